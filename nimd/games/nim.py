@@ -1,0 +1,89 @@
+"""Nim: take any number of stones from one pile; whoever takes the last stone wins."""
+
+from functools import reduce
+from operator import xor
+from random import Random
+from typing import ClassVar
+
+from attrs import frozen
+
+from nimd.games.rules import LOST, WON, IllegalMove, Move, Position, Reason
+
+MOST_STONES_PICTURED = 30
+
+
+class NoSuchPile(IllegalMove):
+    pass
+
+
+class BadCount(IllegalMove):
+    pass
+
+
+@frozen(cache_hash=True)
+class Nim(Position):
+    game: ClassVar[str] = "nim"
+    can_be_drawn: ClassVar[bool] = False
+
+    piles: tuple[int, ...] = (1, 3, 5, 7, 9)
+
+    @classmethod
+    def parse(cls, text: str) -> "Nim":
+        return cls(tuple(map(int, text.split())))
+
+    def __str__(self) -> str:
+        return " ".join(map(str, self.piles))
+
+    def play(self, move: Move) -> "Nim":
+        pile, count = move
+        if not 0 <= pile < len(self.piles):
+            raise NoSuchPile(f"There is no pile {pile + 1}; the piles are 1 to {len(self.piles)}.")
+        if count < 1:
+            raise BadCount("Take at least one stone.")
+        if count > self.piles[pile]:
+            raise BadCount(f"Pile {pile + 1} holds {self.piles[pile]}, so {count} is too many.")
+        piles = list(self.piles)
+        piles[pile] -= count
+        return Nim(tuple(piles))
+
+    @property
+    def ending(self) -> Reason | None:
+        return None if any(self.piles) else Reason.LAST_STONE
+
+    @property
+    def nim_sum(self) -> int:
+        """Zero exactly when the player to move loses against best play."""
+        return reduce(xor, self.piles, 0)
+
+    @property
+    def value(self) -> int:
+        return WON if self.nim_sum else LOST
+
+    def best_moves(self) -> list[Move]:
+        total = self.nim_sum
+        # When lost, take a single stone: a long game gives the opponent most room to slip.
+        counts = (size - (size ^ total) if total else min(size, 1) for size in self.piles)
+        return [(pile, count) for pile, count in enumerate(counts) if count > 0]
+
+    def random_move(self, random: Random) -> Move:
+        pile = random.choice([pile for pile, size in enumerate(self.piles) if size])
+        return pile, random.randint(1, self.piles[pile])
+
+    def describe(self, move: Move) -> str:
+        return f"takes {move[1]} from pile {move[0] + 1}"
+
+    def picture(self) -> list[str]:
+        return [
+            f"pile {number}: {size:>2} {_stones(size)}".rstrip()
+            for number, size in enumerate(self.piles, 1)
+        ]
+
+
+def _stones(size: int) -> str:
+    return " o" * size if size <= MOST_STONES_PICTURED else " o" * MOST_STONES_PICTURED + " ..."
+
+
+def piles_of(position: Position) -> tuple[int, ...]:
+    """The piles of a position that is known to be Nim."""
+    assert type(position) is Nim
+    return position.piles

@@ -1,0 +1,71 @@
+"""What every game has in common."""
+
+from abc import ABC, abstractmethod
+from enum import StrEnum
+from random import Random
+from typing import ClassVar, Self
+
+#: (pile, count) in Nim and (row, column) in tic-tac-toe. Piles, rows and columns count from 0
+#: here, and from 1 in every sentence meant for a person.
+Move = tuple[int, int]
+
+WON, DRAWN, LOST = 1, 0, -1
+
+
+class Reason(StrEnum):
+    """Why a game ended. The values are stored, so they never change."""
+
+    LAST_STONE = "last-stone"
+    LINE = "line"
+    FULL_GRID = "full-grid"
+    AGREED = "agreed"
+    RESIGNED = "resigned"
+    FORFEIT = "forfeit"
+    TIMEOUT = "timeout"
+    ABORTED = "aborted"
+
+
+class IllegalMove(ValueError):
+    """A move against the rules. Its text is a sentence for the player."""
+
+
+class Position(ABC):
+    """A board with a player to move. `str` gives the text that `parse` reads back."""
+
+    __slots__ = ()
+
+    game: ClassVar[str]
+    can_be_drawn: ClassVar[bool]
+
+    @classmethod
+    @abstractmethod
+    def parse(cls, text: str) -> Self: ...
+
+    @abstractmethod
+    def play(self, move: Move) -> Self:
+        """Return the next position, or raise `IllegalMove`."""
+
+    @property
+    @abstractmethod
+    def ending(self) -> Reason | None:
+        """Why the game is over, or None while it is not."""
+
+    @property
+    @abstractmethod
+    def value(self) -> int:
+        """WON, DRAWN or LOST for the player to move, with best play by both."""
+
+    @abstractmethod
+    def best_moves(self) -> list[Move]:
+        """Moves that keep the position's value; at least one until the game is over."""
+
+    @abstractmethod
+    def random_move(self, random: Random) -> Move: ...
+
+    @abstractmethod
+    def describe(self, move: Move) -> str:
+        """A move from here, as words that follow a name."""
+
+    @abstractmethod
+    def picture(self) -> list[str]:
+        """The board as lines of plain text."""
