@@ -1,0 +1,58 @@
+"""The house bots. Each board gets a player of its own, so a bot is never busy."""
+
+from random import Random
+
+from twisted.internet.interfaces import IDelayedCall
+
+from nimd.core.match import Match
+from nimd.core.player import Player
+from nimd.core.result import Unrated
+from nimd.core.timers import Clock, cancel
+from nimd.games import GAMES, Move
+from nimd.games.rules import WON
+from nimd.games.strategy import LEVELS, choose_move
+
+#: Each bot's name, and its level.
+BOTS = {f"bot.{level}": level for level in LEVELS}
+#: The one that sits down with a player who has waited too long.
+STAND_IN = "bot.medium"
+
+
+class HouseBot(Player):
+    open_to = GAMES
+    plays_series = True
+    unrated = Unrated.HOUSE_BOT
+
+    def __init__(self, name: str, clock: Clock, random: Random) -> None:
+        self.name = name
+        self._clock = clock
+        self._random = random
+        self._thinking: IDelayedCall | None = None
+
+    def started(self, match: Match) -> None:
+        self._think(match)
+
+    def moved(self, match: Match, seat: int, move: Move) -> None:
+        self._think(match)
+
+    def draw_offered(self, match: Match, seat: int) -> None:
+        self._think(match)
+
+    def draw_declined(self, match: Match, seat: int) -> None:
+        self._think(match)
+
+    def decided(self, match: Match) -> None:
+        cancel(self._thinking)
+
+    def _think(self, match: Match) -> None:
+        cancel(self._thinking)
+        if match.to_act == self.seat:
+            # On the reactor's next turn, once everyone has heard what the bot is answering.
+            self._thinking = self._clock.callLater(0, match.guard, lambda: self._act(match))
+
+    def _act(self, match: Match) -> None:
+        if match.offer is None:
+            match.play(self, choose_move(match.position, BOTS[self.name], self._random))
+        else:
+            value = match.position.value if match.turn == self.seat else -match.position.value
+            match.answer_draw(self, accept=value != WON)
