@@ -1,0 +1,1 @@
+"""HELLO, the line protocol for three-heap Nim. See docs/hello.rst."""

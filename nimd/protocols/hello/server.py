@@ -1,0 +1,95 @@
+"""HELLO on the lobby."""
+
+from nimd import games
+from nimd.core.match import Match
+from nimd.core.player import Terms
+from nimd.core.refusals import Refusal
+from nimd.core.result import Result
+from nimd.games import Reason
+from nimd.games.nim import Nim, piles_of
+from nimd.protocols.connection import Connection
+from nimd.protocols.factory import LobbyFactory
+from nimd.protocols.framing import FrameError, show
+from nimd.protocols.gate import Farewell
+from nimd.protocols.hello import codec
+from nimd.protocols.hello.codec import Board, Hello, Move, Quit, Status, Unreadable, encode
+
+TERMS = Terms(Nim((3, 4, 5)))
+
+_Message = Hello | Move | Unreadable | Quit
+
+
+class HelloProtocol(Connection):
+    label = "hello"
+    # The original client reads nothing while it prompts, and dies of a broken pipe if the socket
+    # has gone by the time its user answers.
+    linger_seconds = 300
+
+    def dataReceived(self, data: bytes) -> None:
+        self.read(data, self._parse, self._handle)
+
+    def _parse(self, data: bytes) -> tuple[_Message | None, bytes]:
+        return codec.parse_move(data) if self.name else codec.parse_greeting(data)
+
+    def _handle(self, message: _Message) -> None:
+        match message:
+            case Hello(name):
+                self.lobby.join_mended(self, name)
+                self.greeted()
+                self.lobby.seek(self, TERMS)
+            case Quit() if self.match:
+                self.match.resign(self)
+            case Quit():
+                self.close()
+            case Move(heap, count) if self.match:
+                try:
+                    self.match.play(self, (heap - 1, count))
+                except (Refusal, games.IllegalMove) as refusal:
+                    self._illegal(self.match, refusal)
+            case Unreadable((heap, count)) if self.match:
+                self._illegal(self.match, f"{show(heap)} and {show(count)} are not both numbers")
+            case _:
+                self.complain("moved with no opponent, and was ignored")
+
+    def _illegal(self, match: Match, cause: object) -> None:
+        self.refused(Status.ILLEGAL.value, cause)
+        self.transport.write(_board(Status.ILLEGAL, match))
+
+    def _refuse(self, code: int, why: str) -> None:
+        self.refused(code, why)
+        self.transport.write(encode(codec.Refused(code, why)))
+        self.close()
+
+    def garbled(self, error: FrameError) -> None:
+        self._refuse(400, str(error))
+
+    def turn_away(self, why: Farewell) -> None:
+        self._refuse(400 if why is Farewell.TIMEOUT else 503, why.value)
+
+    def queued(self) -> None:
+        self.transport.write(encode(codec.Waiting()))
+
+    def started(self, match: Match) -> None:
+        paired = codec.Paired(match.names[1 - self.seat], piles_of(match.position))
+        self.transport.write(encode(paired))
+
+    def moved(self, match: Match, seat: int, move: games.Move) -> None:
+        self.transport.write(_board(Status.MOVED, match))
+
+    def ended(self, match: Match, result: Result) -> None:
+        if result.winner is None:
+            self.turn_away(Farewell.STOPPING)
+            return
+        # A client takes the end to fall on the winner's turn, so the loser's turn is passed first.
+        passed = result.reason is not Reason.LAST_STONE and match.turn != result.winner
+        first = _board(Status.MOVED, match) if passed else b""
+        self.transport.write(first + _board(Status.OVER, match))
+        self.close()
+
+
+class HelloFactory(LobbyFactory):
+    protocol = HelloProtocol
+
+
+def _board(status: Status, match: Match) -> bytes:
+    return encode(Board(status, piles_of(match.position)))

@@ -1,0 +1,1 @@
+"""NGP, the Nim game protocol. See docs/ngp.rst."""

@@ -1,0 +1,124 @@
+"""NGP on the lobby: frames become calls, and a match's events become frames."""
+
+from functools import lru_cache
+
+from nimd import games
+from nimd.core import refusals
+from nimd.core.match import Match
+from nimd.core.player import Terms
+from nimd.core.result import Result
+from nimd.games import Reason, nim
+from nimd.protocols.connection import Connection
+from nimd.protocols.factory import LobbyFactory
+from nimd.protocols.framing import FrameError
+from nimd.protocols.gate import Farewell
+from nimd.protocols.ngp import codec
+from nimd.protocols.ngp.codec import Error, Fail, Move, Name, Open, Over, Play, Wait, encode
+
+TERMS = Terms(nim.Nim())
+
+_WAIT = encode(Wait())
+
+_REFUSALS: dict[type[Exception], Error] = {
+    refusals.NameTooLong: Error.LONG_NAME,
+    refusals.NameTaken: Error.ALREADY_PLAYING,
+    refusals.NotYourTurn: Error.IMPATIENT,
+    nim.NoSuchPile: Error.PILE_INDEX,
+    nim.BadCount: Error.QUANTITY,
+}
+_FAREWELLS = {
+    Farewell.FULL: Error.SERVER_FULL,
+    Farewell.STOPPING: Error.SHUTTING_DOWN,
+    Farewell.TIMEOUT: Error.TIMEOUT,
+}
+
+
+class NGPProtocol(Connection):
+    label = "ngp"
+
+    _told_to_wait = False
+
+    def dataReceived(self, data: bytes) -> None:
+        self.read(data, codec.parse_from_client, self._handle)
+
+    def _handle(self, message: codec.ClientMessage) -> None:
+        try:
+            if isinstance(message, Move):
+                self._move(message)
+            elif isinstance(message, Open):
+                self._open(message)
+            else:
+                self._client_failed(message)
+        except (refusals.Refusal, games.IllegalMove) as refusal:
+            self._fail(_REFUSALS[type(refusal)], f"{message}: {refusal}")
+
+    def _move(self, message: Move) -> None:
+        if self.match:
+            self.match.play(self, (message.pile, message.count))
+        else:
+            self._fail(Error.NOT_PLAYING, "MOVE before NAME")
+
+    def _open(self, message: Open) -> None:
+        if self.name:
+            self._fail(Error.ALREADY_OPEN, "a second OPEN")
+            return
+        self.lobby.join(self, message.name)
+        self.greeted()
+        self.lobby.seek(self, TERMS)
+
+    def _client_failed(self, message: Fail) -> None:
+        self.complain(f"sent FAIL {message.text!r}")
+        if message.fatal:
+            self.close()
+
+    def _fail(self, error: Error, cause: object) -> None:
+        self.refused(error.value, cause)
+        message = Fail(error.text)
+        self.transport.write(encode(message))
+        if message.fatal:
+            self.close()
+
+    def garbled(self, error: FrameError) -> None:
+        self._fail(Error.INVALID, error)
+
+    def turn_away(self, why: Farewell) -> None:
+        if why in _FAREWELLS:
+            self._fail(_FAREWELLS[why], why.value)
+        self.close()
+
+    def queued(self) -> None:
+        self._told_to_wait = True
+        self.transport.write(_WAIT)
+
+    def started(self, match: Match) -> None:
+        wait = b"" if self._told_to_wait else _WAIT
+        name = encode(Name(self.seat + 1, match.names[1 - self.seat]))
+        self.transport.write(wait + name + play_frame(match.turn, nim.piles_of(match.position)))
+
+    def moved(self, match: Match, seat: int, move: games.Move) -> None:
+        self.transport.write(play_frame(match.turn, nim.piles_of(match.position)))
+
+    def ended(self, match: Match, result: Result) -> None:
+        if result.winner is None:
+            self.turn_away(Farewell.STOPPING)
+            return
+        forfeit = result.reason is not Reason.LAST_STONE
+        self.transport.write(over_frame(result.winner, nim.piles_of(match.position), forfeit))
+        self.close()
+
+
+class NGPFactory(LobbyFactory):
+    protocol = NGPProtocol
+
+
+# There are only 3,840 boards, so their frames are looked up rather than formatted.
+
+
+@lru_cache(maxsize=4096)
+def play_frame(seat: int, piles: tuple[int, ...]) -> bytes:
+    return encode(Play(seat + 1, piles))
+
+
+@lru_cache(maxsize=64)
+def over_frame(seat: int, piles: tuple[int, ...], forfeit: bool) -> bytes:
+    return encode(Over(seat + 1, piles, forfeit))

@@ -1,0 +1,138 @@
+"""NIM/3.0's packets, to and from bytes. No I/O."""
+
+import re
+from enum import IntEnum
+
+from attrs import frozen
+
+from nimd.protocols.framing import FrameError, read_number, show
+
+__all__ = [
+    "FrameError",
+    "Request",
+    "Response",
+    "Status",
+    "encode",
+    "parse_request",
+    "parse_response",
+]
+
+VERSION = (3, 0)
+MOST_HEAD_BYTES = 8192
+MOST_REQUEST_BODY_BYTES = 4096
+MOST_RESPONSE_BODY_BYTES = 1024 * 1024
+MOST_NAME_CHARACTERS = 32
+
+_WORD = r"[A-Za-z0-9_+.-]+"
+WORD = re.compile(_WORD)
+_REQUEST_LINE = re.compile(rf"(?ai)((?:{_WORD}[ \t]+)+)NIM/([0-9]{{1,9}})(?:\.([0-9]{{1,9}}))?")
+_STATUS_LINE = re.compile(r"NIM/[0-9.]+[ \t]+([0-9]{3})(?:[ \t].*)?")
+_HEADER = re.compile(rf"({_WORD})[ \t]*:(.*)")
+_END_OF_HEAD = re.compile(rb"\n\r?\n")
+
+
+class Status(IntEnum):
+    OK = 200
+    HELLO = 201
+    BYE = 202
+    BEGIN_GAME = 203
+    END_GAME = 204
+    CONTINUED = 300
+    ERROR = 400
+    IMPOSSIBLE = 401
+    ILLEGAL_MOVE = 402
+    FORBIDDEN = 403
+    NOT_FOUND = 404
+    METHOD_NOT_ALLOWED = 405
+    TEAPOT = 418
+    INTERNAL_ERROR = 500
+    NOT_IMPLEMENTED = 501
+    SERVICE_UNAVAILABLE = 503
+    NIM_VERSION_NOT_SUPPORTED = 505
+
+
+_REASONS = {status.value: status.name.replace("_", " ").title() for status in Status}
+_REASONS |= {Status.OK: "OK", Status.TEAPOT: "I'm A Teapot"}
+
+
+@frozen
+class Request:
+    #: In capitals.
+    method: str
+    parameters: tuple[str, ...] = ()
+    version: tuple[int, int] = VERSION
+
+
+@frozen
+class Response:
+    status: int
+    body: str = ""
+
+
+def encode(packet: Request | Response) -> bytes:
+    """Raises ValueError if a request's word has a character that the protocol does not allow."""
+    if isinstance(packet, Response):
+        line, body = f"NIM/3.0 {packet.status:d} {_REASONS[packet.status]}", packet.body.encode()
+    else:
+        words = (packet.method, *packet.parameters)
+        if not all(map(WORD.fullmatch, words)):
+            raise ValueError("a word is made of letters, digits and _ - + .")
+        line, body = " ".join((*words, "NIM/{}.{}".format(*packet.version))), b""
+    return b"%b\r\nContent-Length: %d\r\n\r\n%b" % (line.encode(), len(body), body)
+
+
+def parse_request(data: bytes) -> tuple[Request | None, bytes]:
+    """The first request in `data`, or None if it is unfinished, and the bytes that remain."""
+    packet, rest = _packet(data, _REQUEST_LINE, "METHOD ... NIM/3.0", MOST_REQUEST_BODY_BYTES)
+    if packet is None:
+        return None, rest
+    words, major, minor = packet[0].groups("0")
+    method, *parameters = words.split()
+    return Request(method.upper(), tuple(parameters), (int(major), int(minor))), rest
+
+
+def parse_response(data: bytes) -> tuple[Response | None, bytes]:
+    """The first response in `data`, or None if it is unfinished, and the bytes that remain."""
+    packet, rest = _packet(data, _STATUS_LINE, "NIM/3.0 STATUS Reason", MOST_RESPONSE_BODY_BYTES)
+    if packet is None:
+        return None, rest
+    line, body = packet
+    return Response(int(line[1]), body.decode(errors="replace")), rest
+
+
+def _packet(
+    data: bytes, first_line: re.Pattern[str], shape: str, most_body: int
+) -> tuple[tuple[re.Match[str], bytes] | None, bytes]:
+    data = data.lstrip(b" \t\r\n")
+    head = data[:MOST_HEAD_BYTES]
+    line, line_ended, _ = head.partition(b"\n")
+    found = first_line.fullmatch(line.rstrip(b" \t\r").decode("latin-1"))
+    if line_ended and found is None:
+        raise FrameError(f"{show(line)} is not {shape}, in words of letters, digits and _ - + .")
+    end = _END_OF_HEAD.search(head)
+    if found is None or end is None:
+        if len(head) == MOST_HEAD_BYTES:
+            raise FrameError(f"A packet's head is at most {MOST_HEAD_BYTES} bytes.")
+        return None, data
+    size = _content_length(head[: end.start()].split(b"\n")[1:])
+    if size > most_body:
+        raise FrameError(f"A body is at most {most_body} bytes.")
+    if len(data) < end.end() + size:
+        return None, data
+    return (found, data[end.end() : end.end() + size]), data[end.end() + size :]
+
+
+def _content_length(headers: list[bytes]) -> int:
+    sizes = set()
+    for header in headers:
+        found = _HEADER.fullmatch(header.decode("latin-1"))
+        if found is None:
+            raise FrameError(f"{show(header)} is not a header.")
+        if found[1].lower() == "content-length":
+            size = read_number(found[2].strip(" \t\r"))
+            if size is None or size < 0:
+                raise FrameError(f"{show(header)} does not give a size.")
+            sizes.add(size)
+    if len(sizes) > 1:
+        raise FrameError("The Content-Length headers disagree.")
+    return sizes.pop() if sizes else 0

@@ -1,0 +1,1 @@
+"""TTT, the tic-tac-toe protocol. See docs/ttt.rst."""

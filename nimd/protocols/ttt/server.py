@@ -1,0 +1,120 @@
+"""TTT on the lobby."""
+
+from nimd import games
+from nimd.core import refusals
+from nimd.core.match import Match
+from nimd.core.player import Terms
+from nimd.core.result import Result
+from nimd.games import Reason, tictactoe
+from nimd.protocols.connection import Connection
+from nimd.protocols.factory import LobbyFactory
+from nimd.protocols.framing import FrameError, show
+from nimd.protocols.gate import Farewell
+from nimd.protocols.ttt import codec
+from nimd.protocols.ttt.codec import ROLES, Begin, Draw, Invalid, Move, Moved, Over, Play, Resign
+
+TERMS = Terms(tictactoe.TicTacToe())
+
+# Existing clients compare all of these texts exactly.
+_PROTOCOL_ERROR = "!Protocol error."
+_REFUSALS: dict[type[Exception], str] = {
+    tictactoe.Occupied: "That space is occupied.",
+    refusals.NameTaken: "Name already in use.",
+    refusals.NameTooLong: "Name is too long.",
+    refusals.NameNotAllowed: "Name is not allowed.",
+}
+_FAREWELLS = {
+    Farewell.FULL: "!Server is full.",
+    Farewell.STOPPING: "!Server is shutting down.",
+    Farewell.TIMEOUT: "!Timed out.",
+}
+_ENDINGS = {
+    Reason.LINE: "One player has completed a line.",
+    Reason.FULL_GRID: "The grid is full.",
+    Reason.RESIGNED: "One player has resigned.",
+    Reason.AGREED: "Both players declared a draw.",
+    Reason.FORFEIT: "Your opponent has left.",
+    Reason.TIMEOUT: "One player ran out of time.",
+}
+
+
+class TTTProtocol(Connection):
+    label = "ttt"
+
+    _told_to_wait = False
+
+    def dataReceived(self, data: bytes) -> None:
+        self.read(data, codec.parse, self._handle)
+
+    def _handle(self, message: codec.Message | codec.Unreadable) -> None:
+        try:
+            self._act(message)
+        except (refusals.Refusal, games.IllegalMove) as refusal:
+            self._invalid(_REFUSALS.get(type(refusal), _PROTOCOL_ERROR), refusal)
+
+    def _act(self, message: codec.Message | codec.Unreadable) -> None:
+        match message:
+            case Play(name):
+                self.lobby.join(self, name)
+                self.greeted()
+                self.lobby.seek(self, TERMS)
+            case Move(role, row, column) if self.match and role == ROLES[self.seat]:
+                self.match.play(self, (row - 1, column - 1))
+            case Resign() if self.match:
+                self.match.resign(self)
+            case Draw("S") if self.match:
+                self.match.offer_draw(self)
+            case Draw(answer) if self.match:
+                self.match.answer_draw(self, accept=answer == "A")
+            case codec.Unreadable(frame):
+                self._invalid(_PROTOCOL_ERROR, f"the fields of {show(frame)} mean nothing")
+            case _:
+                self._invalid(_PROTOCOL_ERROR, f"{message} is out of place")
+
+    def _send(self, message: codec.Message) -> None:
+        self.transport.write(codec.encode(message))
+
+    def _invalid(self, text: str, cause: object) -> None:
+        self.refused(text.strip("!."), cause)
+        self._send(Invalid(text))
+
+    def garbled(self, error: FrameError) -> None:
+        self._invalid(_PROTOCOL_ERROR, error)
+        self.close()
+
+    def turn_away(self, why: Farewell) -> None:
+        if why in _FAREWELLS:
+            self._invalid(_FAREWELLS[why], why.value)
+        self.close()
+
+    def queued(self) -> None:
+        self._told_to_wait = True
+        self._send(codec.Wait())
+
+    def started(self, match: Match) -> None:
+        if not self._told_to_wait:
+            self._send(codec.Wait())
+        self._send(Begin(ROLES[self.seat], match.names[1 - self.seat]))
+
+    def moved(self, match: Match, seat: int, move: games.Move) -> None:
+        self._send(Moved(ROLES[seat], move[0] + 1, move[1] + 1, str(match.position)))
+
+    def draw_offered(self, match: Match, seat: int) -> None:
+        if seat != self.seat:
+            self._send(Draw("S"))
+
+    def draw_declined(self, match: Match, seat: int) -> None:
+        if seat != self.seat:
+            self._send(Draw("R"))
+
+    def ended(self, match: Match, result: Result) -> None:
+        if result.reason is Reason.ABORTED:
+            self.turn_away(Farewell.STOPPING)
+            return
+        outcome = "D" if result.winner is None else "W" if result.winner == self.seat else "L"
+        self._send(Over(outcome, _ENDINGS[result.reason]))
+        self.close()
+
+
+class TTTFactory(LobbyFactory):
+    protocol = TTTProtocol

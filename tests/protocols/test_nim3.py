@@ -1,0 +1,151 @@
+import re
+
+import pytest
+
+from nimd.games import choose_move
+from nimd.protocols.nim3 import bodies
+from nimd.protocols.nim3.server import GAP_SECONDS
+
+
+def statuses(client):
+    return [response.status for response in client.responses()]
+
+
+def play_out(*players):
+    """Best play until the game in hand ends; returns the last response."""
+    match = players[0].protocol.match
+    while True:
+        [mover] = [player for player in players if player.protocol.seat == match.turn]
+        pile, count = choose_move(match.position)
+        if (response := mover.ask(f"REMOVE {count} {pile + 1}")).status != 200:
+            return response
+
+
+def test_bodies_have_their_fixed_shape(world):
+    ada, ben = world.pair("nim3")
+    state = world.connect("nim3").ask("OBSERVE 1").body
+    assert state.startswith("Ada vs. Ben\nset   1  2  3  4  5\nsize  1  3  5  7  9\n")
+    assert ada.ask("REMOVE 2 3").body == "Ada takes 2 from set 3\n      1  3  3  7  9"
+    assert ada.ask("REMOVE 1 1").status == 405
+    assert ben.ask("REMOVE 4 3").body == "Set 3 holds 3, so 4 is too many."
+    assert re.search(r"\n      0  0  0  0  0\nBen wins\.$", play_out(ada, ben).body)
+
+
+def test_the_follow_up_comes_50_ms_after_a_300_and_later_requests_keep_their_order(world):
+    ada, ben = world.pair("nim3")
+    ada.ask("REMOVE 1 1")
+    ben.send("REMOVE 1 2 NIM/3.0\n\nDANCE NIM/3.0\n\nBYE NIM/3.0\n\n").half_close()
+    world.clock.advance(GAP_SECONDS - 0.001)
+    assert statuses(ben) == [300]
+    world.clock.advance(0.002)
+    assert statuses(ben) == [200, 501, 202] and ben.transport.disconnecting
+
+
+def test_a_204_waits_for_both_the_gap_and_the_database(world):
+    ada, ben = world.pair("nim3")
+    ada.ask("REMOVE 1 1")
+    world.recorder.slow = True
+    ben.send("RESIGN NIM/3.0\n\nPLAY Ada NIM/3.0\n\n")
+    world.clock.advance(GAP_SECONDS)
+    assert statuses(ben) == [300]
+    world.recorder.commit()
+    world.clock.advance(0)
+    assert statuses(ben) == [204, 203]
+    assert re.search(r"Ben has resigned\.\nAda wins\.\nBen vs\. Ada", ada.hear())
+
+
+@pytest.mark.parametrize(("method", "total"), [("WHO", 204), ("GAMES", 200)])
+def test_a_long_list_fits_a_packet_and_counts_the_rest(world, method, total):
+    for number in range(201):
+        world.login(f"idle{number:028}")
+    for number in range(400):
+        world.seek("ngp", f"{number:é>36}")
+    asker = world.connect("nim3").send(f"{method} NIM/3.0\n\n")
+    assert len(asker.transport.value()) <= 4096
+    *listed, last = asker.responses()[0].body.split("\n")
+    assert last == f"... and {total - len(listed)} more"
+
+
+def test_a_reader_who_falls_behind_loses_the_oldest_news_and_is_told():
+    news = bodies.News()
+    for number in range(bodies.MOST_NEWS + 5):
+        news.add(f"{number:100}")
+    packets = list(iter(news.take, ""))
+    assert all(len(packet) < 4000 for packet in packets)
+    notice, *items = "\n".join(packets).split("\n")
+    assert "missed 5" in notice
+    assert [*map(int, items)] == [*range(5, bodies.MOST_NEWS + 5)]
+
+
+def test_a_series_alternates_the_first_move_and_tells_the_score(world):
+    ada, ben = world.login("Ada"), world.login("Ben")
+    assert ada.ask("PLAY Ben 3").status == 203
+    endings = [play_out(ada, ben) for _ in range(3)]
+    assert [response.status for response in endings] == [204] * 3
+    assert endings[1].body.endswith("Best of 3: Ada 1, Ben 1.")
+    assert endings[2].body.endswith("wins the series.")
+    assert [result.players[0] for result in world.recorder.results] == ["Ada", "Ben", "Ada"]
+    assert not world.lobby.matches
+
+
+@pytest.mark.parametrize(
+    ("request_", "status"),
+    [
+        *(("PLAY Ned 3", 401), ("PLAY Ned 1", 203), ("PLAY Tia", 401), ("PLAY bot.easy 9", 203)),
+        *(("PLAY Ned 2", 400), ("PLAY Ned 11", 400), ("PLAY Ned x", 400), ("PING now", 400)),
+        *(("LOGIN " + "x" * 40, 405), ("OBSERVE " + "9" * 8000, 404), ("PLAY " + "x" * 8000, 404)),
+        *(("X" * 8000, 501), ("TOP", 200)),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_requests_at_the_edges(world, request_, status):
+    world.seek("ngp", "Ned")
+    world.seek("ttt", "Tia")
+    ada = world.login("Ada")
+    response = ada.ask(request_)
+    assert response.status == status and 0 < len(response.body) < 4000 and not ada.closed
+
+
+def test_who_leaves_out_those_who_cannot_be_challenged(world):
+    world.seek("ngp", "Ned O'Neil")
+    world.seek("hello", "Hal")
+    world.seek("ttt", "Tia")
+    assert world.login("Ada").ask("WHO").body == "bot.easy\nbot.medium\nbot.perfect\nHal"
+
+
+def test_a_seeker_is_not_paired_with_themselves_and_leaves_the_queue_for_a_challenge(world):
+    ada = world.seek("nim3", "Ada")
+    assert ada.ask("SEEK").status == 200 and not world.lobby.matches
+    assert ada.ask("PLAY bot.easy").status == 203 and not world.lobby.queues
+    assert ada.ask("SEEK").status == 405
+
+
+def test_challenging_a_waiting_player_says_who_moves_first(world):
+    world.seek("ngp", "Ned")
+    assert "Ned was waiting" in world.login("Ada").ask("PLAY Ned").body
+
+
+def test_tic_tac_toe_can_be_observed(world):
+    ada, ben = world.pair("ttt")
+    observer = world.connect("nim3")
+    assert observer.ask("OBSERVE 1").status == 200
+    ada.send("MOVE|6|X|2,2|DRAW|2|S|")
+    ben.send("DRAW|2|A|")
+    assert re.search(r"Ada marks row 2, column 2\n.*2  \. X \..*draw", observer.hear(), re.DOTALL)
+
+
+def test_whole_requests_meet_the_handshake_without_a_login(make_world):
+    world = make_world(handshake_timeout=3)
+    client = world.connect("nim3")
+    client.ask("PING")
+    world.clock.advance(10)
+    assert not client.closed
+
+
+def test_a_result_that_was_not_fetched_goes_out_with_the_shutdown_notice(world):
+    ada, ben = world.pair("nim3")
+    world.lobby.close()
+    assert ada.ask("RESIGN").status == 204
+    world.clock.advance(GAP_SECONDS)
+    [notice] = ben.responses()
+    assert notice.status == 503 and "Ben wins." in notice.body
