@@ -1,0 +1,1 @@
+"""Results in SQLite. See docs/records.rst."""

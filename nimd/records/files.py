@@ -1,0 +1,146 @@
+"""Finding and opening the database, and refusing a file that should be left alone."""
+
+import os
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from nimd.core.result import RecordsUnavailable
+from nimd.records import schema
+
+MEMORY = ":memory:"
+#: A file up to this size is checked page by page at start; a larger one, at the ends of each table.
+MOST_BYTES_CHECKED = 8 * 1024 * 1024
+OPENING_SECONDS = 5.0
+
+_ENDS = [
+    ("games", "seq"),
+    ("games", "id"),
+    ("games", "game"),
+    ("seats", "name"),
+    ("standings", "game"),
+    ("ids", "rowid"),
+]
+
+
+def default_path() -> str:
+    if state := os.environ.get("STATE_DIRECTORY"):
+        return os.path.join(state.split(":")[0], "nimd.db")
+    home = os.environ.get("XDG_STATE_HOME", "")
+    if not os.path.isabs(home):
+        home = os.path.expanduser("~/.local/state")
+    return os.path.join(home, "nimd", "nimd.db")
+
+
+@contextmanager
+def explained(path: str) -> Iterator[None]:
+    """Turn whatever goes wrong with the file into one clear line."""
+    try:
+        yield
+    except (sqlite3.Error, OSError) as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code == sqlite3.SQLITE_NOTADB:
+            raise RecordsUnavailable(f"{path} is not a nimd database") from error
+        if code == sqlite3.SQLITE_CORRUPT:
+            raise RecordsUnavailable(f"{path} is damaged: {error}") from error
+        why = getattr(error, "strerror", None) or error
+        raise RecordsUnavailable(f"cannot use {path}: {why}") from error
+
+
+def open_to_read(path: str) -> sqlite3.Connection | None:
+    """A connection that changes nothing and leaves no file, or None if nothing is stored yet."""
+    file = Path(path).resolve()
+    with explained(path):
+        if not file.exists():
+            return None
+        if any(os.path.exists(f"{file}-{suffix}") for suffix in ("wal", "journal")):
+            mode = "mode=ro"
+        elif os.access(file, os.W_OK) and os.access(file.parent, os.W_OK):
+            # Only a connection that may write removes SQLite's side files when it closes.
+            mode = "mode=rw"
+        else:
+            mode = "immutable=1"
+        db = _connect(f"{file.as_uri()}?{mode}", uri=True)
+        try:
+            db.execute("PRAGMA query_only = ON")
+            if _is_ours(db, path):
+                return db
+        except BaseException:
+            db.close()
+            raise
+        db.close()
+        return None
+
+
+def open_to_write(path: str) -> sqlite3.Connection:
+    """Create or migrate the database. A file that is refused has not been written to."""
+    with explained(path):
+        if path != MEMORY:
+            if existing := open_to_read(path):
+                with closing(existing):
+                    _check_sound(existing, path)
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            if os.path.exists(path) and not os.access(path, os.W_OK):
+                raise RecordsUnavailable(f"cannot use {path}: it is read-only")
+        db = _connect(path)
+        try:
+            _use_wal(db)
+            # A commit then survives the death of the process, without waiting for the disk.
+            db.execute("PRAGMA synchronous = NORMAL")
+            db.execute("PRAGMA wal_autocheckpoint = 4000")
+            db.execute(f"PRAGMA journal_size_limit = {32 * 1024 * 1024}")
+            schema.migrate(db)
+        except BaseException:
+            db.close()
+            raise
+        return db
+
+
+def _connect(name: str, uri: bool = False) -> sqlite3.Connection:
+    return sqlite3.connect(
+        name, OPENING_SECONDS, isolation_level=None, check_same_thread=False, uri=uri
+    )
+
+
+def _is_ours(db: sqlite3.Connection, path: str) -> bool:
+    """False for an empty database, which is anyone's. Raises for one that is not ours to use."""
+    owner, version, tables = db.execute(
+        "SELECT *, (SELECT count(*) FROM sqlite_master)"
+        " FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    # SQLite takes a file of one byte for an empty one.
+    if not (owner or version or tables) and os.path.getsize(path) != 1:
+        return False
+    if owner != schema.APPLICATION_ID or version < 1:
+        raise RecordsUnavailable(f"{path} is not a nimd database")
+    if version > len(schema.MIGRATIONS):
+        raise RecordsUnavailable(
+            f"{path} comes from a newer nimd: its format is {version}, "
+            f"and this one reads up to {len(schema.MIGRATIONS)}"
+        )
+    return True
+
+
+def _check_sound(db: sqlite3.Connection, path: str) -> None:
+    if os.path.getsize(path) <= MOST_BYTES_CHECKED:
+        (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
+        if verdict != "ok":
+            raise RecordsUnavailable(f"{path} is damaged: {verdict.splitlines()[-1]}")
+    for table, column in _ENDS:
+        for order in ("ASC", "DESC"):
+            db.execute(f"SELECT * FROM {table} ORDER BY {column} {order} LIMIT 1").fetchall()
+
+
+def _use_wal(db: sqlite3.Connection) -> None:
+    # SQLite does not wait for its lock here, and two daemons may be creating one file together.
+    deadline = time.monotonic() + OPENING_SECONDS
+    while True:
+        try:
+            db.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+            time.sleep(0.01)

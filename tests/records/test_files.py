@@ -1,0 +1,88 @@
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from nimd.core.result import RecordsUnavailable
+from nimd.games import GAMES
+from nimd.records import files, ledger, queries, rows, schema
+from tests.records.helpers import result
+
+FIXTURES = Path(__file__).with_name("fixtures")
+
+
+@pytest.fixture
+def path(tmp_path):
+    """A copy of a version 1 database. The original must never change."""
+    return Path(shutil.copy(FIXTURES / "v1.db", tmp_path / "odd ?name#.db"))
+
+
+def contents(db):
+    standings = [rows.leaderboard_rows(queries.leaderboard(db, game, 0)) for game in GAMES]
+    games = [*map(rows.replay_row, queries.whole_history(db, None, None))]
+    return {"games": games, "standings": standings}
+
+
+def run_sql(path, script):
+    with closing(sqlite3.connect(path)) as db:
+        db.executescript(script)
+
+
+@pytest.mark.parametrize("opener", [files.open_to_read, files.open_to_write])
+def test_version_1_opens_whole(path, opener):
+    with closing(opener(str(path))) as db:
+        assert contents(db) == json.loads((FIXTURES / "v1.json").read_text())
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_migration_runs_wholly_or_not_at_all(path, monkeypatch):
+    addition = ["ALTER TABLE games ADD COLUMN note TEXT"]
+    monkeypatch.setattr(schema, "MIGRATIONS", [*schema.MIGRATIONS, addition, ["NONSENSE"]])
+    with pytest.raises(RecordsUnavailable):
+        files.open_to_write(str(path))
+    schema.MIGRATIONS.pop()
+    with closing(files.open_to_write(str(path))) as db:
+        assert schema.version(db) == len(schema.MIGRATIONS)
+        assert contents(db) == json.loads((FIXTURES / "v1.json").read_text())
+        ledger.write(db, [result(1000)])
+
+
+def scribble(path):
+    data = bytearray(path.read_bytes())
+    data[8192:12288] = b"\xaa" * 4096
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "complaint"),
+    [
+        (lambda path: path.write_text("a shopping list\n" * 20), "not a nimd database"),
+        (lambda path: path.write_text("\n"), "not a nimd database"),
+        (lambda path: run_sql(path, "PRAGMA application_id = 0"), "not a nimd database"),
+        (lambda path: run_sql(path, "PRAGMA user_version = 99"), "newer nimd"),
+        (lambda path: path.write_bytes(path.read_bytes()[:10_000]), "damaged"),
+        (scribble, "damaged"),
+        (lambda path: run_sql(path, "DROP TABLE seats"), "no such table"),
+    ],
+)
+@pytest.mark.parametrize("most_checked", [0, files.MOST_BYTES_CHECKED])
+def test_a_refused_file_is_left_untouched(path, spoil, complaint, most_checked, monkeypatch):
+    monkeypatch.setattr(files, "MOST_BYTES_CHECKED", most_checked)
+    spoil(path)
+    before = path.read_bytes()
+    with pytest.raises(RecordsUnavailable, match=complaint):
+        files.open_to_write(str(path))
+    assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
+
+
+def test_the_default_place(monkeypatch):
+    monkeypatch.setenv("HOME", "/home/ada")
+    monkeypatch.setenv("XDG_STATE_HOME", "")
+    assert files.default_path() == "/home/ada/.local/state/nimd/nimd.db"
+    monkeypatch.setenv("XDG_STATE_HOME", "/state")
+    assert files.default_path() == "/state/nimd/nimd.db"
+    monkeypatch.setenv("STATE_DIRECTORY", "/var/lib/nimd:/other")
+    assert files.default_path() == "/var/lib/nimd/nimd.db"

@@ -1,0 +1,146 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+from twisted.internet.defer import ensureDeferred
+from twisted.internet.task import Clock
+
+from nimd.core.result import RecordsUnavailable
+from nimd.records import ids, queries
+from nimd.records import store as store_module
+from nimd.records.store import GATHER_SECONDS, PATIENCE_SECONDS, RETRY_SECONDS, Store
+from tests.records.helpers import InlineWorker, result
+from tests.world import KeptLog
+
+
+class Rig:
+    def __init__(self, path):
+        self.path, self.clock, self.log, self.worker = path, Clock(), KeptLog(), InlineWorker()
+        self.store = Store(path, self.clock, self.log, self.worker, self.worker)
+        self.store.open()
+        self.told = []
+
+    def record(self, id, more_coming=False):
+        self.store.record(result(id), lambda: self.told.append(id), more_coming=more_coming)
+
+    def stored(self):
+        with closing(sqlite3.connect(self.path)) as db:
+            return [id for (id,) in db.execute("SELECT id FROM games ORDER BY seq")]
+
+    def lock(self):
+        db = sqlite3.connect(self.path)
+        db.execute("BEGIN EXCLUSIVE")
+        return closing(db)
+
+    def close(self):
+        closed = ensureDeferred(self.store.close(5))
+        self.clock.pump([0.1] * 60)
+        assert closed.called and not self.clock.getDelayedCalls()
+
+
+@pytest.fixture
+def rig(tmp_path, monkeypatch):
+    monkeypatch.setattr(store_module, "LOCK_WAIT_MILLISECONDS", 0)
+    return Rig(str(tmp_path / "nimd.db"))
+
+
+def test_a_result_is_announced_only_once_it_is_stored(rig):
+    rig.worker.stuck = True
+    rig.store.record(result(1), lambda: rig.told.append(rig.stored()), more_coming=False)
+    assert rig.told == []
+    rig.worker.finish()
+    assert rig.told == [[1]]
+
+
+def test_results_share_a_commit_while_other_games_are_in_play(rig):
+    for id in (1, 2, 3):
+        rig.record(id, more_coming=True)
+    rig.clock.advance(GATHER_SECONDS)
+    assert (rig.told, rig.stored(), rig.worker.runs) == ([1, 2, 3], [1, 2, 3], 1)
+
+
+def test_a_brief_lock_delays_the_announcement_and_keeps_the_promise(rig):
+    with rig.lock():
+        rig.record(1)
+        rig.clock.pump([RETRY_SECONDS] * 3)
+        assert rig.told == []
+    rig.clock.advance(RETRY_SECONDS)
+    assert rig.told == rig.stored() == [1]
+
+
+def test_a_long_lock_stops_no_game_is_logged_once_and_loses_nothing(rig):
+    with rig.lock():
+        rig.record(1)
+        rig.clock.advance(PATIENCE_SECONDS)
+        rig.record(2)
+        rig.clock.pump([RETRY_SECONDS] * 2)
+        assert rig.told == [1, 2] and rig.store.unwritten == 2
+    rig.record(3)
+    assert rig.told == [1, 2]
+    rig.clock.advance(RETRY_SECONDS)
+    assert rig.told == rig.stored() == [1, 2, 3]
+    assert len(rig.log.lines("database is locked")) == len(rig.log.lines("stored again")) == 1
+
+
+def test_a_hung_disk_stops_no_game(rig):
+    rig.worker.stuck = True
+    rig.record(1)
+    rig.clock.advance(PATIENCE_SECONDS)
+    assert rig.told == [1] and rig.log.lines("too slow")
+    rig.worker.finish()
+    assert rig.told == rig.stored() == [1]
+
+
+def test_the_queue_is_bounded_and_what_is_dropped_is_counted(rig, monkeypatch):
+    monkeypatch.setattr(store_module, "MOST_UNWRITTEN", 100)
+    with rig.lock():
+        for id in range(103):
+            rig.record(id)
+        rig.clock.advance(PATIENCE_SECONDS)
+    rig.close()
+    assert sorted(rig.told) == [*range(103)] and rig.stored() == [*range(100)]
+    assert rig.log.lines("3 results were dropped")
+
+
+def test_closing_gives_up_on_a_database_that_stays_locked(rig):
+    with rig.lock():
+        rig.record(1)
+        rig.close()
+    assert rig.log.lines("1 results could not be stored")
+
+
+def test_ids_are_unique_across_crashes_and_follow_on_after_a_clean_stop(rig):
+    first = [rig.store.next_id() for _ in range(2 * ids.BLOCK + 5)]
+    rig.close()
+    restarted = Rig(rig.path)
+    assert [*first, restarted.store.next_id()] == [*range(1, len(first) + 2)]
+    beside = Rig(rig.path)
+    restarted.close()
+    taken = [other.store.next_id() for other in (beside, Rig(rig.path)) for _ in range(ids.BLOCK)]
+    assert len(set(taken)) == len(taken) and min(taken) > len(first) + 1
+
+
+def test_ids_never_run_out_and_a_locked_file_does_not_prevent_a_start(rig):
+    with rig.lock():
+        rigs = [rig, Rig(rig.path)]
+        taken = [each.store.next_id() for each in rigs for _ in range(ids.BLOCK + 5)]
+    assert len(set(taken)) == len(taken) and max(taken) < 2**53
+    assert rig.store.next_id() == ids.BLOCK + 1
+
+
+def test_a_database_in_memory_does_not_grow_for_ever(monkeypatch):
+    monkeypatch.setattr(store_module, "MOST_IN_MEMORY", 3)
+    rig = Rig(":memory:")
+    for id in range(5):
+        rig.record(id)
+    kept = ensureDeferred(rig.store.read(lambda db: queries.history(db, None, None, 10))).result
+    assert [each.id for each in kept] == [4, 3]
+
+
+def test_a_read_that_fails_or_hangs_is_reported_as_unavailable(rig):
+    failures = []
+    ensureDeferred(rig.store.read(lambda db: db.execute("NONSENSE"))).addErrback(failures.append)
+    rig.worker.stuck = True
+    ensureDeferred(rig.store.leaders("nim", 1)).addErrback(failures.append)
+    rig.clock.advance(store_module.READ_SECONDS)
+    assert [failure.type for failure in failures] == [RecordsUnavailable] * 2
