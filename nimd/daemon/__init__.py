@@ -1,0 +1,1 @@
+"""The daemon: its options, and the services that they make."""

@@ -1,0 +1,160 @@
+"""The daemon's log: gathered on the reactor, and written from a thread to where twistd was told.
+
+An event of `twisted.logger` costs more than a whole move, so info lines are kept as plain strings
+and written together. The thread means that a slow, stuck or closed log never holds up play.
+"""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from twisted.internet.interfaces import IDelayedCall
+from twisted.logger import (
+    FileLogObserver,
+    LogEvent,
+    LogLevel,
+    LogPublisher,
+    eventAsText,
+    globalLogPublisher,
+)
+
+from nimd.core.log import Log
+from nimd.core.timers import cancel, within
+from nimd.daemon import systemd
+from nimd.records.worker import Worker
+
+GATHER_SECONDS = 0.04
+MOST_UNWRITTEN_LINES = 100_000
+CLOSE_SECONDS = 2
+
+_PRIORITIES = {"debug": 7, "info": 6, "warn": 4, "error": 3, "critical": 2}
+
+
+class GatheredLog(Log):
+    def __init__(
+        self, reactor: Any, level: Any, worker: Worker, publisher: LogPublisher = globalLogPublisher
+    ) -> None:
+        super().__init__(publisher)
+        self._reactor = reactor
+        self._level = level
+        self._keeps_info = level <= LogLevel.info
+        self._worker = worker
+        self._publisher = publisher
+        self._sinks: list[Sink] = []
+        self._lines: list[str] = []
+        self._began = 0.0
+        self._timer: IDelayedCall | None = None
+        self._unwritten = 0
+        self._dropped = 0
+
+    def open(self) -> None:
+        """Stand between the publisher and its observers, so that everything keeps its order.
+
+        Their list is private to Twisted. Without it, every line is published as usual.
+        """
+        self._thread = threading.current_thread()
+        self._sinks = [Sink(observer) for observer in getattr(self._publisher, "_observers", ())]
+        for sink in self._sinks:
+            self._publisher.removeObserver(sink.observer)
+        self._publisher.addObserver(self._observe)  # type: ignore[arg-type]
+
+    async def close(self) -> None:
+        self._flush()
+        written = await within(self._reactor, CLOSE_SECONDS, self._worker.run(lambda: None))
+        self._worker.stop()
+        self._publisher.removeObserver(self._observe)  # type: ignore[arg-type]
+        sinks, self._sinks = self._sinks, []
+        for sink in sinks:
+            # One that is stuck or broken would only stall or spoil twistd's own last lines.
+            if written and not sink.broken:
+                self._publisher.addObserver(sink.observer)
+
+    def info(self, line: str) -> None:
+        if self._lines:
+            self._lines.append(line)
+        elif self._keeps_info and not self._sinks:
+            super().info(line)
+        elif self._keeps_info:
+            self._lines.append(line)
+            self._began = self._reactor.seconds()
+            self._timer = self._reactor.callLater(GATHER_SECONDS, self._flush)
+
+    def _observe(self, event: LogEvent) -> None:
+        level = event.get("log_level", LogLevel.info)
+        if level == LogLevel.info and event.get("log_namespace") != "nimd":
+            level = LogLevel.debug  # Twisted's remarks on ports and factories.
+        if level < self._level:
+            return
+        if threading.current_thread() is not self._thread:
+            self._reactor.callFromThread(self._observe, event)
+            return
+        self._flush()
+        self._hand_over(1, lambda sink: sink.write_event(event))
+
+    def _flush(self) -> None:
+        cancel(self._timer)
+        lines, self._lines, began = self._lines, [], self._began
+        if lines:
+            self._hand_over(len(lines), lambda sink: sink.write_lines(lines, began))
+
+    def _hand_over(self, count: int, write: Callable[["Sink"], None]) -> None:
+        if self._unwritten >= MOST_UNWRITTEN_LINES:
+            self._dropped += count
+            return
+        self._unwritten += count
+        sinks = self._sinks
+        self._worker.run(lambda: [*map(write, sinks)]).addBoth(self._written, count)
+
+    def _written(self, outcome: object, count: int) -> None:
+        self._unwritten -= count
+        if self._dropped and self._unwritten < MOST_UNWRITTEN_LINES / 2:
+            dropped, self._dropped = self._dropped, 0
+            self.error(f"{dropped} lines of this log were dropped: it was not read fast enough")
+
+
+class Sink:
+    """One of twistd's observers. A plain file takes many lines at once; others, one by one."""
+
+    def __init__(self, observer: Any) -> None:
+        self.observer = observer
+        self.broken = False
+        self._format: Callable[[LogEvent], str | None] | None = None
+        if isinstance(observer, FileLogObserver):
+            journal = systemd.is_journal(getattr(observer, "_outFile", None))
+            self._format = format = _for_journal if journal else observer.formatEvent
+            observer.formatEvent = lambda event: event.get("nimd_text") or format(event)
+
+    def write_lines(self, lines: list[str], when: float) -> None:
+        event = {
+            "log_namespace": "nimd",
+            "log_level": LogLevel.info,
+            "log_time": when,
+            "log_format": "{line}",
+        }
+        sample = self._format({**event, "line": "\0"}) if self._format else None
+        if sample and sample.endswith("\0\n"):
+            prefix = sample[:-2]
+            self.write_event({"nimd_text": prefix + f"\n{prefix}".join(lines) + "\n"})
+        else:
+            for line in lines:
+                self.write_event({**event, "line": line})
+
+    def write_event(self, event: LogEvent) -> None:
+        self.broken = True
+        # There is nowhere to report that the log cannot be written.
+        with suppress(Exception):
+            try:
+                self.observer(event)
+            except UnicodeEncodeError as error:
+                self.observer(
+                    {"nimd_text": error.object.encode("ascii", "backslashreplace").decode()}
+                )
+            self.broken = False
+
+
+def _for_journal(event: LogEvent) -> str:
+    """The journal keeps the time itself, and reads a priority from the start of each line."""
+    priority = _PRIORITIES[event.get("log_level", LogLevel.info).name]
+    text = eventAsText(event, includeTimestamp=False, includeSystem=False)
+    return "".join(f"<{priority}>{line}\n" for line in text.splitlines())

@@ -1,0 +1,111 @@
+"""The one set of options, for `twistd nimd`, `nimd serve` and `nimd PORT`."""
+
+import math
+import os
+import re
+import sys
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from twisted.internet.endpoints import serverFromString
+from twisted.logger import LogLevel
+from twisted.python import usage
+
+from nimd import __version__
+from nimd.protocols.gate import HANDSHAKE_SECONDS
+from nimd.records import files
+
+LONGEST_SECONDS = 365 * 24 * 3600
+
+
+def _port(text: str) -> int | str:
+    if re.fullmatch("[0-9]{1,5}", text) and int(text) <= 65535:
+        return int(text)
+    if not re.match(r"[A-Za-z]\w*:", text):
+        raise ValueError("a port from 0 to 65535, or an endpoint such as unix:nimd.sock")
+    try:
+        serverFromString(None, text)
+    except Exception as error:
+        if text.startswith("systemd:") and isinstance(error, LookupError):
+            raise ValueError("a socket that systemd has passed to this process") from None
+        raise ValueError(f"a usable endpoint ({error})") from None
+    return text
+
+
+def _seconds_or_zero(text: str) -> float:
+    try:
+        seconds = float(text)
+    except ValueError:
+        seconds = math.nan
+    if not 0 <= seconds <= LONGEST_SECONDS:
+        raise ValueError("a number of seconds, up to a year")
+    return seconds
+
+
+def _seconds(text: str) -> float:
+    if not (seconds := _seconds_or_zero(text)):
+        raise ValueError("a number of seconds above 0")
+    return seconds
+
+
+def _count(text: str) -> int:
+    if not re.fullmatch("[0-9]{1,9}", text) or not int(text):
+        raise ValueError("a whole number above 0")
+    return int(text)
+
+
+def _level(text: str) -> Any:
+    if text not in ("debug", "info", "warn", "error"):
+        raise ValueError("debug, info, warn or error")
+    return LogLevel.levelWithName(text)
+
+
+def _database(text: str) -> str:
+    if not text:
+        raise ValueError("a file's name")
+    # Absolute now, because twistd may change directory.
+    return text if text == files.MEMORY else os.path.abspath(os.path.expanduser(text))
+
+
+#: Name, how the value is read, the default, and help.
+_OPTIONS: list[tuple[str, Callable[[str], object], str | None, str]] = [
+    ("port", _port, "5000", "NGP: a port number or a Twisted endpoint string."),
+    ("nim3-port", _port, None, "NIM/3.0, customarily 7849."),
+    ("hello-port", _port, None, "HELLO, customarily 7654."),
+    ("ttt-port", _port, None, "TTT, customarily 5001."),
+    ("web-port", _port, None, "The browser, the JSON API and metrics, customarily 8080."),
+    ("interface", str, None, "Where port numbers listen. [default: all, IPv4 and IPv6]"),
+    ("db", _database, None, "The results file; :memory: keeps none. [default: see the log]"),
+    ("move-timeout", _seconds, None, "Seconds for a move, then forfeit."),
+    ("bot-after", _seconds_or_zero, None, "Seconds alone in a queue before a bot sits down."),
+    ("handshake-timeout", _seconds, f"{HANDSHAKE_SECONDS:g}", "Seconds to give a name."),
+    ("max-connections", _count, None, "Across all listeners. [default: from the file limit]"),
+    ("max-per-address", _count, None, "Connections from one IP address."),
+    ("drain-timeout", _seconds_or_zero, "30", "Seconds that games get to finish at shutdown."),
+    ("log-level", _level, "info", "debug, info, warn or error."),
+]
+
+
+class Options(usage.Options):
+    synopsis = "[options]"
+    longdesc = "Pair players, referee Nim and tic-tac-toe, and record who won."
+    optParameters: ClassVar = [[name, None, default, help] for name, _, default, help in _OPTIONS]
+
+    def opt_version(self) -> None:
+        """Display nimd's version and exit."""
+        print(f"nimd {__version__}")
+        sys.exit(0)
+
+    def parseArgs(self, *extra: str) -> None:
+        if extra:
+            raise usage.UsageError(f"unexpected argument {extra[0]!r}")
+
+    def postOptions(self) -> None:
+        if self["db"] is None:
+            self["db"] = files.default_path()
+        for name, read, _, _ in _OPTIONS:
+            if (text := self[name]) is not None:
+                try:
+                    self[name] = read(text)
+                except ValueError as wanted:
+                    raise usage.UsageError(f"--{name}: {text!r} is not {wanted}") from None

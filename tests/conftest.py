@@ -1,0 +1,80 @@
+import gc
+
+import pytest
+from hypothesis import HealthCheck, settings
+from twisted.logger import formatEvent, globalLogPublisher
+
+from tests.daemons import Daemon
+from tests.world import World
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def nothing_logged_or_left():
+    """Fail a test that logged a failure or left a timer, as trial would and pytest does not."""
+    from twisted.internet import reactor
+
+    failures = []
+
+    def observe(event):
+        if "log_failure" in event:
+            failures.append(f"{formatEvent(event)}\n{event['log_failure'].getTraceback()}")
+
+    globalLogPublisher.addObserver(observe)
+    yield
+    gc.collect(1)  # An unhandled Deferred is logged when it is collected.
+    globalLogPublisher.removeObserver(observe)
+    timers = reactor.getDelayedCalls()
+    described = [str(timer) for timer in timers]
+    for timer in timers:
+        timer.cancel()
+    assert not failures, failures[0]
+    assert not described
+
+
+@pytest.fixture(autouse=True)
+def private_state(tmp_path, monkeypatch):
+    """No test may touch the results of whoever runs it."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    monkeypatch.delenv("STATE_DIRECTORY", raising=False)
+
+
+@pytest.fixture
+def make_world():
+    worlds = []
+
+    def make(**options):
+        worlds.append(World(**options))
+        return worlds[-1]
+
+    yield make
+    for world in worlds:
+        world.finish()
+
+
+@pytest.fixture
+def world(make_world):
+    return make_world()
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Start real daemons on loopback, which are stopped when the test ends."""
+    daemons = []
+
+    def start(*options, **how):
+        daemons.append(Daemon(tmp_path, *options, **how))
+        return daemons[-1].ready()
+
+    yield start
+    for daemon in daemons:
+        daemon.kill()
+        assert "Traceback" not in daemon.log(), daemon.log()
