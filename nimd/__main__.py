@@ -1,0 +1,5 @@
+import sys
+
+from nimd.cli import main
+
+sys.exit(main())

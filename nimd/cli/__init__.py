@@ -1,0 +1,80 @@
+"""The `nimd` command. Each subcommand is a module with `main(arguments) -> int`.
+
+Only the chosen module is imported, so `nimd --help` is quick and the daemon loads no terminal
+library.
+"""
+
+import importlib
+import io
+import os
+import re
+import sys
+
+from nimd import __version__
+from nimd.cli.arguments import Failed, WrongUsage
+from nimd.core.names import printable
+
+COMMANDS = {
+    "serve": "run the daemon (nimd PORT is short for nimd serve --port PORT)",
+    "play": "play from a terminal",
+    "shell": "the NIM/3.0 command shell: challenge, observe, play a series",
+    "bot": "an automatic NGP player",
+    "check": "test any NGP server and explain what is wrong with it",
+    "leaderboard": "the best-rated players",
+    "history": "finished games, newest first",
+    "replay": "one game, move by move",
+}
+
+INTERRUPTED = 130
+
+
+def main() -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status = _dispatch(sys.argv[1:])
+        sys.stdout.flush()
+    except Failed as failure:
+        print(printable(f"nimd: {failure}"), file=sys.stderr)
+        return failure.status
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has had enough, as `head` does. Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if not arguments:
+        raise WrongUsage("give a port or a command; nimd --help lists them")
+    command, *rest = arguments
+    if command in ("-h", "--help", "help"):
+        print(_help())
+        return 0
+    if command == "--version":
+        print(f"nimd {__version__}")
+        return 0
+    if re.match(r"-?[0-9]|\w+:", command):
+        command, rest = "serve", [f"--port={command}", *rest]
+    if command not in COMMANDS:
+        raise WrongUsage(f"{command!r} is neither a port nor a command; nimd --help lists them")
+    status: int = importlib.import_module(f"nimd.cli.{command}").main(rest)
+    return status
+
+
+def _help() -> str:
+    return "\n".join(
+        [
+            "usage: nimd PORT [OPTIONS]",
+            "       nimd COMMAND [ARGUMENTS]",
+            "",
+            "Pair players, referee Nim and tic-tac-toe, and record who won.",
+            "",
+            "commands:",
+            *(f"  {command:<13}{job}" for command, job in COMMANDS.items()),
+            "",
+            "nimd COMMAND --help says more; nimd --version gives the version.",
+        ]
+    )

@@ -1,0 +1,43 @@
+"""What every subcommand shares: failing in one plain line, and reading arguments."""
+
+import argparse
+import os
+from typing import NoReturn
+
+from nimd.core import names
+
+
+class Failed(Exception):
+    """Ends the command with one line on standard error."""
+
+    status = 1
+
+
+class WrongUsage(Failed):
+    status = 2
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, command: str, description: str, usage: str | None = None) -> None:
+        # An accepted abbreviation would become a flag that can never be taken back.
+        super().__init__(f"nimd {command}", usage, description, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise WrongUsage(f"{message} (see {self.prog} --help)")
+
+
+def whole_number(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) <= 18):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+    return int(text)
+
+
+def port_number(text: str) -> int:
+    if not 1 <= whole_number(text) <= 65535:
+        raise argparse.ArgumentTypeError(f"{text} is not a port from 1 to 65535")
+    return int(text)
+
+
+def player_name(text: str) -> str:
+    """A name as the daemon would read it, whatever the terminal's encoding."""
+    return names.decode(os.fsencode(text))

@@ -1,0 +1,35 @@
+"""`nimd leaderboard`: the best-rated players."""
+
+from nimd.cli import listing
+from nimd.cli.arguments import Parser
+from nimd.records import queries
+from nimd.records.rows import Row, leaderboard_rows
+
+
+def main(arguments: list[str]) -> int:
+    parser = Parser("leaderboard", "The best-rated players, with their rated games.")
+    listing.add_list_options(parser, game="nim")
+    options = parser.parse_args(arguments)
+    with listing.database(options.db) as db:
+        standings = queries.leaderboard(db, options.game, options.limit)
+        if queries.history(db, None, None, 1):
+            nothing = (
+                f"No rated games of {options.game} yet. nimd history says why a game is unrated,"
+                " and --game picks another game."
+            )
+        else:
+            nothing = listing.no_games(options.db)
+    listing.show(
+        options,
+        leaderboard_rows(standings),
+        fields=("rank", "game", "name", "rating", "wins", "losses", "draws"),
+        headings=(">#", "Name", ">Rating", ">Won", ">Lost", ">Drawn"),
+        cells=_cells,
+        nothing=nothing,
+    )
+    return 0
+
+
+def _cells(row: Row) -> list[str]:
+    counts = (str(row[field]) for field in ("wins", "losses", "draws"))
+    return [str(row["rank"]), row["name"], f"{row['rating']:.1f}", *counts]

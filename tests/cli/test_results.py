@@ -1,0 +1,93 @@
+import csv
+import json
+from contextlib import closing
+
+import pytest
+from rich.cells import cell_len
+
+from nimd.records import files, ledger
+from tests.records.helpers import result
+
+
+@pytest.fixture
+def games():
+    with closing(files.open_to_write(files.default_path())) as db:
+        ledger.write(
+            db,
+            [
+                result(1, "=1+1", "[bold]Zoë"),
+                result(2, "李雷", " @x", winner=1),
+                result(3, "[bold]Zoë", "Ben", winner=None, game="tictactoe"),
+            ],
+        )
+
+
+def test_history_is_newest_first_and_can_be_narrowed(games, run):
+    def ids(*options):
+        return [row["id"] for row in json.loads(run("history", "--json", *options)[1])]
+
+    assert ids() == ids("--limit", 0) == [3, 2, 1]
+    assert ids("--limit", 1) == ids("--game", "ttt") == [3]
+    assert ids("[bold]Zoe\u0308") == [3, 1]
+
+
+def test_a_history_row(games, run):
+    assert json.loads(run("history", "李雷", "--json")[1]) == [
+        {
+            "id": 2,
+            "game": "nim",
+            "players": ["李雷", " @x"],
+            "winner": " @x",
+            "reason": "resigned",
+            "unrated": None,
+            "started": "1970-01-01T00:00:02.500Z",
+            "ended": "1970-01-01T00:00:03.500Z",
+        }
+    ]
+
+
+def test_names_are_not_formulas_but_ratings_are_numbers(games, run):
+    rows = list(csv.DictReader(run("leaderboard", "--csv")[1].splitlines()))
+    assert [row["name"] for row in rows] == ["' @x", "'=1+1", "[bold]Zoë", "李雷"]
+    assert float(rows[-1]["rating"]) < 0
+    assert "1,nim,'=1+1,[bold]Zoë,'=1+1," in run("history", "--csv")[1]
+
+
+def test_a_table_shows_names_as_typed_and_in_line(games, run):
+    table = run("leaderboard")[1]
+    assert "[bold]Zoë" in table and "\x1b" not in table
+    assert len({cell_len(line) for line in table.splitlines()}) == 1
+
+
+def test_a_replay_draws_each_position_and_marks_the_losing_move(games, run):
+    story = run("replay", 1)[1]
+    assert story.count("pile 5: ") == 6
+    assert "1. =1+1 takes 1 from pile 1  <-- throws away a won game" in story
+    assert "5. =1+1 takes 9 from pile 5\n" in story
+
+
+@pytest.mark.parametrize("command", ["history", "leaderboard"])
+def test_no_games_is_explained_and_creates_no_file(run, tmp_path, command):
+    status, output, _ = run(command)
+    assert status == 0 and "No games yet" in output
+    assert run(command, "--json")[:2] == (0, "[]\n")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status"),
+    [
+        (["replay", 99], 1),
+        (["history", "--db", __file__], 1),
+        (["history", "--db", "/"], 1),
+        (["replay", "9" * 30], 2),
+        (["history", "--limit", "-1"], 2),
+        (["history", "--json", "--csv"], 2),
+        (["leaderboard", "--game", "chess"], 2),
+        (["dance"], 2),
+        ([], 2),
+    ],
+)
+def test_errors_are_one_plain_line(games, run, arguments, status):
+    got, output, errors = run(*arguments)
+    assert (got, output, errors.count("\n")) == (status, "", 1) and errors.startswith("nimd: ")
