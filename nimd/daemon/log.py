@@ -21,8 +21,8 @@ from twisted.logger import (
 
 from nimd.core.log import Log
 from nimd.core.timers import cancel, within
+from nimd.core.worker import Worker
 from nimd.daemon import systemd
-from nimd.records.worker import Worker
 
 GATHER_SECONDS = 0.04
 MOST_UNWRITTEN_LINES = 100_000

@@ -5,13 +5,13 @@ from pkgutil import resolve_name
 from typing import Any
 
 from nimd.core.lobby import Lobby
+from nimd.core.worker import Worker
 from nimd.daemon.listeners import Listener, connection_limit
 from nimd.daemon.log import GatheredLog
 from nimd.daemon.options import Options
 from nimd.daemon.service import Daemon
 from nimd.protocols.gate import Gate
 from nimd.records.store import Store
-from nimd.records.worker import Worker
 
 __all__ = ["Options", "makeService"]
 

@@ -46,6 +46,12 @@ class Nim(Position):
         piles[pile] -= count
         return Nim(tuple(piles))
 
+    def move_to(self, other: "Nim") -> Move | None:
+        for pile, (size, left) in enumerate(zip(self.piles, other.piles, strict=False)):
+            if left < size and self.play((pile, size - left)) == other:
+                return pile, size - left
+        return None
+
     @property
     def ending(self) -> Reason | None:
         return None if any(self.piles) else Reason.LAST_STONE

@@ -45,6 +45,10 @@ class Position(ABC):
     def play(self, move: Move) -> Self:
         """Return the next position, or raise `IllegalMove`."""
 
+    @abstractmethod
+    def move_to(self, other: Self) -> Move | None:
+        """The move that leads from here to `other`, if one does."""
+
     @property
     @abstractmethod
     def ending(self) -> Reason | None:

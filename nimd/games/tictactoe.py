@@ -43,6 +43,9 @@ class TicTacToe(Position):
             raise Occupied("That space is occupied.")
         return TicTacToe(_marked(self.cells, 3 * row + column))
 
+    def move_to(self, other: "TicTacToe") -> Move | None:
+        return next((move for move in self._moves() if self.play(move) == other), None)
+
     @property
     def ending(self) -> Reason | None:
         if _has_line(self.cells):

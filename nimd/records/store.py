@@ -14,9 +14,9 @@ from twisted.python.failure import Failure
 from nimd.core.log import Log
 from nimd.core.result import Recorder, RecordsUnavailable, Result, Standing
 from nimd.core.timers import Clock, Deadlines, cancel, within
+from nimd.core.worker import Worker
 from nimd.records import files, ledger, queries
 from nimd.records.ids import BLOCK, Ids
-from nimd.records.worker import Worker
 
 T = TypeVar("T")
 

@@ -6,6 +6,7 @@ from typing import Any
 from attrs import frozen
 
 from nimd.core import names
+from nimd.games import Reason
 from nimd.protocols.framing import FrameError, show, split_fields
 
 __all__ = [
@@ -26,6 +27,16 @@ __all__ = [
 
 ROLES = ("X", "O")
 MOST_BYTES = 255
+
+PROTOCOL_ERROR = "!Protocol error."
+ENDINGS = {
+    Reason.LINE: "One player has completed a line.",
+    Reason.FULL_GRID: "The grid is full.",
+    Reason.RESIGNED: "One player has resigned.",
+    Reason.AGREED: "Both players declared a draw.",
+    Reason.FORFEIT: "Your opponent has left.",
+    Reason.TIMEOUT: "One player ran out of time.",
+}
 
 
 @frozen

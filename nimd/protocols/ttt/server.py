@@ -16,7 +16,6 @@ from nimd.protocols.ttt.codec import ROLES, Begin, Draw, Invalid, Move, Moved, O
 TERMS = Terms(tictactoe.TicTacToe())
 
 # Existing clients compare all of these texts exactly.
-_PROTOCOL_ERROR = "!Protocol error."
 _REFUSALS: dict[type[Exception], str] = {
     tictactoe.Occupied: "That space is occupied.",
     refusals.NameTaken: "Name already in use.",
@@ -27,14 +26,6 @@ _FAREWELLS = {
     Farewell.FULL: "!Server is full.",
     Farewell.STOPPING: "!Server is shutting down.",
     Farewell.TIMEOUT: "!Timed out.",
-}
-_ENDINGS = {
-    Reason.LINE: "One player has completed a line.",
-    Reason.FULL_GRID: "The grid is full.",
-    Reason.RESIGNED: "One player has resigned.",
-    Reason.AGREED: "Both players declared a draw.",
-    Reason.FORFEIT: "Your opponent has left.",
-    Reason.TIMEOUT: "One player ran out of time.",
 }
 
 
@@ -50,7 +41,7 @@ class TTTProtocol(Connection):
         try:
             self._act(message)
         except (refusals.Refusal, games.IllegalMove) as refusal:
-            self._invalid(_REFUSALS.get(type(refusal), _PROTOCOL_ERROR), refusal)
+            self._invalid(_REFUSALS.get(type(refusal), codec.PROTOCOL_ERROR), refusal)
 
     def _act(self, message: codec.Message | codec.Unreadable) -> None:
         match message:
@@ -67,9 +58,9 @@ class TTTProtocol(Connection):
             case Draw(answer) if self.match:
                 self.match.answer_draw(self, accept=answer == "A")
             case codec.Unreadable(frame):
-                self._invalid(_PROTOCOL_ERROR, f"the fields of {show(frame)} mean nothing")
+                self._invalid(codec.PROTOCOL_ERROR, f"the fields of {show(frame)} mean nothing")
             case _:
-                self._invalid(_PROTOCOL_ERROR, f"{message} is out of place")
+                self._invalid(codec.PROTOCOL_ERROR, f"{message} is out of place")
 
     def _send(self, message: codec.Message) -> None:
         self.transport.write(codec.encode(message))
@@ -79,7 +70,7 @@ class TTTProtocol(Connection):
         self._send(Invalid(text))
 
     def garbled(self, error: FrameError) -> None:
-        self._invalid(_PROTOCOL_ERROR, error)
+        self._invalid(codec.PROTOCOL_ERROR, error)
         self.close()
 
     def turn_away(self, why: Farewell) -> None:
@@ -112,7 +103,7 @@ class TTTProtocol(Connection):
             self.turn_away(Farewell.STOPPING)
             return
         outcome = "D" if result.winner is None else "W" if result.winner == self.seat else "L"
-        self._send(Over(outcome, _ENDINGS[result.reason]))
+        self._send(Over(outcome, codec.ENDINGS[result.reason]))
         self.close()
 
 

@@ -1,0 +1,143 @@
+"""What every client shares: connecting, and messages that can be awaited."""
+
+import importlib
+import os
+from collections.abc import Callable
+from typing import Any, Generic, Self, TypeVar
+
+from twisted.internet import error
+from twisted.internet.defer import CancelledError, Deferred, succeed
+from twisted.internet.endpoints import HostnameEndpoint, connectProtocol
+from twisted.internet.protocol import Protocol, connectionDone
+from twisted.python.failure import Failure
+
+from nimd.core.names import printable
+from nimd.core.timers import AmbientClock, Clock, within
+from nimd.protocols import sockets
+from nimd.protocols.framing import FrameError
+
+__all__ = ["ClientError"]
+
+Sent = TypeVar("Sent")
+Received = TypeVar("Received")
+#: Called with ">" and the bytes of each write, and with "<" and the bytes of each read.
+Trace = Callable[[str, bytes], object]
+
+CONNECT_SECONDS = 10
+#: How long a server may take over an answer that needs no other player.
+ANSWER_SECONDS = 30
+CLOSE_SECONDS = 2
+#: With this much input that nobody has asked for, the socket is left unread.
+MOST_UNREAD = 64 * 1024
+
+
+class ClientError(Exception):
+    """The server cannot be reached, refuses, hangs up or talks nonsense. The text is one line."""
+
+    def __init__(self, why: str) -> None:
+        super().__init__(printable(why))
+
+
+class Client(Protocol, Generic[Sent, Received]):
+    transport: Any
+
+    def __init__(self, clock: Clock | None = None, trace: Trace | None = None) -> None:
+        self._clock = clock or AmbientClock()
+        self._trace = trace or (lambda direction, data: None)
+        self._buffer = b""
+        self._paused = False
+        self._arrival: Deferred[None] | None = None
+        self._lost = False
+        self._closed: Deferred[None] = Deferred()
+
+    def _encode(self, message: Sent) -> bytes:
+        raise NotImplementedError
+
+    def _parse(self, data: bytes) -> tuple[Received | None, bytes]:
+        raise NotImplementedError
+
+    @classmethod
+    async def connect(cls, host: str, port: int, *, trace: Trace | None = None) -> Self:
+        reactor: Any = importlib.import_module("twisted.internet.reactor")
+        client = cls(reactor, trace)
+        endpoint = HostnameEndpoint(reactor, host, port, CONNECT_SECONDS, attemptDelay=0.05)
+        try:
+            await connectProtocol(endpoint, client)
+        except error.ConnectingCancelledError:
+            raise CancelledError from None
+        except (error.ConnectError, OSError, ValueError) as failure:
+            raise ClientError(f"cannot reach {host} port {port}: {_why(failure)}") from None
+        return client
+
+    def send(self, message: Sent) -> None:
+        """Raises ValueError if the protocol cannot carry the message."""
+        data = self._encode(message)
+        self._trace(">", data)
+        self.transport.write(data)
+
+    async def receive(self) -> Received:
+        """The next message, however long it takes. One caller may wait at a time."""
+        while True:
+            try:
+                message, self._buffer = self._parse(self._buffer)
+            except FrameError as nonsense:
+                self.close()
+                raise ClientError(f"the server is talking nonsense: {nonsense}") from None
+            if message is not None:
+                return message
+            if self._lost:
+                where = " in the middle of a message" if self._buffer else ""
+                raise ClientError(f"the server hung up{where}")
+            if self._arrival is not None and not self._arrival.called:
+                raise RuntimeError("another caller is already waiting for a message")
+            if self._paused:
+                self._paused = False
+                self.transport.resumeProducing()
+            self._arrival = Deferred()
+            await self._arrival
+
+    def close(self) -> Deferred[None]:
+        """Hang up. The Deferred, which may be ignored, fires once the connection is gone."""
+        if self._lost:
+            return succeed(None)
+        closed = within(self._clock, CLOSE_SECONDS, self._closed)
+        self.transport.loseConnection()
+        return closed.addCallback(
+            lambda in_time: None if in_time else self.transport.abortConnection()
+        )
+
+    def _give_up(self) -> None:
+        """Fail whoever is waiting: an answer is overdue."""
+        arrival, self._arrival = self._arrival, None
+        self.transport.abortConnection()
+        if arrival is not None and not arrival.called:
+            arrival.errback(ClientError(f"the server has not answered in {ANSWER_SECONDS} seconds"))
+
+    def connectionMade(self) -> None:
+        sockets.tune_transport(self.transport)
+
+    def dataReceived(self, data: bytes) -> None:
+        self._trace("<", data)
+        self._buffer += data
+        if len(self._buffer) > MOST_UNREAD and not self._paused:
+            self._paused = True
+            self.transport.pauseProducing()
+        self._wake()
+
+    def connectionLost(self, reason: Failure = connectionDone) -> None:
+        self._lost = True
+        self._closed.callback(None)
+        self._wake()
+
+    def _wake(self) -> None:
+        arrival, self._arrival = self._arrival, None
+        if arrival is not None and not arrival.called:
+            arrival.callback(None)
+
+
+def _why(failure: Exception) -> str:
+    if isinstance(failure, error.TimeoutError):
+        return f"no answer in {CONNECT_SECONDS} seconds"
+    if isinstance(failure, error.ConnectError):
+        return os.strerror(failure.osError) if failure.osError else str(failure)
+    return "there is no such host"

@@ -1,0 +1,53 @@
+"""A HELLO client."""
+
+from nimd import games
+from nimd.games import Nim
+from nimd.protocols.client import ClientError
+from nimd.protocols.hello import codec
+from nimd.protocols.hello.codec import Board, Hello, Move, Quit, ServerMessage, Status
+from nimd.protocols.seat import Event, Happened, Seat
+
+__all__ = ["HelloClient"]
+
+_Sent = Hello | Move | Quit
+
+
+class HelloClient(Seat[_Sent, ServerMessage]):
+    # Only the first mover is ever told to wait.
+    seat = 1
+
+    def _encode(self, message: _Sent) -> bytes:
+        return codec.encode(message)
+
+    def _parse(self, data: bytes) -> tuple[ServerMessage | None, bytes]:
+        return codec.parse_from_server(data)
+
+    def _greeting(self, name: str) -> _Sent:
+        return Hello(name)
+
+    def _move_message(self, move: games.Move) -> _Sent:
+        return Move(move[0] + 1, move[1])
+
+    def resign(self) -> None:
+        self.send(Quit())
+
+    def _hear(self, message: ServerMessage) -> Event | None:
+        match message:
+            case codec.Waiting() if not self.position:
+                self.seat = 0
+                return Event(Happened.WAITING)
+            case codec.Paired(opponent, heaps) if not self.position:
+                self.opponent = opponent
+                return self._started(Nim(heaps), self.seat == 0)
+            case Board(Status.MOVED, heaps) if self.position:
+                passed = Nim(heaps) == self.position  # The game is about to end early.
+                event = self._moved(Nim(heaps), not self.my_turn)
+                return None if passed else event
+            case Board(Status.OVER, heaps) if self.position:
+                why = "The game was given up." if any(heaps) else "The last stone is gone."
+                return self._ended(Nim(heaps), self.my_turn, why)
+            case Board(Status.ILLEGAL) if self.position:
+                return self._refused("that move is not allowed")
+            case codec.Refused(code, why):
+                raise ClientError(f"the server refuses: {why} ({code})")
+        raise self._out_of_place(message)

@@ -1,0 +1,75 @@
+"""A TTT client."""
+
+from nimd import games
+from nimd.games import Position, TicTacToe
+from nimd.games.rules import DRAWN
+from nimd.protocols.client import ClientError
+from nimd.protocols.seat import Event, Happened, Seat
+from nimd.protocols.ttt import codec
+from nimd.protocols.ttt.codec import ENDINGS, PROTOCOL_ERROR, ROLES, Draw, Message, Unreadable
+
+__all__ = ["TTTClient"]
+
+
+class TTTClient(Seat[Message, Message | Unreadable]):
+    def _encode(self, message: Message) -> bytes:
+        return codec.encode(message)
+
+    def _parse(self, data: bytes) -> tuple[Message | Unreadable | None, bytes]:
+        return codec.parse(data)
+
+    def _greeting(self, name: str) -> Message:
+        return codec.Play(name)
+
+    def _move_message(self, move: games.Move) -> Message:
+        return codec.Move(ROLES[self.seat], move[0] + 1, move[1] + 1)
+
+    def resign(self) -> None:
+        self.send(codec.Resign())
+
+    def offer_draw(self) -> None:
+        self.offer_made = True
+        self.send(Draw("S"))
+
+    def answer_draw(self, accept: bool) -> None:
+        self.offer_received = False
+        self.send(Draw("A" if accept else "R"))
+
+    def _hear(self, message: Message | Unreadable) -> Event | None:
+        match message:
+            case codec.Wait() if not self.position:
+                return Event(Happened.WAITING)
+            case codec.Begin(role, opponent) if not self.position:
+                self.seat, self.opponent = ROLES.index(role), opponent
+                return self._started(TicTacToe(), self.seat == 0)
+            case codec.Moved(role, _, _, grid) if self.position:
+                return self._moved(TicTacToe(grid), role != ROLES[self.seat])
+            case Draw("S") if self.position:
+                self.offer_received = True
+                return Event(Happened.DRAW_OFFERED)
+            case Draw("R") if self.position:
+                self.offer_made = False
+                return Event(Happened.DRAW_DECLINED)
+            case codec.Over(outcome, why) if self.position:
+                won = None if outcome == "D" else outcome == "W"
+                return self._ended(self._last_position(self.position, why), won, why)
+            case codec.Invalid(why) if self.position and why == PROTOCOL_ERROR:
+                return self._refused("that cannot be done just now")
+            case codec.Invalid(why) if self.position and not why.startswith("!"):
+                return self._refused(why)
+            case codec.Invalid(why):
+                raise ClientError(f"the server refuses: {why.lstrip('!')}")
+        raise self._out_of_place(message)
+
+    def _last_position(self, position: Position, why: str) -> Position:
+        """The move that ends a game is not sent, but it is ours or can often be worked out."""
+        if why not in (ENDINGS[games.Reason.LINE], ENDINGS[games.Reason.FULL_GRID]):
+            return position
+        moves = [self.sent] if self.sent else position.best_moves()
+        drawn = why == ENDINGS[games.Reason.FULL_GRID]
+        ends = [
+            after
+            for after in map(position.play, moves)
+            if after.ending and (after.value == DRAWN) == drawn
+        ]
+        return ends[0] if len(ends) == 1 else position

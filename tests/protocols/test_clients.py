@@ -1,0 +1,190 @@
+import pytest
+from twisted.internet.defer import Deferred, ensureDeferred
+from twisted.internet.protocol import connectionDone
+from twisted.internet.task import Clock
+from twisted.internet.testing import StringTransport
+
+from nimd.games import IllegalMove, Nim, TicTacToe, choose_move
+from nimd.protocols.client import ANSWER_SECONDS, MOST_UNREAD, ClientError
+from nimd.protocols.hello.client import HelloClient
+from nimd.protocols.ngp import codec
+from nimd.protocols.ngp.client import NGPClient
+from nimd.protocols.nim3.client import Nim3Client, Reply
+from nimd.protocols.ttt.client import TTTClient
+
+SEATS = {"ngp": NGPClient, "hello": HelloClient, "ttt": TTTClient}
+each_seat = pytest.mark.parametrize("protocol", SEATS)
+
+
+class Wire:
+    """A client in the middle of a call, whose server is played by the test."""
+
+    def __init__(self, kind, call, clock=None):
+        self.clock = clock or Clock()
+        self.client, self.transport, self.outcomes = kind(self.clock), StringTransport(), []
+        self.client.makeConnection(self.transport)
+        ensureDeferred(call(self.client)).addBoth(self.outcomes.append)
+        self.open = True
+
+    def hear(self, data):
+        for byte in data:
+            self.client.dataReceived(bytes([byte]))
+        if self.transport.disconnecting:
+            self.hang_up()
+        return self
+
+    def hang_up(self):
+        if self.open:
+            self.open = False
+            self.client.connectionLost(connectionDone)
+        return self
+
+    def take(self):
+        data = self.transport.value()
+        self.transport.clear()
+        return data
+
+    def error(self, kind=ClientError):
+        [failure] = self.outcomes
+        assert failure.check(kind) and not self.clock.getDelayedCalls()
+        return failure.getErrorMessage()
+
+
+def playing(protocol, name="Ada", choose=choose_move, clock=None):
+    return Wire(SEATS[protocol], lambda client: client.play(name, choose), clock)
+
+
+def seated(world, protocol, name, choose=choose_move):
+    return playing(protocol, name, choose, world.clock), world.connect(protocol)
+
+
+def pump(*links):
+    for _ in range(40):
+        for wire, server_side in links:
+            server_side.send(wire.take())
+            wire.hear(server_side.take())
+
+
+@pytest.mark.parametrize(
+    ("protocol", "verdicts"),
+    [("ngp", [True, False]), ("hello", [True, False]), ("ttt", [None, None])],
+)
+def test_two_perfect_players_reach_the_games_value(world, protocol, verdicts):
+    links = seated(world, protocol, "Ada"), seated(world, protocol, "Ben")
+    pump(*links)
+    outcomes = [wire.outcomes[0] for wire, _ in links]
+    assert [outcome.won for outcome in outcomes] == verdicts
+    assert [outcome.opponent for outcome in outcomes] == ["Ben", "Ada"]
+    assert all(wire.client.position.ending for wire, _ in links)
+
+
+@each_seat
+@pytest.mark.parametrize("leaver", [0, 1])
+def test_whoever_stays_wins_on_either_turn(world, protocol, leaver):
+    thoughts = []
+
+    def think(position):
+        thoughts.append(Deferred().addCallback(lambda _: choose_move(position)))
+        return thoughts[-1]
+
+    links = [seated(world, protocol, name, think) for name in ("Ada", "Ben")]
+    pump(*links)
+    links.pop(leaver)[1].leave()
+    pump(*links)
+    for thought in thoughts[leaver == 0 :]:
+        thought.callback(None)
+    pump(*links)
+    assert links[0][0].outcomes[0].won is True
+
+
+@each_seat
+def test_an_illegal_move_is_never_sent(world, protocol):
+    links = seated(world, protocol, "Ada", lambda _: (7, 7)), seated(world, protocol, "Ben")
+    pump(*links)
+    assert links[0][0].outcomes[0].check(IllegalMove) and not world.log.lines("refused")
+    links[1][0].hang_up()
+
+
+@pytest.mark.parametrize("piles", [(7,), (0, 0, 3), (10**30, 5, 1), (1,) * 40])
+def test_ngp_copes_with_any_board(piles):
+    wire = playing("ngp")
+    wire.take()
+    wire.hear(b"0|05|WAIT|0|11|NAME|2|Ben|" + codec.encode(codec.Play(2, piles)))
+    move, _ = codec.parse_from_client(wire.take())
+    assert Nim(piles).play((move.pile, move.count)).value == -Nim(piles).value
+
+
+def test_a_move_that_crosses_a_draw_offer_is_made_again():
+    wire = playing("ttt", choose=lambda _: (1, 1)).hear(b"WAIT|0|BEGN|6|X|Ben|")
+    wire.hear(b"DRAW|2|S|INVL|17|!Protocol error.|")
+    assert wire.take() == b"PLAY|4|Ada|MOVE|6|X|2,2|DRAW|2|R|MOVE|6|X|2,2|"
+
+
+def test_ttt_does_not_guess_between_two_last_moves():
+    wire = playing("ttt", choose=lambda _: (2, 2)).hear(b"WAIT|0|BEGN|6|O|Ben|")
+    wire.hear(b"MOVD|16|X|1,1|XX.XO..O.|MOVD|16|O|3,3|XX.XO..OO|")
+    wire.hear(b"OVER|35|L|One player has completed a line.|")
+    assert wire.outcomes[0].won is False and wire.client.position == TicTacToe("XX.XO..OO")
+
+
+@pytest.mark.parametrize(
+    ("protocol", "said", "complaint"),
+    [
+        ("ngp", b"0|24|FAIL|22 Already Playing|", "name is in use"),
+        ("ngp", b"0|12|FAIL|99\x1b[2J|", r"(99\x1b[2J)"),
+        ("ngp", b"HTTP/1.1 400", "nonsense"),
+        ("ngp", b"0|17|PLAY|1|1 3 5 7 9|", "out of place"),
+        ("ngp", b"0|11|NAME|1|Ben|0|09|PLAY|1|1|0|17|FAIL|33 Quantity|", "refused a legal move"),
+        ("ngp", b"0|05|WAIT|", "hung up"),
+        ("ngp", b"0|05|WA", "in the middle of a message"),
+        ("hello", b"503 The server is full.\n", "full"),
+        ("hello", b"0\nO\nO\nO\n", "out of place"),
+        ("hello", b"O" * 2000, "nonsense"),
+        ("ttt", b"INVL|21|Name already in use.|", "Name already in use."),
+        ("ttt", b"BEGN|6|Z|Ben|", "nonsense"),
+    ],
+)
+def test_trouble_is_one_error_in_words(protocol, said, complaint):
+    assert complaint in playing(protocol).hear(said).hang_up().error()
+
+
+@each_seat
+def test_an_answer_has_a_deadline(protocol):
+    wire = playing(protocol)
+    wire.clock.advance(ANSWER_SECONDS)
+    assert "not answered" in wire.hang_up().error()
+
+
+def test_an_opponent_has_no_deadline():
+    wire = playing("ngp").hear(b"0|05|WAIT|")
+    assert not wire.clock.getDelayedCalls() and not wire.outcomes
+
+
+def test_input_that_nobody_asks_for_is_left_in_the_socket():
+    wire = Wire(NGPClient, lambda client: client.receive())
+    wire.client.dataReceived(b"0|05|WAIT|" * (MOST_UNREAD // 10 + 2))
+    assert wire.outcomes == [codec.Wait()] and wire.transport.producerState == "paused"
+    while ensureDeferred(wire.client.receive()).called:
+        pass
+    assert wire.transport.producerState == "producing"
+
+
+def test_nim3_requests_take_turns_and_carry_their_news():
+    wire = Wire(Nim3Client, lambda client: client.request("remove", 2, 1))
+    ensureDeferred(wire.client.request("WHO")).addBoth(wire.outcomes.append)
+    assert wire.take() == b"REMOVE 2 1 NIM/3.0\r\nContent-Length: 0\r\n\r\n"
+    wire.client.dataReceived(
+        b"NIM/3.0 300 Continued\r\nContent-Length: 4\r\n\r\nnews"
+        b"NIM/3.0 405 Method Not Allowed\r\nContent-Length: 2\r\n\r\nno"
+    )
+    assert wire.take().startswith(b"WHO ")
+    wire.hear(b"NIM/3.0 200 OK\r\n\r\n")
+    assert wire.outcomes == [Reply(405, "no", "news"), Reply(200, "")]
+    assert not wire.clock.getDelayedCalls()
+
+
+def test_nim3_gives_up_on_silence_and_on_endless_news():
+    silent, endless = (Wire(Nim3Client, lambda client: client.request("PING")) for _ in range(2))
+    silent.clock.advance(ANSWER_SECONDS)
+    assert "not answered" in silent.hang_up().error()
+    assert "without end" in endless.hear(b"NIM/3.0 300 Continued\r\n\r\n" * 101).error()
