@@ -5,6 +5,7 @@ import os
 from typing import NoReturn
 
 from nimd.core import names
+from nimd.core.refusals import Refusal
 
 
 class Failed(Exception):
@@ -41,3 +42,29 @@ def port_number(text: str) -> int:
 def player_name(text: str) -> str:
     """A name as the daemon would read it, whatever the terminal's encoding."""
     return names.decode(os.fsencode(text))
+
+
+def own_name(text: str) -> str:
+    """A name to play under. One that is only a little too long is left for the server to refuse."""
+    name = player_name(text)
+    try:
+        (names.check_characters if len(name.encode(errors="replace")) <= 90 else names.check)(name)
+    except Refusal as refusal:
+        raise argparse.ArgumentTypeError(str(refusal)) from None
+    return name
+
+
+def add_server(parser: Parser, port: int | None = None) -> None:
+    """HOST and PORT, which may be left out if it has a default."""
+    parser.add_argument("host", metavar="HOST", type=lambda text: text.strip("[]"))
+    if port is None:
+        parser.add_argument("port", metavar="PORT", type=port_number)
+    else:
+        parser.add_argument(
+            "port",
+            metavar="PORT",
+            type=port_number,
+            nargs="?",
+            default=port,
+            help=f"default: {port}",
+        )

@@ -12,9 +12,9 @@ from contextlib import closing, contextmanager
 from itertools import islice
 
 from rich.cells import cell_len
-from rich.console import Console
 
 from nimd.cli.arguments import Failed, Parser, whole_number
+from nimd.cli.output import say
 from nimd.core.names import printable
 from nimd.core.result import RecordsUnavailable
 from nimd.games import GAMES
@@ -136,8 +136,7 @@ def _table(rows: Iterator[Sequence[str]], headings: Sequence[str]) -> int:
         columns = zip(widths, *page, strict=True)
         widths = [max(width, *map(cell_len, cells)) for width, *cells in columns]
         if not count:
-            style = None if os.environ.get("NO_COLOR") else "bold"
-            Console().out(line(titles), style=style, highlight=False)
+            say(line(titles), "bold")
         print("\n".join(map(line, page)))
         count += len(page)
     return count

@@ -3,6 +3,7 @@ import sys
 import pytest
 
 from nimd import cli
+from tests.cli.terminals import Terminal
 
 
 @pytest.fixture
@@ -14,3 +15,16 @@ def run(monkeypatch, capsys):
         return cli.main(), *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def terminal():
+    terminals = []
+
+    def terminal(*arguments, **environment):
+        terminals.append(Terminal(*arguments, **environment))
+        return terminals[-1]
+
+    yield terminal
+    for opened in terminals:
+        opened.close()
