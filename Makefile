@@ -5,7 +5,7 @@ BIN := .venv/bin
 
 run: .venv/.run
 	$(BIN)/twistd -n --pidfile= nimd --interface 127.0.0.1 --port 5000 \
-		--nim3-port 7849 --hello-port 7654 --ttt-port 5001
+		--nim3-port 7849 --hello-port 7654 --ttt-port 5001 --web-port 8080
 
 test: .venv/.dev
 	$(BIN)/pytest

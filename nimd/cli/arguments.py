@@ -48,7 +48,7 @@ def own_name(text: str) -> str:
     """A name to play under. One that is only a little too long is left for the server to refuse."""
     name = player_name(text)
     try:
-        (names.check_characters if len(name.encode(errors="replace")) <= 90 else names.check)(name)
+        (names.check_characters if len(name.encode()) <= 90 else names.check)(name)
     except Refusal as refusal:
         raise argparse.ArgumentTypeError(str(refusal)) from None
     return name

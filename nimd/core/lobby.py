@@ -178,7 +178,7 @@ class Lobby:
     # Observing
 
     def observe(self, watcher: Watcher, id: int) -> Match:
-        match = self._find(id)
+        match = self.find(id)
         if match in watcher.observing:
             raise Impossible(f"You are already observing game {id}.")
         if watcher in match.players:
@@ -190,13 +190,13 @@ class Lobby:
         return match
 
     def unobserve(self, watcher: Watcher, id: int) -> None:
-        match = self._find(id)
+        match = self.find(id)
         if match not in watcher.observing:
             raise Impossible(f"You are not observing game {id}.")
         _stop_observing(watcher, match)
         match.drop(watcher)
 
-    def _find(self, id: int) -> Match:
+    def find(self, id: int) -> Match:
         if id not in self.matches:
             raise NotFound(f"No game {id} is being played.")
         return self.matches[id]

@@ -11,6 +11,8 @@ MOST_BYTES = 72
 _UNSAFE = "\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff"
 _UNPRINTABLE = re.compile(f"[{_UNSAFE}]")
 _FORBIDDEN = re.compile(f"[|{_UNSAFE}]")
+# The five bytes that Windows-1252 leaves undefined are read as the controls of the same number.
+_UNDEFINED = {0xDC00 + byte: byte for byte in (0x81, 0x8D, 0x8F, 0x90, 0x9D)}
 
 
 def decode(raw: bytes) -> str:
@@ -18,8 +20,7 @@ def decode(raw: bytes) -> str:
     try:
         text = raw.decode()
     except UnicodeDecodeError:
-        # The five bytes that Windows-1252 leaves undefined become surrogates, and so forbidden.
-        text = raw.decode("cp1252", "surrogateescape")
+        text = raw.decode("cp1252", "surrogateescape").translate(_UNDEFINED)
     return normalise(text)
 
 

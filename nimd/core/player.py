@@ -50,6 +50,8 @@ class Watcher:
 
 
 class Player(Watcher):
+    #: The way in, as the log, the metrics and the lobby page name it.
+    label = ""
     #: The games that this player can be challenged to while neither playing nor waiting.
     open_to: Collection[str] = ()
     plays_series = False

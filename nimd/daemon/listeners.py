@@ -57,6 +57,8 @@ class Listener(Service):
         super().startService()  # type: ignore[no-untyped-call]
         for port in self._ports:
             host, words = sockets.describe(port.getHost())
+            if host:
+                self._factory.gate.ports[self._label] = port.getHost().port
             self._log.info(f"{self._label} listening on {words if host else self._where}")
 
     def stopService(self) -> Deferred[Any]:

@@ -39,8 +39,6 @@ class Connection(Protocol, Player):
     it, is acted on afterwards, so a client sees the same replies however its bytes were timed.
     """
 
-    #: The protocol's name in the log and the metrics.
-    label: ClassVar[str]
     #: How long a closing connection waits for the client to hang up.
     linger_seconds: ClassVar[float] = 5
 

@@ -55,6 +55,8 @@ class Gate:
         )
         self._closing: dict[float, Deadlines[Guest]] = {}
         self._emptied: list[Deferred[None]] = []
+        #: The TCP port of each way in, for telling people where to connect.
+        self.ports: dict[str, int] = {}
         #: Refusals so far, by protocol and code.
         self.refusals: Counter[tuple[str, str]] = Counter()
 

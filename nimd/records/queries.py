@@ -45,6 +45,7 @@ def history(
     game: str | None,
     limit: int,
     before: int | None = None,
+    offset: int = 0,
 ) -> list[Result]:
     """Newest first; with `before`, those that were stored before the game with that id."""
     source = "games WHERE" if name is None else "seats WHERE name = :name AND"
@@ -53,12 +54,13 @@ def history(
     games = {f"game{number}": kind for number, kind in enumerate([game] if game else GAMES)}
     newest = " UNION ALL ".join(
         f"SELECT * FROM (SELECT seq FROM {source} game = :{key} {older}"
-        " ORDER BY seq DESC LIMIT :limit)"
+        " ORDER BY seq DESC LIMIT :limit + :offset)"
         for key in games
     )
     rows = db.execute(
-        f"SELECT {GAME_COLUMNS} FROM games WHERE seq IN ({newest}) ORDER BY seq DESC LIMIT :limit",
-        {"name": name, "before": before, "limit": limit, **games},
+        f"SELECT {GAME_COLUMNS} FROM games WHERE seq IN ({newest})"
+        " ORDER BY seq DESC LIMIT :limit OFFSET :offset",
+        {"name": name, "before": before, "limit": limit, "offset": offset, **games},
     )
     return [from_row(row) for row in rows]
 

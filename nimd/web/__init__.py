@@ -1,0 +1,1 @@
+"""The browser's way in: a page, a JSON API, metrics, and a WebSocket to the lobby."""

@@ -1,0 +1,65 @@
+"""Prometheus metrics. They are read off the lobby when asked for, so they cost a game nothing."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from twisted.internet.interfaces import IDelayedCall
+
+from nimd.core.lobby import Lobby
+from nimd.core.timers import cancel
+from nimd.games import Reason
+from nimd.protocols.gate import Gate
+from nimd.records.store import Store
+from nimd.web.http import Answer
+
+#: The reactor's lag is how late a timer is: the worst of this many, this far apart.
+LAG_SAMPLES, LAG_SECONDS = 60, 0.25
+
+
+class Metrics:
+    def __init__(self, lobby: Lobby, gate: Gate, store: Store) -> None:
+        self._lobby = lobby
+        self._gate = gate
+        self._store = store
+        self._lags: deque[float] = deque([0.0], LAG_SAMPLES)
+        self._timer: IDelayedCall | None = None
+
+    def start(self) -> None:
+        clock = self._lobby.clock
+        self._timer = clock.callLater(LAG_SECONDS, self._sample, clock.seconds() + LAG_SECONDS)
+
+    def _sample(self, due: float) -> None:
+        self._lags.append(max(self._lobby.clock.seconds() - due, 0))
+        self.start()
+
+    def stop(self) -> None:
+        cancel(self._timer)
+
+    def answer(self) -> Answer:
+        return Answer(generate_latest(self), "text/plain; version=0.0.4; charset=utf-8")
+
+    def collect(self) -> Iterator[Metric]:
+        lobby, store = self._lobby, self._store
+        clock: Any = lobby.clock
+        for name, meaning, value in [
+            ("connections", "Open connections, on every port.", self._gate.count()),
+            ("players", "Names in use.", len(lobby.players)),
+            ("waiting_players", "Players in a queue.", len(lobby.queues)),
+            ("live_games", "Games in play.", len(lobby.matches)),
+            ("unwritten_results", "Results that wait to be stored.", store.unwritten),
+            ("timers", "Timers that are set.", len(clock.getDelayedCalls())),
+            ("reactor_lag_seconds", "The worst delay in the last 15 seconds.", max(self._lags)),
+        ]:
+            yield GaugeMetricFamily(f"nimd_{name}", meaning, value)
+        yield CounterMetricFamily("nimd_dropped_results", "Results never stored.", store.dropped)
+        results = CounterMetricFamily("nimd_results", "Finished games.", labels=["reason"])
+        for reason in Reason:
+            results.add_metric([reason], lobby.endings[reason])
+        yield results
+        refusals = CounterMetricFamily("nimd_refusals", "Refusals.", labels=["protocol", "code"])
+        for labels, count in sorted(self._gate.refusals.items()):
+            refusals.add_metric(labels, count)
+        yield refusals

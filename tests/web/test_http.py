@@ -1,0 +1,161 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from prometheus_client.parser import text_string_to_metric_families
+
+from nimd.records import ledger
+from nimd.records.store import READ_SECONDS
+from tests.daemons import SHORT_GAME
+from tests.records.helpers import result
+from tests.web.pages import get, response
+
+ODD_NAME = "<b>a/b</b> ë?"
+
+
+@pytest.fixture
+def stored(site):
+    results = [result(id) for id in range(2001, 2006)]
+    results += [result(2006, ODD_NAME, "Ben", game="tictactoe")]
+    ledger.write(site.recorder._db, results)
+    return site
+
+
+def test_the_page_forbids_inline_script_and_other_sites_and_can_be_cached(site):
+    page = get(site, "/")
+    assert page.status == 200 and b"<script>" not in page.body and b"//" not in page.body
+    assert "script-src 'self';" in page.headers["content-security-policy"]
+    again = get(site, "/", f"If-None-Match: {page.headers['etag']}")
+    assert (again.status, again.body) == (304, b"")
+    head = get(site, "/", method="HEAD")
+    assert (head.headers["content-length"], head.body) == (str(len(page.body)), b"")
+    assert get(site, "/static/app.js").headers["content-type"].startswith("text/javascript")
+    assert get(site, "/healthz").status == 200
+
+
+def test_a_game_is_at_one_address_while_live_and_once_over(site):
+    pair = site.pair("ngp")
+    pair[0].send(SHORT_GAME[0])
+    [live] = get(site, "/api/games").json()
+    assert (live["players"], live["position"]) == (["Ada", "Ben"], [0, 3, 5, 7, 9])
+    assert get(site, "/api/games?game=tictactoe").json() == []
+    assert get(site, "/api/games/1").json()["ended"] is None
+    for number, move in enumerate(SHORT_GAME[1:], 1):
+        pair[number % 2].send(move)
+    over = get(site, "/api/games/1").json()
+    assert (over["winner"], len(over["moves"])) == ("Ada", 5)
+
+
+@pytest.mark.parametrize(
+    ("path", "query", "key", "expected"),
+    [
+        ("/api/history", "?limit=4", "id", [2006, 2005, 2004, 2003, 2002, 2001]),
+        ("/api/history", "?limit=2&offset=1&name=Ada", "id", [2004, 2003, 2002, 2001]),
+        ("/api/leaderboard", "?limit=1", "rank", [1, 2]),
+        ("/api/leaderboard", "?game=tictactoe&limit=1", "name", [ODD_NAME, "Ben"]),
+    ],
+)
+def test_following_the_next_link_gives_every_row_once(stored, path, query, key, expected):
+    rows = []
+    while query:
+        page = get(stored, path + query)
+        rows += page.json()
+        query = page.headers.get("link", "<").partition(">")[0][1:]
+    assert [row[key] for row in rows] == expected
+
+
+@pytest.mark.parametrize(
+    "path", ["/%3Cb%3Ea%2Fb%3C%2Fb%3E%20e%CC%88%3F", "?name=<b>a/b</b>+%C3%AB?"]
+)
+def test_a_player_has_a_record_whatever_their_name(stored, path):
+    found = get(stored, "/api/players" + path)
+    [standing] = found.json()["standings"]
+    assert (found.json()["name"], standing["wins"], len(standing["ratings"])) == (ODD_NAME, 1, 1)
+    assert b"<" not in found.body
+
+
+@pytest.mark.parametrize(
+    ("path", "status"),
+    [
+        *((f"/api/history?{bad}", 400) for bad in ("limit=0", "limit=101", "limit=%D9%A3", "x=1")),
+        *((f"/api/history?{bad}", 400) for bad in ("before=-1", "offset=10001", "game=go")),
+        *((f"/api/games/{bad}", 400) for bad in ("x", "9" * 19, "1?limit=1")),
+        ("/api/leaderboard?limit=1&limit=2", 400),
+        *((path, 404) for path in ("/api/games/7", "/api/players/ada", "/api/players/%81%00")),
+        *((path, 404) for path in ("/api", "/api/x", "/x", "/static/../site.py", "/static/")),
+        ("/live", 400),
+    ],
+)
+def test_what_is_bad_or_unknown_gets_an_error_in_json(stored, path, status):
+    refusal = get(stored, path)
+    assert refusal.status == status and refusal.json()["error"]
+
+
+@pytest.mark.parametrize(
+    ("request_", "status"),
+    [
+        ("POST /api/games HTTP/1.1\r\nContent-Length: 2\r\n\r\n{}", 405),
+        ("POST / HTTP/1.1\r\nContent-Length: 999999999\r\nExpect: 100-continue\r\n\r\n", 413),
+        ("GET / HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\n", 413),
+        ("GET / HTTP/1.1\r\nContent-Length: x\r\n\r\n", 413),
+        ("GET / HTTP/1.1\r\nX: " + "y" * 17000, 400),
+        ("0|09|OPEN|Ada|\n", 400),
+        ("GET /healthz HTTP/1.0\n\n", 200),
+        ("GET /healthz HTTP/1.1\r\n\r\n" * 100, 200),
+    ],
+    ids=range(8),
+)
+def test_a_connection_gets_one_answer_and_no_body_is_read(site, request_, status):
+    answer = response(site.connect("web").send(request_))
+    assert answer.status == status and b"HTTP/1.1" not in answer.body
+
+
+@given(st.lists(st.sampled_from([b"\r\n", b"\n", b"\r", b" ", b":", b"\0", b"\xff", b"a", b"1"])))
+def test_any_head_is_answered(site, pieces):
+    for first in (b"GET /api/games HTTP/1.1\r\n", b"GET /live HTTP/1.1\r\nContent-Length"):
+        client = site.connect("web").send(first + b"".join(pieces) + b"\r\n\r\n")
+        assert response(client).status in (200, 400, 413)
+
+
+def test_a_slow_database_gives_503_and_a_half_closed_client_hears_it(site):
+    site.worker.stuck = True
+    asker, leaver = (site.connect("web").send("GET /api/history HTTP/1.1\r\n\r\n") for _ in "ab")
+    asker.half_close()
+    leaver.leave()
+    assert get(site, "/api/games").status == 200
+    site.clock.advance(READ_SECONDS)
+    assert response(asker).status == 503
+
+
+def test_the_limits_hold_on_the_web_port(make_site):
+    site = make_site(max_connections=1, handshake_timeout=10)
+    trickler = site.connect("web")
+    assert response(site.connect("web")).status == 503
+    for piece in ("GET / HTTP/1.1\r\n", "X: y\r\n"):
+        trickler.send(piece)
+        site.clock.advance(5)
+    assert response(trickler).status == 408
+
+
+def test_metrics_follow_the_lobby(site):
+    site.factories["web"].doStart()
+    _, ben = site.pair("ngp")
+    ben.send(SHORT_GAME[0])
+    site.seek("ttt", "Cy")
+    site.seek("ngp", "Di")
+    site.seek("ngp", "Ed").leave()
+    site.clock.advance(1.25)
+    families = text_string_to_metric_families(get(site, "/metrics").body.decode())
+    found = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+    assert (
+        found.items()
+        >= {
+            ("nimd_connections",): 5,
+            ("nimd_waiting_players",): 1,
+            ("nimd_live_games",): 1,
+            ("nimd_unwritten_results",): 0,
+            ("nimd_reactor_lag_seconds",): 1,
+            ("nimd_results_total", "forfeit"): 1,
+            ("nimd_refusals_total", "31", "ngp"): 1,
+        }.items()
+    )
+    site.factories["web"].doStop()
