@@ -1,61 +1,152 @@
-"""Speed: a TCP transport that goes straight to the socket while the socket keeps up.
+"""Speed: a TCP transport for the common case, a socket that takes all that it is given.
 
 Twisted queues every write and asks the reactor when it may send, which costs two `epoll_ctl` calls
-and a turn of the loop for each message. The first time that anything has to be queued, this
-transport becomes the ordinary one for good.
+and a turn of the loop for each message. Here a turn's writes are gathered and then sent in one
+burst, which also wakes the peers far less often. When anything else is called for, the connection
+is handed over to Twisted's own transport for good.
 """
 
 import socket
-from contextlib import suppress
 from typing import Any
 
-from twisted.internet import tcp
+from twisted.internet import address, main, tcp
+from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
+MOST_GATHERED_BYTES = 16 * 1024
+READ_BYTES = 4096
 
-class DirectTransport(tcp.Server):
-    _direct = True
-    #: Why reading has stopped, once the peer has finished sending.
-    _read_ended: Failure | None = None
+# The socket is left blocking, which saves a system call, so every call on it says not to wait.
+NOW = int(socket.MSG_DONTWAIT)
+_MORE_NOW = NOW | getattr(socket, "MSG_MORE", 0)
+
+#: The transports that have gathered something. `polling` empties it.
+outbox: list["DirectTransport"] = []
+
+
+class DirectTransport:
+    """For a `Connection`, which is its own producer and always looks up its `transport` anew."""
+
+    __slots__ = ("_gathered", "_peer", "_reactor", "_read_ended", "fileno", "protocol", "socket")
+
+    def __init__(self, handle: Any, peer: tuple[Any, ...], protocol: Any, reactor: Any) -> None:
+        self.socket = handle
+        self.fileno = handle.fileno
+        #: None once the connection is lost or handed over.
+        self.protocol = protocol
+        self._peer = peer
+        self._reactor = reactor
+        self._gathered = b""
+        self._read_ended = False
+        reactor.addReader(self)
+
+    # What the protocol calls
 
     def write(self, data: bytes) -> None:
-        if self._direct:
-            try:
-                sent = self.socket.send(data)
-            except OSError:
-                sent = 0  # Full or broken: the ordinary path knows what to do about either.
-            if sent == len(data):
-                return
-            data = data[sent:]
-        super().write(data)  # type: ignore[no-untyped-call]
-
-    def startWriting(self) -> None:
-        self._direct = False
-        super().startWriting()  # type: ignore[no-untyped-call]
+        if not self._gathered:
+            outbox.append(self)
+        self._gathered += data
+        if len(self._gathered) > MOST_GATHERED_BYTES:
+            self.flush()
 
     def loseWriteConnection(self) -> None:
-        if self._direct:
-            with suppress(OSError):
-                self.socket.shutdown(socket.SHUT_WR)
-        else:
-            super().loseWriteConnection()  # type: ignore[no-untyped-call]
-
-    def readConnectionLost(self, reason: Failure) -> None:
-        self._read_ended = reason
-        super().readConnectionLost(reason)
+        # With MSG_MORE, the last message and the close share a packet.
+        if plain := self.flush(_MORE_NOW):
+            plain.loseWriteConnection()
+            return
+        try:
+            self.socket.shutdown(socket.SHUT_WR)
+        except OSError:
+            return  # It has been reset, which the next read will find.
 
     def loseConnection(self) -> None:
-        if self._direct and self._read_ended:
-            self.connectionLost(self._read_ended)
+        if plain := self.flush():
+            plain.loseConnection()
+        elif self._read_ended:
+            self.connectionLost(connectionDone)
+        elif self.protocol is not None:
+            self._hand_over().loseConnection()
+
+    def abortConnection(self) -> None:
+        if self.protocol is not None:
+            self._hand_over().abortConnection()
+
+    def pauseProducing(self) -> None:
+        if self.protocol is not None:
+            self._hand_over().pauseProducing()
+
+    def resumeProducing(self) -> None:
+        """It is never paused."""
+
+    def registerProducer(self, producer: object, streaming: bool) -> None:
+        """It is never full."""
+
+    def unregisterProducer(self) -> None:
+        pass
+
+    def getPeer(self) -> Any:
+        return _address(self._peer)
+
+    def getHost(self) -> Any:
+        return _address(self.socket.getsockname())
+
+    # What the reactor and `polling` call
+
+    def flush(self, flags: int = NOW) -> Any:
+        """Send what is gathered. Returns the plain transport if that had to take over."""
+        data, self._gathered = self._gathered, b""
+        if data and self.protocol is not None:
+            try:
+                sent = self.socket.send(data, flags)
+            except OSError:
+                sent = 0  # Full or broken: the plain transport knows what to do about either.
+            if sent < len(data):
+                self._gathered = data[sent:]
+                return self._hand_over()
+        return None
+
+    def doRead(self) -> Exception | None:
+        try:
+            data = self.socket.recv(READ_BYTES, NOW)
+        except BlockingIOError:
+            return None
+        except OSError:
+            return main.CONNECTION_LOST
+        self.received(data)
+        return None
+
+    def received(self, data: bytes) -> None:
+        if data:
+            self.protocol.dataReceived(data)
         else:
-            super().loseConnection()  # type: ignore[no-untyped-call]
+            self._read_ended = True
+            self._reactor.removeReader(self)
+            self.protocol.readConnectionLost()
 
     def connectionLost(self, reason: Failure) -> None:
-        self._direct = False
-        super().connectionLost(reason)
+        protocol, self.protocol = self.protocol, None
+        if protocol is not None:
+            if not self._read_ended:
+                self._reactor.removeReader(self)
+            self.socket.close()
+            protocol.connectionLost(reason)
+
+    def logPrefix(self) -> str:
+        return "nimd"
+
+    def _hand_over(self) -> Any:
+        protocol, self.protocol = self.protocol, None
+        self._reactor.removeReader(self)
+        plain: Any = tcp.Server(self.socket, protocol, self._peer, None, 0, self._reactor)  # type: ignore[arg-type]
+        plain.repstr = protocol.peer
+        protocol.transport = plain
+        if self._read_ended:
+            plain.stopReading()
+        if not protocol.closing:
+            plain.registerProducer(protocol, True)
+        plain.write(self._gathered)
+        return plain
 
 
-def install(port: Any) -> None:
-    """Use it for the connections of an ordinary TCP port; leave any other kind as it is."""
-    if getattr(port, "transport", None) is tcp.Server:
-        port.transport = DirectTransport
+def _address(pair: tuple[Any, ...]) -> Any:
+    return (address.IPv4Address if len(pair) == 2 else address.IPv6Address)("TCP", *pair)

@@ -13,7 +13,7 @@ from twisted.internet.endpoints import serverFromString
 from twisted.python.failure import Failure
 
 from nimd.core.log import Log
-from nimd.daemon import direct
+from nimd.daemon import accepting, polling
 from nimd.protocols import sockets
 
 BACKLOG = 4096
@@ -101,7 +101,8 @@ class Listener(Service):
             sockets.tune(handle)
             if "backlog=" not in str(self._where):
                 handle.listen(BACKLOG)
-        direct.install(port)
+        if polling.streamline(self._reactor, self._log):
+            accepting.streamline(port, self._log)
 
 
 def connection_limit(wanted: int | None) -> int:

@@ -14,7 +14,7 @@ from nimd import __version__
 from nimd.core.lobby import Lobby
 from nimd.core.result import RecordsUnavailable
 from nimd.core.timers import cancel, within
-from nimd.daemon import polling, systemd
+from nimd.daemon import systemd
 from nimd.daemon.listeners import CannotListen
 from nimd.daemon.log import GatheredLog
 from nimd.daemon.options import Options
@@ -67,7 +67,6 @@ class Daemon(MultiService):
         if wanted not in (None, limit):
             self._log.warn(f"the file limit leaves room for {limit} connections, not {wanted}")
         self._log.info(f"nimd {__version__} is ready for up to {limit} connections")
-        polling.streamline(self._reactor, self._log)
         _calm_collector()
         self._reactor.callWhenRunning(self._running)
 

@@ -43,14 +43,8 @@ class Connection(Protocol, Player):
     linger_seconds: ClassVar[float] = 5
 
     transport: Any
-    closing = False
-    _buffer = b""
-    _holds: tuple[object, ...] = ()
     _resuming: IDelayedCall | None = None
     _resting: IDelayedCall | None = None
-    _paused = False
-    _hung_up = False
-    _credit = BURST_MESSAGES
     _burst_began = 0.0
     _refusals = 0
 
@@ -58,6 +52,10 @@ class Connection(Protocol, Player):
         self.lobby = factory.lobby
         self.gate = factory.gate
         self._unlocated = factory.proxied
+        self.closing = self._paused = self._hung_up = False
+        self._buffer = b""
+        self._holds: tuple[object, ...] = ()
+        self._credit = BURST_MESSAGES
 
     # What each protocol supplies, beside `dataReceived` and the events of a `Player`
 
@@ -225,7 +223,7 @@ class Connection(Protocol, Player):
         self._finish()
 
     def _finish(self) -> None:
-        self.closing, self._buffer = True, b""
+        self.closing, self._buffer, self._holds = True, b"", ()
         if self._resuming or self._resting:
             cancel(self._resuming)
             cancel(self._resting)

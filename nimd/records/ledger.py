@@ -8,7 +8,7 @@ from typing import Any
 
 from nimd.core.result import Result
 from nimd.records import schema
-from nimd.records.ratings import Skill, rate
+from nimd.records.ratings import Rater, Skill
 
 #: Results in one transaction. Their values stay within the 999 that any SQLite takes at once.
 MOST_AT_ONCE = 60
@@ -52,12 +52,12 @@ def forget_all(db: sqlite3.Connection) -> None:
 def _write(db: sqlite3.Connection, results: Sequence[Result]) -> None:
     last = _insert(db, f"INSERT INTO games ({schema.GAME_COLUMNS})", [*map(schema.to_row, results)])
     skills = _read_skills(db, results)
-    seats = []
+    rater, seats = Rater(), []
     for seq, result in enumerate(results, last + 1 - len(results)):
         game, (first, second) = result.opening.game, result.players
         ratings: tuple[float | None, float | None] = (None, None)
         if not result.unrated:
-            after = rate(skills[game, first], skills[game, second], result.winner)
+            after = rater.rate(skills[game, first], skills[game, second], result.winner)
             skills[game, first], skills[game, second] = after
             ratings = (after[0].rating, after[1].rating)
         seats += [(first, game, seq, ratings[0]), (second, game, seq, ratings[1])]

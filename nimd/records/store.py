@@ -20,8 +20,9 @@ from nimd.records.ids import BLOCK, Ids
 
 T = TypeVar("T")
 
-#: While other games are in play, a result waits this long for theirs, to share a commit.
-GATHER_SECONDS = 0.005
+#: While games are ending together, a result waits to share a commit: this long for each result
+#: that the last commit took or left waiting, if there were several, up to the most.
+GATHER_SECONDS, MOST_GATHER_SECONDS = 0.002, 0.025
 #: A result that is not stored by now is announced anyway.
 PATIENCE_SECONDS = 0.9
 LOCK_WAIT_MILLISECONDS = 200
@@ -49,6 +50,8 @@ class Store(Recorder):
         self._timer: IDelayedCall | None = None
         self._writing = False
         self._written = 0
+        self._gather_seconds = 0.0
+        self._more_coming = False
         self._troubled = False
         self._out_of_patience = False
         self._flushed: Deferred[None] | None = None
@@ -107,12 +110,18 @@ class Store(Recorder):
             then()
             return
         self._unwritten.append(result)
+        self._more_coming = more_coming
         self._unannounced[result.id] = then
         self._patience.add(result.id)
-        if not (more_coming or self._troubled):
+        if not (self._troubled and self._timer):
+            self._write_soon()
+
+    def _write_soon(self) -> None:
+        seconds = self._gather_seconds if self._more_coming else 0
+        if not seconds or len(self._unwritten) >= ledger.MOST_AT_ONCE:
             self._write()
-        elif self._timer is None and not self._writing:
-            self._timer = self._clock.callLater(GATHER_SECONDS, self._write)
+        elif self._unwritten and self._timer is None and not self._writing:
+            self._timer = self._clock.callLater(seconds, self._write)
 
     def _write(self) -> None:
         cancel(self._timer)
@@ -131,13 +140,15 @@ class Store(Recorder):
         self._written += len(batch)
 
     def _stored(self, batch: list[Result]) -> None:
+        together = len(self._unwritten) if len(self._unwritten) > 1 else 0
+        self._gather_seconds = min(together * GATHER_SECONDS, MOST_GATHER_SECONDS)
         for _ in range(min(len(batch), len(self._unwritten))):
             self._unwritten.popleft()
         if self._troubled and len(self._unwritten) < ledger.MOST_AT_ONCE:
             self._troubled = self._out_of_patience = False
             self._log.warn(f"results are being stored again; {self.dropped} dropped so far")
         self._writing = False
-        self._write()
+        self._write_soon()
         for result in batch:
             self._announce(result.id)
         if self._flushed is not None and not self._flushed.called:

@@ -1,9 +1,13 @@
 """What only a real socket can show."""
 
 import datetime
+import re
 import socket
 import ssl
+import struct
 from contextlib import closing
+from functools import partial
+from pathlib import Path
 
 import pytest
 from cryptography import x509
@@ -11,7 +15,13 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from nimd.protocols import sockets
-from tests.daemons import Peer, finish, pair
+from tests.daemons import TWISTD, Peer, finish, pair, until
+
+
+@pytest.fixture(params=["default", "poll"])
+def start(request, start):
+    """The fast paths must agree with the plain one, which is what the poll reactor gets."""
+    return partial(start, command=(*TWISTD, "--reactor", request.param, "nimd"))
 
 
 def test_a_half_closed_client_gets_its_reply(start):
@@ -34,6 +44,27 @@ def test_a_client_that_never_reads_is_cut_off_while_others_play(start):
     daemon.connect("nim3").send(b"WHO NIM/3.0\n\n" * 2000)
     daemon.play()
     assert daemon.logged("does not read")
+
+
+def test_a_flood_and_a_half_close_behind_it_are_answered_whole_and_in_order(start):
+    peer = start("--nim3-port", 0).connect("nim3")
+    peer.send(b"".join(b"OBSERVE %d NIM/3.0\nX: %040d\n\n" % (id, 0) for id in range(600)))
+    peer.socket.shutdown(socket.SHUT_WR)
+    assert [*map(int, re.findall(rb"No game (\d+)", peer.rest()))] == [*range(600)]
+
+
+def test_a_reset_forfeits_and_nothing_is_left_open(start):
+    daemon = start()
+    descriptors = Path(f"/proc/{daemon.process.pid}/fd")
+    daemon.play()
+    daemon.logged("(?s)disconnected.*disconnected")
+    before = len([*descriptors.iterdir()])
+    ada, ben = daemon.pair()
+    ada.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    ada.close()
+    assert ben.rest() == b"0|25|OVER|2|1 3 5 7 9|Forfeit|"
+    ben.close()
+    until(lambda: len([*descriptors.iterdir()]) == before)
 
 
 @pytest.mark.parametrize("inherited", [False, True])

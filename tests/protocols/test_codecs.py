@@ -1,6 +1,7 @@
 """Every parser: what it rejects early, and that neither splits nor junk can upset it."""
 
 import pytest
+from hypothesis import given
 from hypothesis import strategies as st
 
 from nimd.protocols.framing import FrameError
@@ -177,3 +178,15 @@ def test_looked_up_moves_agree_with_parsed_ones():
 def test_text_that_would_break_out_of_its_field_is_not_encoded(codec, message):
     with pytest.raises(ValueError):
         codec.encode(message)
+
+
+@given(name=st.text(st.characters(max_codepoint=0x7F), max_size=93), error=st.integers(-1, 1))
+def test_an_open_that_is_a_whole_read_is_parsed_like_any_other(name, error):
+    def parsed(data):
+        try:
+            return ngp.parse_from_client(data)
+        except ngp.FrameError as refusal:
+            return str(refusal)
+
+    frame = f"0|{len(name) + 6 + error:02}|OPEN|{name}|".encode()
+    assert parsed(frame) == parsed(b"\n" + frame)

@@ -52,11 +52,19 @@ def test_a_result_is_announced_only_once_it_is_stored(rig):
     assert rig.told == [[1]]
 
 
-def test_results_share_a_commit_while_other_games_are_in_play(rig):
-    for id in (1, 2, 3):
-        rig.record(id, more_coming=True)
-    rig.clock.advance(GATHER_SECONDS)
-    assert (rig.told, rig.stored(), rig.worker.runs) == ([1, 2, 3], [1, 2, 3], 1)
+def test_results_wait_to_share_a_commit_only_while_games_end_together(rig):
+    rig.record(1, more_coming=True)
+    assert rig.told == [1]
+    rig.worker.stuck = True
+    rig.record(2, more_coming=True)
+    rig.record(3, more_coming=True)
+    rig.worker.finish()
+    rig.record(4, more_coming=True)
+    assert rig.told == [1, 2]
+    rig.clock.advance(2 * GATHER_SECONDS)
+    assert (rig.told, rig.stored(), rig.worker.runs) == ([1, 2, 3, 4], [1, 2, 3, 4], 3)
+    rig.record(5, more_coming=False)
+    assert rig.told[-1] == 5
 
 
 def test_a_brief_lock_delays_the_announcement_and_keeps_the_promise(rig):

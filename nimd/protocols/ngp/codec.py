@@ -172,6 +172,8 @@ def parse_from_client(data: bytes) -> tuple[ClientMessage | None, bytes]:
     """The first message in `data`, or None if it is unfinished, and the bytes that remain."""
     if known := COMMON_MOVES.get(data):
         return known
+    if (plain := _PLAIN_OPEN.fullmatch(data)) and int(plain[1]) == len(data) - 5:
+        return Open(plain[2].decode()), b""
     message, rest = _parse(data, _FROM_CLIENT, "client")
     return cast("ClientMessage | None", message), rest
 
@@ -182,7 +184,8 @@ def parse_from_server(data: bytes) -> tuple[ServerMessage | None, bytes]:
     return cast("ServerMessage | None", message), rest
 
 
-#: Nearly every read that a server makes is exactly one of these, so they are looked up.
+# Speed: nearly every read that a server makes is one OPEN in ASCII, or exactly one of these moves.
+_PLAIN_OPEN = re.compile(rb"0\|([0-9]{2})\|OPEN\|([ -{}~]+)\|")
 COMMON_MOVES = {
     encode(Move(pile, count)): (Move(pile, count), b"")
     for pile in range(5)

@@ -1,0 +1,49 @@
+"""Speed: accepting connections straight onto `DirectTransport`."""
+
+import socket
+from typing import Any
+
+from twisted.internet import tcp
+
+from nimd.core.log import Log
+from nimd.daemon.direct import DirectTransport
+from nimd.protocols import sockets
+from nimd.protocols.factory import LobbyFactory
+
+#: Other sockets get their turn after at most this many new ones.
+MOST_ACCEPTED_A_TURN = 128
+
+
+def streamline(port: Any, log: Log) -> bool:
+    """Return whether the port was changed. One with TLS or any other wrapper is not."""
+    # `socket.accept` is this private method, and then a wrapper that is slow to make.
+    accept: Any = getattr(getattr(port, "socket", None), "_accept", None)
+    plain_tcp = getattr(port, "transport", None) is tcp.Server
+    if not (accept and plain_tcp and isinstance(port.factory, LobbyFactory)):
+        return False
+    family, plain_accept = int(port.socket.family), port.doRead
+    # A connection inherits the port's options, unless it was waiting before they were set.
+    inherits = False
+
+    def accept_some() -> None:
+        nonlocal inherits
+        for _ in range(MOST_ACCEPTED_A_TURN):
+            try:
+                descriptor, peer = accept()
+            except BlockingIOError:
+                inherits = True
+                return
+            except OSError:
+                plain_accept()  # It knows how to recover from a lack of descriptors.
+                return
+            handle: Any = socket.SocketType(family, socket.SOCK_STREAM, 0, descriptor)
+            if not inherits:
+                sockets.tune(handle)
+            try:
+                protocol = port.factory.buildProtocol(None)
+                protocol.makeConnection(DirectTransport(handle, peer, protocol, port.reactor))
+            except Exception:
+                log.bug("a bug while accepting a connection")
+
+    port.doRead = accept_some
+    return True

@@ -1,0 +1,53 @@
+"""Where the fast paths hand over. test_sockets.py compares them with the plain path as a whole."""
+
+import socket
+from types import SimpleNamespace
+
+import pytest
+from twisted.internet import tcp
+from twisted.internet.testing import MemoryReactorClock
+
+from nimd.daemon import accepting, direct, polling
+from nimd.daemon.direct import DirectTransport
+from tests.world import KeptLog
+
+
+@pytest.fixture
+def link():
+    ours, theirs = socket.socketpair()
+    protocol = SimpleNamespace(peer="test", closing=True)
+    protocol.transport = DirectTransport(ours, ("192.0.2.1", 1), protocol, MemoryReactorClock())
+    with ours, theirs:
+        yield protocol, theirs
+    direct.outbox.clear()
+
+
+def test_writes_are_gathered_until_the_turn_ends(link):
+    protocol, peer = link
+    protocol.transport.write(b"one ")
+    protocol.transport.write(b"two")
+    with pytest.raises(BlockingIOError):
+        peer.recv(99, socket.MSG_DONTWAIT)
+    assert direct.outbox == [protocol.transport]
+    protocol.transport.flush()
+    assert peer.recv(99) == b"one two"
+
+
+def test_a_full_socket_is_handed_over_with_nothing_lost_or_out_of_order(link):
+    protocol, peer = link
+    pieces = [b"%09d" % number * 100 for number in range(2000)]
+    for piece in pieces:
+        protocol.transport.write(piece)
+    assert type(protocol.transport) is tcp.Server
+    wanted, got = b"".join(pieces), b""
+    while len(got) < len(wanted):
+        protocol.transport.doWrite()
+        got += peer.recv(2**20)
+    assert got == wanted
+
+
+def test_a_reactor_or_a_port_without_the_private_names_is_left_alone():
+    reactor = type("EPollReactor", (), {})()
+    port = SimpleNamespace(socket=object(), transport=tcp.Server)
+    assert not polling.streamline(reactor, KeptLog()) and not accepting.streamline(port, KeptLog())
+    assert not vars(reactor) and "doRead" not in vars(port)
