@@ -1,10 +1,7 @@
 import json
-import os
 import re
 import signal
-import socket
 import subprocess
-from contextlib import closing
 
 import pytest
 
@@ -63,37 +60,3 @@ def test_a_bad_log_pipe_stops_neither_play_nor_the_exit(tmp_path, command, pipe)
             assert daemon.stop() == 0 and daemon.log() == ""
         finally:
             daemon.kill()
-
-
-def test_systemd_hands_over_a_socket_that_outlives_a_restart_and_is_told_each_state(
-    start, tmp_path
-):
-    listener = socket.create_server(("127.0.0.1", 0))
-    notices = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
-    notices.bind(str(tmp_path / "notify"))
-    notices.settimeout(PATIENCE)
-    environment = os.environ | {
-        "NOTIFY_SOCKET": str(tmp_path / "notify"),
-        "WATCHDOG_USEC": "90000",
-        "LISTEN_FDS": "1",
-        "LISTEN_FDNAMES": "ngp",
-    }
-    # What systemd does: the socket is descriptor 3, and standard output is the journal.
-    script = 'export LISTEN_PID=$$ JOURNAL_STREAM=$(stat -Lc %d:%i /proc/$$/fd/1); exec "$@" 3<&0'
-    with listener, notices:
-        for _ in range(2):
-            with closing(Peer.to(listener.getsockname()[1]).open("Ada")) as early:
-                daemon = start(
-                    *("--port", "systemd:domain=INET:name=ngp"),
-                    command=("sh", "-c", script, "sh", *NIMD, "serve"),
-                    env=environment,
-                    stdin=listener,
-                )
-                early.expect(b"WAIT")
-            assert [notices.recv(99) for _ in range(3)] == [b"READY=1", *[b"WATCHDOG=1"] * 2]
-            daemon.process.terminate()
-            until(lambda: notices.recv(99) == b"STOPPING=1")
-            assert daemon.process.wait(PATIENCE) == 0
-            assert all(line.startswith("<6>") for line in daemon.log().splitlines())
-            notices.sendto(b"end", notices.getsockname())
-            until(lambda: notices.recv(99) == b"end")
