@@ -1,0 +1,1 @@
+"""Measurements and the soak. They need Linux, and talk to loopback only."""

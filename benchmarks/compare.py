@@ -1,0 +1,116 @@
+"""Measure NGP servers side by side, taking turns, and print each one's medians.
+
+nimd and the floor (ngpfloor.c) always run. Needs a C compiler.
+"""
+
+import argparse
+import json
+import selectors
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+from wsproto import ConnectionType, WSConnection, events
+
+from benchmarks.servers import NIMD, Server, serving
+
+
+class Work(NamedTuple):
+    games: int
+    #: Eight keep a server with a listen backlog of 10 from being measured on SYN retries.
+    handshakes: int
+    mode: str
+
+
+WORK = {
+    "long": Work(200, 8, "long"),
+    "short": Work(200, 8, "short"),
+    "single": Work(1, 8, "long"),
+    "crowd": Work(2000, 500, "long"),
+    "hold": Work(900, 8, "hold"),
+    "hold-x10": Work(9000, 8, "hold"),
+}
+#: `long` is also run with this many spectators on the lobby page.
+SPECTATORS = 200
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("servers", nargs="*", metavar="NAME=COMMAND", help="{port} is filled in")
+    parser.add_argument("--work", default=",".join(WORK), help="default: %(default)s")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--seconds", type=float, default=4)
+    options = parser.parse_args()
+    faults = 0.0
+    with tempfile.TemporaryDirectory() as built:
+        for name in ("ngpload", "ngpfloor"):
+            source = Path(__file__).with_name(f"{name}.c")
+            subprocess.run(["cc", "-O2", source, "-o", f"{built}/{name}"], check=True)
+        servers = {"floor": f"{built}/ngpfloor {{port}}", "nimd": NIMD}
+        servers.update(server.split("=", 1) for server in options.servers)
+        for work in options.work.split(","):
+            watched = {"watched": f"{NIMD} --web-port {{web}}"} if work == "long" else {}
+            runs: dict[str, list[dict[str, float]]] = defaultdict(list)
+            for _ in range(options.rounds):
+                for name, command in (servers | watched).items():
+                    run = measure(f"{built}/ngpload", command, WORK[work], options.seconds)
+                    runs[name].append(run)
+                    if "moves/s" in run:
+                        run["share"] = run["moves/s"] / runs["floor"][-1]["moves/s"]
+            for name, rounds in runs.items():
+                figures = {key: statistics.median(run[key] for run in rounds) for key in rounds[0]}
+                figures["faults"] = sum(run["faults"] for run in rounds)
+                faults += figures["faults"] if name != "floor" else 0
+                row = "  ".join(f"{key} {round(value, 2):<7g}" for key, value in figures.items())
+                print(f"{work:9}{name:9}{row}".rstrip(), flush=True)
+    return int(faults > 0)
+
+
+def measure(loader: str, command: str, work: Work, seconds: float) -> dict[str, float]:
+    with serving(command) as server, ExitStack() as stack:
+        spectators = stack.enter_context(selectors.DefaultSelector())
+        for _ in range(SPECTATORS if "{web}" in command else 0):
+            spectators.register(stack.enter_context(_spectator(server)), selectors.EVENT_READ)
+        idle = server.kib()
+        arguments = (server.ports["port"], work.games, work.handshakes, seconds, work.mode)
+        with subprocess.Popen([loader, *map(str, arguments)], stdout=subprocess.PIPE) as load:
+            dropped = _watch(spectators, seconds * 0.9)
+            busy = server.kib() if work.mode == "hold" else idle
+            seen = json.loads(load.communicate()[0])
+    faults = {"faults": seen["wrong"] + seen["dropped"] + dropped}
+    if work.mode == "hold":
+        memory = {"idle_MiB": idle / 1024, "KiB/game": (busy - idle) / max(seen["started"], 1)}
+        return {"held": seen["started"], **memory, "start_s": server.start_seconds, **faults}
+    latency = {key: seen[key] for key in ("p50_ms", "p99_ms")}
+    return {"moves/s": round(seen["moves"] / seconds), **latency, **faults}
+
+
+def _spectator(server: Server) -> socket.socket:
+    page = socket.create_connection(("127.0.0.1", server.ports["web"]))
+    page.sendall(WSConnection(ConnectionType.CLIENT).send(events.Request("localhost", "/live")))
+    if b" 101 " not in page.recv(65536):
+        sys.exit("a spectator was refused")
+    return page
+
+
+def _watch(spectators: selectors.BaseSelector, seconds: float) -> int:
+    """Read what spectators are sent, and return how many were dropped."""
+    dropped, deadline = 0, time.monotonic() + seconds
+    while (left := deadline - time.monotonic()) > 0:
+        for key, _ in spectators.select(left):
+            assert isinstance(key.fileobj, socket.socket)
+            if not key.fileobj.recv(65536):
+                spectators.unregister(key.fileobj)
+                dropped += 1
+    return dropped
+
+
+if __name__ == "__main__":
+    sys.exit(main())

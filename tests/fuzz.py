@@ -1,0 +1,101 @@
+"""Fuzz one way in with atheris: python -m tests.fuzz TARGET [libFuzzer's options]
+
+Two clients take turns at each NUL NUL in the input. Nothing may raise or be left behind, and where
+the bytes go to a parser, splitting them must not change what it finds.
+"""
+
+import sys
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["nimd"]):
+    from nimd.protocols.framing import FrameError
+    from nimd.protocols.hello import codec as hello
+    from nimd.protocols.ngp import codec as ngp
+    from nimd.protocols.nim3 import codec as nim3
+    from nimd.protocols.ttt import codec as ttt
+    from nimd.web import http
+    from nimd.web.site import WebFactory
+    from tests.web.conftest import store_in_memory
+    from tests.web.pages import Page, opening
+    from tests.world import World, greeting
+
+PARSERS = {
+    "ngp": [ngp.parse_from_client, ngp.parse_from_server],
+    "nim3": [nim3.parse_request, nim3.parse_response],
+    "hello": [hello.parse_greeting, hello.parse_move, hello.parse_from_server],
+    "ttt": [ttt.parse],
+    "http": [http.parse_head],
+    "browser": [],
+}
+#: Something that each target understands, for the fuzzer to begin from.
+SEEDS = {
+    "ngp": b"0|09|MOVE|4|2|\0\x000|18|FAIL|31 Impatient|0|18|OVER|2|0 0 0 0 0||0|09|OPEN|Ada|",
+    "nim3": b"REMOVE 1 2 NIM/3.0\r\nContent-Length: 1\r\n\r\nx\0\0RESIGN NIM/3\n\nTOP NIM/3\n\n"
+    b"PLAY bot.easy 3 NIM/3\n\nOBSERVE 1 NIM/3\n\nWHO NIM/3\n\nNIM/3.0 200 OK\n\n",
+    "hello": b"1\n2\n\0\0quit\nHELLO ada\n200 ben\nOOO\nO\n\n",
+    "ttt": b"MOVE|6|X|1,2|\0\0DRAW|2|S|\0\0DRAW|2|R|RSGN|0|MOVD|16|X|1,2|.X.......|",
+    "http": b"GET /api/history?name=a&limit=1&before=2 HTTP/1.1\r\nIf-None-Match: x\r\n\r\n\0\0"
+    + opening(("Origin", "http://nim.example:8080"))[1]
+    + b"\x81\x8e\1\1\1\1z#en#;#mnccx#|",
+    "browser": b'{"do":"seek","board":"nim","best_of":1}\0\0{"do":"join","name":"x"}\0\0'
+    b'{"do":"withdraw"}\0\0{"do":"challenge","name":"Ada","board":"tictactoe","best_of":3}\0\0'
+    b'{"do":"offer"}\0\0{"do":"answer","accept":true}\0\0{"do":"move","first":1,"second":1}\0\0'
+    b'{"do":"watch","id":1}\0\0{"do":"resume","token":"x"}\0\0{"do":"resign"}\0\0{"do":"lobby"}',
+}
+
+
+def parsed(parse, pieces):
+    found, buffer = [], b""
+    try:
+        for piece in pieces:
+            message, buffer = parse(buffer + piece)
+            while message is not None:
+                found.append(message)
+                message, buffer = parse(buffer)
+    except FrameError:
+        found.append(FrameError)
+    return found
+
+
+def frame(data):
+    size = bytes([128 + len(data)]) if len(data) < 126 else b"\xfe" + len(data).to_bytes(2)
+    return b"\x81" + size + bytes(4) + data
+
+
+def senders(world, target):
+    if target == "browser":
+        pages = [Page(world, "Ada"), Page(world, "Ben")]
+        return [lambda data, page=page: page.client.send(frame(data)) for page in pages]
+    if target == "http":
+        return [world.connect("web").send for _ in range(2)]
+    return [world.connect(target).send(greeting(target, name)).send for name in ("Ada", "Ben")]
+
+
+def run(target, data):
+    for parse in PARSERS[target]:
+        cut = data[-1] % len(data) if data else 0
+        assert parsed(parse, [data]) == parsed(parse, [data[:cut], data[cut:]])
+    web = target in ("http", "browser")
+    world = World(move_timeout=20, recorder=store_in_memory if web else None)
+    if web:
+        world.factories["web"] = WebFactory(world.lobby, gate=world.gate)
+    sends = senders(world, target)
+    for turn, piece in enumerate(data.split(b"\0\0")):
+        sends[turn % 2](piece)
+        world.clock.advance(0.1)
+    for client in world.clients:
+        client.leave()
+    world.clock.advance(60)
+    world.finish()
+
+
+if __name__ == "__main__":
+    target = sys.argv.pop(1)
+    corpus = Path(".fuzz", target)
+    corpus.mkdir(parents=True, exist_ok=True)
+    (corpus / "seed").write_bytes(SEEDS[target])
+    options = [*sys.argv, f"-artifact_prefix={corpus}-", str(corpus)]
+    atheris.Setup(options, lambda data: run(target, data))
+    atheris.Fuzz()
