@@ -71,6 +71,8 @@ class Connection(Protocol, Player):
 
     def connectionMade(self) -> None:
         sockets.tune_transport(self.transport)
+        if self._unlocated:
+            sockets.pass_on_half_close(self.transport, self)
         self.transport.registerProducer(self, True)
         address = self._find_peer()
         if self.gate.admit(self, None if self._unlocated else address):

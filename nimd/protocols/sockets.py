@@ -4,7 +4,8 @@ import socket
 from contextlib import suppress
 from typing import Any
 
-from twisted.internet.interfaces import ISSLTransport
+from twisted.internet.interfaces import IHalfCloseableProtocol, ISSLTransport
+from zope.interface import alsoProvides
 
 #: Kernel buffers, each way. Left alone they grow to megabytes for a peer that does not read.
 BUFFER_BYTES = 64 * 1024
@@ -48,6 +49,14 @@ def tune_transport(transport: Any) -> None:
 def can_half_close(transport: object) -> bool:
     # TLS has its own exchange for closing, which also waits for the client.
     return hasattr(transport, "loseWriteConnection") and not ISSLTransport.providedBy(transport)
+
+
+def pass_on_half_close(wrapper: Any, protocol: Any) -> None:
+    """Twisted's PROXY wrapper would take a client's half-close for the end, and lose the reply."""
+    if can_half_close(wrapper):
+        wrapper.readConnectionLost = protocol.readConnectionLost
+        wrapper.writeConnectionLost = protocol.writeConnectionLost
+        alsoProvides(wrapper, IHalfCloseableProtocol)
 
 
 def describe(address: Any) -> tuple[str | None, str]:

@@ -6,8 +6,10 @@ from pathlib import PurePath
 from typing import Any
 
 from twisted.internet.defer import ensureDeferred
+from twisted.internet.interfaces import IProtocolNegotiationFactory
 from twisted.web.resource import Resource
 from twisted.web.server import NOT_DONE_YET, Site
+from zope.interface import implementer
 
 from nimd.core import names
 from nimd.core.lobby import Lobby
@@ -29,6 +31,7 @@ _TYPES = {
 }
 
 
+@implementer(IProtocolNegotiationFactory)
 class WebFactory(LobbyFactory):
     protocol = WebConnection
 
@@ -42,6 +45,10 @@ class WebFactory(LobbyFactory):
         self.site = Site(
             _Routes(lobby, gate, Api(lobby, store), self._metrics), reactor=lobby.clock
         )
+
+    def acceptableProtocols(self) -> list[bytes]:
+        # Browsers offer protocols in the TLS handshake, which fails if none is agreed.
+        return [b"http/1.1"]
 
     def startFactory(self) -> None:
         self._metrics.start()

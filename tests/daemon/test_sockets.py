@@ -24,10 +24,11 @@ def start(request, start):
     return partial(start, command=(*TWISTD, "--reactor", request.param, "nimd"))
 
 
-def test_a_half_closed_client_gets_its_reply(start):
-    daemon = start()
+@pytest.mark.parametrize("proxy", [b"", b"PROXY TCP4 192.0.2.9 192.0.2.1 1 2\r\n"])
+def test_a_half_closed_client_gets_its_reply(start, proxy):
+    daemon = start("--port", "haproxy:tcp:0:interface=127.0.0.1" if proxy else 0)
     for _ in range(20):
-        peer = daemon.connect().open("Ada")
+        peer = daemon.connect().send(proxy + b"0|09|OPEN|Ada|")
         peer.socket.shutdown(socket.SHUT_WR)
         assert peer.rest() == b"0|05|WAIT|"
 
@@ -115,13 +116,17 @@ def write_certificate(path):
 
 def test_tls(start, tmp_path):
     write_certificate(tmp_path / "server.pem")
-    daemon = start("--port", "ssl:0:interface=127.0.0.1:privateKey=server.pem")
+    endpoint = "ssl:0:interface=127.0.0.1:privateKey=server.pem"
+    daemon = start("--port", endpoint, "--web-port", endpoint)
     context = ssl.create_default_context(cafile=tmp_path / "server.pem")
 
-    def connect():
-        plain = socket.create_connection(("127.0.0.1", daemon.port()))
+    def connect(protocol="ngp"):
+        plain = socket.create_connection(("127.0.0.1", daemon.port(protocol)))
         return Peer(context.wrap_socket(plain, server_hostname="localhost"))
 
     finish(pair(connect))
     with closing(connect()) as peer:
         assert peer.send(b"x").rest() == b"0|16|FAIL|10 Invalid|"
+    context.set_alpn_protocols(["h2", "http/1.1"])
+    with closing(connect("web")) as browser:
+        assert browser.send(b"GET /healthz HTTP/1.1\r\n\r\n").rest().endswith(b"ok\n")
