@@ -20,12 +20,14 @@ class Worker:
     def __init__(self, call_from_thread: Callable[..., object], name: str) -> None:
         self._call_from_thread = call_from_thread
         self._jobs: SimpleQueue[tuple[Deferred[Any], Callable[[], Any]] | None] = SimpleQueue()
-        self._thread = threading.Thread(target=self._work, name=name, daemon=True)
+        self._name = name
+        self._started = False
 
     def run(self, job: Callable[[], T]) -> Deferred[T]:
-        # Started late, because twistd forks after the services are made.
-        if self._thread.ident is None:
-            self._thread.start()
+        # Made late: twistd forks after the services are made, and a Thread does not survive that.
+        if not self._started:
+            threading.Thread(target=self._work, name=self._name, daemon=True).start()
+            self._started = True
         done: Deferred[T] = Deferred()
         self._jobs.put((done, job))
         return done

@@ -1,5 +1,7 @@
+import os
 import re
 import resource
+import signal
 import socket
 import subprocess
 import sys
@@ -9,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from nimd import __version__
-from tests.daemons import NIMD, TWISTD, nimd, until
+from tests.daemons import NIMD, PATIENCE, TWISTD, Peer, finish, nimd, pair, until
 
 ROOT = Path(__file__).parents[2]
 EVERY_PORT = [word for way in ("nim3", "hello", "ttt", "web") for word in (f"--{way}-port", 0)]
@@ -82,6 +84,19 @@ def test_the_log_goes_to_twistds_logfile(start, tmp_path):
     daemon = start(command=(*TWISTD, "--logfile", logfile, "nimd"), log_path=logfile)
     daemon.play()
     assert daemon.logged("Ada beats Ben")
+
+
+def test_twistd_can_put_it_in_the_background(tmp_path):
+    log, pid_file = tmp_path / "twistd.log", tmp_path / "twistd.pid"
+    command = [TWISTD[0], "nimd", "--port", "0", "--interface", "127.0.0.1"]
+    subprocess.run(command, cwd=tmp_path, check=True, timeout=PATIENCE)
+    try:
+        port = until(lambda: re.search(r"listening on \S+:(\d+)", log.read_text()))[1]
+        finish(pair(lambda: Peer.to(int(port))))
+    finally:
+        os.kill(int(pid_file.read_text()), signal.SIGTERM)
+    until(lambda: not pid_file.exists())
+    assert "Ada beats Ben" in log.read_text() and "#error" not in log.read_text()
 
 
 def test_the_soft_file_limit_is_raised_and_connections_stay_below_it(start):
