@@ -54,6 +54,8 @@ def hint(scene: Scene, wrong: Mismatch) -> str:
         return "A refusal seems to be sent to both players. The opponent hears nothing of it."
     if _counts_from_one(scene, wrong):
         return "Piles seem to be counted from 1. On the wire they are 0 to 4."
+    if got[5:12] == b"FAIL|22" and scene.suspicion == "departed":
+        return f"{_WAITING} Or it sees them leave, and does not free their names."
     silent = not (got or peer.end)
     if silent and scene.suspicion in OF_SILENCE and (expected or scene.suspicion == "forked"):
         return OF_SILENCE[scene.suspicion]

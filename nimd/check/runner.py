@@ -7,13 +7,13 @@ from attrs import define, field
 
 from nimd.check import explain, hints
 from nimd.check.cases import Case
-from nimd.check.peer import listen
+from nimd.check.peer import End, listen
 from nimd.check.scene import Mismatch, Scene
 from nimd.check.servers import NoServer, Running
 from nimd.check.tidy import tidy
 
-#: After this many cases in a row in which nothing at all has worked, waits are cut to a twelfth.
-MOST_HOPELESS, HURRY = 2, 12
+#: After this many cases in a row in which a kind of wait has been in vain, it is cut this much.
+PATIENCE, HURRY = 2, 20
 #: A server that has stopped answering gets this long to be seen to have died.
 DYING_SECONDS = 0.1
 
@@ -34,6 +34,10 @@ class Verdict:
     hint: str = ""
     seconds: float = 0
 
+    def fail(self, *details: str) -> None:
+        self.held = False
+        self.details += details
+
     @property
     def status(self) -> Status:
         return Status.PASSED if self.held else Status.FAILED if self.scored else Status.WARNING
@@ -47,7 +51,9 @@ class Runner:
         self._has_paired = False
         #: Whether the server has had no client since it was started.
         self._fresh = True
-        self._hopeless = 0
+        self._has_crashed = False
+        #: Cases in a row in which nothing worked, and after which no game could be finished.
+        self._hopeless = self._untidy = 0
         self._stuck_since: Case | None = None
         #: Why there is no server to test, once that is so.
         self.no_server: NoServer | None = None
@@ -70,38 +76,38 @@ class Runner:
 
     def _attempt(self, case: Case) -> Verdict | None:
         """None if an earlier client may be to blame; the server has then been stopped."""
-        hurried = self._hopeless >= MOST_HOPELESS
-        scene = Scene(self._server.connect, self._seconds / (HURRY if hurried else 1))
+        server = self._server
+        # A restart cures a server that is known to work, so that one always gets its full time.
+        hurried = self._hopeless >= PATIENCE and not (self._has_paired and server.can_restart)
+        scene = Scene(server.connect, self._seconds / (HURRY if hurried else 1))
         fresh, self._fresh = self._fresh, False
         verdict = self._play(case, scene)
-        listen(scene.peers.values(), 0)
-        exchange = explain.exchange(scene.exchange)
-        heard = _heard(scene)
-        if hurried:
-            scene.seconds /= 2
-        pairs = tidy(scene)
-        if not (_heard(scene) or self._has_paired):
-            verdict.hint = ""  # Silent to everyone, so not for the reason that the case suspects.
-        crash = self._server.crash(0 if pairs or hurried else DYING_SECONDS)
-        finished = self._server.has_finished()
-        # What goes wrong once the server has spoken again is not this case's doing.
-        to_blame = _heard(scene) == heard and not pairs
-        if crash or (self._server.can_restart and not pairs and (finished or not hurried)):
-            self._server.stop()
+        heard, steps = _heard(scene), len(scene.exchange)
+        pairs = self._tidy(scene, hurried)
+        crash = server.crash(0 if pairs or hurried else DYING_SECONDS)
+        finished = server.has_finished()
+        if crash or (server.can_restart and not pairs and (finished or not hurried)):
+            server.stop()
             self._fresh = True
             if not (heard or fresh or verdict.held) and (crash or finished or self._has_paired):
                 return None
-        if crash:
-            verdict.held &= not to_blame
-            verdict.details += crash
+        # What goes wrong once the server has spoken again is not this case's doing.
+        to_blame = _heard(scene) == heard and not pairs
+        if crash and not to_blame and self._has_crashed:
+            verdict.details.append(f"Afterwards, and not counted against this case: {crash[0]}")
+        elif crash:
+            # But no run with a crash in it may pass, so the first is counted in any event.
+            steps = steps if to_blame else len(scene.exchange)
+            verdict.fail(*crash)
+            self._has_crashed = True
         elif finished and not (pairs or verdict.held):
-            verdict.details.append("The server exited with status 0, and should go on serving.")
+            verdict.fail("The server exited with status 0, and should go on serving.")
         elif to_blame and self._has_paired and not (finished or self._stuck_since):
-            verdict.held = False
-            verdict.details.append("After this, the server no longer pairs players.")
+            verdict.fail("After this, the server no longer pairs players.")
         if not verdict.held:
-            verdict.details[:0] = exchange
-        self._remember(case, verdict, pairs)
+            verdict.details[:0] = explain.exchange(scene.exchange[:steps])
+        self._hopeless = 0 if pairs or crash or verdict.held else self._hopeless + 1
+        self._mend_hint(verdict, pairs, spoke=_heard(scene) > 0)
         return verdict
 
     def _play(self, case: Case, scene: Scene) -> Verdict:
@@ -109,24 +115,39 @@ class Runner:
         try:
             scene.play(case.steps)
         except Mismatch as wrong:
-            verdict.details, verdict.hint = explain.difference(wrong), hints.hint(scene, wrong)
+            verdict.fail(*explain.difference(wrong))
+            verdict.hint = hints.hint(scene, wrong)
+            if wrong.peer.end in (End.CLOSE, End.RESET) and not self._server.crash(DYING_SECONDS):
+                verdict.details += self._server.last_output()
         except OSError as error:
-            verdict.details = [f"A client could not connect: {error.strerror or error}."]
-        verdict.held = not verdict.details
+            verdict.fail(f"A client could not connect: {error.strerror or error}.")
+        listen(scene.peers.values(), 0)
         self._has_paired |= bool(scene.games)
         return verdict
 
-    def _remember(self, case: Case, verdict: Verdict, pairs: bool) -> None:
-        self._hopeless = 0 if pairs or verdict.held else self._hopeless + 1
+    def _tidy(self, scene: Scene, hurried: bool) -> bool:
+        """Return whether the server still pairs players."""
+        weary, short = self._untidy >= PATIENCE, self._seconds / HURRY / 2
+        pair_seconds = short if hurried or (weary and not self._has_paired) else self._seconds
+        pairs, finishes = tidy(scene, pair_seconds, short if weary else self._seconds)
+        self._untidy = 0 if finishes else self._untidy + 1
+        self._has_paired |= pairs
+        return pairs
+
+    def _mend_hint(self, verdict: Verdict, pairs: bool, spoke: bool) -> None:
+        """A case suspects one fault, which is beside the point if the server has a larger one."""
         if pairs:
-            self._has_paired, self._stuck_since = True, None
+            self._stuck_since = None
+        elif not self._has_paired:
+            if not spoke or verdict.hint in hints.OF_ANYTHING.values():
+                verdict.hint = ""
         elif self._stuck_since and not verdict.held:
             verdict.hint = (
                 f"The server has paired nobody since {self._stuck_since.id}. Give nimd check the"
                 " server's command after --, and it will be restarted when that happens."
             )
-        elif self._has_paired and not self._server.can_restart:
-            self._stuck_since = self._stuck_since or case
+        elif not self._server.can_restart:
+            self._stuck_since = self._stuck_since or verdict.case
 
 
 def _heard(scene: Scene) -> int:

@@ -9,7 +9,6 @@ import threading
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import IO
 
 START_SECONDS = 10
 STOP_SECONDS = 1
@@ -46,6 +45,9 @@ class Running:
         """How it has died, if it has, or does within `seconds`."""
         return []
 
+    def last_output(self) -> list[str]:
+        return []
+
     def has_finished(self) -> bool:
         """Whether it has exited of its own accord and without complaint."""
         return False
@@ -73,20 +75,27 @@ class Started(Running):
         # A new port each time, since many servers cannot bind one that has just been used.
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
+        # On a terminal, C's printf does not keep the last lines back in a buffer.
+        try:
+            output, its_end = os.openpty()
+        except OSError:
+            output, its_end = os.pipe()
+        self._output = b""
+        self._reader = threading.Thread(target=self._keep, args=[output], daemon=True)
+        self._reader.start()
         try:
             self._process = subprocess.Popen(
                 [word.replace("{port}", str(port)) for word in self._command],
                 stdin=subprocess.DEVNULL,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
+                stdout=its_end,
+                stderr=its_end,
                 env={**os.environ, self._mark: "1"},
                 start_new_session=True,
             )
         except OSError as error:
             raise NoServer(f"cannot run {self._command[0]}: {error.strerror}") from None
-        self._output = b""
-        self._reader = threading.Thread(target=self._keep, args=[self._process.stdout], daemon=True)
-        self._reader.start()
+        finally:
+            os.close(its_end)
         # The case's own connection finds it listening: a probe would be one more client.
         deadline = time.monotonic() + max(START_SECONDS, seconds)
         while time.monotonic() < deadline:
@@ -102,9 +111,9 @@ class Started(Running):
             time.sleep(0.02)
         raise NoServer(f"{self._command[0]} did not listen on port {port} in time")
 
-    def _keep(self, output: IO[bytes]) -> None:
-        with output:
-            while data := os.read(output.fileno(), 65536):
+    def _keep(self, descriptor: int) -> None:
+        with suppress(OSError), open(descriptor, "rb", buffering=0) as output:
+            while data := output.read(65536):
                 self._output = (self._output + data)[-MOST_OUTPUT_BYTES:]
 
     def crash(self, seconds: float) -> list[str]:
@@ -118,9 +127,11 @@ class Started(Running):
         lines = [f"The server crashed: it {self._fate()}."]
         if self._process.returncode == -signal.SIGPIPE:
             lines.append("It wrote to a closed socket. Ignore SIGPIPE, or send with MSG_NOSIGNAL.")
-        if last := self._last_lines():
-            lines += ["Its last output:", *(f"  {line}" for line in last)]
-        return lines
+        return lines + self.last_output()
+
+    def last_output(self) -> list[str]:
+        lines = [f"  {line}" for line in self._last_lines()]
+        return ["The server's last output:", *lines] if lines else []
 
     def has_finished(self) -> bool:
         return self._process is not None and self._process.poll() == 0
@@ -168,4 +179,8 @@ class Started(Running):
             with suppress(OSError):
                 if self._mark.encode() in environment.read_bytes():
                     found.append(int(environment.parent.name))
+        for pid in found:  # The list grows as it is walked, to take in any that lack the mark.
+            with suppress(OSError):
+                for children in Path(f"/proc/{pid}/task").glob("*/children"):
+                    found += {*map(int, children.read_text().split())} - {*found}
         return found

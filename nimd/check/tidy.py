@@ -6,7 +6,7 @@ hangs up: those who wait are given opponents, and games are played to their end.
 
 import re
 import string
-import time
+from typing import NamedTuple
 
 from nimd.check.peer import Peer, listen
 from nimd.check.scene import Scene
@@ -19,30 +19,37 @@ _PLAY = re.compile(rb"PLAY\|([12])\|([0-9](?: [0-9]){4})\|")
 _LAST_WORD = re.compile(rb"OVER\|.\|[^|]*\|[^|]*\||FAIL\|[^3]")
 
 
-def tidy(scene: Scene) -> bool:
-    """Return whether the server went on to pair two clients, with nobody left in its queue."""
+class Tidied(NamedTuple):
+    #: The server went on to pair two clients, and nobody is left in its queue.
+    pairs: bool
+    #: Every game could be played to its end.
+    finishes: bool
+
+
+def tidy(scene: Scene, pair_seconds: float, move_seconds: float) -> Tidied:
     labels = iter(string.ascii_uppercase)
     newcomers: list[Peer] = []
+    scene.seconds = pair_seconds
     try:
-        _finish_games(scene)
+        finishes = _finish_games(scene, move_seconds)
         for _ in range(MOST_ROUNDS):
             while len(_present(scene)) < 2:
                 newcomers.append(scene.peer(next(labels)))
                 scene.opens(newcomers[-1])
             waiting = _present(scene)
-            if _paired(waiting, scene.seconds):
-                _finish_games(scene)
+            if _paired(waiting, pair_seconds):
+                finishes &= _finish_games(scene, move_seconds)
                 if not _present(scene):
-                    return True
+                    return Tidied(True, finishes)
             elif stale := [peer for peer in waiting if peer not in newcomers]:
                 _leave(stale)
             else:
-                return False
+                break
     except OSError:
         pass
     finally:
         _leave(list(scene.peers.values()))
-    return False
+    return Tidied(False, False)
 
 
 def _present(scene: Scene) -> list[Peer]:
@@ -57,40 +64,38 @@ def _paired(peers: list[Peer], seconds: float) -> bool:
     return listen(peers, seconds, lambda: any(_NAME.search(peer.heard) for peer in peers))
 
 
-def _finish_games(scene: Scene) -> None:
-    #: For each player, how much had arrived when it last moved.
-    moved: dict[Peer, int] = {}
-    # Each move is given its time, up to a limit for the whole.
-    deadline = time.monotonic() + scene.seconds
-    latest = deadline + 5 * scene.seconds
+def _finish_games(scene: Scene, seconds: float) -> bool:
+    """Return False if the server left a move unanswered."""
+    #: For each player, how much had arrived when it last moved, and the stones that it saw.
+    moved: dict[Peer, tuple[int, int]] = {}
 
     def players() -> list[Peer]:
         return [peer for peer in _present(scene) if _NAME.search(peer.heard)]
 
-    def play() -> bool:
-        nonlocal deadline
-        for peer in players():
-            news = peer.heard[moved.get(peer, 0) :]
-            if peer in moved and b"FAIL" in news:
-                return True
-            if move := _move(peer, news):
-                moved[peer], deadline = len(peer.heard), time.monotonic() + scene.seconds
-                peer.send(encode(move))
-        return not players()
+    def refused() -> bool:
+        return any(b"FAIL" in peer.heard[heard:] for peer, (heard, _) in moved.items())
 
-    while (left := min(deadline, latest) - time.monotonic()) > 0:
-        if listen(scene.peers.values(), left, play):
-            break
+    def due() -> list[tuple[Peer, list[int]]]:
+        turns = ((peer, _own_turn(peer)) for peer in players())
+        return [(p, piles) for p, piles in turns if 0 < sum(piles) < moved.get(p, (0, 99))[1]]
+
+    answered = True
+    # A player moves again only on fewer stones, so this ends.
+    while answered and players() and not refused():
+        for peer, piles in due():
+            pile = max(pile for pile, size in enumerate(piles) if size)
+            moved[peer] = len(peer.heard), sum(piles)
+            peer.send(encode(Move(pile, piles[pile])))
+        peers = scene.peers.values()
+        answered = listen(peers, seconds, lambda: due() or refused() or not players())
     _leave(players())
+    return answered
 
 
-def _move(peer: Peer, news: bytes) -> Move | None:
-    """The whole of the last pile, if it is this player's turn."""
-    plays, name = _PLAY.findall(news), _NAME.search(peer.heard)
-    if not (plays and name and plays[-1][0] == name[1]):
-        return None
-    piles = [Move(pile, int(size)) for pile, size in enumerate(plays[-1][1].split()) if int(size)]
-    return piles[-1] if piles else None
+def _own_turn(peer: Peer) -> list[int]:
+    """The piles, if it is this player's turn."""
+    plays, name = _PLAY.findall(peer.heard), _NAME.search(peer.heard)
+    return [*map(int, plays[-1][1].split())] if plays and name and plays[-1][0] == name[1] else []
 
 
 def _leave(peers: list[Peer]) -> None:

@@ -109,7 +109,17 @@ def test_a_server_that_stops_serving_fails_only_the_case_that_shows_it(quirk, fa
 def test_a_hopeless_server_is_told_apart_and_not_waited_for_in_full(quirk, words):
     found = check(quirk, "--timeout=0.3", "--only=open-*")
     assert not having("passed", found) and words in found["open-wait"]["output"]
-    assert quirk != "mute" or "silence for 0.025 s" in found["open-name-prefix"]["output"]
+    assert quirk != "mute" or "silence for 0.015 s" in found["open-name-prefix"]["output"]
+
+
+def test_a_server_that_hangs_in_several_cases_running_is_still_restarted():
+    found = check("hangs-on-33", "--timeout=0.8", "--only=open-pair,33-[nt]*,10-version")
+    assert having("passed", found) == ["open-pair", "10-version"]
+
+
+def test_a_crash_after_a_case_fails_the_run_once():
+    found = check("dies-at-the-end", "--only=open-pair,32-pile-5")
+    assert having("failed", found) == ["open-pair"] and "SIGBUS" in found["32-pile-5"]["output"]
 
 
 def test_a_slow_server_needs_a_longer_timeout():

@@ -109,7 +109,7 @@ class Client:
         if self.name:
             return self.fail(b"23 Already Open")
         if len(name) > 72 and "crashes" in QUIRKS:
-            print("about to \x1b[2Joverflow", flush=True)
+            print("about to \x1b[2Joverflow")
             os.kill(os.getpid(), signal.SIGBUS)
         if len(name) > 72:
             return self.fail(b"21 Long Name")
@@ -135,6 +135,7 @@ class Client:
         if not 0 <= pile < 5:
             return self.fail(b"32 Pile Index")
         if not 0 < count <= game["piles"][pile]:
+            time.sleep(60 * ("hangs-on-33" in QUIRKS))
             return self.fail(b"33 Quantity")
         game["piles"][pile] -= count
         game["turn"] = 3 - game["turn"]
@@ -144,6 +145,8 @@ class Client:
             else:
                 player.say(b"OVER|%d|0 0 0 0 0||" % self.number)
                 player.close()
+        if "dies-at-the-end" in QUIRKS and not any(game["piles"]):
+            os.kill(os.getpid(), signal.SIGBUS)
         if "one-shot" in QUIRKS and not any(game["piles"]):
             sys.exit(0)
         return None
@@ -163,7 +166,7 @@ def heeded(listener):
 
 lingering = []
 if "spawns" in QUIRKS:
-    child = subprocess.Popen(["sleep", "60"], start_new_session=True)
+    child = subprocess.Popen(["sleep", "60"], start_new_session=True, env={})
     with open("child.pid", "w") as file:
         print(child.pid, file=file)
 with socket.create_server(("127.0.0.1", int(sys.argv[1]))) as listener:
