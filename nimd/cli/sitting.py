@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from twisted.internet.defer import Deferred
 
+from nimd.cli.arguments import Failed
 from nimd.cli.running import Runner
 from nimd.cli.terminal import Pipe
 from nimd.core.timers import within
@@ -29,7 +30,7 @@ class Game(NamedTuple):
     example: str
     #: What to take from each typed number to get a `Move`.
     origin: Move
-    commands: str
+    commands: tuple[str, ...]
 
 
 NIM = Game(
@@ -37,14 +38,14 @@ NIM = Game(
     "PILE COUNT",
     "2 3 takes 3 stones from pile 2",
     (1, 0),
-    "hint, help, quit",
+    ("hint",),
 )
 TICTACTOE = Game(
     "Tic-tac-toe: X moves first, and three in a row, column or diagonal win.",
     "ROW COLUMN",
     "1 3 is the top right corner",
     (1, 1),
-    "hint, draw, resign, help, quit",
+    ("hint", "draw"),
 )
 PROTOCOLS: dict[str, tuple[type[Seat[Any, Any]], Game]] = {
     "ngp": (NGPClient, NIM),
@@ -69,6 +70,7 @@ class Sitting:
         self._options = options
         self._kind, self._game = PROTOCOLS[options.protocol]
         self._news: Deferred[None] = Deferred()
+        self._answered = False
 
     async def run(self) -> None:
         await self._sit_down()
@@ -79,17 +81,20 @@ class Sitting:
                     break
                 if self._terminal.scripted:
                     await self._wait_for_its_moment(words)
+                answer = words.rpartition(" ")[2]  # A half-typed move may stand before it.
                 if not self._seat.outcome:
                     self._obey(words)
-                elif words in _YES:
+                elif answer in _YES:
                     await self._sit_down(again=True)
-                elif words in (*_NO, ""):
+                elif answer in (*_NO, ""):
                     return
                 else:
                     self._say("That game is over. Type y for another, or n to leave.")
                 self._prompt()
             if self._terminal.scripted:
                 await self._until(self._wanted, LAST_WORD_SECONDS)
+                if line is None and not self._answered:
+                    raise Failed("the input has ended, and the server has not answered")
         finally:
             await self._leave()
 
@@ -114,6 +119,7 @@ class Sitting:
     async def _follow(self, seat: Seat[Any, Any]) -> None:
         while not seat.outcome:
             self._show(await seat.next_event())
+            self._answered = True
             self._prompt()
             news, self._news = self._news, Deferred()
             news.callback(None)
@@ -213,7 +219,8 @@ class Sitting:
     def _help(self) -> None:
         self._say(self._game.rules)
         self._say(f"Move with {self._game.form}: {self._game.example}.")
-        self._say(f"Other commands: {self._game.commands}.")
+        commands = [*self._game.commands, *["resign"] * self._kind.can_resign, "help", "quit"]
+        self._say(f"Other commands: {', '.join(commands)}.")
 
     # A script's lines arrive early, so each waits for the moment when a person would type it.
 
@@ -225,6 +232,9 @@ class Sitting:
             await self._until(lambda: bool(self._seat.position and not self._seat.sent))
         elif words not in ("help", "?", ""):
             await self._until(self._wanted)
+            while self._seat.offer_received and words not in _ACCEPT + _DECLINE:
+                self._seat.answer_draw(accept=False)  # The script means to play on.
+                await self._until(self._wanted)
 
     async def _until(self, ready: Callable[[], bool], seconds: float | None = None) -> None:
         while not ready():

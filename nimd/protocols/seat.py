@@ -104,7 +104,10 @@ class Seat(Client[Sent, Received]):
         while True:
             message = await self.receive()
             cancel(self._overdue)
-            if event := self._hear(message):
+            event = self._hear(message)
+            if self.position and self.position.ending and not self.outcome:
+                self._expect_answer()  # Nobody can move, so only the result can come.
+            if event:
                 return event
 
     def _expect_answer(self) -> None:

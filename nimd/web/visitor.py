@@ -14,6 +14,7 @@ from nimd.core import names, series
 from nimd.core.player import Terms
 from nimd.core.refusals import NotNow, Refusal
 from nimd.games import IllegalMove
+from nimd.protocols.connection import BURST_MESSAGES
 from nimd.web.feeds import Feeds
 from nimd.web.sessions import Session, Sessions
 from nimd.web.views import BOARDS
@@ -112,6 +113,7 @@ class Visitor:
         self._player().require_match().play(self._player(), (first, second))
 
     def _resign(self) -> None:
+        self.connection.spend(BURST_MESSAGES)  # Games that end at once could flood the log.
         self._player().require_match().resign(self._player())
 
     def _offer(self) -> None:

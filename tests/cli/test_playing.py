@@ -56,11 +56,13 @@ def test_two_scripts_play_a_whole_game(start, protocol, first, second):
 def test_a_draw_is_offered_declined_and_agreed(start):
     daemon = start("--ttt-port", 0)
     where = (HOST, daemon.port("ttt"))
-    ada = scripted(b"2 2\nreject\naccept\n", "play", *where, "Ada", "--protocol=ttt")
+    ada = scripted(b"2 2\nreject\n3 3\naccept\n", "play", *where, "Ada", "--protocol=ttt")
     daemon.logged("is Ada")
     ben = daemon.connect("ttt").send(b"PLAY|4|Ben|")
     ben.expect(b"MOVD")
-    ben.send(b"DRAW|2|S|").expect(rb"DRAW\|2\|R\|")
+    for _ in range(2):
+        ben.send(b"DRAW|2|S|").expect(rb"DRAW\|2\|R\|")
+    ben.send(b"MOVE|6|O|1,1|").expect(rb"X\|3,3")
     ben.send(b"DRAW|2|S|").expect(b"Both players declared")
     assert "It is a draw." in output(ada)
 
@@ -75,8 +77,9 @@ def test_news_does_not_spoil_a_half_typed_line(start, terminal, key):
     ben.send(b"0|09|MOVE|4|9|")
     ada.expect(b"Ben takes 9 from pile 5.*PILE COUNT> 4").type(b"7\r")
     ben.expect(rb"PLAY\|1\|1 3 5 0 0\|")
+    ada.expect(b"Ben is to move").type(b"2 ").expect(b"2")
     ben.close()
-    ada.expect(b"You win!.*y/n>").type(b"y\r").expect(b"Waiting.*>")
+    ada.expect(b"You win!.*y/n> 2").type(b"y\r").expect(b"Waiting.*>")
     assert ada.type(key).status() == 0 and b"Traceback" not in ada.shown
 
 

@@ -120,7 +120,7 @@ def test_a_finger_points_before_it_takes_and_nothing_overflows_a_phone(visit):
         assert page.evaluate("document.documentElement.scrollWidth") == 320
 
 
-def test_two_browsers_agree_a_draw(visit):
+def test_two_browsers_agree_a_draw_and_play_again(visit, daemon):
     ada = sit(visit(), "Ada", board="tictactoe")
     ben = visit()
     ben.get_by_label("Your name").fill("Ben")
@@ -128,11 +128,22 @@ def test_two_browsers_agree_a_draw(visit):
     press(ada, "Row 2, column 2")
     says(ben, "Your move")
     press(ben, "Offer a draw")
+    says(ada, "Ben offers a draw")
+    ada.keyboard.press("Enter")
     press(ada, "Decline")
     expect(ben.locator(".status")).to_contain_text("Ada declined the draw.")
     press(ada, "Offer a draw")
     press(ben, "Accept")
     says(ada, "A draw")
+    press(ben, "Play again")
+    says(ada, "Ben is to move")
+    ada.get_by_role("link", name="nimd").click()
+    press(ben, "Resign")
+    says(ada, "You win!")
+    ben.close()
+    daemon.logged(re.escape(daemon.logged(r"(web \S+) is Ben")[1]) + " disconnected")
+    press(ada, "Play again")
+    expect(ada.get_by_role("button", name="Stop waiting")).to_be_visible()
 
 
 def test_a_spectator_follows_and_the_same_link_replays_after_a_restart(visit, daemon, start):

@@ -4,7 +4,7 @@ import { $, api, button, fill, h, name, speak, trouble } from "./dom.js";
 import { Link, thisBrowser, thisTab } from "./link.js";
 import { showLobby } from "./lobby.js";
 import { showPlayer } from "./player.js";
-import { over, showLive, showPlay, showReplay } from "./table.js";
+import { over, showLive, showPlay, showReplay, yourTurn } from "./table.js";
 import { terms } from "./words.js";
 
 // A bot answers at once, so each position is left up for long enough to be seen.
@@ -21,6 +21,8 @@ const state = {
   game: null,
   // The request to make once the server has accepted a name.
   afterJoin: null,
+  // The request to make if a challenge is refused.
+  otherwise: null,
 };
 const unshown = [];
 let showing = false;
@@ -69,7 +71,7 @@ async function load(path, show) {
 function render() {
   const { me, waiting, lobby, game } = state;
   const playing = game && !over(game);
-  const back = h("a.button.primary", { href: "#/play" }, "Your game");
+  const back = h("a.button.primary", { href: "#/play" }, playing && yourTurn(game) ? "Your move" : "Your game");
   fill($("self"), playing && route()[0] !== "play" && back, me && h("a", { href: `#/player/${encodeURIComponent(me)}` }, name(me)));
   fill($("go"),
     waiting && h("p.waiting", null, `Waiting for an opponent: ${terms(waiting)}`),
@@ -95,6 +97,7 @@ function ask(request) {
     return;
   }
   thisBrowser("name", wanted);
+  state.otherwise = null;
   state.afterJoin = wanted === state.me ? null : request;
   act(state.afterJoin ? { do: "join", name: wanted } : request);
 }
@@ -104,7 +107,6 @@ const chosen = () => ({ board: fields.board.value, best_of: Number(fields.best_o
 function challenge({ games, ...request }) {
   const { board, best_of } = chosen();
   const playable = !games || games.includes(board.replace("heaps", "nim")) ? board : games[0];
-  thisTab("queue", "");
   ask({ do: "challenge", board: playable, best_of, ...request });
 }
 
@@ -112,14 +114,15 @@ function again() {
   const { game } = state;
   const board = game.game === "nim" && game.opening.join() === "3,4,5" ? "heaps" : game.game;
   const request = { board, best_of: game.series?.best_of ?? 1 };
-  ask(thisTab("queue") ? { do: "seek", ...request } : { do: "challenge", name: game.players[1 - game.seat], ...request });
+  // The same opponent if they can be had; most protocols hang up after a game.
+  ask({ do: "challenge", name: game.players[1 - game.seat], ...request });
+  state.otherwise = { do: "seek", ...request };
 }
 
 form.addEventListener("submit", (event) => {
   event.preventDefault();
   const opponent = fields.opponent.value;
   if (opponent !== "next") return challenge({ name: opponent === "named" ? fields.rival.value.trim() : opponent });
-  thisTab("queue", "yes");
   ask({ do: "seek", ...chosen() });
 });
 
@@ -138,11 +141,11 @@ function showNext() {
   if (!game) return;
   const before = state.game?.id === game.id ? state.game : null;
   state.game = { ...game, declined: before?.offer === game.seat && game.offer === null };
-  if (before || (game.ended && route()[0] !== "play")) render();
+  // Whoever has wandered off is brought back for a start or a result, and else told in the header.
+  if (before && !game.ended) render();
   else visit("#/play");
   const pause = !over(game) && game.ended ? RESULT_MS : MOVE_MS;
-  const yourTurn = !game.ended && (game.offer === null ? game.turn : 1 - game.offer) === game.seat;
-  if (yourTurn || unshown.length > MOST_BEHIND) showNext();
+  if (yourTurn(game) || unshown.length > MOST_BEHIND) showNext();
   else setTimeout(showNext, pause);
 }
 
@@ -196,6 +199,8 @@ const hear = {
   refused(refusal) {
     state.afterJoin = null;
     if (refusal.do === "watch") return enter(); // It has just ended.
+    // When both ask to play again, the slower is refused because the game has begun.
+    if (refusal.do === "challenge" && state.otherwise) return over(unshown.at(-1) ?? state.game) && ask(state.otherwise);
     if (refusal.do !== "resume") return trouble(refusal.why);
     // Only a game keeps a session alive, so take the name again.
     thisTab("token", "");
@@ -207,6 +212,7 @@ const hear = {
 const link = new Link((message) => hear[message.type]?.(message));
 
 addEventListener("hashchange", () => {
+  if (link.up) trouble("");
   enter();
   if (route()[0] === "play" && !state.game) noGame();
   if (document.activeElement === document.body) document.querySelector("main > :not([hidden]) h1")?.focus();

@@ -16,10 +16,13 @@ export class Link {
     this.#open();
   }
 
+  get up() {
+    return this.#socket.readyState === WebSocket.OPEN;
+  }
+
   send(message) {
-    const open = this.#socket.readyState === WebSocket.OPEN;
-    if (open) this.#socket.send(JSON.stringify(message));
-    return open;
+    if (this.up) this.#socket.send(JSON.stringify(message));
+    return this.up;
   }
 
   #open() {

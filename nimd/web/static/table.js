@@ -10,13 +10,14 @@ const positionAt = (game, step) => game.moves[step - 1]?.position ?? game.openin
 const toAct = (game) => (game.offer == null ? game.turn : 1 - game.offer);
 const told = (game, step) => (step ? `${game.players[(step - 1) % 2]} ${game.moves[step - 1].words}.` : "");
 
+export const yourTurn = (game) => !game.ended && toAct(game) === game.seat;
 export const over = (game) => game.ended !== null && (game.series?.over ?? true);
 
 /** Your own game. `act(message)` sends to the server, and `again()` asks for another. */
 export function showPlay(game, act, again) {
   const me = game.players[game.seat];
   const rival = game.players[1 - game.seat];
-  const mine = !game.ended && toAct(game) === game.seat;
+  const mine = yourTurn(game);
   const resign = () => confirm(game.series ? "Resign the game and the series?" : "Resign the game?") && act({ do: "resign" });
   let status = [mine ? "Your move" : `${rival} is to move`, told(game, game.moves.length)];
   let actions = [
@@ -41,7 +42,8 @@ export function showPlay(game, act, again) {
   const tone = mine ? "yours" : game.ended && game.winner === me ? "won" : "";
   lay(game, { status, tone, actions, play });
   const adrift = !document.activeElement?.dataset.key || document.activeElement.dataset.key === "heading";
-  if (adrift) $("page").querySelector('.board [tabindex="0"], .primary')?.focus({ preventScroll: true });
+  // Never onto Accept or Play again, which the Enter that was meant for a move would press.
+  if (adrift) ($("page").querySelector('.board [tabindex="0"]') ?? $("page").querySelector("h1")).focus({ preventScroll: true });
 }
 
 /** Somebody else's game, while it lasts. */
@@ -84,7 +86,9 @@ function seriesResult({ series }, me) {
 function analyse(game, step) {
   const position = positionAt(game, step);
   const losing = game.moves.findLastIndex((move) => move.blunder);
-  const verdict = losing < 0 ? "No move threw the game away." : `The losing move was move ${losing + 1}, by ${game.players[losing % 2]}.`;
+  const culprit = game.players[losing % 2];
+  const fault = game.winner !== null && game.winner !== culprit ? "losing move" : "last mistake";
+  const verdict = losing < 0 ? "No move threw the game away." : `The ${fault} was move ${losing + 1}, by ${culprit}.`;
   if (game.game !== "nim") return verdict;
   const sum = nimSum(position);
   const prospect = position.some(Boolean) ? `, so ${game.players[(step + (sum ? 0 : 1)) % 2]} can force a win` : "";
