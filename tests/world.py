@@ -104,6 +104,8 @@ class Client:
     def ask(self, request):
         """NIM/3.0: the response, with any news before it added to `news`."""
         self.send(f"{request} NIM/3.0\r\n\r\n")
+        if not self.transport.value():
+            self.world.clock.advance(GAP_SECONDS)  # The pause after a resignation.
         if self.transport.value().startswith(b"NIM/3.0 300"):
             self.world.clock.advance(GAP_SECONDS)
         *earlier, response = self.responses()

@@ -111,7 +111,9 @@ class Lobby:
     def seek(self, player: Player, terms: Terms) -> None:
         """Play whoever is waiting for the same terms, who moves first, or else wait."""
         self._require_free(player)
-        rival = self.queues.get(terms)
+        if (rival := self.queues.get(terms)) and rival is not player:
+            rival.check_presence()
+            rival = self.queues.get(terms)
         if rival is None:
             self.withdraw(player)
             self.queues[terms] = player

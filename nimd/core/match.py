@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from nimd.core.lobby import Lobby
 
 MOST_OFFERS_LOGGED = 10
+#: An open offer stops the opponent from moving, so only this many are taken during one move.
+MOST_INTERRUPTIONS = 5
 
 
 @lru_cache(maxsize=4096)
@@ -57,6 +59,8 @@ class Match:
         #: The seat whose draw offer is open.
         self.offer: int | None = None
         self._offers = 0
+        #: For each offer made out of turn, the number of moves that had been played.
+        self._interrupted: tuple[int, ...] = ()
         self.started = lobby.clock.seconds()
         self._result: Result | None = None
         self.move_clock = (
@@ -96,6 +100,10 @@ class Match:
             raise NotNow("This game cannot be drawn.")
         if self.offer is not None or self._result:
             raise NotNow("A draw cannot be offered now.")
+        if player.seat != self.turn:
+            if self._interrupted.count(len(self.moves)) >= MOST_INTERRUPTIONS:
+                raise NotNow("Let your opponent move before you offer a draw again.")
+            self._interrupted += (len(self.moves),)
         seat = self.offer = player.seat
         self._offers += 1
         self._log_offer(f"{player.name} offers a draw")

@@ -70,6 +70,9 @@ class Player(Watcher):
             raise NotNow("You are not in a game.")
         return self.match
 
+    def check_presence(self) -> None:
+        """This player is about to be paired. One who turns out to have gone leaves now."""
+
     def queued(self) -> None:
         """Nobody was waiting, so this player is."""
 

@@ -44,6 +44,8 @@ def streamline(port: Any, log: Log) -> bool:
                 protocol.makeConnection(DirectTransport(handle, peer, protocol, port.reactor))
             except Exception:
                 log.bug("a bug while accepting a connection")
+            if port.factory.gate.crowded:
+                return  # One that is cut off gives up its descriptor only on the next turn.
 
     port.doRead = accept_some
     return True

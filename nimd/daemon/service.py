@@ -23,8 +23,6 @@ from nimd.records.store import Store
 
 #: How long clients get to read their last message and hang up.
 HANG_UP_SECONDS = 0.3
-#: How long a failing database is waited for at the end: as a rule, and after a second signal.
-STORE_SECONDS, HURRIED_STORE_SECONDS = 5, 0.5
 
 
 class CannotStart(SystemExit, Exception):
@@ -81,6 +79,7 @@ class Daemon(MultiService):
         if self._signals == 1 and self.running:
             self._reactor.stop()
         else:
+            self._store.hurry()
             self._lobby.abort_matches()
 
     def stopService(self) -> Deferred[None]:
@@ -100,7 +99,7 @@ class Daemon(MultiService):
         cancel(deadline)
         self._gate.dismiss_idle()
         await within(self._reactor, HANG_UP_SECONDS, self._gate.when_empty())
-        await self._store.close(HURRIED_STORE_SECONDS if self._signals > 1 else STORE_SECONDS)
+        await self._store.close()
         self._gate.cut_off_all()
         await within(self._reactor, HANG_UP_SECONDS, self._gate.when_empty())
         self._log.info("stopped")

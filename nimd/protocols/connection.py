@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 #: A connection may have this many messages handled in this many seconds; the rest wait.
 BURST_MESSAGES, BURST_SECONDS = 128, 0.05
+BYTES_A_MESSAGE = 1024
 #: With this much input waiting, the socket is left unread.
 MOST_INPUT_HELD = 16 * 1024
 MOST_REFUSALS_LOGGED = 100
@@ -108,11 +109,15 @@ class Connection(Protocol, Player):
                     self.garbled(error)
                     return
                 if message is None:
-                    break
-                handle(message)
-                self._credit -= 1
+                    # It will all be parsed again, so a long message pays for trickling in.
+                    self._credit -= len(self._buffer) // BYTES_A_MESSAGE
+                else:
+                    handle(message)
+                    self._credit -= 1
                 if self._credit <= 0:
                     self._rest()
+                if message is None:
+                    break
         except Exception:
             self.blame_bug()
         if self._holds:
@@ -135,6 +140,10 @@ class Connection(Protocol, Player):
             # Not at once: this may be the middle of an event that others have yet to hear.
             cancel(self._resuming)
             self._resuming = self.lobby.clock.callLater(0, self.dataReceived, b"")
+
+    def check_presence(self) -> None:
+        if not self._holds and sockets.has_hung_up(self.transport):
+            self.close()
 
     def decided(self, match: Match) -> None:
         self.hold(match)

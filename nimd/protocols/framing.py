@@ -12,7 +12,7 @@ from typing import TypeVar
 M = TypeVar("M")
 Parser = Callable[[bytes], tuple[M | None, bytes]]
 
-_NUMBER = re.compile(r"([+-]?)0*([0-9]+)")
+_NUMBER = re.compile(r"([+-]?)([0-9]+)")
 
 
 class FrameError(ValueError):
@@ -27,7 +27,7 @@ def show(data: bytes, most: int = 40) -> str:
 def read_number(word: str) -> int | None:
     """A whole number in ASCII digits, or None. One too large to mean anything is cut down."""
     found = _NUMBER.fullmatch(word)
-    return int(found[1] + found[2][:18]) if found else None
+    return int(found[1] + "0" + found[2].lstrip("0")[:18]) if found else None
 
 
 def split_fields(

@@ -60,6 +60,14 @@ class Gate:
         #: Refusals so far, by protocol and code.
         self.refusals: Counter[tuple[str, str]] = Counter()
 
+    @property
+    def crowded(self) -> bool:
+        """Whether the next connection will cut off one that is closing."""
+        return (
+            self.max_connections is not None
+            and self.count() >= self.max_connections + MOST_EXTRA_CLOSING
+        )
+
     def admit(self, guest: Guest, address: str | None) -> bool:
         """Let a guest in and start its handshake's deadline, or turn it away."""
         if self.max_connections is not None and len(self.guests) >= self.max_connections:

@@ -10,6 +10,8 @@ from zope.interface import alsoProvides
 #: Kernel buffers, each way. Left alone they grow to megabytes for a peer that does not read.
 BUFFER_BYTES = 64 * 1024
 
+_PEEK = int(socket.MSG_PEEK | socket.MSG_DONTWAIT)
+
 # A vanished peer is given up after 50 s of silence. Output sent just before then starts a second
 # 50 s, this time for the acknowledgement, so the whole stays under two minutes.
 _OPTIONS = [
@@ -49,6 +51,15 @@ def tune_transport(transport: Any) -> None:
 def can_half_close(transport: object) -> bool:
     # TLS has its own exchange for closing, which also waits for the client.
     return hasattr(transport, "loseWriteConnection") and not ISSLTransport.providedBy(transport)
+
+
+def has_hung_up(transport: object) -> bool:
+    """Whether the next read, which the reactor has yet to make, would find the end."""
+    handle = getattr(transport, "socket", None)
+    try:
+        return handle is not None and not handle.recv(1, _PEEK)
+    except OSError as error:
+        return not isinstance(error, BlockingIOError)
 
 
 def pass_on_half_close(wrapper: Any, protocol: Any) -> None:

@@ -100,7 +100,7 @@ def open_to_write(path: str) -> sqlite3.Connection:
 
 def _connect(name: str, uri: bool = False) -> sqlite3.Connection:
     return sqlite3.connect(
-        name, OPENING_SECONDS, isolation_level=None, check_same_thread=False, uri=uri
+        name, timeout=OPENING_SECONDS, isolation_level=None, check_same_thread=False, uri=uri
     )
 
 

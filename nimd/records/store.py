@@ -27,6 +27,7 @@ GATHER_SECONDS, MOST_GATHER_SECONDS = 0.002, 0.025
 PATIENCE_SECONDS = 0.9
 LOCK_WAIT_MILLISECONDS = 200
 RETRY_SECONDS = 0.1
+CLOSE_SECONDS, HURRIED_CLOSE_SECONDS = 5.0, 0.5
 MOST_UNWRITTEN = 100_000
 MOST_READS_WAITING = 256
 READ_SECONDS = 5
@@ -55,6 +56,7 @@ class Store(Recorder):
         self._troubled = False
         self._out_of_patience = False
         self._flushed: Deferred[None] | None = None
+        self._close_seconds = CLOSE_SECONDS
         self.dropped = 0
 
     @property
@@ -74,17 +76,27 @@ class Store(Recorder):
             self._read_db = files.open_to_read(self._path) or self._db
             self._log.info(f"results are stored in {self._path}")
 
-    async def close(self, seconds: float) -> None:
-        """Write what is waiting, giving up once `seconds` pass with nothing written."""
+    def hurry(self) -> None:
+        """Have `close`, even if it has begun, wait only briefly for a failing database."""
+        self._close_seconds = HURRIED_CLOSE_SECONDS
+        self._progressed()
+
+    def _progressed(self) -> None:
+        if self._flushed is not None and not self._flushed.called:
+            self._flushed.callback(None)
+
+    async def close(self) -> None:
+        """Write what is waiting, for as long as that gets anywhere."""
         while self._unwritten:
             self._flushed = Deferred()
-            if not await within(self._clock, seconds, self._flushed):
+            if not await within(self._clock, self._close_seconds, self._flushed):
                 self._log.error(f"{self.unwritten} results could not be stored and are lost")
                 self.dropped += self.unwritten
                 self._unwritten.clear()
         cancel(self._timer)
         if self.dropped:
             self._log.error(f"{self.dropped} results were dropped in all")
+        seconds = self._close_seconds
         if self._read_db is not self._db:
             await within(self._clock, seconds, self._reader.run(self._read_db.close))
         await within(self._clock, seconds, self._writer.run(self._close_db))
@@ -151,8 +163,7 @@ class Store(Recorder):
         self._write_soon()
         for result in batch:
             self._announce(result.id)
-        if self._flushed is not None and not self._flushed.called:
-            self._flushed.callback(None)
+        self._progressed()
 
     def _failed(self, failure: Failure) -> None:
         self._writing = False

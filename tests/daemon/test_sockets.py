@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import signal
 import socket
 import ssl
 import struct
@@ -130,3 +131,15 @@ def test_tls(start, tmp_path):
     context.set_alpn_protocols(["h2", "http/1.1"])
     with closing(connect("web")) as browser:
         assert browser.send(b"GET /healthz HTTP/1.1\r\n\r\n").rest().endswith(b"ok\n")
+
+
+def test_a_client_whose_departure_is_still_unread_is_not_matched(start):
+    daemon = start()
+    daemon.play()
+    daemon.process.send_signal(signal.SIGSTOP)
+    daemon.connect().open("Gone").close()
+    ada = daemon.connect().open("Ada")
+    daemon.process.send_signal(signal.SIGCONT)
+    ada.expect(b"WAIT")
+    daemon.connect().open("Ben")
+    assert ada.expect(rb"NAME\|.\|(\w+)\|")[1] == b"Ben"

@@ -107,6 +107,10 @@ def test_the_soft_file_limit_is_raised_and_connections_stay_below_it(start):
     peers = [daemon.connect() for _ in range(157)]
     assert peers[-1].rest() == b"0|20|FAIL|40 Server Full|"
     assert peers[-2].open("Ada").expect(b"WAIT") and daemon.logged("room for 156")
+    daemon.process.send_signal(signal.SIGSTOP)
+    burst = [daemon.connect() for _ in range(300)]
+    daemon.process.send_signal(signal.SIGCONT)
+    assert all(peer.expect(b"40 Server Full") for peer in burst)
 
 
 def test_help_is_quick_and_the_daemon_loads_no_terminal_library(start):

@@ -50,7 +50,9 @@ def test_a_204_waits_for_both_the_gap_and_the_database(world):
     assert statuses(ben) == [300]
     world.recorder.commit()
     world.clock.advance(0)
-    assert statuses(ben) == [204, 203]
+    assert statuses(ben) == [204]
+    world.clock.advance(GAP_SECONDS)
+    assert statuses(ben) == [203]
     assert re.search(r"Ben has resigned\.\nAda wins\.\nBen vs\. Ada", ada.hear())
 
 
@@ -149,3 +151,22 @@ def test_a_result_that_was_not_fetched_goes_out_with_the_shutdown_notice(world):
     world.clock.advance(GAP_SECONDS)
     [notice] = ben.responses()
     assert notice.status == 503 and "Ben wins." in notice.body
+
+
+def test_challenging_and_resigning_in_a_loop_leaves_the_opponent_a_turn(world):
+    victim, pest = world.login("victim"), world.login("pest")
+    world.recorder.slow = True
+    pest.send("PLAY victim NIM/3.0\n\nRESIGN NIM/3.0\n\n" * 50)
+    victim.send("PING NIM/3.0\n\n")
+    world.recorder.commit()
+    world.clock.advance(0)
+    assert "pest has resigned" in victim.responses()[0].body and len(world.recorder.results) == 1
+
+
+def test_a_long_request_that_trickles_in_is_slowed(world):
+    client = world.connect("nim3").send("PING NIM/3.0\n" + "a:\n" * 2700 + "Content-Length: 50\n\n")
+    for _ in range(50):
+        client.send("x")
+    assert client.take() == b""
+    world.clock.pump([0.05] * 2)
+    assert client.responses()[0].status == 200

@@ -33,7 +33,7 @@ class Rig:
         return closing(db)
 
     def close(self):
-        closed = ensureDeferred(self.store.close(5))
+        closed = ensureDeferred(self.store.close())
         self.clock.pump([0.1] * 60)
         assert closed.called and not self.clock.getDelayedCalls()
 
@@ -152,3 +152,14 @@ def test_a_read_that_fails_or_hangs_is_reported_as_unavailable(rig):
     ensureDeferred(rig.store.leaders("nim", 1)).addErrback(failures.append)
     rig.clock.advance(store_module.READ_SECONDS)
     assert [failure.type for failure in failures] == [RecordsUnavailable] * 2
+
+
+def test_a_close_that_is_waiting_for_a_lock_can_be_hurried(rig):
+    with rig.lock():
+        rig.record(1)
+        closed = ensureDeferred(rig.store.close())
+        rig.clock.pump([0.1] * 10)
+        rig.store.hurry()
+        assert not closed.called
+        rig.clock.pump([0.1] * 6)
+        assert closed.called and rig.log.lines("1 results could not be stored")

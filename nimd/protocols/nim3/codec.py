@@ -27,7 +27,8 @@ _WORD = r"[A-Za-z0-9_+.-]+"
 WORD = re.compile(_WORD)
 _REQUEST_LINE = re.compile(rf"(?ai)((?:{_WORD}[ \t]+)+)NIM/([0-9]{{1,9}})(?:\.([0-9]{{1,9}}))?")
 _STATUS_LINE = re.compile(r"NIM/[0-9.]+[ \t]+([0-9]{3})(?:[ \t].*)?")
-_HEADER = re.compile(rf"({_WORD})[ \t]*:(.*)")
+_NOT_A_HEADER = re.compile(rf"\n(?!{_WORD}[ \t]*:)(.*)".encode())
+_CONTENT_LENGTH = re.compile(rb"(?i)\ncontent-length[ \t]*:(.*)")
 _END_OF_HEAD = re.compile(rb"\n\r?\n")
 
 
@@ -114,7 +115,7 @@ def _packet(
         if len(head) == MOST_HEAD_BYTES:
             raise FrameError(f"A packet's head is at most {MOST_HEAD_BYTES} bytes.")
         return None, data
-    size = _content_length(head[: end.start()].split(b"\n")[1:])
+    size = _content_length(head[: end.start()])
     if size > most_body:
         raise FrameError(f"A body is at most {most_body} bytes.")
     if len(data) < end.end() + size:
@@ -122,17 +123,15 @@ def _packet(
     return (found, data[end.end() : end.end() + size]), data[end.end() + size :]
 
 
-def _content_length(headers: list[bytes]) -> int:
+def _content_length(head: bytes) -> int:
+    if found := _NOT_A_HEADER.search(head):
+        raise FrameError(f"{show(found[1])} is not a header.")
     sizes = set()
-    for header in headers:
-        found = _HEADER.fullmatch(header.decode("latin-1"))
-        if found is None:
-            raise FrameError(f"{show(header)} is not a header.")
-        if found[1].lower() == "content-length":
-            size = read_number(found[2].strip(" \t\r"))
-            if size is None or size < 0:
-                raise FrameError(f"{show(header)} does not give a size.")
-            sizes.add(size)
+    for value in set(_CONTENT_LENGTH.findall(head)):
+        size = read_number(value.strip(b" \t\r").decode("latin-1"))
+        if size is None or size < 0:
+            raise FrameError(f"{show(value)} is not a size.")
+        sizes.add(size)
     if len(sizes) > 1:
         raise FrameError("The Content-Length headers disagree.")
     return sizes.pop() if sizes else 0

@@ -184,7 +184,10 @@ class Nim3Protocol(Connection):
         self._tell(match, Status.OK, bodies.move(match, seat, move))
 
     def ended(self, match: Match, result: Result) -> None:
+        asked = self._asking
         self._tell(match, Status.END_GAME, bodies.ending(match, result))
+        if asked and result.reason is games.Reason.RESIGNED:
+            self._leave_gap()  # Or challenging and resigning could keep an opponent held for ever.
         self.release(match)
         if self.lobby.closing and not self.match:
             self._leave_gap()
@@ -203,6 +206,8 @@ class Nim3Protocol(Connection):
         self._refuse(Status.ERROR, str(error), last=True)
 
     def turn_away(self, why: Farewell) -> None:
+        if any(last for _, last in self._outbox):
+            return
         status = _FAREWELLS.get(why, Status.SERVICE_UNAVAILABLE)
         self.refused(status.value, why.value)
         # There will be no PING to fetch the news, which may hold a result.
