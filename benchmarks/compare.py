@@ -27,6 +27,8 @@ class Work(NamedTuple):
     #: Eight keep a server with a listen backlog of 10 from being measured on SYN retries.
     handshakes: int
     mode: str
+    #: How many times longer than the others it runs.
+    length: int = 1
 
 
 WORK = {
@@ -35,7 +37,7 @@ WORK = {
     "single": Work(1, 8, "long"),
     "crowd": Work(2000, 500, "long"),
     "hold": Work(900, 8, "hold"),
-    "hold-x10": Work(9000, 8, "hold"),
+    "hold-x10": Work(9000, 8, "hold", 2),
 }
 #: `long` is also run with this many spectators on the lobby page.
 SPECTATORS = 200
@@ -74,6 +76,7 @@ def main() -> int:
 
 
 def measure(loader: str, command: str, work: Work, seconds: float) -> dict[str, float]:
+    seconds *= work.length
     with serving(command) as server, ExitStack() as stack:
         spectators = stack.enter_context(selectors.DefaultSelector())
         for _ in range(SPECTATORS if "{web}" in command else 0):

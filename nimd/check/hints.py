@@ -32,6 +32,12 @@ OF_SILENCE = {
     " going back to accept. Read only from sockets that poll says are ready.",
     "forked": "After a fork, a socket stays open until every process has closed its copy.",
 }
+#: What a case may suspect, if a name is refused.
+OF_A_TAKEN_NAME = {
+    "departed": f"{_WAITING} Or it sees them leave, and does not free their names.",
+    "late": "Free both names before sending OVER. If each game has a process, waiting for it to"
+    " exit is too late: have it tell the parent first.",
+}
 #: What a case may suspect, whatever goes wrong.
 OF_ANYTHING = {"one-read": _ONE_READ, "departed": _WAITING}
 
@@ -54,8 +60,8 @@ def hint(scene: Scene, wrong: Mismatch) -> str:
         return "A refusal seems to be sent to both players. The opponent hears nothing of it."
     if _counts_from_one(scene, wrong):
         return "Piles seem to be counted from 1. On the wire they are 0 to 4."
-    if got[5:12] == b"FAIL|22" and scene.suspicion == "departed":
-        return f"{_WAITING} Or it sees them leave, and does not free their names."
+    if b"FAIL|22" in got and scene.suspicion in OF_A_TAKEN_NAME:
+        return OF_A_TAKEN_NAME[scene.suspicion]
     silent = not (got or peer.end)
     if silent and scene.suspicion in OF_SILENCE and (expected or scene.suspicion == "forked"):
         return OF_SILENCE[scene.suspicion]

@@ -171,9 +171,9 @@ class Connection(Protocol, Player):
     def refused(self, code: object, cause: object) -> None:
         """Count and log a refusal, with its actual cause."""
         self.gate.refusals[self.label, str(code)] += 1
-        self.complain(f"refused with {code}: {cause}")
+        self.remark(f"refused with {code}: {cause}")
 
-    def complain(self, words: str) -> None:
+    def remark(self, words: str) -> None:
         """Log something that a client can cause at will, but only so many times."""
         self._refusals += 1
         who = f"{self.peer} ({self.name})" if self.name else self.peer

@@ -159,7 +159,7 @@ class Feeds:
     def _ping(self, page: Visitor) -> None:
         page.unanswered += 1
         if page.unanswered > MOST_PINGS_UNANSWERED:
-            page.connection.complain("is cut off: it does not answer pings")
+            page.connection.remark("is cut off: it does not answer pings")
             page.connection.cut_off()
         page.connection.write(_BEAT)
 

@@ -88,7 +88,7 @@ class Visitor:
         name, earlier = names.normalise(name), self.session
         if earlier is None or earlier.name != name:
             session = self._sessions.open(name)
-            self._lobby.log.info(f"{self.connection.peer} is {name}")
+            self.connection.remark(f"is {name}")
             if earlier:
                 self._sessions.end(earlier)
             self._sessions.attach(session.token, self)
@@ -97,7 +97,7 @@ class Visitor:
         if self.session:
             raise NotNow(f"You are already {self.session.name}.")
         session = self._sessions.attach(token, self)
-        self._lobby.log.info(f"{self.connection.peer} is {session.name} again")
+        self.connection.remark(f"is {session.name} again")
 
     def _seek(self, board: str, best_of: int) -> None:
         self._lobby.seek(self._player(), _terms(board, best_of))

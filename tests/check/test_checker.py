@@ -107,9 +107,9 @@ def test_a_server_that_stops_serving_fails_only_the_case_that_shows_it(quirk, fa
 
 @pytest.mark.parametrize(("quirk", "words"), [("mute", "silence"), ("babbles", "stop talking")])
 def test_a_hopeless_server_is_told_apart_and_not_waited_for_in_full(quirk, words):
-    found = check(quirk, "--timeout=0.3", "--only=open-*")
+    found = check(quirk, "--timeout=0.6", "--only=open-*")
     assert not having("passed", found) and words in found["open-wait"]["output"]
-    assert quirk != "mute" or "silence for 0.015 s" in found["open-name-prefix"]["output"]
+    assert quirk != "mute" or "silence for 0.03 s" in found["open-name-prefix"]["output"]
 
 
 def test_a_server_that_hangs_in_several_cases_running_is_still_restarted():

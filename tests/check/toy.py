@@ -180,7 +180,7 @@ with socket.create_server(("127.0.0.1", int(sys.argv[1]))) as listener:
             elif "babbles" in QUIRKS:
                 with suppress(OSError):
                     while True:
-                        source.socket.sendall(b"0|05|WAIT|" * 1000)
+                        source.socket.sendall(b"0|05|WAIT|" * 10_000)
                 source.close()
             elif source in clients:
                 source.read()

@@ -49,7 +49,7 @@ class HelloProtocol(Connection):
             case Unreadable((heap, count)) if self.match:
                 self._illegal(self.match, f"{show(heap)} and {show(count)} are not both numbers")
             case _:
-                self.complain("moved with no opponent, and was ignored")
+                self.remark("moved with no opponent, and was ignored")
 
     def _illegal(self, match: Match, cause: object) -> None:
         self.refused(Status.ILLEGAL.value, cause)

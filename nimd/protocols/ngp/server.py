@@ -67,7 +67,7 @@ class NGPProtocol(Connection):
         self.lobby.seek(self, TERMS)
 
     def _client_failed(self, message: Fail) -> None:
-        self.complain(f"sent FAIL {message.text!r}")
+        self.remark(f"sent FAIL {message.text!r}")
         if message.fatal:
             self.close()
 
