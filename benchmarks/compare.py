@@ -37,7 +37,7 @@ WORK = {
     "single": Work(1, 8, "long"),
     "crowd": Work(2000, 500, "long"),
     "hold": Work(900, 8, "hold"),
-    "hold-x10": Work(9000, 8, "hold", 2),
+    "hold-x10": Work(9000, 8, "hold", 4),
 }
 #: `long` is also run with this many spectators on the lobby page.
 SPECTATORS = 200
