@@ -10,13 +10,13 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["nimd"]):
-    from nimd.protocols.framing import FrameError
     from nimd.protocols.hello import codec as hello
     from nimd.protocols.ngp import codec as ngp
     from nimd.protocols.nim3 import codec as nim3
     from nimd.protocols.ttt import codec as ttt
     from nimd.web import http
     from nimd.web.site import WebFactory
+    from tests.protocols.parsing import outcome
     from tests.web.conftest import store_in_memory
     from tests.web.pages import Page, opening
     from tests.world import World, greeting
@@ -46,19 +46,6 @@ SEEDS = {
 }
 
 
-def parsed(parse, pieces):
-    found, buffer = [], b""
-    try:
-        for piece in pieces:
-            message, buffer = parse(buffer + piece)
-            while message is not None:
-                found.append(message)
-                message, buffer = parse(buffer)
-    except FrameError:
-        found.append(FrameError)
-    return found
-
-
 def frame(data):
     size = bytes([128 + len(data)]) if len(data) < 126 else b"\xfe" + len(data).to_bytes(2)
     return b"\x81" + size + bytes(4) + data
@@ -76,7 +63,7 @@ def senders(world, target):
 def run(target, data):
     for parse in PARSERS[target]:
         cut = data[-1] % len(data) if data else 0
-        assert parsed(parse, [data]) == parsed(parse, [data[:cut], data[cut:]])
+        assert outcome(parse, [data]) == outcome(parse, [data[:cut], data[cut:]])
     web = target in ("http", "browser")
     world = World(move_timeout=20, recorder=store_in_memory if web else None)
     if web:

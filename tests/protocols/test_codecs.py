@@ -10,6 +10,7 @@ from nimd.protocols.ngp import codec as ngp
 from nimd.protocols.nim3 import codec as nim3
 from nimd.protocols.ttt import codec as ttt
 from tests.properties import for_all
+from tests.protocols.parsing import outcome
 from tests.world import World, greeting
 
 SAMPLES = [
@@ -60,20 +61,6 @@ def streams(draw, pieces):
         data[at : at + draw(st.integers(0, 2))] = draw(junk)
     cuts = sorted(draw(st.lists(st.integers(0, len(data)), max_size=12)))
     return [bytes(data[a:b]) for a, b in zip([0, *cuts], [*cuts, len(data)], strict=True)]
-
-
-def outcome(parse, chunks):
-    seen, buffer = [], b""
-    try:
-        for chunk in chunks:
-            message, buffer = parse(buffer + chunk)
-            while message is not None:
-                seen.append(message)
-                message, buffer = parse(buffer)
-    except FrameError as error:
-        assert str(error).isprintable()
-        seen.append(FrameError)
-    return seen
 
 
 @each_parser
