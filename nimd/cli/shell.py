@@ -8,11 +8,11 @@ from twisted.internet.task import deferLater
 
 from nimd.cli.arguments import Failed, Parser, add_server
 from nimd.cli.terminal import open_terminal
-from nimd.core.series import LENGTHS
+from nimd.core.series import LENGTH_RULE, LENGTHS
 from nimd.core.timers import within
 from nimd.protocols.client import CLOSE_SECONDS
 from nimd.protocols.nim3.client import Nim3Client, Reply
-from nimd.protocols.nim3.codec import MOST_NAME_CHARACTERS, WORD, Status
+from nimd.protocols.nim3.codec import MOST_NAME_CHARACTERS, NAME_RULE, WORD, Status, fits
 
 POLL_SECONDS = 0.5
 
@@ -46,19 +46,18 @@ def complaint(command: str, given: list[str]) -> str | None:
     if command not in COMMANDS:
         return f"There is no command {command[:40]}. Type help for the list."
     usage = COMMANDS[command][0]
-    wanted = usage.split()
-    if not len(wanted) - usage.count("[") <= len(given) <= len(wanted):
+    if not fits(usage, given):
         return f"Usage: {command} {usage}".rstrip()
-    for meaning, word in zip(wanted, given, strict=False):
+    for meaning, word in zip(usage.split(), given, strict=False):
         if meaning == "NAME":
             if not WORD.fullmatch(word):
                 return "A name is made of letters, digits and _ - + ."
         elif not re.fullmatch("[0-9]{1,18}", word):
             return f"Usage: {command} {usage}, where {meaning.strip('[]')} is a whole number."
     if command == "login" and len(given[0]) > MOST_NAME_CHARACTERS:
-        return f"A name is at most {MOST_NAME_CHARACTERS} characters."
+        return NAME_RULE
     if command == "play" and given[1:] and int(given[1]) not in LENGTHS:
-        return f"A series is an odd number of games, up to {LENGTHS[-1]}."
+        return LENGTH_RULE
     if command == "remove" and 0 in map(int, given):
         return "Take at least 1 object, and count the sets from 1."
     return None

@@ -4,6 +4,7 @@ from nimd.core.result import Result
 from nimd.games import Reason
 
 LENGTHS = (1, 3, 5, 7, 9)
+LENGTH_RULE = f"A series is an odd number of games, up to {LENGTHS[-1]}."
 
 _GIVING_UP = (Reason.RESIGNED, Reason.FORFEIT, Reason.TIMEOUT)
 

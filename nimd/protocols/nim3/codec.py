@@ -1,6 +1,7 @@
 """NIM/3.0's packets, to and from bytes. No I/O."""
 
 import re
+from collections.abc import Sized
 from enum import IntEnum
 
 from attrs import frozen
@@ -22,6 +23,7 @@ MOST_HEAD_BYTES = 8192
 MOST_REQUEST_BODY_BYTES = 4096
 MOST_RESPONSE_BODY_BYTES = 1024 * 1024
 MOST_NAME_CHARACTERS = 32
+NAME_RULE = f"A name is at most {MOST_NAME_CHARACTERS} characters."
 
 _WORD = r"[A-Za-z0-9_+.-]+"
 WORD = re.compile(_WORD)
@@ -68,6 +70,12 @@ class Request:
 class Response:
     status: int
     body: str = ""
+
+
+def fits(usage: str, parameters: Sized) -> bool:
+    """Whether there are as many parameters as a usage such as "NAME [N]" allows."""
+    most = len(usage.split())
+    return most - usage.count("[") <= len(parameters) <= most
 
 
 def encode(packet: Request | Response) -> bytes:

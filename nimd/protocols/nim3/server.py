@@ -82,16 +82,15 @@ class Nim3Protocol(Connection):
 
     def _call(self, request: Request) -> None:
         method, usage = self._METHODS[request.method]
-        wanted, given = usage.split(), request.parameters
-        if not len(wanted) - usage.count("[") <= len(given) <= len(wanted):
+        if not codec.fits(usage, request.parameters):
             raise BadParameters(f"{request.method} takes {usage or 'no parameters'}.")
-        method(self, *map(_parameter, wanted, given))
+        method(self, *map(_parameter, usage.split(), request.parameters))
 
     # Methods
 
     def _login(self, name: str) -> None:
         if len(name) > codec.MOST_NAME_CHARACTERS and not self.name:
-            raise BadParameters(f"A name is at most {codec.MOST_NAME_CHARACTERS} characters.")
+            raise BadParameters(codec.NAME_RULE)
         self.lobby.join(self, name)
         self.greeted()
         self._send(Status.HELLO, f"Hello, {name}.")
@@ -109,7 +108,7 @@ class Nim3Protocol(Connection):
 
     def _play(self, name: str, best_of: int = 1) -> None:
         if best_of not in series.LENGTHS:
-            raise BadParameters(f"A series is an odd number of games, up to {series.LENGTHS[-1]}.")
+            raise BadParameters(series.LENGTH_RULE)
         random = self.lobby.random
         opening = nim.Nim(tuple(random.randint(1, 7) for _ in range(random.randint(3, 5))))
         self._asking = True
