@@ -6,12 +6,11 @@ library.
 
 import importlib
 import io
-import os
 import re
 import sys
 
 from nimd import __version__
-from nimd.cli.arguments import Failed, WrongUsage
+from nimd.cli.arguments import Failed, WrongUsage, abandon_output
 from nimd.core.names import printable
 
 COMMANDS = {
@@ -40,8 +39,7 @@ def main() -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
-        # The reader has had enough, as `head` does. Python would complain again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        abandon_output()  # The reader has had enough, as `head` does.
         return 0
     return status
 

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 from typing import NoReturn
 
 from nimd.core import names
@@ -16,6 +17,11 @@ class Failed(Exception):
 
 class WrongUsage(Failed):
     status = 2
+
+
+def abandon_output() -> None:
+    """After a broken pipe, about which Python would otherwise complain again at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class Parser(argparse.ArgumentParser):

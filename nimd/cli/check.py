@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import os
 import signal
 import sys
 from collections.abc import Callable
@@ -12,7 +11,7 @@ from nimd.check import cases, reports
 from nimd.check.cases import TIERS, Case
 from nimd.check.runner import Runner, Status, Verdict
 from nimd.check.servers import Running, Started
-from nimd.cli.arguments import Failed, Parser, WrongUsage, port_number
+from nimd.cli.arguments import Failed, Parser, WrongUsage, abandon_output, port_number
 from nimd.cli.output import say
 
 _USAGE = """nimd check [options] HOST PORT
@@ -51,7 +50,7 @@ def main(arguments: list[str]) -> int:
             if not options.json:
                 _progress(verdicts[-1], f"{number:>2}/{len(chosen)}")
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        abandon_output()
         return 1  # Nobody is reading, but an unfinished check is not a pass.
     finally:
         server.stop()
