@@ -46,7 +46,7 @@ def fill(path: Path, games: int, names: int) -> Path:
         db.execute("PRAGMA synchronous = OFF")
         db.execute("PRAGMA cache_size = -500000")
         results = map(game, ledger.reserve_ids(db, games))
-        while batch := list(islice(results, ledger.MOST_AT_ONCE)):
+        while batch := list(islice(results, ledger.MAX_AT_ONCE)):
             ledger.write(db, batch)
     return path
 

@@ -30,7 +30,7 @@ PHASE_SECONDS = 15
 SETTLE_SECONDS = 45
 MEMORY_CAP = 256 * 2**20
 #: SQLite's caches and the looked-up boards fill as they are used; Python keeps some freed pages.
-MOST_GROWTH_MIB = 8
+MAX_GROWTH_MIB = 8
 DISK = "size=96m"
 OWN_MOUNTS = ["unshare", "--map-root-user", "--mount"]
 
@@ -92,7 +92,7 @@ async def soak(reactor: Any, server: Server, db: Path) -> None:
         "both troubles were met and passed": log.count("being stored again") >= 2,
         "no bug was logged": "Traceback" not in log,
         "descriptors, names and timers are back": last == fresh,
-        "memory is back": memory < warm + MOST_GROWTH_MIB,
+        "memory is back": memory < warm + MAX_GROWTH_MIB,
     }
     for claim, held in checks.items():
         print("ok  " if held else "FAIL", claim)

@@ -67,7 +67,7 @@ def run(target, data):
     web = target in ("http", "browser")
     world = World(move_timeout=20, recorder=store_in_memory if web else None)
     if web:
-        world.factories["web"] = WebFactory(world.lobby, gate=world.gate)
+        world.factories["web"] = WebFactory(world.lobby, limiter=world.limiter)
     sends = senders(world, target)
     for turn, piece in enumerate(data.split(b"\0\0")):
         sends[turn % 2](piece)

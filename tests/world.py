@@ -9,14 +9,14 @@ from twisted.internet.testing import StringTransport
 from twisted.logger import formatEvent
 
 from nimd.core.lobby import Lobby
-from nimd.core.log import Log
-from nimd.core.result import Recorder
-from nimd.protocols.gate import Gate
+from nimd.core.recorder import Recorder
 from nimd.protocols.hello.server import HelloFactory
+from nimd.protocols.limits import ConnectionLimiter
 from nimd.protocols.ngp.server import NGPFactory
 from nimd.protocols.nim3 import codec as nim3
 from nimd.protocols.nim3.server import GAP_SECONDS, Nim3Factory
 from nimd.protocols.ttt.server import TTTFactory
+from nimd.runtime.log import Log
 
 FACTORIES = {"ngp": NGPFactory, "nim3": Nim3Factory, "hello": HelloFactory, "ttt": TTTFactory}
 
@@ -132,9 +132,9 @@ class World:
             recorder=self.recorder,
             log=self.log,
         )
-        self.gate = Gate(self.clock, **limits)
+        self.limiter = ConnectionLimiter(self.clock, **limits)
         self.factories = {
-            name: factory(self.lobby, gate=self.gate) for name, factory in FACTORIES.items()
+            name: factory(self.lobby, limiter=self.limiter) for name, factory in FACTORIES.items()
         }
         self.clients = []
 
@@ -167,7 +167,7 @@ class World:
             self.recorder.commit()
         assert self.log.take_bugs() == []
         assert not (self.lobby.players or self.lobby.queues or self.lobby.matches)
-        assert self.gate.count() == 0
+        assert self.limiter.count() == 0
         assert self.clock.getDelayedCalls() == []
 
 

@@ -3,8 +3,8 @@
 from nimd.check.peer import End, Line
 from nimd.check.scene import Mismatch
 
-MOST_BYTES_SHOWN = 120
-MOST_LINES_SHOWN = 40
+MAX_BYTES_SHOWN = 120
+MAX_LINES_SHOWN = 40
 
 _ENDS = {
     End.CLOSE: "the server closed the connection",
@@ -15,18 +15,18 @@ _ENDS = {
 
 
 def visible(data: bytes) -> str:
-    text = data[:MOST_BYTES_SHOWN].decode("latin-1").encode("unicode_escape").decode()
+    text = data[:MAX_BYTES_SHOWN].decode("latin-1").encode("unicode_escape").decode()
     if text.endswith(" "):
         text = text[:-1] + r"\x20"
-    return text + ("..." if len(data) > MOST_BYTES_SHOWN else "")
+    return text + ("..." if len(data) > MAX_BYTES_SHOWN else "")
 
 
 def exchange(lines: list[Line]) -> list[str]:
     shown = [
         f"  {label} {what:<8} {visible(data)}" if data else f"  {label} ({_ENDS[End(what)]})"
-        for label, what, data in lines[-MOST_LINES_SHOWN:]
+        for label, what, data in lines[-MAX_LINES_SHOWN:]
     ]
-    earlier = ["  ..."] if len(lines) > MOST_LINES_SHOWN else []
+    earlier = ["  ..."] if len(lines) > MAX_LINES_SHOWN else []
     return ["The exchange so far, by client:", *earlier, *shown] if lines else []
 
 

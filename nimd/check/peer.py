@@ -9,7 +9,7 @@ from contextlib import suppress
 from enum import StrEnum
 
 #: No case earns a tenth of this, so a server that sends more is not going to stop.
-MOST_BYTES = 16 * 1024
+MAX_BYTES = 16 * 1024
 
 
 class End(StrEnum):
@@ -69,7 +69,7 @@ class Peer:
         self._exchange.append(
             (self.label, "got", (self._exchange.pop()[2] if joined else b"") + data)
         )
-        if len(self.heard) > MOST_BYTES:
+        if len(self.heard) > MAX_BYTES:
             self._ended(End.FLOOD)
 
     def leave(self, *, reset: bool = False) -> None:

@@ -12,8 +12,8 @@ from pathlib import Path
 
 START_SECONDS = 10
 STOP_SECONDS = 1
-MOST_OUTPUT_BYTES = 2000
-MOST_OUTPUT_LINES = 12
+MAX_OUTPUT_BYTES = 2000
+MAX_OUTPUT_LINES = 12
 
 
 class NoServer(Exception):
@@ -114,7 +114,7 @@ class Started(Running):
     def _keep(self, descriptor: int) -> None:
         with suppress(OSError), open(descriptor, "rb", buffering=0) as output:
             while data := output.read(65536):
-                self._output = (self._output + data)[-MOST_OUTPUT_BYTES:]
+                self._output = (self._output + data)[-MAX_OUTPUT_BYTES:]
 
     def crash(self, seconds: float) -> list[str]:
         if self._process is None:
@@ -146,7 +146,7 @@ class Started(Running):
         return f"exited with status {status}"
 
     def _last_lines(self) -> list[str]:
-        return self._output.decode(errors="replace").splitlines()[-MOST_OUTPUT_LINES:]
+        return self._output.decode(errors="replace").splitlines()[-MAX_OUTPUT_LINES:]
 
     def stop(self) -> None:
         if (process := self._process) is None:

@@ -12,7 +12,7 @@ from nimd.check.peer import Peer, listen
 from nimd.check.scene import Scene
 from nimd.protocols.ngp.codec import Move, encode
 
-MOST_ROUNDS = 4
+MAX_ROUNDS = 4
 
 _NAME = re.compile(rb"NAME\|([12])")
 _PLAY = re.compile(rb"PLAY\|([12])\|([0-9](?: [0-9]){4})\|")
@@ -32,7 +32,7 @@ def tidy(scene: Scene, pair_seconds: float, move_seconds: float) -> Tidied:
     scene.seconds = pair_seconds
     try:
         finishes = _finish_games(scene, move_seconds)
-        for _ in range(MOST_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             while len(_present(scene)) < 2:
                 newcomers.append(scene.peer(next(labels)))
                 scene.opens(newcomers[-1])

@@ -16,7 +16,7 @@ from rich.cells import cell_len
 from nimd.cli.arguments import Failed, Parser, whole_number
 from nimd.cli.output import say
 from nimd.core.names import printable
-from nimd.core.result import RecordsUnavailable
+from nimd.core.recorder import RecordsUnavailable
 from nimd.games import GAMES
 from nimd.records import files
 from nimd.records.rows import Row

@@ -9,10 +9,10 @@ from twisted.internet.task import deferLater
 from nimd.cli.arguments import Failed, Parser, add_server
 from nimd.cli.terminal import open_terminal
 from nimd.core.series import LENGTH_RULE, LENGTHS
-from nimd.core.timers import within
 from nimd.protocols.client import CLOSE_SECONDS
 from nimd.protocols.nim3.client import Nim3Client, Reply
-from nimd.protocols.nim3.codec import MOST_NAME_CHARACTERS, NAME_RULE, WORD, Status, fits
+from nimd.protocols.nim3.codec import MAX_NAME_CHARACTERS, NAME_RULE, WORD, Status, fits
+from nimd.runtime.timers import within
 
 POLL_SECONDS = 0.5
 
@@ -54,7 +54,7 @@ def complaint(command: str, given: list[str]) -> str | None:
                 return "A name is made of letters, digits and _ - + ."
         elif not re.fullmatch("[0-9]{1,18}", word):
             return f"Usage: {command} {usage}, where {meaning.strip('[]')} is a whole number."
-    if command == "login" and len(given[0]) > MOST_NAME_CHARACTERS:
+    if command == "login" and len(given[0]) > MAX_NAME_CHARACTERS:
         return NAME_RULE
     if command == "play" and given[1:] and int(given[1]) not in LENGTHS:
         return LENGTH_RULE

@@ -11,7 +11,6 @@ from twisted.internet.defer import Deferred
 from nimd.cli.arguments import Failed
 from nimd.cli.running import Runner
 from nimd.cli.terminal import Pipe
-from nimd.core.timers import within
 from nimd.games import IllegalMove, Move, Position, choose_move
 from nimd.games.rules import DRAWN, LOST, WON
 from nimd.protocols.framing import read_number, show
@@ -19,6 +18,7 @@ from nimd.protocols.hello.client import HelloClient
 from nimd.protocols.ngp.client import NGPClient
 from nimd.protocols.seat import Event, Happened, Seat
 from nimd.protocols.ttt.client import TTTClient
+from nimd.runtime.timers import within
 
 #: When a script ends, the opponent gets this long to finish the game.
 LAST_WORD_SECONDS = 2

@@ -15,9 +15,9 @@ from twisted.internet.defer import Deferred
 from nimd.cli import output
 from nimd.cli.running import Runner
 from nimd.core import names
-from nimd.core.worker import Worker
+from nimd.runtime.worker import Worker
 
-MOST_LINE_BYTES = 4096
+MAX_LINE_BYTES = 4096
 
 #: Given the finished words of a line, the words that could come next.
 Suggest = Callable[[list[str]], Iterable[str]]
@@ -108,8 +108,8 @@ def open_terminal(suggest: Suggest) -> tuple[Runner, Pipe]:
 def _read_line() -> bytes:
     """Unbuffered, because Python cannot exit while a thread holds a buffer's lock."""
     with suppress(OSError), open(0, "rb", buffering=0, closefd=False) as source:
-        line = rest = source.readline(MOST_LINE_BYTES)
-        while len(rest) == MOST_LINE_BYTES and not rest.endswith(b"\n"):
-            rest = source.readline(MOST_LINE_BYTES)
+        line = rest = source.readline(MAX_LINE_BYTES)
+        while len(rest) == MAX_LINE_BYTES and not rest.endswith(b"\n"):
+            rest = source.readline(MAX_LINE_BYTES)
         return line
     return b""

@@ -7,10 +7,10 @@ from twisted.internet.interfaces import IDelayedCall
 from nimd.core.match import Match
 from nimd.core.player import Player
 from nimd.core.result import Unrated
-from nimd.core.timers import Clock, cancel
 from nimd.games import GAMES, Move
 from nimd.games.rules import WON
 from nimd.games.strategy import LEVELS, choose_move
+from nimd.runtime.timers import Clock, cancel
 
 #: Each bot's name, and its level.
 BOTS = {f"bot.{level}": level for level in LEVELS}

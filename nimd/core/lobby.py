@@ -17,16 +17,17 @@ from twisted.internet.defer import Deferred, succeed
 
 from nimd.core import names
 from nimd.core.bots import BOTS, STAND_IN, HouseBot
-from nimd.core.log import Log
 from nimd.core.match import Match
 from nimd.core.player import Player, Terms, Watcher
+from nimd.core.recorder import Recorder
 from nimd.core.refusals import Impossible, NameTaken, NotFound, NotNow, Yourself
-from nimd.core.result import Recorder, Result, Unrated
+from nimd.core.result import Result, Unrated
 from nimd.core.series import Series
-from nimd.core.timers import AmbientClock, Clock, Deadlines
 from nimd.games import Reason
+from nimd.runtime.log import Log
+from nimd.runtime.timers import AmbientClock, Clock, Deadlines
 
-MOST_GAMES_OBSERVED = 100
+MAX_GAMES_OBSERVED = 100
 
 
 class Lobby:
@@ -71,11 +72,11 @@ class Lobby:
 
     def join_mended(self, player: Player, wanted: str) -> None:
         """Join under the nearest free name, for protocols that cannot refuse one."""
-        name = names.mend(wanted)
+        name = names.sanitize(wanted)
         # Small numbers read best; the spare ones keep the search short in a crowd of namesakes.
         numbers = itertools.chain(range(2, 100), self._spare_numbers)
         while self._taken(name):
-            name = names.mend(wanted, f" ({next(numbers)})")
+            name = names.sanitize(wanted, f" ({next(numbers)})")
         self.join(player, name)
         if name != wanted:
             player.unrated = Unrated.MENDED_NAME
@@ -185,8 +186,8 @@ class Lobby:
             raise Impossible(f"You are already observing game {id}.")
         if watcher in match.players:
             raise Yourself(f"You are playing game {id}.")
-        if len(watcher.observing) >= MOST_GAMES_OBSERVED:
-            raise Impossible(f"You cannot observe more than {MOST_GAMES_OBSERVED} games at once.")
+        if len(watcher.observing) >= MAX_GAMES_OBSERVED:
+            raise Impossible(f"You cannot observe more than {MAX_GAMES_OBSERVED} games at once.")
         watcher.observing += (match,)
         match.audience += (watcher,)
         return match

@@ -24,9 +24,9 @@ from nimd.games.rules import DRAWN
 if TYPE_CHECKING:
     from nimd.core.lobby import Lobby
 
-MOST_OFFERS_LOGGED = 10
+MAX_OFFERS_LOGGED = 10
 #: An open offer stops the opponent from moving, so only this many are taken during one move.
-MOST_INTERRUPTIONS = 5
+MAX_INTERRUPTIONS = 5
 
 
 @lru_cache(maxsize=4096)
@@ -101,7 +101,7 @@ class Match:
         if self.offer is not None or self._result:
             raise NotNow("A draw cannot be offered now.")
         if player.seat != self.turn:
-            if self._interrupted.count(len(self.moves)) >= MOST_INTERRUPTIONS:
+            if self._interrupted.count(len(self.moves)) >= MAX_INTERRUPTIONS:
                 raise NotNow("Let your opponent move before you offer a draw again.")
             self._interrupted += (len(self.moves),)
         seat = self.offer = player.seat
@@ -160,7 +160,7 @@ class Match:
         self._decide(1 - self.to_act, Reason.TIMEOUT)
 
     def _log_offer(self, words: str) -> None:
-        if self._offers <= MOST_OFFERS_LOGGED:
+        if self._offers <= MAX_OFFERS_LOGGED:
             self._lobby.log.info(f"game {self.id}: {words}")
 
     def _decide(self, winner: int | None, reason: Reason) -> None:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from twisted.internet.interfaces import IDelayedCall
 
-from nimd.core.timers import Clock, cancel
+from nimd.runtime.timers import Clock, cancel
 
 
 class MoveClock:

@@ -5,7 +5,7 @@ import unicodedata
 
 from nimd.core.refusals import NameNotAllowed, NameTooLong
 
-MOST_BYTES = 72
+MAX_BYTES = 72
 
 # Controls, line and paragraph separators, bidirectional overrides, and halves of surrogate pairs.
 _UNSAFE = "\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff"
@@ -37,14 +37,14 @@ def check_characters(name: str) -> None:
 
 def check(name: str) -> None:
     check_characters(name)
-    if (size := len(name.encode())) > MOST_BYTES:
-        raise NameTooLong(f"A name is at most {MOST_BYTES} bytes; this one is {size}.")
+    if (size := len(name.encode())) > MAX_BYTES:
+        raise NameTooLong(f"A name is at most {MAX_BYTES} bytes; this one is {size}.")
 
 
-def mend(name: str, suffix: str = "") -> str:
+def sanitize(name: str, suffix: str = "") -> str:
     """The nearest allowed name that ends with `suffix`."""
     kept = normalise(_FORBIDDEN.sub("", name)).strip() or "guest"
-    return kept.encode()[: MOST_BYTES - len(suffix)].decode(errors="ignore") + suffix
+    return kept.encode()[: MAX_BYTES - len(suffix)].decode(errors="ignore") + suffix
 
 
 def printable(text: str) -> str:

@@ -1,7 +1,5 @@
-"""A finished game, and where it goes to be remembered."""
+"""A finished game."""
 
-import itertools
-from collections.abc import Callable
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -18,6 +16,8 @@ class Unrated(StrEnum):
 
 
 class Result(NamedTuple):
+    """All that is kept of a game. Its times are the wall clock's."""
+
     id: int
     opening: Position
     #: First mover first.
@@ -29,6 +29,8 @@ class Result(NamedTuple):
     winner: int | None
     reason: Reason
     unrated: Unrated | None
+    #: The id of the tournament that arranged it.
+    tournament: int | None = None
 
     @property
     def winner_name(self) -> str | None:
@@ -40,38 +42,3 @@ class Result(NamedTuple):
             return f"{winner} beats {loser} ({self.reason})"
         outcome = "were cut short" if self.reason is Reason.ABORTED else "draw"
         return f"{self.players[0]} and {self.players[1]} {outcome} ({self.reason})"
-
-
-class Standing(NamedTuple):
-    """One name's record in the rated games of one game."""
-
-    game: str
-    name: str
-    rating: float
-    wins: int
-    losses: int
-    draws: int
-
-
-class RecordsUnavailable(Exception):
-    """Stored results cannot be read or written. The text says why, in one line."""
-
-
-class Recorder:
-    """Numbers games and keeps their results. This one keeps none; `records.Store` does."""
-
-    def __init__(self) -> None:
-        self._ids = itertools.count(1)
-
-    def next_id(self) -> int:
-        return next(self._ids)
-
-    def record(self, result: Result, then: Callable[[], None], *, more_coming: bool) -> None:
-        """Call `then` once the result may be announced.
-
-        `more_coming` says that other games are in play, whose results could share a commit.
-        """
-        then()
-
-    async def leaders(self, game: str, limit: int) -> list[Standing]:
-        return []

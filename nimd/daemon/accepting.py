@@ -5,16 +5,16 @@ from typing import Any
 
 from twisted.internet import tcp
 
-from nimd.core.log import Log
 from nimd.daemon.direct import DirectTransport
 from nimd.protocols import sockets
 from nimd.protocols.factory import LobbyFactory
+from nimd.runtime.log import Log
 
 #: Other sockets get their turn after at most this many new ones.
-MOST_ACCEPTED_A_TURN = 128
+MAX_ACCEPTED_A_TURN = 128
 
 
-def streamline(port: Any, log: Log) -> bool:
+def install(port: Any, log: Log) -> bool:
     """Return whether the port was changed. One with TLS or any other wrapper is not."""
     # `socket.accept` is this private method, and then a wrapper that is slow to make.
     accept: Any = getattr(getattr(port, "socket", None), "_accept", None)
@@ -27,7 +27,7 @@ def streamline(port: Any, log: Log) -> bool:
 
     def accept_some() -> None:
         nonlocal inherits
-        for _ in range(MOST_ACCEPTED_A_TURN):
+        for _ in range(MAX_ACCEPTED_A_TURN):
             try:
                 descriptor, peer = accept()
             except BlockingIOError:
@@ -44,7 +44,7 @@ def streamline(port: Any, log: Log) -> bool:
                 protocol.makeConnection(DirectTransport(handle, peer, protocol, port.reactor))
             except Exception:
                 log.bug("a bug while accepting a connection")
-            if port.factory.gate.crowded:
+            if port.factory.limiter.crowded:
                 return  # One that is cut off gives up its descriptor only on the next turn.
 
     port.doRead = accept_some

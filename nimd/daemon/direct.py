@@ -13,7 +13,7 @@ from twisted.internet import address, main, tcp
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
-MOST_GATHERED_BYTES = 16 * 1024
+MAX_GATHERED_BYTES = 16 * 1024
 READ_BYTES = 4096
 
 # The socket is left blocking, which saves a system call, so every call on it says not to wait.
@@ -46,7 +46,7 @@ class DirectTransport:
         if not self._gathered:
             outbox.append(self)
         self._gathered += data
-        if len(self._gathered) > MOST_GATHERED_BYTES:
+        if len(self._gathered) > MAX_GATHERED_BYTES:
             self.flush()
 
     def loseWriteConnection(self) -> None:

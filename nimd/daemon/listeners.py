@@ -12,14 +12,14 @@ from twisted.internet.defer import Deferred, gatherResults, maybeDeferred
 from twisted.internet.endpoints import serverFromString
 from twisted.python.failure import Failure
 
-from nimd.core.log import Log
 from nimd.daemon import accepting, polling
 from nimd.protocols import sockets
+from nimd.runtime.log import Log
 
 BACKLOG = 4096
 #: Descriptors kept for listeners, the database, the log and connections that are closing.
 SPARE_FILES = 100
-MOST_FILES = 2**20
+MAX_FILES = 2**20
 
 
 class CannotListen(Exception):
@@ -58,7 +58,7 @@ class Listener(Service):
         for port in self._ports:
             host, words = sockets.describe(port.getHost())
             if host:
-                self._factory.gate.ports[self._label] = port.getHost().port
+                self._factory.limiter.ports[self._label] = port.getHost().port
             self._log.info(f"{self._label} listening on {words if host else self._where}")
 
     def stopService(self) -> Deferred[Any]:
@@ -101,14 +101,14 @@ class Listener(Service):
             sockets.tune(handle)
             if "backlog=" not in str(self._where):
                 handle.listen(BACKLOG)
-        if polling.streamline(self._reactor, self._log):
-            accepting.streamline(port, self._log)
+        if polling.install(self._reactor, self._log):
+            accepting.install(port, self._log)
 
 
 def connection_limit(wanted: int | None) -> int:
     """Raise the soft file limit, and return how many connections may be open under it."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    most = MOST_FILES if hard == resource.RLIM_INFINITY else min(hard, MOST_FILES)
+    most = MAX_FILES if hard == resource.RLIM_INFINITY else min(hard, MAX_FILES)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(most, soft), hard))
         soft = most

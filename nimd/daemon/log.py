@@ -19,13 +19,13 @@ from twisted.logger import (
     globalLogPublisher,
 )
 
-from nimd.core.log import Log
-from nimd.core.timers import cancel, within
-from nimd.core.worker import Worker
 from nimd.daemon import systemd
+from nimd.runtime.log import Log
+from nimd.runtime.timers import cancel, within
+from nimd.runtime.worker import Worker
 
 GATHER_SECONDS = 0.04
-MOST_UNWRITTEN_LINES = 100_000
+MAX_UNWRITTEN_LINES = 100_000
 CLOSE_SECONDS = 2
 
 _PRIORITIES = {"debug": 7, "info": 6, "warn": 4, "error": 3, "critical": 2}
@@ -99,7 +99,7 @@ class GatheredLog(Log):
             self._hand_over(len(lines), lambda sink: sink.write_lines(lines, began))
 
     def _hand_over(self, count: int, write: Callable[["Sink"], None]) -> None:
-        if self._unwritten >= MOST_UNWRITTEN_LINES:
+        if self._unwritten >= MAX_UNWRITTEN_LINES:
             self._dropped += count
             return
         self._unwritten += count
@@ -108,7 +108,7 @@ class GatheredLog(Log):
 
     def _written(self, outcome: object, count: int) -> None:
         self._unwritten -= count
-        if self._dropped and self._unwritten < MOST_UNWRITTEN_LINES / 2:
+        if self._dropped and self._unwritten < MAX_UNWRITTEN_LINES / 2:
             dropped, self._dropped = self._dropped, 0
             self.error(f"{dropped} lines of this log were dropped: it was not read fast enough")
 

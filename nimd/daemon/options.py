@@ -12,7 +12,7 @@ from twisted.logger import LogLevel
 from twisted.python import usage
 
 from nimd import __version__
-from nimd.protocols.gate import HANDSHAKE_SECONDS
+from nimd.protocols.limits import HANDSHAKE_SECONDS
 from nimd.records import files
 
 LONGEST_SECONDS = 365 * 24 * 3600

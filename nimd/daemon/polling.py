@@ -13,18 +13,18 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
-from nimd.core.log import Log
 from nimd.daemon.direct import NOW, READ_BYTES, DirectTransport, outbox
+from nimd.runtime.log import Log
 
 #: Timers and output get their turn after at most this many sockets.
-MOST_SOCKETS_A_TURN = 256
+MAX_SOCKETS_A_TURN = 256
 #: After sending, the loop stays awake this long: a bot answers sooner than a sleeping core wakes.
 AWAKE_SECONDS = 0.0002
 
 _Events = list[tuple[int, int]]
 
 
-def streamline(reactor: Any, log: Log) -> bool:
+def install(reactor: Any, log: Log) -> bool:
     """Return whether the reactor was changed."""
     if type(reactor).__name__ != "EPollReactor":
         return False
@@ -60,16 +60,16 @@ class _Loop:
             except Exception:
                 self._log.bug(f"a bug while serving {source!r}")
                 if protocol:
-                    protocol.cut_off()
+                    protocol.abort()
         if outbox:
             self._send()
 
     def _wait(self, timeout: float | None) -> _Events:
         while timeout != 0 and monotonic() < self._awake_until:
-            if events := self._poll(0, MOST_SOCKETS_A_TURN):
+            if events := self._poll(0, MAX_SOCKETS_A_TURN):
                 return events
             os.sched_yield()  # The client may be waiting for this very core.
-        return self._poll(-1 if timeout is None else timeout, MOST_SOCKETS_A_TURN)
+        return self._poll(-1 if timeout is None else timeout, MAX_SOCKETS_A_TURN)
 
     def _read(self, events: _Events) -> list[tuple[Any, Any, int, int, bytes | None]]:
         """The data is None for whatever the reactor has to see to itself."""

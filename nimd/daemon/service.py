@@ -12,14 +12,14 @@ from twisted.internet.defer import Deferred, ensureDeferred
 
 from nimd import __version__
 from nimd.core.lobby import Lobby
-from nimd.core.result import RecordsUnavailable
-from nimd.core.timers import cancel, within
+from nimd.core.recorder import RecordsUnavailable
 from nimd.daemon import systemd
 from nimd.daemon.listeners import CannotListen
 from nimd.daemon.log import GatheredLog
 from nimd.daemon.options import Options
-from nimd.protocols.gate import Gate
+from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
+from nimd.runtime.timers import cancel, within
 
 #: How long clients get to read their last message and hang up.
 HANG_UP_SECONDS = 0.3
@@ -39,7 +39,7 @@ class Daemon(MultiService):
         log: GatheredLog,
         store: Store,
         lobby: Lobby,
-        gate: Gate,
+        limiter: ConnectionLimiter,
     ) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self._reactor = reactor
@@ -47,7 +47,7 @@ class Daemon(MultiService):
         self._log = log
         self._store = store
         self._lobby = lobby
-        self._gate = gate
+        self._limiter = limiter
         self._systemd = systemd.Notifier(reactor)
         self._signals = 0
 
@@ -61,7 +61,7 @@ class Daemon(MultiService):
             # After twistd has shed its privileges, so that the file has the right owner.
             self._store.open()
             super().startService()  # type: ignore[no-untyped-call]
-        limit, wanted = self._gate.max_connections, self._options["max-connections"]
+        limit, wanted = self._limiter.max_connections, self._options["max-connections"]
         if wanted not in (None, limit):
             self._log.warn(f"the file limit leaves room for {limit} connections, not {wanted}")
         self._log.info(f"nimd {__version__} is ready for up to {limit} connections")
@@ -92,16 +92,16 @@ class Daemon(MultiService):
         games = len(self._lobby.matches)
         self._log.info(f"stopping; games in play: {games}, with {seconds:g} s to finish")
         drained = self._lobby.close()
-        self._gate.dismiss_idle()
+        self._limiter.disconnect_idle()
         deadline = self._reactor.callLater(seconds, self._lobby.abort_matches)
         await unlistened
         await drained
         cancel(deadline)
-        self._gate.dismiss_idle()
-        await within(self._reactor, HANG_UP_SECONDS, self._gate.when_empty())
+        self._limiter.disconnect_idle()
+        await within(self._reactor, HANG_UP_SECONDS, self._limiter.when_empty())
         await self._store.close()
-        self._gate.cut_off_all()
-        await within(self._reactor, HANG_UP_SECONDS, self._gate.when_empty())
+        self._limiter.abort_all()
+        await within(self._reactor, HANG_UP_SECONDS, self._limiter.when_empty())
         self._log.info("stopped")
         await self._log.close()
         self._systemd.stopped()

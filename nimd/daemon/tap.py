@@ -5,18 +5,18 @@ from pkgutil import resolve_name
 from typing import Any
 
 from nimd.core.lobby import Lobby
-from nimd.core.worker import Worker
 from nimd.daemon.listeners import Listener, connection_limit
 from nimd.daemon.log import GatheredLog
 from nimd.daemon.options import Options
 from nimd.daemon.service import Daemon
-from nimd.protocols.gate import Gate
+from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
+from nimd.runtime.worker import Worker
 
 __all__ = ["Options", "makeService"]
 
 #: Each way in: its option, its name in the log, and its factory, imported only if it is wanted.
-WAYS_IN = [
+LISTENERS = [
     ("port", "ngp", "nimd.protocols.ngp.server:NGPFactory"),
     ("nim3-port", "nim3", "nimd.protocols.nim3.server:Nim3Factory"),
     ("hello-port", "hello", "nimd.protocols.hello.server:HelloFactory"),
@@ -40,16 +40,16 @@ def makeService(options: Options) -> Daemon:
         recorder=store,
         log=log,
     )
-    gate = Gate(
+    limiter = ConnectionLimiter(
         reactor,
         connection_limit(options["max-connections"]),
         options["max-per-address"],
         options["handshake-timeout"],
     )
-    daemon = Daemon(reactor, options, log, store, lobby, gate)
-    for option, label, factory in WAYS_IN:
+    daemon = Daemon(reactor, options, log, store, lobby, limiter)
+    for option, label, factory in LISTENERS:
         if (where := options[option]) is not None:
-            way_in = resolve_name(factory)(lobby, gate=gate)
+            way_in = resolve_name(factory)(lobby, limiter=limiter)
             Listener(reactor, log, label, way_in, where, options["interface"]).setServiceParent(  # type: ignore[no-untyped-call]
                 daemon
             )

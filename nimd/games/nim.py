@@ -9,7 +9,7 @@ from attrs import frozen
 
 from nimd.games.rules import LOST, WON, IllegalMove, Move, Position, Reason
 
-MOST_STONES_PICTURED = 30
+MAX_STONES_PICTURED = 30
 
 
 class NoSuchPile(IllegalMove):
@@ -86,7 +86,7 @@ class Nim(Position):
 
 
 def _stones(size: int) -> str:
-    return " o" * size if size <= MOST_STONES_PICTURED else " o" * MOST_STONES_PICTURED + " ..."
+    return " o" * size if size <= MAX_STONES_PICTURED else " o" * MAX_STONES_PICTURED + " ..."
 
 
 def piles_of(position: Position) -> tuple[int, ...]:

@@ -12,9 +12,9 @@ from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 
 from nimd.core.names import printable
-from nimd.core.timers import AmbientClock, Clock, within
 from nimd.protocols import sockets
 from nimd.protocols.framing import FrameError
+from nimd.runtime.timers import AmbientClock, Clock, within
 
 __all__ = ["ClientError"]
 
@@ -28,7 +28,7 @@ CONNECT_SECONDS = 10
 ANSWER_SECONDS = 30
 CLOSE_SECONDS = 2
 #: With this much input that nobody has asked for, the socket is left unread.
-MOST_UNREAD = 64 * 1024
+MAX_UNREAD = 64 * 1024
 
 
 class ClientError(Exception):
@@ -119,7 +119,7 @@ class Client(Protocol, Generic[Sent, Received]):
     def dataReceived(self, data: bytes) -> None:
         self._trace("<", data)
         self._buffer += data
-        if len(self._buffer) > MOST_UNREAD and not self._paused:
+        if len(self._buffer) > MAX_UNREAD and not self._paused:
             self._paused = True
             self.transport.pauseProducing()
         self._wake()

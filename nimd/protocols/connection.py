@@ -16,10 +16,10 @@ from zope.interface import implementer
 
 from nimd.core.match import Match
 from nimd.core.player import Player
-from nimd.core.timers import cancel
 from nimd.protocols import sockets
 from nimd.protocols.framing import FrameError, Parser
-from nimd.protocols.gate import Farewell
+from nimd.protocols.limits import Disconnect
+from nimd.runtime.timers import cancel
 
 if TYPE_CHECKING:
     from nimd.protocols.factory import LobbyFactory
@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 BURST_MESSAGES, BURST_SECONDS = 128, 0.05
 BYTES_A_MESSAGE = 1024
 #: With this much input waiting, the socket is left unread.
-MOST_INPUT_HELD = 16 * 1024
-MOST_REFUSALS_LOGGED = 100
+MAX_INPUT_HELD = 16 * 1024
+MAX_REFUSALS_LOGGED = 100
 
 
 @implementer(IHalfCloseableProtocol, IPushProducer)
@@ -51,7 +51,7 @@ class Connection(Protocol, Player):
 
     def __init__(self, factory: LobbyFactory) -> None:
         self.lobby = factory.lobby
-        self.gate = factory.gate
+        self.limiter = factory.limiter
         self._unlocated = factory.proxied
         self.closing = self._paused = self._hung_up = False
         self._buffer = b""
@@ -60,11 +60,11 @@ class Connection(Protocol, Player):
 
     # What each protocol supplies, beside `dataReceived` and the events of a `Player`
 
-    def garbled(self, error: FrameError) -> None:
+    def bad_frame(self, error: FrameError) -> None:
         """Answer bytes that are not a message, and close."""
         raise NotImplementedError
 
-    def turn_away(self, why: Farewell) -> None:
+    def disconnect(self, why: Disconnect) -> None:
         """Say why in the protocol's own words, and close."""
         raise NotImplementedError
 
@@ -76,7 +76,7 @@ class Connection(Protocol, Player):
             sockets.pass_on_half_close(self.transport, self)
         self.transport.registerProducer(self, True)
         address = self._find_peer()
-        if self.gate.admit(self, None if self._unlocated else address):
+        if self.limiter.admit(self, None if self._unlocated else address):
             self.lobby.log.info(f"{self.peer} connected")
 
     def _find_peer(self) -> str | None:
@@ -87,7 +87,7 @@ class Connection(Protocol, Player):
 
     def greeted(self) -> None:
         """The client has joined the lobby, so its handshake is done."""
-        self.gate.greeted(self)
+        self.limiter.greeted(self)
         self.lobby.log.info(f"{self.peer} is {self.name}")
 
     @property
@@ -106,7 +106,7 @@ class Connection(Protocol, Player):
                 try:
                     message, self._buffer = parse(self._buffer)
                 except FrameError as error:
-                    self.garbled(error)
+                    self.bad_frame(error)
                     return
                 if message is None:
                     # It will all be parsed again, so a long message pays for trickling in.
@@ -121,7 +121,7 @@ class Connection(Protocol, Player):
         except Exception:
             self.blame_bug()
         if self._holds:
-            self._pause(len(self._buffer) > MOST_INPUT_HELD)
+            self._pause(len(self._buffer) > MAX_INPUT_HELD)
         elif self._hung_up:
             self.close()
         elif self._paused:
@@ -150,7 +150,7 @@ class Connection(Protocol, Player):
 
     def _locate(self) -> bool:
         self._unlocated = False
-        return self.gate.locate(self, self._find_peer())
+        return self.limiter.locate(self, self._find_peer())
 
     def _rest(self) -> None:
         now = self.lobby.clock.seconds()
@@ -170,16 +170,16 @@ class Connection(Protocol, Player):
 
     def refused(self, code: object, cause: object) -> None:
         """Count and log a refusal, with its actual cause."""
-        self.gate.refusals[self.label, str(code)] += 1
+        self.limiter.refusals[self.label, str(code)] += 1
         self.remark(f"refused with {code}: {cause}")
 
     def remark(self, words: str) -> None:
         """Log something that a client can cause at will, but only so many times."""
         self._refusals += 1
         who = f"{self.peer} ({self.name})" if self.name else self.peer
-        if self._refusals <= MOST_REFUSALS_LOGGED:
+        if self._refusals <= MAX_REFUSALS_LOGGED:
             self.lobby.log.info(f"{who} {words}")
-        if self._refusals == MOST_REFUSALS_LOGGED:
+        if self._refusals == MAX_REFUSALS_LOGGED:
             self.lobby.log.warn(f"{who}: further refusals will not be logged")
 
     # Closing
@@ -194,14 +194,14 @@ class Connection(Protocol, Player):
             return
         self._pause(False)
         self._finish()
-        self.gate.closing(self, self.linger_seconds)
+        self.limiter.closing(self, self.linger_seconds)
         self.transport.unregisterProducer()
         if self._hung_up or not sockets.can_half_close(self.transport):
             self.transport.loseConnection()
         else:
             self.transport.loseWriteConnection()
 
-    def cut_off(self) -> None:
+    def abort(self) -> None:
         # The lobby is left in `connectionLost`, on a later turn: this may be inside an event.
         self.closing, self._buffer = True, b""
         self.transport.abortConnection()
@@ -214,7 +214,7 @@ class Connection(Protocol, Player):
     def crashed(self) -> None:
         try:
             if not self.closing:
-                self.turn_away(Farewell.BUG)
+                self.disconnect(Disconnect.BUG)
         finally:
             self.close()
 
@@ -229,7 +229,7 @@ class Connection(Protocol, Player):
         pass
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
-        self.gate.gone(self)
+        self.limiter.gone(self)
         self.lobby.log.info(f"{self.peer} disconnected")
         self._finish()
 
@@ -245,7 +245,7 @@ class Connection(Protocol, Player):
     def pauseProducing(self) -> None:
         if not self.closing:
             self.lobby.log.warn(f"{self.peer} cut off: it does not read what it is sent")
-            self.cut_off()
+            self.abort()
 
     def resumeProducing(self) -> None:
         pass

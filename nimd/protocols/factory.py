@@ -8,7 +8,7 @@ from twisted.internet.protocol import ServerFactory
 
 from nimd.core.lobby import Lobby
 from nimd.protocols.connection import Connection
-from nimd.protocols.gate import Gate
+from nimd.protocols.limits import ConnectionLimiter
 
 
 class LobbyFactory(ServerFactory[Connection]):
@@ -19,9 +19,11 @@ class LobbyFactory(ServerFactory[Connection]):
     #: Behind the PROXY protocol, a client's address is not known until its first bytes.
     proxied = False
 
-    def __init__(self, lobby: Lobby | None = None, *, gate: Gate | None = None) -> None:
+    def __init__(
+        self, lobby: Lobby | None = None, *, limiter: ConnectionLimiter | None = None
+    ) -> None:
         self.lobby = lobby or Lobby()
-        self.gate = gate or Gate(self.lobby.clock)
+        self.limiter = limiter or ConnectionLimiter(self.lobby.clock)
 
     def buildProtocol(self, addr: IAddress | None) -> Connection:
         return self.protocol(self)

@@ -13,9 +13,9 @@ from twisted.internet.interfaces import IDelayedCall
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
-from nimd.core.timers import cancel
 from nimd.games import Move, Position
 from nimd.protocols.client import ANSWER_SECONDS, Client, ClientError, Received, Sent
+from nimd.runtime.timers import cancel
 
 __all__ = ["Outcome"]
 

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from nimd.core.result import RecordsUnavailable
+from nimd.core.recorder import RecordsUnavailable
 from nimd.records import schema
 
 MEMORY = ":memory:"
 #: A file up to this size is checked page by page at start; a larger one, at the ends of each table.
-MOST_BYTES_CHECKED = 8 * 1024 * 1024
+MAX_BYTES_CHECKED = 8 * 1024 * 1024
 OPENING_SECONDS = 5.0
 
 _ENDS = [
@@ -124,7 +124,7 @@ def _is_ours(db: sqlite3.Connection, path: str) -> bool:
 
 
 def _check_sound(db: sqlite3.Connection, path: str) -> None:
-    if os.path.getsize(path) <= MOST_BYTES_CHECKED:
+    if os.path.getsize(path) <= MAX_BYTES_CHECKED:
         (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
             raise RecordsUnavailable(f"{path} is damaged: {verdict.splitlines()[-1]}")

@@ -11,7 +11,7 @@ from nimd.records import schema
 from nimd.records.ratings import Rater, Skill
 
 #: Results in one transaction. Their values stay within the 999 that any SQLite takes at once.
-MOST_AT_ONCE = 60
+MAX_AT_ONCE = 60
 
 
 def write(db: sqlite3.Connection, results: Sequence[Result]) -> None:

@@ -3,7 +3,8 @@
 import sqlite3
 from collections.abc import Iterator
 
-from nimd.core.result import Result, Standing
+from nimd.core.recorder import Standing
+from nimd.core.result import Result
 from nimd.games import GAMES
 from nimd.records.schema import GAME_COLUMNS, from_row
 

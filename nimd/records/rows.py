@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Any
 
-from nimd.core.result import Result, Standing
+from nimd.core.recorder import Standing
+from nimd.core.result import Result
 from nimd.games import Move, Nim, Position
 from nimd.games.strategy import replay
 

@@ -11,28 +11,29 @@ from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IDelayedCall
 from twisted.python.failure import Failure
 
-from nimd.core.log import Log
-from nimd.core.result import Recorder, RecordsUnavailable, Result, Standing
-from nimd.core.timers import Clock, Deadlines, cancel, within
-from nimd.core.worker import Worker
+from nimd.core.recorder import Recorder, RecordsUnavailable, Standing
+from nimd.core.result import Result
 from nimd.records import files, ledger, queries
 from nimd.records.ids import BLOCK, Ids
+from nimd.runtime.log import Log
+from nimd.runtime.timers import Clock, Deadlines, cancel, within
+from nimd.runtime.worker import Worker
 
 T = TypeVar("T")
 
 #: While games are ending together, a result waits to share a commit: this long for each result
 #: that the last commit took or left waiting, if there were several, up to the most.
-GATHER_SECONDS, MOST_GATHER_SECONDS = 0.002, 0.025
+GATHER_SECONDS, MAX_GATHER_SECONDS = 0.002, 0.025
 #: A result that is not stored by now is announced anyway.
 PATIENCE_SECONDS = 0.9
 LOCK_WAIT_MILLISECONDS = 200
 RETRY_SECONDS = 0.1
 CLOSE_SECONDS, HURRIED_CLOSE_SECONDS = 5.0, 0.5
-MOST_UNWRITTEN = 100_000
-MOST_READS_WAITING = 256
+MAX_UNWRITTEN = 100_000
+MAX_READS_WAITING = 256
 READ_SECONDS = 5
 #: A database in memory is emptied when it has taken this many games.
-MOST_IN_MEMORY = 20_000
+MAX_IN_MEMORY = 20_000
 
 
 class Store(Recorder):
@@ -115,7 +116,7 @@ class Store(Recorder):
         return self._id_source.take()
 
     def record(self, result: Result, then: Callable[[], None], *, more_coming: bool) -> None:
-        if len(self._unwritten) >= MOST_UNWRITTEN:
+        if len(self._unwritten) >= MAX_UNWRITTEN:
             if self.dropped % 10_000 == 0:
                 self._log.error(f"too many results are waiting; {self.dropped + 1} dropped so far")
             self.dropped += 1
@@ -130,7 +131,7 @@ class Store(Recorder):
 
     def _write_soon(self) -> None:
         seconds = self._gather_seconds if self._more_coming else 0
-        if not seconds or len(self._unwritten) >= ledger.MOST_AT_ONCE:
+        if not seconds or len(self._unwritten) >= ledger.MAX_AT_ONCE:
             self._write()
         elif self._unwritten and self._timer is None and not self._writing:
             self._timer = self._clock.callLater(seconds, self._write)
@@ -140,12 +141,12 @@ class Store(Recorder):
         self._timer = None
         if self._unwritten and not self._writing:
             self._writing = True
-            batch = list(islice(self._unwritten, ledger.MOST_AT_ONCE))
+            batch = list(islice(self._unwritten, ledger.MAX_AT_ONCE))
             stored = self._writer.run(lambda: self._commit(batch))
             stored.addCallbacks(lambda _: self._stored(batch), self._failed)
 
     def _commit(self, batch: list[Result]) -> None:
-        if self._path == files.MEMORY and self._written >= MOST_IN_MEMORY:
+        if self._path == files.MEMORY and self._written >= MAX_IN_MEMORY:
             self._written = 0
             ledger.forget_all(self._db)
         ledger.write(self._db, batch)
@@ -153,10 +154,10 @@ class Store(Recorder):
 
     def _stored(self, batch: list[Result]) -> None:
         together = len(self._unwritten) if len(self._unwritten) > 1 else 0
-        self._gather_seconds = min(together * GATHER_SECONDS, MOST_GATHER_SECONDS)
+        self._gather_seconds = min(together * GATHER_SECONDS, MAX_GATHER_SECONDS)
         for _ in range(min(len(batch), len(self._unwritten))):
             self._unwritten.popleft()
-        if self._troubled and len(self._unwritten) < ledger.MOST_AT_ONCE:
+        if self._troubled and len(self._unwritten) < ledger.MAX_AT_ONCE:
             self._troubled = self._out_of_patience = False
             self._log.warn(f"results are being stored again; {self.dropped} dropped so far")
         self._writing = False
@@ -197,7 +198,7 @@ class Store(Recorder):
 
     async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
         """Run a query away from the reactor. Raises `RecordsUnavailable`."""
-        if self._reads >= MOST_READS_WAITING:
+        if self._reads >= MAX_READS_WAITING:
             raise RecordsUnavailable("too many queries are waiting")
         self._reads += 1
         answers: list[T | Failure] = []

@@ -8,7 +8,7 @@ from typing import TypeVar
 from urllib.parse import urlencode
 
 from nimd.core.lobby import Lobby
-from nimd.core.result import RecordsUnavailable
+from nimd.core.recorder import RecordsUnavailable
 from nimd.games import GAMES
 from nimd.records import queries, rows
 from nimd.records.rows import Row
@@ -18,10 +18,10 @@ from nimd.web.http import JSON, Answer, HttpError, to_json
 
 T = TypeVar("T")
 
-ROWS, MOST_ROWS = 20, 100
+ROWS, MAX_ROWS = 20, 100
 #: Skipping costs as much as reading. The history goes deeper by `before`, which costs nothing.
-MOST_SKIPPED = 1_000_000
-MOST_HISTORY_SKIPPED = 10_000
+MAX_SKIPPED = 1_000_000
+MAX_HISTORY_SKIPPED = 10_000
 RATINGS_PLOTTED = 200
 LARGEST_ID = 2**63 - 1
 
@@ -35,8 +35,8 @@ class Query:
                 allowed = f"{', '.join(known)}, each once" if known else "no parameters"
                 raise HttpError(400, f"This takes {allowed}.")
         self.given = {key: values[0] for key, values in given.items()}
-        self.limit = self.number("limit", 1, MOST_ROWS) or ROWS
-        self.offset = self.number("offset", 0, MOST_SKIPPED) or 0
+        self.limit = self.number("limit", 1, MAX_ROWS) or ROWS
+        self.offset = self.number("offset", 0, MAX_SKIPPED) or 0
         self.game = self.given.get("game")
         if self.game not in (None, *GAMES):
             raise HttpError(400, f"game is one of {', '.join(GAMES)}.")
@@ -98,7 +98,7 @@ class Api:
 
     async def _history(self, query: Query) -> Answer:
         name, before = query.given.get("name"), query.number("before", 0, LARGEST_ID)
-        offset = query.number("offset", 0, MOST_HISTORY_SKIPPED) or 0
+        offset = query.number("offset", 0, MAX_HISTORY_SKIPPED) or 0
         results = await self._read(
             lambda db: queries.history(db, name, query.game, query.limit + 1, before, offset)
         )

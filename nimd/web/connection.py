@@ -10,7 +10,7 @@ from wsproto.frame_protocol import CloseReason
 
 from nimd.protocols.connection import Connection
 from nimd.protocols.framing import FrameError
-from nimd.protocols.gate import Farewell
+from nimd.protocols.limits import Disconnect
 from nimd.web import http, websocket
 from nimd.web.visitor import Visitor
 
@@ -23,8 +23,8 @@ PIECE_BYTES = 128
 #: A browser's message costs this many of another protocol's, since its answer is a whole game.
 MESSAGE_COST = 4
 
-_STATUSES = {Farewell.TIMEOUT: 408, Farewell.BUG: 500}
-_CODES = {Farewell.BUG: CloseReason.INTERNAL_ERROR}
+_STATUSES = {Disconnect.TIMEOUT: 408, Disconnect.BUG: 500}
+_CODES = {Disconnect.BUG: CloseReason.INTERNAL_ERROR}
 
 
 class WebConnection(Connection):
@@ -68,7 +68,7 @@ class WebConnection(Connection):
         if http.admit(head) == LIVE_PATH:
             socket = websocket.WebSocket()
             self.transport.write(socket.accept(head))
-            self.gate.greeted(self)
+            self.limiter.greeted(self)
             self._socket = socket
             self._visitor = Visitor(self, self._web.sessions, self._web.feeds)
         else:
@@ -83,7 +83,7 @@ class WebConnection(Connection):
         self.refused(status, why)
         self._respond(http.refusal(status, why))
 
-    def garbled(self, error: FrameError) -> None:
+    def bad_frame(self, error: FrameError) -> None:
         self._refuse(400, str(error))
 
     # WebSocket
@@ -108,7 +108,7 @@ class WebConnection(Connection):
         if not self.closing:
             self.transport.write(data)
 
-    def turn_away(self, why: Farewell) -> None:
+    def disconnect(self, why: Disconnect) -> None:
         if self._socket:
             self.hang_up(_CODES.get(why, CloseReason.GOING_AWAY), why.value)
         else:

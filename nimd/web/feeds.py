@@ -18,11 +18,12 @@ from twisted.internet.interfaces import IDelayedCall
 from nimd.core.lobby import Lobby
 from nimd.core.match import Match
 from nimd.core.player import Watcher
-from nimd.core.result import RecordsUnavailable, Result
-from nimd.core.timers import cancel
+from nimd.core.recorder import RecordsUnavailable
+from nimd.core.result import Result
 from nimd.games import GAMES
 from nimd.records import queries, rows
 from nimd.records.store import Store
+from nimd.runtime.timers import cancel
 from nimd.web import views
 from nimd.web.websocket import PING, text_frame
 
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 TICK_SECONDS = 0.1
 #: How often each thing is done, in ticks.
 LOBBY_TICKS, RECORDS_TICKS, PING_TICKS = 5, 10, 100
-MOST_PINGS_UNANSWERED = 4
+MAX_PINGS_UNANSWERED = 4
 #: The reactor gets a turn after this many pages have been served.
 PAGES_A_TURN = 64
 ROWS_SHOWN = 10
@@ -158,9 +159,9 @@ class Feeds:
 
     def _ping(self, page: Visitor) -> None:
         page.unanswered += 1
-        if page.unanswered > MOST_PINGS_UNANSWERED:
+        if page.unanswered > MAX_PINGS_UNANSWERED:
             page.connection.remark("is cut off: it does not answer pings")
-            page.connection.cut_off()
+            page.connection.abort()
         page.connection.write(_BEAT)
 
     def _read_records(self) -> None:

@@ -16,9 +16,9 @@ from twisted.web.server import Request, Site
 
 from nimd.protocols.framing import FrameError, read_number
 
-MOST_HEAD_BYTES = 16 * 1024
+MAX_HEAD_BYTES = 16 * 1024
 #: A declared body above this size is refused for its size, before its method is looked at.
-MOST_BODY_BYTES = 4096
+MAX_BODY_BYTES = 4096
 
 JSON = "application/json"
 HEADERS = {
@@ -73,11 +73,11 @@ def parse_head(data: bytes) -> tuple[bytes | None, bytes]:
     line, line_ended, _ = data.partition(b"\n")
     if line_ended and not _REQUEST_LINE.fullmatch(line.removesuffix(b"\r")):
         raise FrameError("The first line is not an HTTP/1 request.")
-    end = _END_OF_HEAD.search(data, 0, MOST_HEAD_BYTES)
+    end = _END_OF_HEAD.search(data, 0, MAX_HEAD_BYTES)
     if end is not None:
         return re.sub(rb"\r?\n", b"\r\n", data[: end.end()]), data[end.end() :]
-    if len(data) >= MOST_HEAD_BYTES:
-        raise FrameError(f"A request's head is at most {MOST_HEAD_BYTES} bytes.")
+    if len(data) >= MAX_HEAD_BYTES:
+        raise FrameError(f"A request's head is at most {MAX_HEAD_BYTES} bytes.")
     return None, data
 
 
@@ -85,7 +85,7 @@ def admit(head: bytes) -> bytes:
     """The path that a head asks for. Raises `HttpError` unless it only wants to read."""
     method, target, _ = head.split(b" ", 2)
     sizes = [read_number(size.strip().decode("latin-1")) for size in _BODY.findall(head)]
-    small = all(size is not None and size <= MOST_BODY_BYTES for size in sizes)
+    small = all(size is not None and size <= MAX_BODY_BYTES for size in sizes)
     if method not in (b"GET", b"HEAD") and small:
         raise HttpError(405, "Everything here is read-only.")
     if any(size != 0 for size in sizes):

@@ -9,10 +9,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from twisted.internet.interfaces import IDelayedCall
 
 from nimd.core.lobby import Lobby
-from nimd.core.timers import cancel
 from nimd.games import Reason
-from nimd.protocols.gate import Gate
+from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
+from nimd.runtime.timers import cancel
 from nimd.web.http import Answer
 
 #: The reactor's lag is how late a timer is: the worst of this many, this far apart.
@@ -20,9 +20,9 @@ LAG_SAMPLES, LAG_SECONDS = 60, 0.25
 
 
 class Metrics:
-    def __init__(self, lobby: Lobby, gate: Gate, store: Store) -> None:
+    def __init__(self, lobby: Lobby, limiter: ConnectionLimiter, store: Store) -> None:
         self._lobby = lobby
-        self._gate = gate
+        self._limiter = limiter
         self._store = store
         self._lags: deque[float] = deque([0.0], LAG_SAMPLES)
         self._timer: IDelayedCall | None = None
@@ -45,7 +45,7 @@ class Metrics:
         lobby, store = self._lobby, self._store
         clock: Any = lobby.clock
         for name, meaning, value in [
-            ("connections", "Open connections, on every port.", self._gate.count()),
+            ("connections", "Open connections, on every port.", self._limiter.count()),
             ("players", "Names in use.", len(lobby.players)),
             ("waiting_players", "Players in a queue.", len(lobby.queues)),
             ("live_games", "Games in play.", len(lobby.matches)),
@@ -60,6 +60,6 @@ class Metrics:
             results.add_metric([reason], lobby.endings[reason])
         yield results
         refusals = CounterMetricFamily("nimd_refusals", "Refusals.", labels=["protocol", "code"])
-        for labels, count in sorted(self._gate.refusals.items()):
+        for labels, count in sorted(self._limiter.refusals.items()):
             refusals.add_metric(labels, count)
         yield refusals

@@ -10,9 +10,9 @@ from nimd.core.match import Match
 from nimd.core.player import Player
 from nimd.core.refusals import NotFound
 from nimd.core.result import Result
-from nimd.core.timers import Deadlines
 from nimd.games import GAMES, Move
-from nimd.protocols.gate import Farewell
+from nimd.protocols.limits import Disconnect
+from nimd.runtime.timers import Deadlines
 from nimd.web import views
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 RESUME_SECONDS = 30
 #: With this many sessions waiting to be resumed, one more that drops forfeits at once.
-MOST_DETACHED = 10_000
+MAX_DETACHED = 10_000
 
 
 class Session(Player):
@@ -66,7 +66,7 @@ class Session(Player):
         if self.visitor:
             self._latest = None
             if self._sessions.lobby.closing:
-                self.visitor.connection.turn_away(Farewell.STOPPING)
+                self.visitor.connection.disconnect(Disconnect.STOPPING)
 
     def crashed(self) -> None:
         visitor = self.visitor
@@ -102,7 +102,7 @@ class Sessions:
 
     def detach(self, session: Session) -> None:
         """Its page has gone. Only a game is worth keeping a name for."""
-        if session.match and len(self._detached) < MOST_DETACHED:
+        if session.match and len(self._detached) < MAX_DETACHED:
             self._part(session)
             self._detached.add(session)
         else:

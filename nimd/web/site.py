@@ -14,7 +14,7 @@ from zope.interface import implementer
 from nimd.core import names
 from nimd.core.lobby import Lobby
 from nimd.protocols.factory import LobbyFactory
-from nimd.protocols.gate import Gate
+from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
 from nimd.web.api import Api
 from nimd.web.connection import WebConnection
@@ -35,15 +35,15 @@ _TYPES = {
 class WebFactory(LobbyFactory):
     protocol = WebConnection
 
-    def __init__(self, lobby: Lobby, *, gate: Gate) -> None:
-        super().__init__(lobby, gate=gate)
+    def __init__(self, lobby: Lobby, *, limiter: ConnectionLimiter) -> None:
+        super().__init__(lobby, limiter=limiter)
         store = lobby.recorder
         assert isinstance(store, Store)
         self.sessions = Sessions(lobby)
-        self.feeds = Feeds(lobby, store, gate.ports)
-        self._metrics = Metrics(lobby, gate, store)
+        self.feeds = Feeds(lobby, store, limiter.ports)
+        self._metrics = Metrics(lobby, limiter, store)
         self.site = Site(
-            _Routes(lobby, gate, Api(lobby, store), self._metrics), reactor=lobby.clock
+            _Routes(lobby, limiter, Api(lobby, store), self._metrics), reactor=lobby.clock
         )
 
     def acceptableProtocols(self) -> list[bytes]:
@@ -60,10 +60,12 @@ class WebFactory(LobbyFactory):
 class _Routes(Resource):
     isLeaf = True
 
-    def __init__(self, lobby: Lobby, gate: Gate, api: Api, metrics: Metrics) -> None:
+    def __init__(
+        self, lobby: Lobby, limiter: ConnectionLimiter, api: Api, metrics: Metrics
+    ) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self._log = lobby.log
-        self._refusals = gate.refusals
+        self._refusals = limiter.refusals
         self._api = api
         self._metrics = metrics
         self._files = {

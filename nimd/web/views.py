@@ -14,8 +14,8 @@ from nimd.records.rows import Row
 BOARDS: dict[str, Position] = {"nim": Nim(), "heaps": Nim((3, 4, 5)), "tictactoe": TicTacToe()}
 _BOARD_NAMES = {opening: name for name, opening in BOARDS.items()}
 
-MOST_GAMES_SHOWN = 24
-MOST_IDLE_SHOWN = 24
+MAX_GAMES_SHOWN = 24
+MAX_IDLE_SHOWN = 24
 
 
 def terms(wanted: Terms) -> Row:
@@ -62,10 +62,10 @@ def lobby(lobby: Lobby) -> Row:
     )
     return {
         "live": len(lobby.matches),
-        "games": [*map(live_row, islice(lobby.matches.values(), MOST_GAMES_SHOWN))],
+        "games": [*map(live_row, islice(lobby.matches.values(), MAX_GAMES_SHOWN))],
         "waiting": [
             {"name": player.name, "via": player.label, **terms(wanted)}
             for wanted, player in lobby.queues.items()
         ],
-        "idle": [*islice(idle, MOST_IDLE_SHOWN)],
+        "idle": [*islice(idle, MAX_IDLE_SHOWN)],
     }

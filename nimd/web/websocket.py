@@ -9,7 +9,7 @@ from wsproto.utilities import RemoteProtocolError
 
 from nimd.web.http import HttpError, to_json
 
-MOST_MESSAGE_BYTES = 1024
+MAX_MESSAGE_BYTES = 1024
 
 # A server's frames are not masked, so one frame serves any number of sockets.
 _FRAMES = FrameProtocol(client=False, extensions=[])
@@ -59,7 +59,7 @@ class WebSocket:
             match event:
                 case events.TextMessage():
                     self._text += event.data
-                    if len(self._text.encode()) > MOST_MESSAGE_BYTES:
+                    if len(self._text.encode()) > MAX_MESSAGE_BYTES:
                         raise Closed(CloseReason.MESSAGE_TOO_BIG, "The message is too long.")
                     if event.message_finished:
                         text, self._text = self._text, ""

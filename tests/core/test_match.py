@@ -68,7 +68,7 @@ def test_draw_offers_cannot_fill_the_log(seat):
     for _ in range(100):
         ada.match.offer_draw(ada)
         ada.match.answer_draw(ben, accept=False)
-    assert len(world.log.lines("draw")) == 2 * match.MOST_OFFERS_LOGGED
+    assert len(world.log.lines("draw")) == 2 * match.MAX_OFFERS_LOGGED
 
 
 def test_a_series_of_draws_ends(seat):

@@ -9,7 +9,7 @@ from nimd.core.refusals import NameNotAllowed, NameTooLong
 @pytest.mark.parametrize("name", ["Ben O'Neil", "李雷", "مريم", "👩\u200d💻", "é" * 36, "=1+1"])
 def test_ordinary_names(name):
     names.check(name)
-    assert names.decode(name.encode()) == names.mend(name) == names.printable(name) == name
+    assert names.decode(name.encode()) == names.sanitize(name) == names.printable(name) == name
 
 
 @pytest.mark.parametrize("character", "|\0\n\x1b\x7f\x85\u2028\u2029\u202e\u2066\ud800")
@@ -31,6 +31,6 @@ def test_windows_1252_is_read_but_its_gaps_are_not():
 
 @given(st.binary(max_size=200) | st.text(max_size=100).map(str.encode))
 def test_anything_can_be_mended(raw):
-    mended = names.mend(names.decode(raw), " (12)")
+    mended = names.sanitize(names.decode(raw), " (12)")
     names.check(mended)
     assert mended.endswith(" (12)") and names.normalise(mended) == mended

@@ -49,5 +49,5 @@ def test_a_full_socket_is_handed_over_with_nothing_lost_or_out_of_order(link):
 def test_a_reactor_or_a_port_without_the_private_names_is_left_alone():
     reactor = type("EPollReactor", (), {})()
     port = SimpleNamespace(socket=object(), transport=tcp.Server)
-    assert not polling.streamline(reactor, KeptLog()) and not accepting.streamline(port, KeptLog())
+    assert not polling.install(reactor, KeptLog()) and not accepting.install(port, KeptLog())
     assert not vars(reactor) and "doRead" not in vars(port)

@@ -5,9 +5,9 @@ from twisted.internet.defer import ensureDeferred
 from twisted.internet.task import Clock
 from twisted.logger import LogLevel, LogPublisher, formatEvent, textFileLogObserver
 
-from nimd.core.log import Log
 from nimd.daemon import log as log_module
 from nimd.daemon.log import GatheredLog
+from nimd.runtime.log import Log
 from tests.records.helpers import InlineWorker
 
 
@@ -73,7 +73,7 @@ def test_a_file_that_cannot_spell_a_name_gets_escapes():
 
 
 def test_a_stuck_log_is_bounded_and_says_what_it_dropped(monkeypatch):
-    monkeypatch.setattr(log_module, "MOST_UNWRITTEN_LINES", 4)
+    monkeypatch.setattr(log_module, "MAX_UNWRITTEN_LINES", 4)
     events = []
     log, clock, worker = opened(events.append)
     worker.stuck = True

@@ -5,7 +5,7 @@ from twisted.internet.task import Clock
 from twisted.internet.testing import StringTransport
 
 from nimd.games import IllegalMove, Nim, TicTacToe, choose_move
-from nimd.protocols.client import ANSWER_SECONDS, MOST_UNREAD, ClientError
+from nimd.protocols.client import ANSWER_SECONDS, MAX_UNREAD, ClientError
 from nimd.protocols.hello.client import HelloClient
 from nimd.protocols.ngp import codec
 from nimd.protocols.ngp.client import NGPClient
@@ -162,7 +162,7 @@ def test_an_opponent_has_no_deadline():
 
 def test_input_that_nobody_asks_for_is_left_in_the_socket():
     wire = Wire(NGPClient, lambda client: client.receive())
-    wire.client.dataReceived(b"0|05|WAIT|" * (MOST_UNREAD // 10 + 2))
+    wire.client.dataReceived(b"0|05|WAIT|" * (MAX_UNREAD // 10 + 2))
     assert wire.outcomes == [codec.Wait()] and wire.transport.producerState == "paused"
     while ensureDeferred(wire.client.receive()).called:
         pass

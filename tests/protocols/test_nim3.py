@@ -70,13 +70,13 @@ def test_a_long_list_fits_a_packet_and_counts_the_rest(world, method, total):
 
 def test_a_reader_who_falls_behind_loses_the_oldest_news_and_is_told():
     news = bodies.News()
-    for number in range(bodies.MOST_NEWS + 5):
+    for number in range(bodies.MAX_NEWS + 5):
         news.add(f"{number:100}")
     packets = list(iter(news.take, ""))
     assert all(len(packet) < 4000 for packet in packets)
     notice, *items = "\n".join(packets).split("\n")
     assert "missed 5" in notice
-    assert [*map(int, items)] == [*range(5, bodies.MOST_NEWS + 5)]
+    assert [*map(int, items)] == [*range(5, bodies.MAX_NEWS + 5)]
 
 
 def test_a_series_alternates_the_first_move_and_tells_the_score(world):

@@ -4,7 +4,7 @@ import pytest
 
 from nimd.core import match as match_module
 from nimd.games import Reason
-from nimd.protocols import connection, gate
+from nimd.protocols import connection, limits
 from tests.world import greeting
 
 pytestmark = pytest.mark.parametrize("protocol", ["ngp", "nim3", "hello", "ttt"])
@@ -143,7 +143,7 @@ def test_refused_clients_that_stay_cannot_use_up_descriptors(make_world, protoco
     world = make_world(max_connections=1)
     clients = [world.connect(protocol) for _ in range(100)]
     still_open = [client for client in clients if not client.transport.disconnected]
-    assert still_open == [clients[0], *clients[-gate.MOST_EXTRA_CLOSING :]]
+    assert still_open == [clients[0], *clients[-limits.MAX_EXTRA_CLOSING :]]
 
 
 def test_one_address_is_limited_and_others_are_not(make_world, protocol):
@@ -190,16 +190,16 @@ def test_a_flood_is_slowed_in_order_and_cannot_fill_the_log(world, protocol):
     world.clock.pump([connection.BURST_SECONDS] * 10)
     assert ada.take().count(refusal) <= 12 * connection.BURST_MESSAGES
     world.clock.pump([connection.BURST_SECONDS] * 100)
-    assert sum(world.gate.refusals.values()) == 10_001
+    assert sum(world.limiter.refusals.values()) == 10_001
     assert ada.transport.producerState == "producing"
-    assert len(world.log.lines("refused with")) == connection.MOST_REFUSALS_LOGGED
+    assert len(world.log.lines("refused with")) == connection.MAX_REFUSALS_LOGGED
 
 
 def test_stopping_tells_the_waiting_and_aborts_games_with_no_loser(world, protocol):
     players, waiting = world.pair(protocol), world.seek(protocol, "Cy")
     waiting.take()
     drained = world.lobby.close()
-    world.gate.dismiss_idle()
+    world.limiter.disconnect_idle()
     assert waiting.take().startswith(STOPPING[protocol]) and not drained.called
     assert not any(player.closed for player in players)
     world.lobby.abort_matches()

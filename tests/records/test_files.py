@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from nimd.core.result import RecordsUnavailable
+from nimd.core.recorder import RecordsUnavailable
 from nimd.games import GAMES
 from nimd.records import files, ledger, queries, rows, schema
 from tests.records.helpers import result
@@ -68,9 +68,9 @@ def scribble(path):
         (lambda path: run_sql(path, "DROP TABLE seats"), "no such table"),
     ],
 )
-@pytest.mark.parametrize("most_checked", [0, files.MOST_BYTES_CHECKED])
+@pytest.mark.parametrize("most_checked", [0, files.MAX_BYTES_CHECKED])
 def test_a_refused_file_is_left_untouched(path, spoil, complaint, most_checked, monkeypatch):
-    monkeypatch.setattr(files, "MOST_BYTES_CHECKED", most_checked)
+    monkeypatch.setattr(files, "MAX_BYTES_CHECKED", most_checked)
     spoil(path)
     before = path.read_bytes()
     with pytest.raises(RecordsUnavailable, match=complaint):

@@ -31,8 +31,8 @@ def random_results(count, names="ABCDE"):
 
 
 def write_all(db, results):
-    for start in range(0, len(results), ledger.MOST_AT_ONCE):
-        ledger.write(db, results[start : start + ledger.MOST_AT_ONCE])
+    for start in range(0, len(results), ledger.MAX_AT_ONCE):
+        ledger.write(db, results[start : start + ledger.MAX_AT_ONCE])
 
 
 def test_standings_equal_a_replay_of_the_games_though_two_daemons_write(db, tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from twisted.internet.defer import ensureDeferred
 from twisted.internet.task import Clock
 
-from nimd.core.result import RecordsUnavailable
+from nimd.core.recorder import RecordsUnavailable
 from nimd.records import ids, queries
 from nimd.records import store as store_module
 from nimd.records.store import GATHER_SECONDS, PATIENCE_SECONDS, RETRY_SECONDS, Store
@@ -100,7 +100,7 @@ def test_a_hung_disk_stops_no_game(rig):
 
 
 def test_the_queue_is_bounded_and_what_is_dropped_is_counted(rig, monkeypatch):
-    monkeypatch.setattr(store_module, "MOST_UNWRITTEN", 100)
+    monkeypatch.setattr(store_module, "MAX_UNWRITTEN", 100)
     with rig.lock():
         for id in range(103):
             rig.record(id)
@@ -137,7 +137,7 @@ def test_ids_never_run_out_and_a_locked_file_does_not_prevent_a_start(rig):
 
 
 def test_a_database_in_memory_does_not_grow_for_ever(monkeypatch):
-    monkeypatch.setattr(store_module, "MOST_IN_MEMORY", 3)
+    monkeypatch.setattr(store_module, "MAX_IN_MEMORY", 3)
     rig = Rig(":memory:")
     for id in range(5):
         rig.record(id)

@@ -16,7 +16,7 @@ def store_in_memory(world):
 def make_site(make_world):
     def make(**options):
         world = make_world(recorder=store_in_memory, **options)
-        world.factories["web"] = WebFactory(world.lobby, gate=world.gate)
+        world.factories["web"] = WebFactory(world.lobby, limiter=world.limiter)
         return world
 
     return make

@@ -91,7 +91,7 @@ def test_a_page_that_drops_while_waiting_is_not_matched_and_frees_its_name(site)
 
 
 def test_sessions_without_a_page_are_limited(site, monkeypatch):
-    monkeypatch.setattr(sessions, "MOST_DETACHED", 1)
+    monkeypatch.setattr(sessions, "MAX_DETACHED", 1)
     for name in ("Ada", "Ben"):
         Page(site, name).do("challenge", name="bot.easy", board="nim", best_of=1).client.leave()
     assert list(site.lobby.players) == ["Ada"]
@@ -132,7 +132,7 @@ def test_the_lobby_is_sent_only_when_changed_and_is_capped(site):
         site.seek("ngp", f"player {number}")
     pass_time(site, 3)
     [lobby] = page.take("lobby")
-    assert (lobby["live"], len(lobby["games"])) == (50, views.MOST_GAMES_SHOWN)
+    assert (lobby["live"], len(lobby["games"])) == (50, views.MAX_GAMES_SHOWN)
     assert lobby["waiting"] == [{"name": "player 100", "via": "ngp", "board": "nim", "best_of": 1}]
 
 
@@ -192,7 +192,7 @@ def test_a_stopping_server_keeps_players_until_their_game_ends(site):
     page, _ = against(site)
     spectator = Page(site)
     site.lobby.close()
-    site.gate.dismiss_idle()
+    site.limiter.disconnect_idle()
     assert spectator.client.closed and not page.client.closed
     assert response(site.connect("web").send("GET /live HTTP/1.1\r\n\r\n")).status == 400
     site.lobby.abort_matches()

@@ -25,7 +25,7 @@ __all__ = [
     "parse_move",
 ]
 
-MOST_LINE_BYTES = 1024
+MAX_LINE_BYTES = 1024
 HEAPS = 3
 
 
@@ -164,6 +164,6 @@ def parse_from_server(data: bytes) -> tuple[ServerMessage | None, bytes]:
 
 def _line(data: bytes) -> tuple[bytes | None, bytes]:
     line, ended, rest = data.partition(b"\n")
-    if len(line.removesuffix(b"\r")) > MOST_LINE_BYTES:
-        raise FrameError(f"A line is at most {MOST_LINE_BYTES} bytes.")
+    if len(line.removesuffix(b"\r")) > MAX_LINE_BYTES:
+        raise FrameError(f"A line is at most {MAX_LINE_BYTES} bytes.")
     return (line.strip(), rest) if ended else (None, data)

@@ -10,9 +10,9 @@ from nimd.games.nim import Nim, piles_of
 from nimd.protocols.connection import Connection
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError, show
-from nimd.protocols.gate import Farewell
 from nimd.protocols.hello import codec
 from nimd.protocols.hello.codec import Board, Hello, Move, Quit, Status, Unreadable, encode
+from nimd.protocols.limits import Disconnect
 
 TERMS = Terms(Nim((3, 4, 5)))
 
@@ -60,11 +60,11 @@ class HelloProtocol(Connection):
         self.transport.write(encode(codec.Refused(code, why)))
         self.close()
 
-    def garbled(self, error: FrameError) -> None:
+    def bad_frame(self, error: FrameError) -> None:
         self._refuse(400, str(error))
 
-    def turn_away(self, why: Farewell) -> None:
-        self._refuse(400 if why is Farewell.TIMEOUT else 503, why.value)
+    def disconnect(self, why: Disconnect) -> None:
+        self._refuse(400 if why is Disconnect.TIMEOUT else 503, why.value)
 
     def queued(self) -> None:
         self.transport.write(encode(codec.Waiting()))
@@ -78,7 +78,7 @@ class HelloProtocol(Connection):
 
     def ended(self, match: Match, result: Result) -> None:
         if result.winner is None:
-            self.turn_away(Farewell.STOPPING)
+            self.disconnect(Disconnect.STOPPING)
             return
         # A client takes the end to fall on the winner's turn, so the loser's turn is passed first.
         passed = result.reason is not Reason.LAST_STONE and match.turn != result.winner

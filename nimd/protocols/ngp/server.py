@@ -11,7 +11,7 @@ from nimd.games import Reason, nim
 from nimd.protocols.connection import Connection
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError
-from nimd.protocols.gate import Farewell
+from nimd.protocols.limits import Disconnect
 from nimd.protocols.ngp import codec
 from nimd.protocols.ngp.codec import Error, Fail, Move, Name, Open, Over, Play, Wait, encode
 
@@ -26,10 +26,10 @@ _REFUSALS: dict[type[Exception], Error] = {
     nim.NoSuchPile: Error.PILE_INDEX,
     nim.BadCount: Error.QUANTITY,
 }
-_FAREWELLS = {
-    Farewell.FULL: Error.SERVER_FULL,
-    Farewell.STOPPING: Error.SHUTTING_DOWN,
-    Farewell.TIMEOUT: Error.TIMEOUT,
+_DISCONNECTS = {
+    Disconnect.FULL: Error.SERVER_FULL,
+    Disconnect.STOPPING: Error.SHUTTING_DOWN,
+    Disconnect.TIMEOUT: Error.TIMEOUT,
 }
 
 
@@ -78,12 +78,12 @@ class NGPProtocol(Connection):
         if message.fatal:
             self.close()
 
-    def garbled(self, error: FrameError) -> None:
+    def bad_frame(self, error: FrameError) -> None:
         self._fail(Error.INVALID, error)
 
-    def turn_away(self, why: Farewell) -> None:
-        if why in _FAREWELLS:
-            self._fail(_FAREWELLS[why], why.value)
+    def disconnect(self, why: Disconnect) -> None:
+        if why in _DISCONNECTS:
+            self._fail(_DISCONNECTS[why], why.value)
         self.close()
 
     def queued(self) -> None:
@@ -100,7 +100,7 @@ class NGPProtocol(Connection):
 
     def ended(self, match: Match, result: Result) -> None:
         if result.winner is None:
-            self.turn_away(Farewell.STOPPING)
+            self.disconnect(Disconnect.STOPPING)
             return
         forfeit = result.reason is not Reason.LAST_STONE
         self.transport.write(over_frame(result.winner, nim.piles_of(match.position), forfeit))

@@ -4,13 +4,14 @@ from collections import deque
 from collections.abc import Iterable
 
 from nimd.core.match import Match
-from nimd.core.result import Result, Standing
+from nimd.core.recorder import Standing
+from nimd.core.result import Result
 from nimd.games import Move, Nim, Reason
 
 #: The original client exits on a packet of more than 4,096 bytes. This leaves room for the head
 #: and for a closing sentence.
-MOST_BODY_BYTES = 3900
-MOST_NEWS = 256
+MAX_BODY_BYTES = 3900
+MAX_NEWS = 256
 
 _GIVING_UP = {
     Reason.FORFEIT: "has quit",
@@ -58,7 +59,7 @@ def ending(match: Match, result: Result) -> str:
 def listing(lines: Iterable[str], total: int) -> str:
     """As many of `total` lines as fit in a packet, then one that counts the rest."""
     kept: list[str] = []
-    room = MOST_BODY_BYTES
+    room = MAX_BODY_BYTES
     for line in lines:
         room -= len(line.encode()) + 1
         if room < 0:
@@ -86,21 +87,21 @@ class News:
     """Messages waiting for a user to ask. A reader who falls behind loses the oldest."""
 
     def __init__(self) -> None:
-        self._items: deque[str] = deque(maxlen=MOST_NEWS)
+        self._items: deque[str] = deque(maxlen=MAX_NEWS)
         self._lost = 0
 
     def __bool__(self) -> bool:
         return bool(self._items)
 
     def add(self, item: str) -> None:
-        self._lost += len(self._items) == MOST_NEWS
+        self._lost += len(self._items) == MAX_NEWS
         self._items.append(item)
 
     def take(self) -> str:
         """As much as fits in a packet."""
         taken = [f"You fell behind and missed {self._lost} older messages."] if self._lost else []
         self._lost = 0
-        room = MOST_BODY_BYTES
+        room = MAX_BODY_BYTES
         while self._items and (room := room - len(self._items[0].encode()) - 1) >= 0:
             taken.append(self._items.popleft())
         return "\n".join(taken)
@@ -108,7 +109,7 @@ class News:
     def take_latest(self) -> str:
         """The newest that fits in a packet, for a reader who will not ask again."""
         size = sum(len(item.encode()) + 1 for item in self._items)
-        while size > MOST_BODY_BYTES:
+        while size > MAX_BODY_BYTES:
             size -= len(self._items.popleft().encode()) + 1
             self._lost += 1
         return self.take()

@@ -3,14 +3,14 @@
 from attrs import frozen
 from twisted.internet.defer import DeferredLock
 
-from nimd.core.timers import Clock, cancel
 from nimd.protocols.client import ANSWER_SECONDS, Client, ClientError, Trace
 from nimd.protocols.nim3 import codec
 from nimd.protocols.nim3.codec import Request, Response, Status
+from nimd.runtime.timers import Clock, cancel
 
 __all__ = ["Nim3Client", "Reply"]
 
-MOST_CONTINUATIONS = 100
+MAX_CONTINUATIONS = 100
 
 
 @frozen
@@ -49,6 +49,6 @@ class Nim3Client(Client[Request, Response]):
         news: list[str] = []
         while (response := await self.receive()).status == Status.CONTINUED:
             news.append(response.body)
-            if len(news) > MOST_CONTINUATIONS:
+            if len(news) > MAX_CONTINUATIONS:
                 raise ClientError("the server is talking nonsense: 300 Continued without end")
         return Reply(response.status, response.body, "\n".join(news))

@@ -19,11 +19,11 @@ __all__ = [
 ]
 
 VERSION = (3, 0)
-MOST_HEAD_BYTES = 8192
-MOST_REQUEST_BODY_BYTES = 4096
-MOST_RESPONSE_BODY_BYTES = 1024 * 1024
-MOST_NAME_CHARACTERS = 32
-NAME_RULE = f"A name is at most {MOST_NAME_CHARACTERS} characters."
+MAX_HEAD_BYTES = 8192
+MAX_REQUEST_BODY_BYTES = 4096
+MAX_RESPONSE_BODY_BYTES = 1024 * 1024
+MAX_NAME_CHARACTERS = 32
+NAME_RULE = f"A name is at most {MAX_NAME_CHARACTERS} characters."
 
 _WORD = r"[A-Za-z0-9_+.-]+"
 WORD = re.compile(_WORD)
@@ -92,7 +92,7 @@ def encode(packet: Request | Response) -> bytes:
 
 def parse_request(data: bytes) -> tuple[Request | None, bytes]:
     """The first request in `data`, or None if it is unfinished, and the bytes that remain."""
-    packet, rest = _packet(data, _REQUEST_LINE, "METHOD ... NIM/3.0", MOST_REQUEST_BODY_BYTES)
+    packet, rest = _packet(data, _REQUEST_LINE, "METHOD ... NIM/3.0", MAX_REQUEST_BODY_BYTES)
     if packet is None:
         return None, rest
     words, major, minor = packet[0].groups("0")
@@ -102,7 +102,7 @@ def parse_request(data: bytes) -> tuple[Request | None, bytes]:
 
 def parse_response(data: bytes) -> tuple[Response | None, bytes]:
     """The first response in `data`, or None if it is unfinished, and the bytes that remain."""
-    packet, rest = _packet(data, _STATUS_LINE, "NIM/3.0 STATUS Reason", MOST_RESPONSE_BODY_BYTES)
+    packet, rest = _packet(data, _STATUS_LINE, "NIM/3.0 STATUS Reason", MAX_RESPONSE_BODY_BYTES)
     if packet is None:
         return None, rest
     line, body = packet
@@ -113,15 +113,15 @@ def _packet(
     data: bytes, first_line: re.Pattern[str], shape: str, most_body: int
 ) -> tuple[tuple[re.Match[str], bytes] | None, bytes]:
     data = data.lstrip(b" \t\r\n")
-    head = data[:MOST_HEAD_BYTES]
+    head = data[:MAX_HEAD_BYTES]
     line, line_ended, _ = head.partition(b"\n")
     found = first_line.fullmatch(line.rstrip(b" \t\r").decode("latin-1"))
     if line_ended and found is None:
         raise FrameError(f"{show(line)} is not {shape}, in words of letters, digits and _ - + .")
     end = _END_OF_HEAD.search(head)
     if found is None or end is None:
-        if len(head) == MOST_HEAD_BYTES:
-            raise FrameError(f"A packet's head is at most {MOST_HEAD_BYTES} bytes.")
+        if len(head) == MAX_HEAD_BYTES:
+            raise FrameError(f"A packet's head is at most {MAX_HEAD_BYTES} bytes.")
         return None, data
     size = _content_length(head[: end.start()])
     if size > most_body:

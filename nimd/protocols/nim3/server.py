@@ -12,15 +12,16 @@ from nimd import games
 from nimd.core import refusals, series
 from nimd.core.match import Match
 from nimd.core.player import Terms
-from nimd.core.result import RecordsUnavailable, Result
-from nimd.core.timers import cancel
+from nimd.core.recorder import RecordsUnavailable
+from nimd.core.result import Result
 from nimd.games import nim
 from nimd.protocols.connection import Connection
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError, read_number
-from nimd.protocols.gate import Farewell
+from nimd.protocols.limits import Disconnect
 from nimd.protocols.nim3 import bodies, codec
 from nimd.protocols.nim3.codec import Request, Response, Status
+from nimd.runtime.timers import cancel
 
 #: The original client takes each read for one packet, and hangs if two arrive together.
 GAP_SECONDS = 0.05
@@ -44,7 +45,7 @@ _REFUSALS: dict[type[Exception], Status] = {
     nim.NoSuchPile: Status.NOT_FOUND,
     nim.BadCount: Status.ILLEGAL_MOVE,
 }
-_FAREWELLS = {Farewell.TIMEOUT: Status.ERROR, Farewell.BUG: Status.INTERNAL_ERROR}
+_DISCONNECTS = {Disconnect.TIMEOUT: Status.ERROR, Disconnect.BUG: Status.INTERNAL_ERROR}
 
 
 class Nim3Protocol(Connection):
@@ -65,7 +66,7 @@ class Nim3Protocol(Connection):
         self.read(data, codec.parse_request, self._handle)
 
     def _handle(self, request: Request) -> None:
-        self.gate.greeted(self)
+        self.limiter.greeted(self)
         if self._news and request != Request("PING", (), min(request.version, codec.VERSION)):
             self._send(Status.CONTINUED, self._news.take())
             self._leave_gap()
@@ -89,7 +90,7 @@ class Nim3Protocol(Connection):
     # Methods
 
     def _login(self, name: str) -> None:
-        if len(name) > codec.MOST_NAME_CHARACTERS and not self.name:
+        if len(name) > codec.MAX_NAME_CHARACTERS and not self.name:
             raise BadParameters(codec.NAME_RULE)
         self.lobby.join(self, name)
         self.greeted()
@@ -190,7 +191,7 @@ class Nim3Protocol(Connection):
         self.release(match)
         if self.lobby.closing and not self.match:
             self._leave_gap()
-            self.turn_away(Farewell.STOPPING)
+            self.disconnect(Disconnect.STOPPING)
 
     def _tell(self, match: Match, status: Status, text: str) -> None:
         if self._asking and self in match.players:
@@ -201,13 +202,13 @@ class Nim3Protocol(Connection):
 
     # Sending
 
-    def garbled(self, error: FrameError) -> None:
+    def bad_frame(self, error: FrameError) -> None:
         self._refuse(Status.ERROR, str(error), last=True)
 
-    def turn_away(self, why: Farewell) -> None:
+    def disconnect(self, why: Disconnect) -> None:
         if any(last for _, last in self._outbox):
             return
-        status = _FAREWELLS.get(why, Status.SERVICE_UNAVAILABLE)
+        status = _DISCONNECTS.get(why, Status.SERVICE_UNAVAILABLE)
         self.refused(status.value, why.value)
         # There will be no PING to fetch the news, which may hold a result.
         self._send(status, f"{self._news.take_latest()}\n{why.value}".lstrip(), last=True)

@@ -26,7 +26,7 @@ __all__ = [
 ]
 
 ROLES = ("X", "O")
-MOST_BYTES = 255
+MAX_BYTES = 255
 
 PROTOCOL_ERROR = "!Protocol error."
 ENDINGS = {
@@ -124,7 +124,7 @@ def encode(message: Message) -> bytes:
     """Raises ValueError if the message does not fit in a frame."""
     code, layout = _LAYOUTS[type(message)]
     body = layout.format(message).encode()
-    if len(body) > MOST_BYTES or body.count(b"|") != layout.count("|") or b"||" in b"|" + body:
+    if len(body) > MAX_BYTES or body.count(b"|") != layout.count("|") or b"||" in b"|" + body:
         raise ValueError("a frame holds at most 255 bytes, in fields with text and without a bar")
     return b"%b%d|%b" % (code, len(body), body)
 
@@ -139,7 +139,7 @@ def parse(data: bytes) -> tuple[Message | Unreadable | None, bytes]:
         return None, data
     count = _CODES[code][1].count("|")
     header = _LENGTH.match(data, 5)
-    if header is None or int(header[1]) > (MOST_BYTES if count else 0):
+    if header is None or int(header[1]) > (MAX_BYTES if count else 0):
         raise FrameError(f"{show(data[5:9])} is not a length that {code[:4].decode()} can have")
     if not header[2]:
         return None, data

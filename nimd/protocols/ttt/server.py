@@ -9,7 +9,7 @@ from nimd.games import Reason, tictactoe
 from nimd.protocols.connection import Connection
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError, show
-from nimd.protocols.gate import Farewell
+from nimd.protocols.limits import Disconnect
 from nimd.protocols.ttt import codec
 from nimd.protocols.ttt.codec import ROLES, Begin, Draw, Invalid, Move, Moved, Over, Play, Resign
 
@@ -22,10 +22,10 @@ _REFUSALS: dict[type[Exception], str] = {
     refusals.NameTooLong: "Name is too long.",
     refusals.NameNotAllowed: "Name is not allowed.",
 }
-_FAREWELLS = {
-    Farewell.FULL: "!Server is full.",
-    Farewell.STOPPING: "!Server is shutting down.",
-    Farewell.TIMEOUT: "!Timed out.",
+_DISCONNECTS = {
+    Disconnect.FULL: "!Server is full.",
+    Disconnect.STOPPING: "!Server is shutting down.",
+    Disconnect.TIMEOUT: "!Timed out.",
 }
 
 
@@ -69,13 +69,13 @@ class TTTProtocol(Connection):
         self.refused(text.strip("!."), cause)
         self._send(Invalid(text))
 
-    def garbled(self, error: FrameError) -> None:
+    def bad_frame(self, error: FrameError) -> None:
         self._invalid(codec.PROTOCOL_ERROR, error)
         self.close()
 
-    def turn_away(self, why: Farewell) -> None:
-        if why in _FAREWELLS:
-            self._invalid(_FAREWELLS[why], why.value)
+    def disconnect(self, why: Disconnect) -> None:
+        if why in _DISCONNECTS:
+            self._invalid(_DISCONNECTS[why], why.value)
         self.close()
 
     def queued(self) -> None:
@@ -100,7 +100,7 @@ class TTTProtocol(Connection):
 
     def ended(self, match: Match, result: Result) -> None:
         if result.reason is Reason.ABORTED:
-            self.turn_away(Farewell.STOPPING)
+            self.disconnect(Disconnect.STOPPING)
             return
         outcome = "D" if result.winner is None else "W" if result.winner == self.seat else "L"
         self._send(Over(outcome, codec.ENDINGS[result.reason]))

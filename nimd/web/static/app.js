@@ -10,7 +10,7 @@ import { terms } from "./words.js";
 // A bot answers at once, so each position is left up for long enough to be seen.
 const MOVE_MS = 350;
 const RESULT_MS = 1800;
-const MOST_BEHIND = 4;
+const MAX_BEHIND = 4;
 
 const form = $("start");
 const fields = form.elements;
@@ -145,7 +145,7 @@ function showNext() {
   if (before && !game.ended) render();
   else visit("#/play");
   const pause = !over(game) && game.ended ? RESULT_MS : MOVE_MS;
-  if (yourTurn(game) || unshown.length > MOST_BEHIND) showNext();
+  if (yourTurn(game) || unshown.length > MAX_BEHIND) showNext();
   else setTimeout(showNext, pause);
 }
 

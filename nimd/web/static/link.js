@@ -3,7 +3,7 @@
 const REPLACED = 4000;
 // The server speaks every ten seconds.
 const SILENCE_MS = 25_000;
-const MOST_RETRY_MS = 3000;
+const MAX_RETRY_MS = 3000;
 
 export class Link {
   #socket;
@@ -53,7 +53,7 @@ export class Link {
     const final = code === REPLACED;
     const why = `${reason || "The connection is lost."} ${final ? "Reload to play here." : "Trying again…"}`;
     this.hear({ type: "down", why });
-    if (!final) setTimeout(() => this.#open(), Math.min(250 * 2 ** this.#failures++, MOST_RETRY_MS));
+    if (!final) setTimeout(() => this.#open(), Math.min(250 * 2 ** this.#failures++, MAX_RETRY_MS));
   }
 }
 

@@ -2,7 +2,7 @@
 
 import { board } from "./boards.js";
 import { $, button, fill, h, name, playerLink } from "./dom.js";
-import { GAMES, results, terms, WAYS_IN } from "./words.js";
+import { GAMES, results, terms, LISTENERS } from "./words.js";
 
 let leadersOf = "nim";
 
@@ -12,7 +12,7 @@ const nothing = (words) => h("p.quiet", null, words);
 export function showLobby(lobby, me, challenge) {
   const play = (player, request) =>
     h("li", null,
-      h("span", null, playerLink(player.name), h("small", null, `${request.board ? terms(player) : "free"} · ${WAYS_IN[player.via]}`)),
+      h("span", null, playerLink(player.name), h("small", null, `${request.board ? terms(player) : "free"} · ${LISTENERS[player.via]}`)),
       player.name !== me &&
         button("Play", () => challenge({ name: player.name, ...request }), "", { "aria-label": `Play ${player.name}`, "data-key": `play ${player.name}`, "data-terms": JSON.stringify(request) }));
   const people = [
@@ -67,7 +67,7 @@ function commands(ports) {
   ].filter(([way]) => ports[way]);
   const words = (command) => command.split(/ (?=--)/).map((part) => h("span", null, part, " "));
   return [
-    h("dl", null, ways.map(([way, game, command]) => [h("dt", null, `${game} · ${WAYS_IN[way]}`), h("dd", null, h("code", null, words(command)))])),
+    h("dl", null, ways.map(([way, game, command]) => [h("dt", null, `${game} · ${LISTENERS[way]}`), h("dd", null, h("code", null, words(command)))])),
     nothing("Any client of these protocols can use the same ports."),
   ];
 }

@@ -4,7 +4,7 @@ import { h, name } from "./dom.js";
 
 export const GAMES = { nim: "Nim", tictactoe: "Tic-tac-toe" };
 export const BOARDS = { nim: "Nim", heaps: "Short Nim", tictactoe: "Tic-tac-toe" };
-export const WAYS_IN = { ngp: "NGP", nim3: "NIM/3.0", hello: "HELLO", ttt: "TTT", web: "browser" };
+export const LISTENERS = { ngp: "NGP", nim3: "NIM/3.0", hello: "HELLO", ttt: "TTT", web: "browser" };
 
 export const RULES = {
   nim: "Take any number of stones from one pile. Whoever takes the last stone wins.",

@@ -7,14 +7,14 @@ from typing import Protocol
 
 from twisted.internet.defer import Deferred, succeed
 
-from nimd.core.timers import Clock, Deadlines
+from nimd.runtime.timers import Clock, Deadlines
 
 HANDSHAKE_SECONDS = 300.0
 #: Connections that are closing no longer count, and may go this far past `max_connections`.
-MOST_EXTRA_CLOSING = 32
+MAX_EXTRA_CLOSING = 32
 
 
-class Farewell(Enum):
+class Disconnect(Enum):
     """Why the server ends a connection when no game or message is at fault."""
 
     FULL = "The server is full."
@@ -27,14 +27,14 @@ class Guest(Protocol):
     @property
     def playing(self) -> bool: ...
 
-    def turn_away(self, why: Farewell) -> None:
+    def disconnect(self, why: Disconnect) -> None:
         """Say why in the protocol's own words, and close."""
 
-    def cut_off(self) -> None:
+    def abort(self) -> None:
         """Drop the connection now."""
 
 
-class Gate:
+class ConnectionLimiter:
     """A guest is admitted, then closing, then gone; one that is refused starts at closing."""
 
     def __init__(
@@ -51,7 +51,7 @@ class Gate:
         self.guests: dict[Guest, str | None] = {}
         self._by_address: Counter[str] = Counter()
         self._strangers: Deadlines[Guest] = Deadlines(
-            clock, handshake_timeout, lambda guest: guest.turn_away(Farewell.TIMEOUT)
+            clock, handshake_timeout, lambda guest: guest.disconnect(Disconnect.TIMEOUT)
         )
         self._closing: dict[float, Deadlines[Guest]] = {}
         self._emptied: list[Deferred[None]] = []
@@ -65,13 +65,13 @@ class Gate:
         """Whether the next connection will cut off one that is closing."""
         return (
             self.max_connections is not None
-            and self.count() >= self.max_connections + MOST_EXTRA_CLOSING
+            and self.count() >= self.max_connections + MAX_EXTRA_CLOSING
         )
 
     def admit(self, guest: Guest, address: str | None) -> bool:
         """Let a guest in and start its handshake's deadline, or turn it away."""
         if self.max_connections is not None and len(self.guests) >= self.max_connections:
-            guest.turn_away(Farewell.FULL)
+            guest.disconnect(Disconnect.FULL)
             admitted = False
         else:
             self.guests[guest] = None
@@ -85,7 +85,7 @@ class Gate:
         if self._max_per_address is None or address is None:
             return True
         if self._by_address[address] >= self._max_per_address:
-            guest.turn_away(Farewell.FULL)
+            guest.disconnect(Disconnect.FULL)
             return False
         self._by_address[address] += 1
         self.guests[guest] = address
@@ -97,7 +97,7 @@ class Gate:
     def closing(self, guest: Guest, seconds: float) -> None:
         """Free a guest's place, and cut it off unless it is gone in `seconds`."""
         if seconds not in self._closing:
-            self._closing[seconds] = Deadlines(self._clock, seconds, lambda late: late.cut_off())
+            self._closing[seconds] = Deadlines(self._clock, seconds, lambda late: late.abort())
         self._closing[seconds].add(guest)
         self._release(guest)
 
@@ -112,14 +112,14 @@ class Gate:
         """Open connections, closing ones included."""
         return len(self.guests) + sum(map(len, self._closing.values()))
 
-    def dismiss_idle(self) -> None:
+    def disconnect_idle(self) -> None:
         for guest in list(self.guests):
             if not guest.playing:
-                guest.turn_away(Farewell.STOPPING)
+                guest.disconnect(Disconnect.STOPPING)
 
-    def cut_off_all(self) -> None:
+    def abort_all(self) -> None:
         for guest in list(chain(self.guests, *self._closing.values())):
-            guest.cut_off()
+            guest.abort()
 
     def when_empty(self) -> Deferred[None]:
         if not self.count():
@@ -137,8 +137,8 @@ class Gate:
 
     def _make_room(self) -> None:
         """A closing connection still holds a descriptor, so the oldest makes way for a new one."""
-        if self.max_connections and self.count() > self.max_connections + MOST_EXTRA_CLOSING:
+        if self.max_connections and self.count() > self.max_connections + MAX_EXTRA_CLOSING:
             closing = max(self._closing.values(), key=len)
             oldest = next(iter(closing))
             closing.discard(oldest)
-            oldest.cut_off()
+            oldest.abort()

@@ -1,7 +1,7 @@
 import pytest
 from twisted.internet.task import Clock
 
-from nimd.core.timers import Deadlines
+from nimd.runtime.timers import Deadlines
 
 
 def test_each_thing_expires_at_its_own_time_on_one_timer():

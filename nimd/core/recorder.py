@@ -1,0 +1,42 @@
+"""Where results go to be remembered, as the lobby sees it."""
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+from nimd.core.result import Result
+
+
+class Standing(NamedTuple):
+    """One name's record in the rated games of one game."""
+
+    game: str
+    name: str
+    rating: float
+    wins: int
+    losses: int
+    draws: int
+
+
+class RecordsUnavailable(Exception):
+    """Stored results cannot be read or written. The text says why, in one line."""
+
+
+class Recorder:
+    """Numbers games and keeps their results. This one keeps none; `records.Store` does."""
+
+    def __init__(self) -> None:
+        self._ids = itertools.count(1)
+
+    def next_id(self) -> int:
+        return next(self._ids)
+
+    def record(self, result: Result, then: Callable[[], None], *, more_coming: bool) -> None:
+        """Call `then` once the result may be announced.
+
+        `more_coming` says that other games are in play, whose results could share a commit.
+        """
+        then()
+
+    async def leaders(self, game: str, limit: int) -> list[Standing]:
+        return []
