@@ -19,9 +19,14 @@ COMMANDS = {
     "shell": "the NIM/3.0 command shell: challenge, observe, play a series",
     "bot": "an automatic NGP player",
     "check": "test any NGP server and explain what is wrong with it",
+    "grade": "build and check many submissions",
     "leaderboard": "the best-rated players",
     "history": "finished games, newest first",
     "replay": "one game, move by move",
+    "admin": "see who is connected, kick, hand out keys, forget a name",
+    "tournament": "start, show, list and stop tournaments",
+    "backup": "copy the results, while the daemon runs or not",
+    "restore": "put a backup in the results file's place",
 }
 
 INTERRUPTED = 130

@@ -65,6 +65,9 @@ class Nim(Position):
     def value(self) -> int:
         return WON if self.nim_sum else LOST
 
+    def legal_moves(self) -> list[Move]:
+        return [(pile, n) for pile, size in enumerate(self.piles) for n in range(1, size + 1)]
+
     def best_moves(self) -> list[Move]:
         total = self.nim_sum
         # When lost, take a single stone: a long game gives the opponent most room to slip.

@@ -60,6 +60,10 @@ class Position(ABC):
         """WON, DRAWN or LOST for the player to move, with best play by both."""
 
     @abstractmethod
+    def legal_moves(self) -> list[Move]:
+        """Every move that `play` accepts, in order; none once the game is over."""
+
+    @abstractmethod
     def best_moves(self) -> list[Move]:
         """Moves that keep the position's value; at least one until the game is over."""
 

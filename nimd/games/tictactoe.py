@@ -44,7 +44,7 @@ class TicTacToe(Position):
         return TicTacToe(_marked(self.cells, 3 * row + column))
 
     def move_to(self, other: "TicTacToe") -> Move | None:
-        return next((move for move in self._moves() if self.play(move) == other), None)
+        return next((move for move in self.legal_moves() if self.play(move) == other), None)
 
     @property
     def ending(self) -> Reason | None:
@@ -56,11 +56,14 @@ class TicTacToe(Position):
     def value(self) -> int:
         return _value(self.cells)
 
+    def legal_moves(self) -> list[Move]:
+        return [] if self.ending else [divmod(i, 3) for i in range(9) if self.cells[i] == EMPTY]
+
     def best_moves(self) -> list[Move]:
-        return [move for move in self._moves() if self.play(move).value == -self.value]
+        return [move for move in self.legal_moves() if self.play(move).value == -self.value]
 
     def random_move(self, random: Random) -> Move:
-        return random.choice(self._moves())
+        return random.choice(self.legal_moves())
 
     def describe(self, move: Move) -> str:
         return f"puts {_mark(self.cells)} in row {move[0] + 1}, column {move[1] + 1}"
@@ -68,9 +71,6 @@ class TicTacToe(Position):
     def picture(self) -> list[str]:
         rows = (" ".join(self.cells[start : start + 3]) for start in (0, 3, 6))
         return ["   1 2 3", *(f"{number}  {row}" for number, row in enumerate(rows, 1))]
-
-    def _moves(self) -> list[Move]:
-        return [] if self.ending else [divmod(i, 3) for i in range(9) if self.cells[i] == EMPTY]
 
 
 def _mark(cells: str) -> str:
