@@ -3,7 +3,7 @@
 from datetime import datetime
 from itertools import islice
 
-from nimd.cli import listing
+from nimd.cli import listing, tables
 from nimd.cli.arguments import Parser, player_name
 from nimd.records import queries
 from nimd.records.rows import Row, history_row
@@ -22,7 +22,7 @@ def main(arguments: list[str]) -> int:
         else:
             nothing = f"No games found for {options.name!r}. Letter case matters in a name."
         results = queries.whole_history(db, options.name, options.game)
-        listing.show(
+        tables.show(
             options,
             map(history_row, islice(results, options.limit or None)),
             fields=(
@@ -32,8 +32,14 @@ def main(arguments: list[str]) -> int:
             headings=(">Id", "Ended", "Game", "Players", "Winner", "Reason", "Unrated"),
             cells=_cells,
             nothing=nothing,
+            flatten=_flatten,
         )
     return 0
+
+
+def _flatten(row: Row) -> Row:
+    first, second = row["players"]
+    return row | {"first": first, "second": second}
 
 
 def _cells(row: Row) -> list[str]:

@@ -1,6 +1,6 @@
 """`nimd leaderboard`: the best-rated players."""
 
-from nimd.cli import listing
+from nimd.cli import listing, tables
 from nimd.cli.arguments import Parser
 from nimd.records import queries
 from nimd.records.rows import Row, leaderboard_rows
@@ -19,7 +19,7 @@ def main(arguments: list[str]) -> int:
             )
         else:
             nothing = listing.no_games(options.db)
-    listing.show(
+    tables.show(
         options,
         leaderboard_rows(standings),
         fields=("rank", "game", "name", "rating", "wins", "losses", "draws"),

@@ -5,6 +5,7 @@ from contextlib import closing
 import pytest
 from rich.cells import cell_len
 
+from nimd.cli import tables
 from nimd.records import files, ledger
 from tests.records.helpers import result
 
@@ -80,6 +81,9 @@ def test_no_games_is_explained_and_creates_no_file(run, tmp_path, command):
         (["replay", 99], 1),
         (["history", "--db", __file__], 1),
         (["history", "--db", "/"], 1),
+        (["history", "--output", "/no/such/folder.csv"], 1),
+        (["history", "--output", "/dev/full"], 1),
+        (["history", "--output", "x.csv", "--json"], 2),
         (["replay", "9" * 30], 2),
         (["history", "--limit", "-1"], 2),
         (["history", "--json", "--csv"], 2),
@@ -91,3 +95,30 @@ def test_no_games_is_explained_and_creates_no_file(run, tmp_path, command):
 def test_errors_are_one_plain_line(games, run, arguments, status):
     got, output, errors = run(*arguments)
     assert (got, output, errors.count("\n")) == (status, "", 1) and errors.startswith("nimd: ")
+
+
+@pytest.mark.parametrize("command", ["history", "leaderboard"])
+def test_output_is_the_same_csv_as_excel_wants_it(games, run, tmp_path, command):
+    saved = tmp_path / "marks.csv"
+    saved.write_text("last week's")
+    assert run(command, "--output", saved) == (0, "", "")
+    printed = run(command, "--csv")[1]
+    assert "Zoë" in printed and "\r" not in printed and printed[0].isascii()
+    assert saved.read_bytes() == b"\xef\xbb\xbf" + printed.replace("\n", "\r\n").encode()
+
+
+def test_output_never_replaces_the_database(games, run):
+    assert run("history", "--output", files.default_path())[0] == 2
+    assert run("history", "--output", files.default_path() + "-wal")[0] == 2
+    assert len(json.loads(run("history", "--json")[1])) == 3
+
+
+def test_a_spreadsheet_is_saved_whole_or_not_at_all(tmp_path):
+    saved = tmp_path / "keys.csv"
+    with tables.spreadsheet(str(saved), private=True) as file:
+        file.write("old")
+    with pytest.raises(KeyboardInterrupt), tables.spreadsheet(str(saved)) as file:
+        file.write("new")
+        raise KeyboardInterrupt
+    assert saved.read_text("utf-8-sig") == "old" and [*tmp_path.iterdir()] == [saved]
+    assert saved.stat().st_mode & 0o777 == 0o600
