@@ -25,12 +25,20 @@ class AmbientClock:
     """The global reactor if there is one. It installs none; without one, timers never fire."""
 
     def seconds(self) -> float:
-        return time.time()
+        now: float = _ambient().seconds()
+        return now
 
     def callLater(self, delay: float, callable: Callable[..., Any], *args: Any) -> IDelayedCall:
-        clock: Any = sys.modules.get("twisted.internet.reactor") or task.Clock()
-        call: IDelayedCall = clock.callLater(delay, callable, *args)
+        call: IDelayedCall = _ambient().callLater(delay, callable, *args)
         return call
+
+
+def _ambient() -> Any:
+    if reactor := sys.modules.get("twisted.internet.reactor"):
+        return reactor
+    idle = task.Clock()
+    idle.advance(time.time())
+    return idle
 
 
 def cancel(call: IDelayedCall | None) -> None:
