@@ -2,19 +2,33 @@ PYTHON ?= python3
 BIN := .venv/bin
 FUZZ_SECONDS ?= 180
 
-.PHONY: run test lint bench soak fuzz
+.PHONY: run test test-fast test-floor coverage lint deploy-test bench soak fuzz clean
 
 run: .venv/.run
 	$(BIN)/twistd -n --pidfile= nimd --interface 127.0.0.1 --port 5000 \
 		--nim3-port 7849 --hello-port 7654 --ttt-port 5001 --web-port 8080
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --dist worksteal
+
+test-fast: .venv/.dev
+	$(BIN)/pytest -m 'not slow'
+
+# The quick tests, with the oldest Twisted that pyproject.toml allows put first on the path.
+test-floor: .venv/floor/.installed
+	PYTHONPATH=$(CURDIR)/.venv/floor $(BIN)/pytest -m 'not slow'
+
+coverage: .venv/.dev
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m pytest --numprocesses auto --dist worksteal
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage report
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: .venv/.run
 	$(BIN)/python -m benchmarks.compare
@@ -29,6 +43,11 @@ fuzz: .venv/.dev
 		$(BIN)/python -m tests.fuzz $$target -max_total_time=$(FUZZ_SECONDS) || exit; \
 	done
 
+clean:
+	rm -rf .venv .coverage .coverage.* .fuzz .hypothesis .import_linter_cache .mypy_cache \
+		.pytest_cache .ruff_cache _trial_temp* dist
+	find . \( -name __pycache__ -o -name dropin.cache \) -prune -exec rm -rf {} +
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
@@ -39,3 +58,9 @@ $(BIN)/pip:
 .venv/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/.run
+
+.venv/floor/.installed: .venv/.dev
+	rm -rf $(@D)
+	$(BIN)/pip install --quiet --no-deps --target $(@D) \
+		"twisted==$$(sed -n 's/.*"twisted>=\(.*\)".*/\1/p' pyproject.toml)"
+	touch $@
