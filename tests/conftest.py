@@ -1,10 +1,13 @@
 import gc
+import signal
 
 import pytest
+import pytest_twisted
 from hypothesis import HealthCheck, settings
 from twisted.logger import formatEvent, globalLogPublisher
 
-from tests.daemons import Daemon
+from nimd import fastpaths
+from tests.daemons import Daemon, LocalDaemon
 from tests.world import World
 
 settings.register_profile(
@@ -63,6 +66,30 @@ def make_world():
 @pytest.fixture
 def world(make_world):
     return make_world()
+
+
+@pytest_twisted.async_yield_fixture()
+async def serve(tmp_path, monkeypatch):
+    """Start daemons in this process, and afterwards undo what they did to it."""
+    from twisted.internet import reactor
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(fastpaths, "tune_collector", lambda: None)
+    monkeypatch.setattr(fastpaths.log, "GATHER_SECONDS", 0)
+    monkeypatch.setattr(reactor, "doIteration", reactor.doIteration)
+    handlers = {number: signal.getsignal(number) for number in signal.valid_signals()}
+    daemons = []
+
+    def serve(*options):
+        daemons.append(LocalDaemon(reactor, *options))
+        return daemons[-1]
+
+    yield serve
+    for daemon in reversed(daemons):
+        await daemon.close()
+    for number, handler in handlers.items():
+        if signal.getsignal(number) != handler:
+            signal.signal(number, handler)
 
 
 @pytest.fixture

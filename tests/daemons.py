@@ -1,5 +1,6 @@
-"""Real daemons on loopback, and plain sockets to talk to them."""
+"""Real daemons on loopback, in this process or another, and plain sockets to talk to them."""
 
+import functools
 import itertools
 import re
 import socket
@@ -7,6 +8,12 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+
+import pytest_twisted
+from twisted.internet.threads import blockingCallFromThread, deferToThread
+from twisted.logger import formatEvent, globalLogPublisher
+
+from nimd.daemon.tap import Options, makeService
 
 BIN = Path(sys.executable).parent
 NIMD = (str(BIN / "nimd"),)
@@ -20,11 +27,11 @@ _numbers = itertools.count()
 
 
 def until(condition):
-    """Wait for another process to do something."""
+    """Wait for another process or thread to do something."""
     deadline = time.monotonic() + PATIENCE
     while not (outcome := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.01)
+        time.sleep(0.002)
     return outcome
 
 
@@ -38,35 +45,25 @@ def free_port():
         return probe.getsockname()[1]
 
 
-class Daemon:
-    def __init__(
-        self,
-        folder,
-        *options,
-        command=(*NIMD, "serve"),
-        interface="127.0.0.1",
-        log_path=None,
-        **how,
-    ):
-        self.log_path = log_path or folder / f"daemon{next(_numbers)}.log"
-        where = ["--interface", interface] if interface else []
-        with self.log_path.open("wb") as log:
-            self.process = subprocess.Popen(
-                [*command, "--port", "0", *where, *map(str, options)],
-                **{"cwd": folder, "stdout": log, "stderr": log} | how,
-            )
-        self.peers = []
+def in_thread(test):
+    """Run a test in a thread, where it may block while this process's reactor serves it."""
 
-    def log(self):
-        return self.log_path.read_text()
+    @pytest_twisted.ensureDeferred
+    @functools.wraps(test)
+    async def run(**fixtures):
+        await deferToThread(test, **fixtures)
+
+    return run
+
+
+class Server:
+    """What a test does with a daemon, wherever that runs. Its ports are read from its log."""
+
+    def __init__(self):
+        self.peers = []
 
     def logged(self, pattern):
         return until(lambda: re.search(pattern, self.log()))
-
-    def ready(self):
-        until(lambda: " is ready " in self.log() or self.process.poll() is not None)
-        assert self.process.poll() is None, self.log()
-        return self
 
     def port(self, protocol="ngp"):
         return int(self.logged(rf"{protocol} listening on \S+:(\d+)")[1])
@@ -82,6 +79,73 @@ class Daemon:
         """A whole game, which `first` wins."""
         finish(self.pair(first, second))
 
+    def close_peers(self):
+        for peer in self.peers:
+            peer.close()
+
+
+class LocalDaemon(Server):
+    """The daemon's service on this process's reactor, for a test that is `in_thread`."""
+
+    def __init__(self, reactor, *options):
+        super().__init__()
+        self.reactor = reactor
+        self.events = []
+        self.options = Options()
+        usual = ["--port", "0", "--interface", "127.0.0.1", "--db", ":memory:"]
+        self.options.parseOptions([*usual, *map(str, options)])
+        self.call(self._start)
+
+    def call(self, function, *arguments):
+        """Call it on the reactor's thread, and wait for its result."""
+        return blockingCallFromThread(self.reactor, function, *arguments)
+
+    def _start(self):
+        globalLogPublisher.addObserver(self.events.append)
+        self.service = makeService(self.options)
+        self.service.privilegedStartService()
+        self.service.startService()
+
+    def log(self):
+        return "\n".join(map(formatEvent, self.events))
+
+    async def close(self):
+        self.close_peers()
+        if self.service.running:
+            self.service.hurry()
+            await self.service.stopService()
+        globalLogPublisher.removeObserver(self.events.append)
+
+
+class Daemon(Server):
+    """The daemon as a process of its own."""
+
+    def __init__(
+        self,
+        folder,
+        *options,
+        command=(*NIMD, "serve"),
+        interface="127.0.0.1",
+        log_path=None,
+        **how,
+    ):
+        super().__init__()
+        self.log_path = log_path or folder / f"daemon{next(_numbers)}.log"
+        where = ["--interface", interface] if interface else []
+        with self.log_path.open("wb") as log:
+            self.process = subprocess.Popen(
+                [*command, "--port", "0", *where, *map(str, options)],
+                **{"cwd": folder, "stdout": log, "stderr": log} | how,
+            )
+
+    def log(self):
+        return self.log_path.read_text() if self.log_path.exists() else ""
+
+    def ready(self):
+        until(lambda: " is ready " in self.log() or self.process.poll() is not None)
+        assert self.process.poll() is None, self.log()
+        return self
+
     def stop(self):
         self.process.terminate()
         return self.process.wait(PATIENCE)
@@ -89,11 +153,12 @@ class Daemon:
     def kill(self):
         self.process.kill()
         self.process.wait()
-        for peer in self.peers:
-            peer.close()
+        self.close_peers()
 
 
 class Peer:
+    """A client on a blocking socket."""
+
     def __init__(self, connected):
         self.socket = connected
         self.socket.settimeout(PATIENCE)

@@ -1,10 +1,11 @@
 """`nimd serve`: the daemon in the foreground, logging to standard output, with no pid file."""
 
-import sys
 from typing import Any
 
+from twisted.application.app import startApplication
+from twisted.application.service import Application
 from twisted.internet import reactor as _reactor
-from twisted.logger import globalLogBeginner, textFileLogObserver
+from twisted.logger import ILogObserver, globalLogBeginner
 from twisted.python.usage import UsageError
 
 from nimd.cli.arguments import WrongUsage
@@ -18,11 +19,11 @@ def main(arguments: list[str]) -> int:
         options.parseOptions(["--help" if word == "-h" else word for word in arguments])  # type: ignore[no-untyped-call]
     except UsageError as error:
         raise WrongUsage(f"{error} (see nimd serve --help)") from None
-    daemon = makeService(options)
-    globalLogBeginner.beginLoggingTo([textFileLogObserver(sys.stdout)])
+    application, daemon = Application("nimd"), makeService(options)
+    daemon.setServiceParent(application)
+    globalLogBeginner.beginLoggingTo([application.getComponent(ILogObserver)])
     daemon.privilegedStartService()
-    daemon.startService()
+    startApplication(application, save=False)
     reactor: Any = _reactor
-    reactor.addSystemEventTrigger("before", "shutdown", daemon.stopService)
     reactor.run()
     return 0

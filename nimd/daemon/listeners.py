@@ -4,15 +4,18 @@ import errno
 import os
 import resource
 import socket
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from twisted.application.service import Service
 from twisted.internet.defer import Deferred, gatherResults, maybeDeferred
-from twisted.internet.endpoints import serverFromString
+from twisted.internet.selectreactor import SelectReactor
 from twisted.python.failure import Failure
 
-from nimd.daemon import accepting, polling
+from nimd import fastpaths
+from nimd.daemon.endpoints import server_endpoint
+from nimd.daemon.options import Options
 from nimd.protocols import sockets
 from nimd.runtime.log import Log
 
@@ -20,36 +23,42 @@ BACKLOG = 4096
 #: Descriptors kept for listeners, the database, the log and connections that are closing.
 SPARE_FILES = 100
 MAX_FILES = 2**20
+#: select(2) cannot watch a descriptor with this number or a higher one.
+FD_SETSIZE = 1024
+MAX_ACCEPTED_A_TURN = 16
 
 
 class CannotListen(Exception):
-    pass
+    """A port cannot be opened. The message is one line for the host."""
 
 
 class Listener(Service):
+    """One way in: the sockets of one port option, open for as long as the service runs."""
+
     def __init__(
-        self, reactor: Any, log: Log, label: str, factory: Any, where: int | str, interface: str
+        self, reactor: Any, options: Options, log: Log, label: str, factory: Any, where: int | str
     ) -> None:
         self._reactor = reactor
         self._log = log
         self._label = label
         self._factory = factory
         self._where = where
-        self._interface = interface
+        self._interface = options["interface"]
+        self._fast = not options["no-fast-paths"]
         self._ports: list[Any] = []
+        # Now, because under --chroot the resolver, the plugins and the keys will be out of reach.
+        with self._explained():
+            if isinstance(where, int):
+                self._addresses = _resolve(self._interface, where)
+            else:
+                self._endpoint = server_endpoint(reactor, where)
 
     def privilegedStartService(self) -> None:
-        try:
+        with self._explained():
             if isinstance(self._where, int):
                 self._listen_on_number(self._where)
             else:
                 self._listen_on_endpoint(self._where)
-        except Exception as error:
-            cause = getattr(error, "socketError", error)
-            why = getattr(cause, "strerror", None) or cause
-            where = f"port {self._where}" if isinstance(self._where, int) else self._where
-            place = f" of {self._interface}" if self._interface else ""
-            raise CannotListen(f"cannot listen on {where}{place}: {why}") from error
 
     def startService(self) -> None:
         if not self._ports:
@@ -66,12 +75,20 @@ class Listener(Service):
         ports, self._ports = self._ports, []
         return gatherResults([maybeDeferred(port.stopListening) for port in ports])
 
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            cause = getattr(error, "socketError", error)
+            why = getattr(cause, "strerror", None) or cause
+            where = self._where
+            if isinstance(where, int):
+                where = f"port {where} of {self._interface}" if self._interface else f"port {where}"
+            raise CannotListen(f"cannot listen on {where}: {why}") from error
+
     def _listen_on_number(self, number: int) -> None:
-        found = socket.getaddrinfo(
-            self._interface or None, number, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
-        )
-        addresses = sorted({(family, address) for family, _, _, _, address in found})
-        for family, (host, _, *scope) in addresses:
+        for family, (host, _, *scope) in self._addresses:
             try:
                 # An IPv6 socket made here takes no IPv4, which has a socket of its own.
                 handle = socket.create_server((host, number, *scope), family=family)
@@ -87,8 +104,7 @@ class Listener(Service):
     def _listen_on_endpoint(self, description: str) -> None:
         self._factory.proxied = "haproxy" in description.split(":")
         outcomes: list[Any] = []
-        listening = serverFromString(self._reactor, description).listen(self._factory)
-        listening.addBoth(outcomes.append)
+        self._endpoint.listen(self._factory).addBoth(outcomes.append)
         if not outcomes:
             raise CannotListen("this kind of endpoint does not listen at once")
         if isinstance(outcomes[0], Failure):
@@ -101,16 +117,40 @@ class Listener(Service):
             sockets.tune(handle)
             if "backlog=" not in str(self._where):
                 handle.listen(BACKLOG)
-        if polling.install(self._reactor, self._log):
-            accepting.install(port, self._log)
+        self._pace_accepts(port)
+        if self._fast:
+            fastpaths.install(self._reactor, port, self._log)
+
+    def _pace_accepts(self, port: Any) -> None:
+        """Left alone, Twisted accepts a whole burst at once. On a full server that would use up the
+        spare descriptors, and clients would be closed before they had been told why.
+        """
+        if not hasattr(port, "numberAccepts"):
+            return
+        accept, limiter = port.doRead, self._factory.limiter
+
+        def accept_some() -> None:
+            port.numberAccepts = 1 if limiter.crowded else MAX_ACCEPTED_A_TURN
+            accept()
+
+        port.doRead = accept_some
 
 
-def connection_limit(wanted: int | None) -> int:
+def _resolve(interface: str | None, number: int) -> list[tuple[socket.AddressFamily, Any]]:
+    found = socket.getaddrinfo(
+        interface or None, number, type=socket.SOCK_STREAM, flags=socket.AI_PASSIVE
+    )
+    return sorted({(family, address) for family, _, _, _, address in found})
+
+
+def connection_limit(reactor: Any, wanted: int | None) -> int:
     """Raise the soft file limit, and return how many connections may be open under it."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     most = MAX_FILES if hard == resource.RLIM_INFINITY else min(hard, MAX_FILES)
     with suppress(ValueError, OSError):
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(most, soft), hard))
         soft = most
+    if isinstance(reactor, SelectReactor):
+        soft = min(soft, FD_SETSIZE)
     room = max(soft - SPARE_FILES, soft // 8)
     return min(wanted or room, room)

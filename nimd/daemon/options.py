@@ -1,19 +1,18 @@
 """The one set of options, for `twistd nimd`, `nimd serve` and `nimd PORT`."""
 
 import math
-import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-from twisted.internet.endpoints import serverFromString
 from twisted.logger import LogLevel
 from twisted.python import usage
 
 from nimd import __version__
+from nimd.daemon import twistd
+from nimd.daemon.endpoints import server_endpoint
 from nimd.protocols.limits import HANDSHAKE_SECONDS
-from nimd.records import files
 
 LONGEST_SECONDS = 365 * 24 * 3600
 
@@ -24,7 +23,7 @@ def _port(text: str) -> int | str:
     if not re.match(r"[A-Za-z]\w*:", text):
         raise ValueError("a port from 0 to 65535, or an endpoint such as unix:nimd.sock")
     try:
-        serverFromString(None, text)
+        server_endpoint(None, text)
     except Exception as error:
         if text.startswith("systemd:") and isinstance(error, LookupError):
             raise ValueError("a socket that systemd has passed to this process") from None
@@ -55,16 +54,16 @@ def _count(text: str) -> int:
 
 
 def _level(text: str) -> Any:
-    if text not in ("debug", "info", "warn", "error"):
+    name = text.lower().replace("warning", "warn")
+    if name not in ("debug", "info", "warn", "error"):
         raise ValueError("debug, info, warn or error")
-    return LogLevel.levelWithName(text)
+    return LogLevel.levelWithName(name)
 
 
 def _database(text: str) -> str:
     if not text:
         raise ValueError("a file's name")
-    # Absolute now, because twistd may change directory.
-    return text if text == files.MEMORY else os.path.abspath(os.path.expanduser(text))
+    return text
 
 
 #: Name, how the value is read, the default, and help.
@@ -87,9 +86,17 @@ _OPTIONS: list[tuple[str, Callable[[str], object], str | None, str]] = [
 
 
 class Options(usage.Options):
+    """The daemon's command line. After parsing, each value has been checked and converted."""
+
     synopsis = "[options]"
     longdesc = "Pair players, referee Nim and tic-tac-toe, and record who won."
     optParameters: ClassVar = [[name, None, default, help] for name, _, default, help in _OPTIONS]
+    optFlags: ClassVar = [["no-fast-paths", None, "Use Twisted's own loop, transports and log."]]
+
+    @property
+    def twistd(self) -> Mapping[str, Any]:
+        """The options that came before the word `nimd`, if twistd is running the daemon."""
+        return getattr(self, "parent", None) or {}
 
     def opt_version(self) -> None:
         """Display nimd's version and exit."""
@@ -101,11 +108,11 @@ class Options(usage.Options):
             raise usage.UsageError(f"unexpected argument {extra[0]!r}")
 
     def postOptions(self) -> None:
-        if self["db"] is None:
-            self["db"] = files.default_path()
         for name, read, _, _ in _OPTIONS:
             if (text := self[name]) is not None:
                 try:
                     self[name] = read(text)
                 except ValueError as wanted:
                     raise usage.UsageError(f"--{name}: {text!r} is not {wanted}") from None
+        twistd.prepare(self.twistd)
+        self["db"] = twistd.database_path(self.twistd, self["db"])

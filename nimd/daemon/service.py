@@ -1,7 +1,5 @@
 """The daemon's life: starting in order, and stopping without losing anything."""
 
-import gc
-import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,16 +7,20 @@ from typing import Any
 
 from twisted.application.service import MultiService
 from twisted.internet.defer import Deferred, ensureDeferred
+from twisted.logger import ILogObserver
+from twisted.python.components import Componentized
 
-from nimd import __version__
+from nimd import __version__, fastpaths
 from nimd.core.lobby import Lobby
 from nimd.core.recorder import RecordsUnavailable
-from nimd.daemon import systemd
+from nimd.daemon import logfiles, systemd, twistd
 from nimd.daemon.listeners import CannotListen
-from nimd.daemon.log import GatheredLog
 from nimd.daemon.options import Options
+from nimd.daemon.signals import Signals
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
+from nimd.runtime.clock import ServedClock
+from nimd.runtime.log import Log
 from nimd.runtime.timers import cancel, within
 
 #: How long clients get to read their last message and hang up.
@@ -30,13 +32,13 @@ class CannotStart(SystemExit, Exception):
 
 
 class Daemon(MultiService):
-    """Its children are the listeners."""
+    """The service that twistd starts and stops. Its children are the listeners."""
 
     def __init__(
         self,
         reactor: Any,
         options: Options,
-        log: GatheredLog,
+        log: Log,
         store: Store,
         lobby: Lobby,
         limiter: ConnectionLimiter,
@@ -49,15 +51,26 @@ class Daemon(MultiService):
         self._lobby = lobby
         self._limiter = limiter
         self._systemd = systemd.Notifier(reactor)
-        self._signals = 0
+        self._clock = ServedClock(reactor)
+        self._log_file = twistd.log_destination(options.twistd)
+        self._drain_seconds = options["drain-timeout"]
+
+    def setServiceParent(self, parent: Any) -> None:
+        super().setServiceParent(parent)  # type: ignore[no-untyped-call]
+        if self._log_file and isinstance(parent, Componentized):
+            # twistd logs to the application's observer, if it has one.
+            observer = logfiles.observer(self._log_file, self._options["log-level"])
+            parent.setComponent(ILogObserver, observer)
 
     def privilegedStartService(self) -> None:
-        self._log.open()
-        with _plainly():
+        Signals(self._reactor, self._log_file).install(self.hurry)
+        with plainly():
             super().privilegedStartService()  # type: ignore[no-untyped-call]
 
     def startService(self) -> None:
-        with _plainly():
+        self._clock.install()
+        self._log.open()
+        with plainly():
             # After twistd has shed its privileges, so that the file has the right owner.
             self._store.open()
             super().startService()  # type: ignore[no-untyped-call]
@@ -65,22 +78,15 @@ class Daemon(MultiService):
         if wanted not in (None, limit):
             self._log.warn(f"the file limit leaves room for {limit} connections, not {wanted}")
         self._log.info(f"nimd {__version__} is ready for up to {limit} connections")
-        _calm_collector()
-        self._reactor.callWhenRunning(self._running)
+        if not self._options["no-fast-paths"]:
+            fastpaths.tune_collector()
+        self._reactor.callWhenRunning(self._systemd.ready)
 
-    def _running(self) -> None:
-        # Twisted's own handlers answer a second signal with a traceback.
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: self._reactor.callFromThread(self._signalled))
-        self._systemd.ready()
-
-    def _signalled(self) -> None:
-        self._signals += 1
-        if self._signals == 1 and self.running:
-            self._reactor.stop()
-        else:
-            self._store.hurry()
-            self._lobby.abort_matches()
+    def hurry(self) -> None:
+        """Cut a stop short: abort the games, and wait only briefly for the database."""
+        self._drain_seconds = 0
+        self._store.hurry()
+        self._lobby.abort_matches()
 
     def stopService(self) -> Deferred[None]:
         return ensureDeferred(self._stop())
@@ -88,8 +94,7 @@ class Daemon(MultiService):
     async def _stop(self) -> None:
         self._systemd.stopping()
         unlistened = super().stopService()  # type: ignore[no-untyped-call]
-        seconds = 0 if self._signals > 1 else self._options["drain-timeout"]
-        games = len(self._lobby.matches)
+        games, seconds = len(self._lobby.matches), self._drain_seconds
         self._log.info(f"stopping; games in play: {games}, with {seconds:g} s to finish")
         drained = self._lobby.close()
         self._limiter.disconnect_idle()
@@ -105,19 +110,14 @@ class Daemon(MultiService):
         self._log.info("stopped")
         await self._log.close()
         self._systemd.stopped()
+        self._clock.uninstall()
 
 
 @contextmanager
-def _plainly() -> Iterator[None]:
+def plainly() -> Iterator[None]:
+    """Report a failure to start as one line, with no traceback."""
     try:
         yield
     except (CannotListen, RecordsUnavailable) as error:
         sys.stderr = sys.__stderr__  # twistd has pointed it at the log.
         raise CannotStart(f"nimd: {error}") from None
-
-
-def _calm_collector() -> None:
-    """Speed: the modules never become garbage, and a game's objects die without a collection."""
-    gc.collect()
-    gc.freeze()
-    gc.set_threshold(20_000, 10, 10)

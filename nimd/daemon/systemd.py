@@ -1,34 +1,47 @@
-"""Telling systemd how the daemon is doing, as sd_notify(3) describes."""
+"""Telling systemd how the daemon is doing, as sd_notify(3) describes, and writing its journal."""
 
 import os
 import socket
-import sys
+import time
 from contextlib import suppress
 from typing import Any
 
 from twisted.internet.task import LoopingCall
+from twisted.logger import LogEvent, LogLevel, eventAsText
+
+from nimd.runtime.clock import HEARTBEAT_SECONDS
+
+#: Each sign of progress in a slow start asks systemd for this much more time.
+EXTRA_START_SECONDS = 90
+
+_PRIORITIES = {"debug": 7, "info": 6, "warn": 4, "error": 3, "critical": 2}
 
 
 class Notifier:
-    """Does nothing unless systemd has asked."""
+    """The daemon's end of systemd's notification socket. It does nothing unless there is one."""
 
     def __init__(self, clock: Any) -> None:
-        self._watchdog = LoopingCall(self._send, b"WATCHDOG=1")
+        self._watchdog = LoopingCall(self._feed_watchdog)
         self._watchdog.clock = clock
+        self._next_feed = 0.0
         self._socket: socket.socket | None = None
-        self._address = os.environ.get("NOTIFY_SOCKET", "")
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+        if address:
+            # Made now and kept, so that running out of descriptors cannot starve the watchdog.
+            self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+            self._socket.setblocking(False)
+
+    def still_starting(self, *progress: object) -> None:
+        self._send(b"EXTEND_TIMEOUT_USEC=%d" % (EXTRA_START_SECONDS * 10**6))
 
     def ready(self) -> None:
-        if not self._address:
-            return
-        # Made now and kept, so that running out of descriptors cannot starve the watchdog.
-        self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
-        self._socket.setblocking(False)
         self._send(b"READY=1")
         microseconds = os.environ.get("WATCHDOG_USEC", "")
         ours = os.environ.get("WATCHDOG_PID") in (None, str(os.getpid()))
-        if ours and microseconds.isdigit() and int(microseconds):
-            self._watchdog.start(int(microseconds) / 1e6 / 3)
+        if self._socket and ours and microseconds.isdigit() and int(microseconds):
+            self._feed_seconds = int(microseconds) / 1e6 / 3
+            self._watchdog.start(min(self._feed_seconds, HEARTBEAT_SECONDS))
 
     def stopping(self) -> None:
         self._send(b"STOPPING=1")
@@ -39,18 +52,25 @@ class Notifier:
         if self._socket:
             self._socket.close()
 
+    def _feed_watchdog(self) -> None:
+        # systemd counts real time, and the reactor's clock leaves out stalls.
+        if (now := time.monotonic()) >= self._next_feed:
+            self._next_feed = now + self._feed_seconds - HEARTBEAT_SECONDS
+            self._send(b"WATCHDOG=1")
+
     def _send(self, message: bytes) -> None:
-        abstract = self._address.startswith("@")
         if self._socket:
             with suppress(OSError):
-                self._socket.sendto(
-                    message, "\0" + self._address[1:] if abstract else self._address
-                )
+                self._socket.sendto(message, self._address)
 
 
-def is_journal(file: object) -> bool:
-    """Whether `file` is standard output, and systemd has joined that to the journal."""
-    if file is None or file is not sys.__stdout__:
-        return False
-    status = os.fstat(1)
+def is_journal(descriptor: int) -> bool:
+    status = os.fstat(descriptor)
     return os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"
+
+
+def format_for_journal(event: LogEvent) -> str:
+    """The journal keeps the time itself, and reads a priority from the start of each line."""
+    priority = _PRIORITIES[event.get("log_level", LogLevel.info).name]
+    text = eventAsText(event, includeTimestamp=False, includeSystem=False)
+    return "".join(f"<{priority}>{line}\n" for line in text.splitlines())

@@ -6,11 +6,12 @@ from typing import Any
 
 from nimd.core.lobby import Lobby
 from nimd.daemon.listeners import Listener, connection_limit
-from nimd.daemon.log import GatheredLog
 from nimd.daemon.options import Options
-from nimd.daemon.service import Daemon
+from nimd.daemon.service import Daemon, plainly
+from nimd.fastpaths import GatheredLog
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
+from nimd.runtime.log import Log
 from nimd.runtime.worker import Worker
 
 __all__ = ["Options", "makeService"]
@@ -31,7 +32,10 @@ def makeService(options: Options) -> Daemon:
     def worker(name: str) -> Worker:
         return Worker(reactor.callFromThread, name)
 
-    log = GatheredLog(reactor, options["log-level"], worker("log"))
+    level = options["log-level"]
+    log = (
+        Log(level=level) if options["no-fast-paths"] else GatheredLog(reactor, level, worker("log"))
+    )
     store = Store(options["db"], reactor, log, worker("db-write"), worker("db-read"))
     lobby = Lobby(
         clock=reactor,
@@ -42,7 +46,7 @@ def makeService(options: Options) -> Daemon:
     )
     limiter = ConnectionLimiter(
         reactor,
-        connection_limit(options["max-connections"]),
+        connection_limit(reactor, options["max-connections"]),
         options["max-per-address"],
         options["handshake-timeout"],
     )
@@ -50,7 +54,6 @@ def makeService(options: Options) -> Daemon:
     for option, label, factory in LISTENERS:
         if (where := options[option]) is not None:
             way_in = resolve_name(factory)(lobby, limiter=limiter)
-            Listener(reactor, log, label, way_in, where, options["interface"]).setServiceParent(  # type: ignore[no-untyped-call]
-                daemon
-            )
+            with plainly():
+                daemon.addService(Listener(reactor, options, log, label, way_in, where))  # type: ignore[no-untyped-call]
     return daemon

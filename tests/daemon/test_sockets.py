@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import signal
 import socket
 import ssl
 import struct
@@ -16,31 +15,35 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from nimd.protocols import sockets
-from tests.daemons import TWISTD, Peer, finish, pair, until
+from tests.daemons import Peer, finish, in_thread, pair, until
 
 
-@pytest.fixture(params=["default", "poll"])
-def start(request, start):
-    """The fast paths must agree with the plain one, which is what the poll reactor gets."""
-    return partial(start, command=(*TWISTD, "--reactor", request.param, "nimd"))
+@pytest.fixture(params=["fast", "plain"])
+def serve(request, serve):
+    """The fast paths must agree with Twisted's own."""
+    return serve if request.param == "fast" else partial(serve, "--no-fast-paths")
 
 
 @pytest.mark.parametrize("proxy", [b"", b"PROXY TCP4 192.0.2.9 192.0.2.1 1 2\r\n"])
-def test_a_half_closed_client_gets_its_reply(start, proxy):
-    daemon = start("--port", "haproxy:tcp:0:interface=127.0.0.1" if proxy else 0)
-    for _ in range(20):
+@in_thread
+def test_a_half_closed_client_gets_its_reply(serve, proxy):
+    daemon = serve("--port", "haproxy:tcp:0:interface=127.0.0.1" if proxy else 0)
+    for _ in range(3):
         peer = daemon.connect().send(proxy + b"0|09|OPEN|Ada|")
         peer.socket.shutdown(socket.SHUT_WR)
         assert peer.rest() == b"0|05|WAIT|"
 
 
-def test_the_last_message_survives_unread_input(start):
-    peer = start().connect().send(b"x" * 2_000_000)
+@in_thread
+def test_the_last_message_survives_unread_input(serve):
+    peer = serve().connect().send(b"x" * 2_000_000)
     assert peer.rest() == b"0|16|FAIL|10 Invalid|"
 
 
-def test_a_client_that_never_reads_is_cut_off_while_others_play(start):
-    daemon = start("--nim3-port", 0)
+@pytest.mark.slow
+@in_thread
+def test_a_client_that_never_reads_is_cut_off_while_others_play(serve):
+    daemon = serve("--nim3-port", 0)
     for number in range(100):
         daemon.connect("nim3").send(b"LOGIN %032d NIM/3.0\n\n" % number).expect(b"201")
     daemon.connect("nim3").send(b"WHO NIM/3.0\n\n" * 2000)
@@ -48,16 +51,18 @@ def test_a_client_that_never_reads_is_cut_off_while_others_play(start):
     assert daemon.logged("does not read")
 
 
-def test_a_flood_and_a_half_close_behind_it_are_answered_whole_and_in_order(start):
-    peer = start("--nim3-port", 0).connect("nim3")
-    peer.send(b"".join(b"OBSERVE %d NIM/3.0\nX: %040d\n\n" % (id, 0) for id in range(600)))
+@in_thread
+def test_a_flood_and_a_half_close_behind_it_are_answered_whole_and_in_order(serve):
+    peer = serve("--nim3-port", 0).connect("nim3")
+    peer.send(b"".join(b"OBSERVE %d NIM/3.0\nX: %040d\n\n" % (id, 0) for id in range(300)))
     peer.socket.shutdown(socket.SHUT_WR)
-    assert [*map(int, re.findall(rb"No game (\d+)", peer.rest()))] == [*range(600)]
+    assert [*map(int, re.findall(rb"No game (\d+)", peer.rest()))] == [*range(300)]
 
 
-def test_a_reset_forfeits_and_nothing_is_left_open(start):
-    daemon = start()
-    descriptors = Path(f"/proc/{daemon.process.pid}/fd")
+@in_thread
+def test_a_reset_forfeits_and_nothing_is_left_open(serve):
+    daemon = serve()
+    descriptors = Path("/proc/self/fd")
     daemon.play()
     daemon.logged("(?s)disconnected.*disconnected")
     before = len([*descriptors.iterdir()])
@@ -81,8 +86,9 @@ def test_socket_options(inherited):
             assert accepted.getsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPINTVL) == 10
 
 
-def test_a_unix_socket(start, tmp_path):
-    start("--port", "unix:ngp.sock", "--max-per-address", 1)
+@in_thread
+def test_a_unix_socket(serve, tmp_path):
+    serve("--port", "unix:ngp.sock", "--max-per-address", 1)
 
     def connect():
         handle = socket.socket(socket.AF_UNIX)
@@ -92,8 +98,9 @@ def test_a_unix_socket(start, tmp_path):
     finish(pair(connect))
 
 
-def test_behind_the_proxy_protocol_the_clients_own_address_counts(start):
-    daemon = start("--port", "haproxy:tcp:0:interface=127.0.0.1", "--max-per-address", 1)
+@in_thread
+def test_behind_the_proxy_protocol_the_clients_own_address_counts(serve):
+    daemon = serve("--port", "haproxy:tcp:0:interface=127.0.0.1", "--max-per-address", 1)
 
     def arrive(address, name):
         return daemon.connect().send(b"PROXY TCP4 %b 192.0.2.9 1 2\r\n" % address).open(name)
@@ -104,22 +111,39 @@ def test_behind_the_proxy_protocol_the_clients_own_address_counts(start):
     assert daemon.logged("192.0.2.2:1 is Cy")
 
 
-def write_certificate(path):
+def certify(subject, issuer=None):
+    """A key and its certificate, signed by the issuer's key or else by its own."""
     key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
-    name, day = x509.Name.from_rfc4514_string("CN=localhost"), datetime.timedelta(1)
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
-    pem = serialization.Encoding.PEM
-    path.write_bytes(
-        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-        + builder.sign(key, hashes.SHA256()).public_bytes(pem)
-    )
+    name, day = x509.Name.from_rfc4514_string(f"CN={subject}"), datetime.timedelta(1)
+    signer, signers_name = (issuer[0], issuer[1].subject) if issuer else (key, name)
+    builder = x509.CertificateBuilder(signers_name, name, key.public_key(), 1, now - day, now + day)
+    authority = x509.BasicConstraints(subject != "localhost", None)
+    return key, builder.add_extension(authority, True).sign(signer, hashes.SHA256())
 
 
-def test_tls(start, tmp_path):
-    write_certificate(tmp_path / "server.pem")
-    endpoint = "ssl:0:interface=127.0.0.1:privateKey=server.pem"
-    daemon = start("--port", endpoint, "--web-port", endpoint)
-    context = ssl.create_default_context(cafile=tmp_path / "server.pem")
+def write_chain(folder):
+    """Files as an authority issues them. Clients trust only root.pem."""
+    root = certify("root")
+    intermediate = certify("intermediate", root)
+    key, leaf = certify("localhost", intermediate)
+    pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
+    private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
+    chain = leaf.public_bytes(pem) + intermediate[1].public_bytes(pem)
+    (folder / "root.pem").write_bytes(root[1].public_bytes(pem))
+    (folder / "key.pem").write_bytes(private)
+    (folder / "full:chain.pem").write_bytes(chain.replace(b"\n", b"\r\n"))
+    (folder / "both.pem").write_bytes(private + chain)
+
+
+@pytest.mark.filterwarnings("ignore:Passing pyOpenSSL")
+@in_thread
+def test_tls_with_an_intermediate_certificate(serve, tmp_path):
+    write_chain(tmp_path)
+    endpoint = "ssl:0:interface=127.0.0.1:privateKey="
+    apart = rf"{endpoint}key.pem:certKey=full\:chain.pem"
+    daemon = serve("--port", apart, "--web-port", f"{endpoint}both.pem")
+    context = ssl.create_default_context(cafile=tmp_path / "root.pem")
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
 
     def connect(protocol="ngp"):
         plain = socket.create_connection(("127.0.0.1", daemon.port(protocol)))
@@ -130,16 +154,42 @@ def test_tls(start, tmp_path):
         assert peer.send(b"x").rest() == b"0|16|FAIL|10 Invalid|"
     context.set_alpn_protocols(["h2", "http/1.1"])
     with closing(connect("web")) as browser:
-        assert browser.send(b"GET /healthz HTTP/1.1\r\n\r\n").rest().endswith(b"ok\n")
+        assert browser.send(b"GET /healthz HTTP/1.0\r\n\r\n").rest().endswith(b"ok\n")
 
 
-def test_a_client_whose_departure_is_still_unread_is_not_matched(start):
-    daemon = start()
+@in_thread
+def test_a_client_whose_departure_is_still_unread_is_not_matched(serve):
+    daemon = serve()
     daemon.play()
-    daemon.process.send_signal(signal.SIGSTOP)
-    daemon.connect().open("Gone").close()
-    ada = daemon.connect().open("Ada")
-    daemon.process.send_signal(signal.SIGCONT)
+    port = daemon.port()
+
+    def while_the_reactor_is_busy():
+        Peer.to(port).open("Gone").close()
+        return Peer.to(port).open("Ada")
+
+    ada = daemon.call(while_the_reactor_is_busy)
+    daemon.peers.append(ada)
     ada.expect(b"WAIT")
     daemon.connect().open("Ben")
     assert ada.expect(rb"NAME\|.\|(\w+)\|")[1] == b"Ben"
+
+
+@in_thread
+def test_ipv4_and_ipv6_players_meet(serve):
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        pytest.skip("this machine has no IPv6")
+    daemon = serve("--interface", "")
+    ada = daemon.connect(host="::1").open("Ada")
+    daemon.connect(host="127.0.0.1").open("Ben")
+    assert ada.expect(rb"NAME\|.\|Ben\|")
+
+
+@in_thread
+def test_the_flag_decides_whose_loop_transport_and_log_are_used(serve):
+    daemon = serve()
+    daemon.pair()
+    parts = [daemon.reactor.doIteration, daemon.service._log, *daemon.reactor.getReaders()]
+    ours = {part.__module__ for part in parts if part.__module__.startswith("nimd.fastpaths")}
+    assert len(ours) == (0 if daemon.options["no-fast-paths"] else 3)

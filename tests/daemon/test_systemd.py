@@ -13,6 +13,8 @@ import pytest
 
 from tests.daemons import NIMD, PATIENCE, Peer, finish, pair
 
+pytestmark = pytest.mark.slow
+
 DEPLOY = Path(__file__).parents[2] / "deploy"
 INSTALLED = "/opt/nimd/bin/nimd"
 #: What systemd does between its fork and its exec.
@@ -30,7 +32,7 @@ os.execv(sys.argv[2], sys.argv[2:])
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
 def test_the_units_are_sound_and_locked_down(tmp_path):
-    for unit in DEPLOY.iterdir():
+    for unit in DEPLOY.glob("nimd.*"):
         (tmp_path / unit.name).write_text(unit.read_text().replace(INSTALLED, NIMD[0]))
     units = [tmp_path / "nimd.service", tmp_path / "nimd.socket"]
     verify = ["systemd-analyze", "verify", "--recursive-errors=no", *units]

@@ -5,8 +5,8 @@ from twisted.internet.defer import ensureDeferred
 from twisted.internet.task import Clock
 from twisted.logger import LogLevel, LogPublisher, formatEvent, textFileLogObserver
 
-from nimd.daemon import log as log_module
-from nimd.daemon.log import GatheredLog
+from nimd.fastpaths import log as log_module
+from nimd.fastpaths.log import GatheredLog
 from nimd.runtime.log import Log
 from tests.records.helpers import InlineWorker
 

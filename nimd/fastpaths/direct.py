@@ -1,4 +1,4 @@
-"""Speed: a TCP transport for the common case, a socket that takes all that it is given.
+"""A TCP transport for the common case, a socket that takes all that it is given.
 
 Twisted queues every write and asks the reactor when it may send, which costs two `epoll_ctl` calls
 and a turn of the loop for each message. Here a turn's writes are gathered and then sent in one

@@ -1,11 +1,11 @@
-"""Speed: accepting connections straight onto `DirectTransport`."""
+"""Accepting connections straight onto `DirectTransport`."""
 
 import socket
 from typing import Any
 
 from twisted.internet import tcp
 
-from nimd.daemon.direct import DirectTransport
+from nimd.fastpaths.direct import DirectTransport
 from nimd.protocols import sockets
 from nimd.protocols.factory import LobbyFactory
 from nimd.runtime.log import Log

@@ -5,6 +5,7 @@ and written together. The thread means that a slow, stuck or closed log never ho
 """
 
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -15,12 +16,10 @@ from twisted.logger import (
     LogEvent,
     LogLevel,
     LogPublisher,
-    eventAsText,
     globalLogPublisher,
 )
 
-from nimd.daemon import systemd
-from nimd.runtime.log import Log
+from nimd.runtime.log import Log, level_of
 from nimd.runtime.timers import cancel, within
 from nimd.runtime.worker import Worker
 
@@ -28,16 +27,15 @@ GATHER_SECONDS = 0.04
 MAX_UNWRITTEN_LINES = 100_000
 CLOSE_SECONDS = 2
 
-_PRIORITIES = {"debug": 7, "info": 6, "warn": 4, "error": 3, "critical": 2}
-
 
 class GatheredLog(Log):
+    """A log that stands between Twisted's publisher and its observers while it is open."""
+
     def __init__(
         self, reactor: Any, level: Any, worker: Worker, publisher: LogPublisher = globalLogPublisher
     ) -> None:
-        super().__init__(publisher)
+        super().__init__(publisher, level)
         self._reactor = reactor
-        self._level = level
         self._keeps_info = level <= LogLevel.info
         self._worker = worker
         self._publisher = publisher
@@ -49,7 +47,7 @@ class GatheredLog(Log):
         self._dropped = 0
 
     def open(self) -> None:
-        """Stand between the publisher and its observers, so that everything keeps its order.
+        """Take over the observers, so that Twisted's events and our lines keep their order.
 
         Their list is private to Twisted. Without it, every line is published as usual.
         """
@@ -77,14 +75,11 @@ class GatheredLog(Log):
             super().info(line)
         elif self._keeps_info:
             self._lines.append(line)
-            self._began = self._reactor.seconds()
+            self._began = time.time()
             self._timer = self._reactor.callLater(GATHER_SECONDS, self._flush)
 
     def _observe(self, event: LogEvent) -> None:
-        level = event.get("log_level", LogLevel.info)
-        if level == LogLevel.info and event.get("log_namespace") != "nimd":
-            level = LogLevel.debug  # Twisted's remarks on ports and factories.
-        if level < self._level:
+        if level_of(event) < self._level:
             return
         if threading.current_thread() is not self._thread:
             self._reactor.callFromThread(self._observe, event)
@@ -121,8 +116,7 @@ class Sink:
         self.broken = False
         self._format: Callable[[LogEvent], str | None] | None = None
         if isinstance(observer, FileLogObserver):
-            journal = systemd.is_journal(getattr(observer, "_outFile", None))
-            self._format = format = _for_journal if journal else observer.formatEvent
+            self._format = format = observer.formatEvent
             observer.formatEvent = lambda event: event.get("nimd_text") or format(event)
 
     def write_lines(self, lines: list[str], when: float) -> None:
@@ -151,10 +145,3 @@ class Sink:
                     {"nimd_text": error.object.encode("ascii", "backslashreplace").decode()}
                 )
             self.broken = False
-
-
-def _for_journal(event: LogEvent) -> str:
-    """The journal keeps the time itself, and reads a priority from the start of each line."""
-    priority = _PRIORITIES[event.get("log_level", LogLevel.info).name]
-    text = eventAsText(event, includeTimestamp=False, includeSystem=False)
-    return "".join(f"<{priority}>{line}\n" for line in text.splitlines())

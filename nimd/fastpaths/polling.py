@@ -1,4 +1,4 @@
-"""Speed: the epoll reactor's loop, cut down to the common case.
+"""The epoll reactor's loop, cut down to the common case.
 
 A turn reads every ready socket, then handles all that was read, then sends all that was written.
 The kernel and the interpreter each stay in the processor's caches for a whole stretch, and no
@@ -13,7 +13,7 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
-from nimd.daemon.direct import NOW, READ_BYTES, DirectTransport, outbox
+from nimd.fastpaths.direct import NOW, READ_BYTES, DirectTransport, outbox
 from nimd.runtime.log import Log
 
 #: Timers and output get their turn after at most this many sockets.
@@ -36,6 +36,8 @@ def install(reactor: Any, log: Log) -> bool:
 
 
 class _Loop:
+    """Stands in for the reactor's `doIteration`."""
+
     def __init__(self, reactor: Any, log: Log) -> None:
         self._poll: Callable[[float, int], _Events] = reactor._poller.poll
         self._sources = reactor._selectables

@@ -1,4 +1,4 @@
-"""Where the fast paths hand over. test_sockets.py compares them with the plain path as a whole."""
+"""Where the fast paths hand over. daemon/test_sockets.py compares them with the plain path."""
 
 import socket
 from types import SimpleNamespace
@@ -7,8 +7,8 @@ import pytest
 from twisted.internet import tcp
 from twisted.internet.testing import MemoryReactorClock
 
-from nimd.daemon import accepting, direct, polling
-from nimd.daemon.direct import DirectTransport
+from nimd.fastpaths import accepting, direct, polling
+from nimd.fastpaths.direct import DirectTransport
 from tests.world import KeptLog
 
 

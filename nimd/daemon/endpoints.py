@@ -1,0 +1,29 @@
+"""Twisted's endpoint strings, with a certificate's whole chain sent under `ssl:`."""
+
+import re
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+from typing import Any
+
+from twisted.internet.endpoints import quoteStringArgument, serverFromString
+
+_CERTIFICATE = re.compile("-----BEGIN CERTIFICATE-----.+?-----END CERTIFICATE-----", re.DOTALL)
+
+
+def server_endpoint(reactor: Any, description: str) -> Any:
+    """Twisted takes only the first certificate in a file, so the rest are passed separately."""
+    if not (intermediates := _intermediates(description)):
+        return serverFromString(reactor, description)
+    with NamedTemporaryFile("w") as chain:
+        print(*intermediates, sep="\n", file=chain, flush=True)
+        extra = f"extraCertChain={quoteStringArgument(chain.name)}"
+        return serverFromString(reactor, f"{description}:{extra}")
+
+
+def _intermediates(description: str) -> list[str]:
+    parts = [re.sub(r"\\(.)", r"\1", part) for part in re.findall(r"(?:\\.|[^:])+", description)]
+    named = dict(part.split("=", 1) for part in parts if "=" in part)
+    if "ssl" not in parts[:2] or "extraCertChain" in named:
+        return []
+    file = Path(named.get("certKey") or named.get("privateKey", "server.pem"))
+    return _CERTIFICATE.findall(file.read_text("latin-1"))[1:]

@@ -1,0 +1,65 @@
+"""What each signal means to the daemon."""
+
+import os
+import signal
+from collections.abc import Callable
+from typing import Any
+
+from nimd.daemon.logfiles import Destination, StandardOutput
+
+
+class Signals:
+    """Turns signals into calls on the reactor's thread.
+
+    SIGTERM and SIGINT stop the reactor, and call `hurry` if it is already stopping. SIGUSR1 rotates
+    the log. SIGHUP stops a daemon that belongs to a terminal, and has any other reopen its log.
+    """
+
+    def __init__(self, reactor: Any, log: Destination | None) -> None:
+        self._reactor = reactor
+        self._log = log
+        self._stopping = False
+
+    def install(self, hurry: Callable[[], None]) -> None:
+        self._hurry = hurry
+        self._handle(signal.SIGHUP, self._stop if self._attached() else self._reopen_log)
+        self._handle(signal.SIGUSR1, self._rotate_log)
+        # These replace the reactor's own, which answer a second signal with a traceback.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            self._reactor.callWhenRunning(self._handle, number, self._stop_or_hurry)
+
+    def _handle(self, number: int, handler: Callable[[], None]) -> None:
+        signal.signal(number, lambda *_: self._reactor.callFromThread(handler))
+
+    def _attached(self) -> bool:
+        """Whether a hang-up means that whoever ran the daemon has gone, and wants it gone too."""
+        if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+            return False  # That is all that nohup does.
+        return isinstance(self._log, StandardOutput) or _has_terminal()
+
+    def _stop(self) -> None:
+        # A terminal that closes sends SIGHUP twice, through the shell and through the kernel.
+        if not self._stopping:
+            self._stopping = True
+            self._reactor.stop()
+
+    def _stop_or_hurry(self) -> None:
+        if self._stopping:
+            self._hurry()
+        self._stop()
+
+    def _reopen_log(self) -> None:
+        if self._log:
+            self._log.reopen()
+
+    def _rotate_log(self) -> None:
+        if self._log:
+            self._log.rotate()
+
+
+def _has_terminal() -> bool:
+    try:
+        os.close(os.open(os.ctermid(), os.O_RDONLY | os.O_NONBLOCK))
+    except OSError:
+        return any(map(os.isatty, range(3)))  # A chroot may have no /dev/tty.
+    return True

@@ -1,0 +1,89 @@
+"""What twistd's own options mean for nimd: `--logfile`, `--uid` and `--chroot`.
+
+The public functions take those options, which are empty under `nimd serve`.
+"""
+
+import os
+import pwd
+import stat
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from twisted.python.usage import UsageError
+
+from nimd.daemon.logfiles import Destination, RotatingFile, StandardOutput
+from nimd.records import files
+
+
+def log_destination(twistd: Mapping[str, Any]) -> Destination | None:
+    """Where twistd would log, or None if that is not to a file and is best left to it."""
+    path, foreground = twistd.get("logfile"), twistd.get("nodaemon", True) or twistd.get("debug")
+    if twistd.get("syslog") or twistd.get("logger"):
+        return None
+    if path == "-" or (foreground and not path):
+        return StandardOutput() if foreground else None
+    return RotatingFile(path or "twistd.log")
+
+
+def prepare(twistd: Mapping[str, Any]) -> None:
+    """Do what `--uid` and `--chroot` need and twistd leaves undone."""
+    user = _other_user(twistd.get("uid"))
+    if user:
+        _adopt_home(user.pw_dir)
+    if (jail := twistd.get("chroot")) is not None:
+        try:
+            _make_null_device(Path(jail, "dev/null"))
+            if user:
+                _make_passwd(Path(jail, "etc/passwd"), user)
+        except OSError as error:
+            raise UsageError(f"--chroot: cannot make {error.filename}: {error.strerror}") from None
+
+
+def _other_user(uid: int | None) -> pwd.struct_passwd | None:
+    if uid is None or uid == os.geteuid():
+        return None
+    if os.geteuid() != 0:
+        raise UsageError("only root can use --uid")
+    try:
+        return pwd.getpwuid(uid)
+    except KeyError:
+        raise UsageError(f"--uid: there is no user {uid}") from None
+
+
+def _adopt_home(home: str) -> None:
+    if Path(os.environ.get("XDG_STATE_HOME", "")).is_relative_to(Path.home()):
+        del os.environ["XDG_STATE_HOME"]
+    os.environ["HOME"] = home
+
+
+def _make_null_device(path: Path) -> None:
+    """Twisted opens it to go into the background, and to keep a descriptor in reserve."""
+    if os.path.lexists(path):
+        return
+    path.parent.mkdir(exist_ok=True)
+    try:
+        os.mknod(path, stat.S_IFCHR | 0o666, os.stat(os.devnull).st_rdev)
+        path.open().close()
+    except PermissionError:
+        # No devices are allowed here. Nothing is written to it, so an empty file will do.
+        path.unlink(missing_ok=True)
+        path.touch()
+
+
+def _make_passwd(path: Path, user: pwd.struct_passwd) -> None:
+    """twistd looks the user up again after it has changed root."""
+    if not os.path.lexists(path):
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(f"{user.pw_name}:x:{user.pw_uid}:{user.pw_gid}::/:/bin/false\n")
+
+
+def database_path(twistd: Mapping[str, Any], given: str | None) -> str:
+    """The results file, by a name that still holds when twistd has changed directory or root."""
+    if given == files.MEMORY:
+        return given
+    if (jail := twistd.get("chroot")) is None:
+        return os.path.abspath(os.path.expanduser(given or files.default_path()))
+    if given and (outside := Path(given).resolve()).is_relative_to(Path(jail).resolve()):
+        given = str(outside.relative_to(Path(jail).resolve()))
+    return os.path.join("/", given or "nimd.db")

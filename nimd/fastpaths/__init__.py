@@ -1,0 +1,32 @@
+"""Speed, and nothing else: a reader can skip this package, and `--no-fast-paths` turns it off.
+
+It holds all the code that leans on private names of Twisted or Python. Each part looks for the
+names that it needs, and leaves Twisted's own way in place if they have gone.
+
+- `polling`: the epoll reactor's loop, cut down to the common case.
+- `direct`: a TCP transport that sends a turn's writes in one burst.
+- `accepting`: new connections go straight onto that transport.
+- `log`: lines are gathered, and written from a thread.
+"""
+
+import gc
+from typing import Any
+
+from nimd.fastpaths import accepting, polling
+from nimd.fastpaths.log import GatheredLog
+from nimd.runtime.log import Log
+
+__all__ = ["GatheredLog", "install", "tune_collector"]
+
+
+def install(reactor: Any, port: Any, log: Log) -> None:
+    """Speed up a listening port, and the reactor that serves it."""
+    if polling.install(reactor, log):
+        accepting.install(port, log)
+
+
+def tune_collector() -> None:
+    """The modules never become garbage, and a game's objects die without a collection."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000, 10, 10)

@@ -1,0 +1,158 @@
+"""Signals, a terminal that closes, a stopped process and a stepped clock, with real processes."""
+
+import os
+import re
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing
+
+import pytest
+
+from tests.daemons import NIMD, PATIENCE, TWISTD, Daemon, Peer, finish, free_port, pair, until
+
+pytestmark = pytest.mark.slow
+
+SHUTTING_DOWN = b"0|22|FAIL|41 Shutting Down|"
+UNDER_TWISTD, SERVE = (*TWISTD, "nimd"), (*NIMD, "serve")
+#: The daemon, with a wall clock that is off by the size of the file `step`, less 1000 seconds.
+STEPPED = """
+import os, sys, time
+real = time.time
+time.time = lambda: real() + os.path.getsize("step") - 1000
+from nimd.cli import main
+sys.exit(main())
+"""
+
+
+def stored(tmp_path, column):
+    with closing(sqlite3.connect(tmp_path / "state" / "nimd" / "nimd.db")) as db:
+        return [value for (value,) in db.execute(f"SELECT {column} FROM games")]
+
+
+def waiting_player(daemon):
+    waiting = daemon.connect().open("Cy")
+    waiting.expect(rb"WAIT\|")
+    return waiting
+
+
+@pytest.mark.parametrize(
+    ("command", "number"), [(UNDER_TWISTD, signal.SIGINT), (SERVE, signal.SIGTERM)]
+)
+def test_a_stop_tells_the_waiting_and_lets_games_finish(start, tmp_path, command, number):
+    daemon = start(command=command)
+    players, waiting = daemon.pair(), waiting_player(daemon)
+    daemon.process.send_signal(signal.SIGUSR1)
+    daemon.process.send_signal(number)
+    assert waiting.rest() == SHUTTING_DOWN
+    waiting.close()
+    finish(players)
+    assert daemon.process.wait(PATIENCE) == 0
+    assert stored(tmp_path, "reason") == ["last-stone"]
+    assert re.search("Ada beats Ben.*stopped", daemon.log(), re.DOTALL)
+
+
+@pytest.mark.parametrize(("command", "seconds"), [(SERVE, 0.1), (UNDER_TWISTD, 600)])
+def test_the_drain_timeout_or_a_second_signal_aborts_games(start, tmp_path, command, seconds):
+    daemon = start("--drain-timeout", seconds, command=command)
+    players = daemon.pair()
+    daemon.process.terminate()
+    if seconds == 600:
+        daemon.logged("stopping")
+        with pytest.raises(ConnectionRefusedError):
+            daemon.connect()
+        daemon.process.terminate()
+    assert [player.rest() for player in players] == [SHUTTING_DOWN] * 2
+    daemon.close_peers()
+    assert daemon.process.wait(PATIENCE) == 0
+    assert stored(tmp_path, "reason") == ["aborted"]
+
+
+def test_a_terminal_that_closes_stops_it_and_cuts_no_game_off(start, tmp_path):
+    ours, theirs = os.openpty()
+    name, log = os.ttyname(theirs), tmp_path / "told.log"
+    daemon = start(
+        command=(*TWISTD, "--logfile", log, "nimd"),
+        log_path=log,
+        start_new_session=True,
+        preexec_fn=lambda: os.close(os.open(name, os.O_RDWR)),
+    )
+    players, waiting = daemon.pair(), waiting_player(daemon)
+    os.close(theirs)
+    os.close(ours)
+    assert waiting.rest() == SHUTTING_DOWN
+    waiting.close()
+    daemon.process.send_signal(signal.SIGHUP)  # A shell passes its own on.
+    finish(players)
+    assert daemon.process.wait(PATIENCE) == 0
+    assert stored(tmp_path, "reason") == ["last-stone"]
+
+
+def test_under_nohup_a_hang_up_only_opens_the_log_again(start):
+    daemon = start(command=("nohup", *SERVE), stdin=subprocess.DEVNULL)
+    port, players = daemon.port(), daemon.pair()
+    daemon.logged("game 1")
+    daemon.log_path.rename(daemon.log_path.with_suffix(".1"))
+    daemon.process.send_signal(signal.SIGHUP)
+    until(daemon.log_path.exists)
+    finish(players)
+    finish(pair(lambda: Peer.to(port), "Cy", "Di"))
+    assert daemon.logged("Cy beats Di") and "stopping" not in daemon.log()
+
+
+def test_in_the_background_either_signal_opens_a_moved_log_again(tmp_path):
+    log, pid_file = tmp_path / "twistd.log", tmp_path / "twistd.pid"
+    command = [TWISTD[0], "nimd", "--port", "0", "--interface", "127.0.0.1"]
+    subprocess.run(command, cwd=tmp_path, check=True, timeout=PATIENCE)
+    pid = int(pid_file.read_text())
+    try:
+        port = until(lambda: re.search(r"listening on \S+:(\d+)", log.read_text()))[1]
+        for number in (signal.SIGHUP, signal.SIGUSR1):
+            log.rename(tmp_path / number.name)
+            os.kill(pid, number)
+            until(log.exists)
+        finish(pair(lambda: Peer.to(int(port))))
+    finally:
+        os.kill(pid, signal.SIGTERM)
+    until(lambda: not pid_file.exists())
+    assert "Ada beats Ben" in log.read_text() and "#error" not in log.read_text()
+
+
+@pytest.mark.parametrize(
+    ("command", "pipe"),
+    [(UNDER_TWISTD, "never read"), (SERVE, "closed"), ((*SERVE, "--no-fast-paths"), "closed")],
+)
+def test_a_bad_log_pipe_stops_neither_play_nor_the_exit(tmp_path, command, pipe):
+    port = free_port()
+    how = {"stdout": subprocess.PIPE, "pipesize": 4096}
+    daemon = Daemon(tmp_path, "--port", port, command=command, **how)
+    with daemon.process.stdout as output:
+        try:
+            until(lambda: b"is ready" in output.readline())
+            if pipe == "closed":
+                output.close()
+            for _ in range(10):
+                finish(pair(lambda: Peer.to(port)))
+            assert daemon.stop() == 0 and daemon.log() == ""
+        finally:
+            daemon.kill()
+
+
+def test_time_is_neither_the_walls_nor_charged_while_stopped(start, tmp_path):
+    step = tmp_path / "step"
+    step.write_bytes(bytes(1000))
+    daemon = start("--move-timeout", 1, command=(sys.executable, "-c", STEPPED, "serve"))
+    players = daemon.pair()
+    os.truncate(step, 1600)
+    daemon.process.send_signal(signal.SIGSTOP)
+    time.sleep(1.1)
+    daemon.process.send_signal(signal.SIGCONT)
+    finish(players)
+    _, ben = daemon.pair()
+    os.truncate(step, 400)
+    assert ben.expect(rb"OVER\|2\|.*Forfeit")
+    stamp = daemon.logged(r"(\S+) .*game 2: Ben")[1]
+    logged = time.mktime(time.strptime(stamp[:19], "%Y-%m-%dT%H:%M:%S"))
+    assert abs(logged + 600 - time.time()) < 100
