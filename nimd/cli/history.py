@@ -1,40 +1,59 @@
 """`nimd history`: finished games, newest first."""
 
+import argparse
+import sqlite3
 from datetime import datetime
 from itertools import islice
 
 from nimd.cli import listing, tables
 from nimd.cli.arguments import Parser, player_name
-from nimd.records import queries
-from nimd.records.rows import Row, history_row
+from nimd.records import lookup, queries
+from nimd.records.rows import Row, history_row, read_time
 
 
 def main(arguments: list[str]) -> int:
     parser = Parser("history", "Finished games, newest first.")
     parser.add_argument("name", metavar="NAME", nargs="?", type=player_name, help="one player's")
     listing.add_list_options(parser, game=None)
+    parser.add_argument(
+        "--since", metavar="WHEN", type=_time, help="such as 2026-09-01 or 2026-09-01T14:30"
+    )
     options = parser.parse_args(arguments)
     with listing.database(options.db) as db:
-        if not queries.history(db, None, None, 1):
-            nothing = listing.no_games(options.db)
-        elif options.name is None:
-            nothing = f"No games of {options.game} yet."
-        else:
-            nothing = f"No games found for {options.name!r}. Letter case matters in a name."
-        results = queries.whole_history(db, options.name, options.game)
+        name = options.name and lookup.stored_name(db, options.name)
+        results = queries.whole_history(db, name, options.game, options.since)
         tables.show(
             options,
             map(history_row, islice(results, options.limit or None)),
             fields=(
                 *("id", "game", "first", "second", "winner", "reason"),
-                *("started", "ended", "unrated"),
+                *("started", "ended", "unrated", "tournament"),
             ),
             headings=(">Id", "Ended", "Game", "Players", "Winner", "Reason", "Unrated"),
             cells=_cells,
-            nothing=nothing,
+            nothing=_why_none(db, name, options),
             flatten=_flatten,
         )
     return 0
+
+
+def _time(text: str) -> float:
+    try:
+        return read_time(text, zone=None)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _why_none(db: sqlite3.Connection, name: str | None, options: argparse.Namespace) -> str:
+    if not queries.history(db, None, None, 1):
+        return listing.no_games(options.db)
+    if name is not None and not queries.history(db, name, None, 1):
+        similar = " or ".join(map(repr, lookup.similar_names(db, name)))
+        hint = f"Did you mean {similar}?" if similar else "nimd history lists everyone's."
+        return f"No games found for {name!r}. {hint}"
+    of = f" of {options.game}" if options.game else ""
+    by = f" for {name!r}" if name else ""
+    return f"No games{of}{by} {'yet' if options.since is None else 'since then'}."
 
 
 def _flatten(row: Row) -> Row:

@@ -9,9 +9,12 @@ from nimd.records.rows import Row, leaderboard_rows
 def main(arguments: list[str]) -> int:
     parser = Parser("leaderboard", "The best-rated players, with their rated games.")
     listing.add_list_options(parser, game="nim")
+    parser.add_argument(
+        "--by", choices=queries.ORDERS, default="rating", type=str.lower, help="default: rating"
+    )
     options = parser.parse_args(arguments)
     with listing.database(options.db) as db:
-        standings = queries.leaderboard(db, options.game, options.limit)
+        standings = queries.leaderboard(db, options.game, options.limit, by=options.by)
         if queries.history(db, None, None, 1):
             nothing = (
                 f"No rated games of {options.game} yet. nimd history says why a game is unrated,"
@@ -22,8 +25,8 @@ def main(arguments: list[str]) -> int:
     tables.show(
         options,
         leaderboard_rows(standings),
-        fields=("rank", "game", "name", "rating", "wins", "losses", "draws"),
-        headings=(">#", "Name", ">Rating", ">Won", ">Lost", ">Drawn"),
+        fields=("rank", "game", "name", "rating", "wins", "losses", "draws", "accuracy", "claimed"),
+        headings=(">#", "Name", ">Rating", ">Won", ">Lost", ">Drawn", ">Accuracy", ""),
         cells=_cells,
         nothing=nothing,
     )
@@ -32,4 +35,5 @@ def main(arguments: list[str]) -> int:
 
 def _cells(row: Row) -> list[str]:
     counts = (str(row[field]) for field in ("wins", "losses", "draws"))
-    return [str(row["rank"]), row["name"], f"{row['rating']:.1f}", *counts]
+    figures = [f"{row['rating']:.1f}", *counts, tables.percent(row["accuracy"])]
+    return [str(row["rank"]), row["name"], *figures, "claimed" if row["claimed"] else ""]

@@ -6,9 +6,10 @@ from datetime import datetime
 
 from nimd.cli import listing
 from nimd.cli.arguments import Failed, Parser, whole_number
+from nimd.cli.tables import percent
 from nimd.core.names import printable
 from nimd.core.result import Result
-from nimd.games import Position
+from nimd.games import Position, accuracy
 from nimd.games.rules import WON
 from nimd.games.strategy import replay
 from nimd.records import queries
@@ -44,6 +45,11 @@ def _story(result: Result) -> Iterator[str]:
             line += f"  <-- throws away a {'won' if step.before.value == WON else 'drawn'} game"
         yield line
         yield from _picture(step.after)
+    tallies = accuracy.tally(result.opening, result.moves)
+    for name, (decisions, correct) in zip(result.players, tallies, strict=True):
+        share = percent(accuracy.share(decisions, correct))
+        figure = f"{share} ({correct} right of {decisions})" if decisions else "no decision to make"
+        yield f"Accuracy of {name}: {figure}"
     yield result.summary() + (f"; unrated ({result.unrated})" if result.unrated else "")
 
 

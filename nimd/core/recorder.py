@@ -16,6 +16,9 @@ class Standing(NamedTuple):
     wins: int
     losses: int
     draws: int
+    #: The share of its decisions that were right; None until it has made one.
+    accuracy: float | None = None
+    claimed: bool = False
 
 
 class RecordsUnavailable(Exception):

@@ -1,5 +1,6 @@
 """Finding and opening the database, and refusing a file that should be left alone."""
 
+import itertools
 import os
 import sqlite3
 import time
@@ -8,7 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from nimd.core.recorder import RecordsUnavailable
-from nimd.records import schema
+from nimd.records import migration, schema, sql
 
 MEMORY = ":memory:"
 #: A file up to this size is checked page by page at start; a larger one, at the ends of each table.
@@ -32,6 +33,19 @@ def default_path() -> str:
     if not os.path.isabs(home):
         home = os.path.expanduser("~/.local/state")
     return os.path.join(home, "nimd", "nimd.db")
+
+
+def side_files(path: Path) -> tuple[Path, Path]:
+    """SQLite's write-ahead log, and its index of it."""
+    return Path(f"{path}-wal"), Path(f"{path}-shm")
+
+
+def name_beside(path: Path, label: str) -> Path:
+    """An unused name, such as nimd.LABEL-20260901-143000.db for nimd.db."""
+    stem = f"{path.stem}.{label}-{time.strftime('%Y%m%d-%H%M%S')}"
+    endings = (f"-{number}" if number > 1 else "" for number in itertools.count(1))
+    names = (path.with_name(stem + ending + path.suffix) for ending in endings)
+    return next(name for name in names if not (name.exists() or side_files(name)[0].exists()))
 
 
 @contextmanager
@@ -64,8 +78,9 @@ def open_to_read(path: str) -> sqlite3.Connection | None:
             mode = "immutable=1"
         db = _connect(f"{file.as_uri()}?{mode}", uri=True)
         try:
-            db.execute("PRAGMA query_only = ON")
             if _is_ours(db, path):
+                migration.present_as_current(db)
+                db.execute("PRAGMA query_only = ON")
                 return db
         except BaseException:
             db.close()
@@ -74,7 +89,7 @@ def open_to_read(path: str) -> sqlite3.Connection | None:
         return None
 
 
-def open_to_write(path: str) -> sqlite3.Connection:
+def open_to_write(path: str, report: migration.Report = lambda line: None) -> sqlite3.Connection:
     """Create or migrate the database. A file that is refused has not been written to."""
     with explained(path):
         if path != MEMORY:
@@ -91,7 +106,9 @@ def open_to_write(path: str) -> sqlite3.Connection:
             db.execute("PRAGMA synchronous = NORMAL")
             db.execute("PRAGMA wal_autocheckpoint = 4000")
             db.execute(f"PRAGMA journal_size_limit = {32 * 1024 * 1024}")
-            schema.migrate(db)
+            # What is deleted is overwritten, so that a forgotten name leaves no old copies.
+            db.execute("PRAGMA secure_delete = ON")
+            migration.migrate(db, report)
         except BaseException:
             db.close()
             raise
@@ -130,7 +147,7 @@ def _check_sound(db: sqlite3.Connection, path: str) -> None:
             raise RecordsUnavailable(f"{path} is damaged: {verdict.splitlines()[-1]}")
     for table, column in _ENDS:
         for order in ("ASC", "DESC"):
-            db.execute(f"SELECT * FROM {table} ORDER BY {column} {order} LIMIT 1").fetchall()
+            db.execute(f"SELECT * FROM main.{table} ORDER BY {column} {order} LIMIT 1").fetchall()
 
 
 def _use_wal(db: sqlite3.Connection) -> None:
@@ -141,6 +158,6 @@ def _use_wal(db: sqlite3.Connection) -> None:
             db.execute("PRAGMA journal_mode = WAL")
             return
         except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+            if not sql.is_busy(error) or time.monotonic() > deadline:
                 raise
             time.sleep(0.01)

@@ -10,18 +10,22 @@ from twisted.internet.defer import Deferred
 BLOCK = 1000
 
 
+def spare(number: int) -> int:
+    """An id above 2**52: out of reach of counting, and still exact in JavaScript."""
+    return 2**52 + number % 2**51
+
+
 class Ids:
     """Takes ids from a block reserved in the database, and asks for the next in good time.
 
-    If the database fails for so long that they run out, play goes on with ids from a random place
-    above 2**52: out of reach of counting, and still exact in JavaScript.
+    If the database fails for so long that they run out, play goes on with spare ones.
     """
 
     def __init__(self, reserve: Callable[[], Deferred[range]]) -> None:
         self._reserve = reserve
         self._blocks: list[range] = []
         self._asking = False
-        self._spare = itertools.count(2**52 + secrets.randbelow(2**51))
+        self._spare = itertools.count(spare(secrets.randbits(64)))
 
     @property
     def unused(self) -> list[range]:
@@ -30,6 +34,14 @@ class Ids:
 
     def add(self, block: range) -> None:
         self._blocks.append(block)
+
+    def renew(self) -> None:
+        """Change to ids from another file, in which the ones at hand may be taken."""
+
+        def replace(block: range) -> None:
+            self._blocks = [block]
+
+        self._reserve().addCallback(replace).addBoth(self._answered)
 
     def take(self) -> int:
         blocks = self._blocks

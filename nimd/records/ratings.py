@@ -1,13 +1,17 @@
 """Ratings: openskill's Plackett-Luce model, with its default parameters."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
-from openskill.models import PlackettLuce, PlackettLuceRating
+from openskill.models import PlackettLuce
+
+from nimd.games.accuracy import Tally
 
 _MODEL = PlackettLuce()
 
 
 class Skill(NamedTuple):
+    """All that a name's rated games of one game have shown."""
+
     #: mu - 3 sigma: what the player is almost surely worth. It starts at 0.
     rating: float = 0.0
     mu: float = _MODEL.mu
@@ -15,35 +19,31 @@ class Skill(NamedTuple):
     wins: int = 0
     losses: int = 0
     draws: int = 0
+    decisions: int = 0
+    correct: int = 0
 
 
-class Rater:
-    """Speed: one pair of openskill's ratings serves many games, and is never copied.
-
-    Each new rating draws a random id. That is a system call, and so, on the database's thread, a
-    wait to get the interpreter back from the reactor.
-    """
-
-    def __init__(self) -> None:
-        self._teams = _Uncopied([[_MODEL.rating()], [_MODEL.rating()]])
-
-    def rate(self, first: Skill, second: Skill, winner: int | None) -> tuple[Skill, Skill]:
-        """Both players' skills after a game."""
-        if winner == 1:
-            second, first = self.rate(second, first, 0)
-            return first, second
-        drawn, won = winner is None, winner is not None
-        [a], [b] = self._teams
-        a.mu, a.sigma, b.mu, b.sigma = first.mu, first.sigma, second.mu, second.sigma
-        [a], [b] = _MODEL.rate(self._teams, ranks=[0, 0] if drawn else None)
-        return (
-            Skill(a.ordinal(), a.mu, a.sigma, first.wins + won, first.losses, first.draws + drawn),
-            Skill(
-                b.ordinal(), b.mu, b.sigma, second.wins, second.losses + won, second.draws + drawn
-            ),
+def rate(
+    skills: tuple[Skill, Skill], winner: int | None, tallies: tuple[Tally, Tally]
+) -> list[Skill]:
+    """Both players' skills after a game."""
+    teams = [[_MODEL.rating(skill.mu, skill.sigma)] for skill in skills]
+    if winner is None:
+        rated = _MODEL.rate(teams, ranks=[0, 0])
+    else:
+        # Speed: with no ranks, openskill takes the first for the winner and sorts nothing.
+        order = -1 if winner else 1
+        rated = _MODEL.rate(teams[::order])[::order]
+    return [
+        Skill(
+            new.ordinal(),
+            new.mu,
+            new.sigma,
+            old.wins + (winner == seat),
+            old.losses + (winner == 1 - seat),
+            old.draws + (winner is None),
+            old.decisions + tally.decisions,
+            old.correct + tally.correct,
         )
-
-
-class _Uncopied(list[list[PlackettLuceRating]]):
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
+        for seat, (old, [new], tally) in enumerate(zip(skills, rated, tallies, strict=True))
+    ]

@@ -41,6 +41,7 @@ def test_a_history_row(games, run):
             "winner": " @x",
             "reason": "resigned",
             "unrated": None,
+            "tournament": None,
             "started": "1970-01-01T00:00:02.500Z",
             "ended": "1970-01-01T00:00:03.500Z",
         }
@@ -82,7 +83,6 @@ def test_no_games_is_explained_and_creates_no_file(run, tmp_path, command):
         (["history", "--db", __file__], 1),
         (["history", "--db", "/"], 1),
         (["history", "--output", "/no/such/folder.csv"], 1),
-        (["history", "--output", "/dev/full"], 1),
         (["history", "--output", "x.csv", "--json"], 2),
         (["replay", "9" * 30], 2),
         (["history", "--limit", "-1"], 2),

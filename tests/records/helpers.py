@@ -1,8 +1,11 @@
+from random import Random
+
 from twisted.internet.defer import Deferred
 from twisted.python.failure import Failure
 
-from nimd.core.result import Result
-from nimd.games import Nim, Reason, TicTacToe
+from nimd.core.result import Result, Unrated
+from nimd.games import GAMES, Nim, Reason, TicTacToe, choose_move
+from nimd.records import ledger
 
 SHORT_MOVES = tuple((pile, 2 * pile + 1) for pile in range(5))
 
@@ -11,6 +14,43 @@ def result(id, first="Ada", second="Ben", winner=0, game="nim", unrated=None):
     opening, moves = (Nim(), SHORT_MOVES) if game == "nim" else (TicTacToe(), ((0, 0), (1, 1)))
     reason = Reason.AGREED if winner is None else Reason.RESIGNED
     return Result(id, opening, (first, second), moves, id + 0.5, id + 1.5, winner, reason, unrated)
+
+
+def played(id, players, opening, choose):
+    """A whole game, in which `choose(position, name)` gives each move."""
+    position, moves = opening, []
+    while not position.ending:
+        moves.append(choose(position, players[len(moves) % 2]))
+        position = position.play(moves[-1])
+    winner = None if position.ending is Reason.FULL_GRID else (len(moves) - 1) % 2
+    return Result(
+        id, opening, tuple(players), tuple(moves), id, id + 1, winner, position.ending, None
+    )
+
+
+def random_results(count, names="ABCDE"):
+    """Of both games, some of them unrated, with their ids and their times in no order."""
+    random = Random(1)
+
+    def choose(position, name):
+        return choose_move(position, "easy", random)
+
+    kinds = [played(0, "AB", kind(), choose) for kind in GAMES.values() for _ in range(15)]
+    return [
+        random.choice(kinds)._replace(
+            id=id,
+            players=tuple(random.sample(names, 2)),
+            started=id,
+            ended=id + 1,
+            unrated=random.choice([None, None, Unrated.HOUSE_BOT]),
+        )
+        for id in random.sample(range(10 * count), count)
+    ]
+
+
+def write_all(db, results):
+    for start in range(0, len(results), ledger.MAX_AT_ONCE):
+        ledger.write(db, results[start : start + ledger.MAX_AT_ONCE])
 
 
 class InlineWorker:

@@ -9,6 +9,8 @@ import pytest
 
 from tests.daemons import SHORT_GAME, Peer, nimd, until
 
+pytestmark = pytest.mark.slow
+
 
 def history(path):
     return json.loads(nimd("history", "--db", path, "--json", "--limit", 0).stdout)

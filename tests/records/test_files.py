@@ -7,11 +7,9 @@ from pathlib import Path
 import pytest
 
 from nimd.core.recorder import RecordsUnavailable
-from nimd.games import GAMES
-from nimd.records import files, ledger, queries, rows, schema
+from nimd.records import files, ledger, schema
 from tests.records.helpers import result
-
-FIXTURES = Path(__file__).with_name("fixtures")
+from tests.records.write_fixture import FIXTURES, contents
 
 
 @pytest.fixture
@@ -20,10 +18,14 @@ def path(tmp_path):
     return Path(shutil.copy(FIXTURES / "v1.db", tmp_path / "odd ?name#.db"))
 
 
-def contents(db):
-    standings = [rows.leaderboard_rows(queries.leaderboard(db, game, 0)) for game in GAMES]
-    games = [*map(rows.replay_row, queries.whole_history(db, None, None))]
-    return {"games": games, "standings": standings}
+def without(keys, value):
+    if isinstance(value, dict):
+        return {key: without(keys, item) for key, item in value.items() if key not in keys}
+    return [without(keys, item) for item in value] if isinstance(value, list) else value
+
+
+def as_in_version_1(db):
+    return without({"accuracy", "claimed", "claims", "decision", "tournament"}, contents(db))
 
 
 def run_sql(path, script):
@@ -34,8 +36,26 @@ def run_sql(path, script):
 @pytest.mark.parametrize("opener", [files.open_to_read, files.open_to_write])
 def test_version_1_opens_whole(path, opener):
     with closing(opener(str(path))) as db:
-        assert contents(db) == json.loads((FIXTURES / "v1.json").read_text())
+        assert as_in_version_1(db) == json.loads((FIXTURES / "v1.json").read_text())
     assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("opener", [files.open_to_read, files.open_to_write])
+def test_version_2_opens_whole(path, opener):
+    shutil.copy(FIXTURES / "v2.db", path)
+    with closing(opener(str(path))) as db:
+        assert contents(db) == json.loads((FIXTURES / "v2.json").read_text())
+
+
+def test_the_latest_fixture_has_the_tables_that_a_new_file_gets(path, db):
+    shutil.copy(FIXTURES / f"v{len(schema.MIGRATIONS)}.db", path)
+    query = "SELECT sql FROM sqlite_master ORDER BY name"
+
+    def layout(db):
+        return [str(row[0]).split() for row in db.execute(query)]
+
+    with closing(files.open_to_read(str(path))) as fixture:
+        assert layout(fixture) == layout(db)
 
 
 def test_a_migration_runs_wholly_or_not_at_all(path, monkeypatch):
@@ -46,7 +66,7 @@ def test_a_migration_runs_wholly_or_not_at_all(path, monkeypatch):
     schema.MIGRATIONS.pop()
     with closing(files.open_to_write(str(path))) as db:
         assert schema.version(db) == len(schema.MIGRATIONS)
-        assert contents(db) == json.loads((FIXTURES / "v1.json").read_text())
+        assert as_in_version_1(db) == json.loads((FIXTURES / "v1.json").read_text())
         ledger.write(db, [result(1000)])
 
 

@@ -1,38 +1,13 @@
+import sqlite3
 from collections import Counter, defaultdict
 from contextlib import closing
-from random import Random
 
 import pytest
 from openskill.models import PlackettLuce
 
-from nimd.core.result import Unrated
-from nimd.records import files, ledger, queries
-from tests.records.helpers import result
-
-
-@pytest.fixture
-def db(tmp_path):
-    with closing(files.open_to_write(str(tmp_path / "nimd.db"))) as db:
-        yield db
-
-
-def random_results(count, names="ABCDE"):
-    random = Random(1)
-    return [
-        result(
-            id,
-            *random.sample(names, 2),
-            winner=random.choice([0, 1, None]),
-            game=random.choice(["nim", "tictactoe"]),
-            unrated=random.choice([None, None, Unrated.HOUSE_BOT]),
-        )
-        for id in random.sample(range(10 * count), count)
-    ]
-
-
-def write_all(db, results):
-    for start in range(0, len(results), ledger.MAX_AT_ONCE):
-        ledger.write(db, results[start : start + ledger.MAX_AT_ONCE])
+from nimd.games import accuracy
+from nimd.records import claims, files, ledger, queries, sql
+from tests.records.helpers import random_results, result
 
 
 def test_standings_equal_a_replay_of_the_games_though_two_daemons_write(db, tmp_path):
@@ -48,7 +23,9 @@ def test_standings_equal_a_replay_of_the_games_though_two_daemons_write(db, tmp_
         keys = [(each.opening.game, name) for name in each.players]
         ranks = {0: [0, 1], 1: [1, 0], None: [0, 0]}[each.winner]
         rated = model.rate([[ratings[key]] for key in keys], ranks=ranks)
-        for key, [rating], rank in zip(keys, rated, ranks, strict=True):
+        tallies = accuracy.tally(each.opening, each.moves)
+        for key, [rating], rank, tally in zip(keys, rated, ranks, tallies, strict=True):
+            counts.update({(key, kind): count for kind, count in tally._asdict().items()})
             ratings[key] = rating
             counts[key, "draws" if each.winner is None else "losses" if rank else "wins"] += 1
     rows = queries.leaderboard(db, "nim", 0) + queries.leaderboard(db, "tictactoe", 0)
@@ -56,7 +33,8 @@ def test_standings_equal_a_replay_of_the_games_though_two_daemons_write(db, tmp_
     for row in rows:
         key = row.game, row.name
         assert row.rating == pytest.approx(ratings[key].ordinal(), abs=1e-9)
-        assert row[3:] == tuple(counts[key, kind] for kind in ("wins", "losses", "draws"))
+        assert row[3:6] == tuple(counts[key, kind] for kind in ("wins", "losses", "draws"))
+        assert row.accuracy == counts[key, "correct"] / counts[key, "decisions"]
         assert queries.recent_ratings(db, *key, 50)[-1][1] == row.rating
 
 
@@ -66,32 +44,49 @@ def test_writing_a_result_again_does_not_count_it_twice(db):
     assert queries.standing(db, "nim", "Ada").wins == 2
 
 
-@pytest.mark.parametrize("name", [None, "A", "nobody"])
-@pytest.mark.parametrize("game", [None, "nim"])
-def test_history_is_filtered_and_paged_newest_first(db, name, game):
-    results = random_results(500)
-    write_all(db, results)
-    assert list(queries.whole_history(db, name, game)) == [
-        each
-        for each in reversed(results)
-        if name in (None, *each.players) and game in (None, each.opening.game)
-    ]
+def test_a_game_whose_id_is_taken_is_kept_under_another_and_only_once(db):
+    ledger.write(db, [result(1)])
+    batch = [result(1, "Cy", "Di"), result(2), result(2, "Ed", "Flo")]
+    renumbered = ledger.write(db, batch)
+    assert [wanted for wanted, _ in renumbered] == [1, 2]
+    assert ledger.write(db, batch) == renumbered
+    assert [queries.result(db, id).players[0] for _, id in renumbered] == ["Cy", "Ed"]
+    assert [queries.standing(db, "nim", name).wins for name in ("Ada", "Cy", "Ed")] == [2, 1, 1]
 
 
-def test_no_query_does_more_work_when_more_is_stored(db):
-    def steps():
-        count = []
-        db.set_progress_handler(lambda: count.append(1), 1)
-        queries.leaderboard(db, "nim", 5)
-        for name in (None, "A"):
-            for game in (None, "tictactoe"):
-                queries.history(db, name, game, 5)
-        queries.recent_ratings(db, "nim", "A", 5)
-        db.set_progress_handler(None, 1)
-        return len(count)
+def test_a_batch_fits_an_sqlite_that_takes_few_values_at_once(db):
+    db.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 130)
+    results = [result(id, f"a{id}", f"b{id}")._replace(tournament=7) for id in range(60)]
+    ledger.write(db, results)
+    assert [queries.history(db, f"b{id}", None, 9)[0] for id in range(60)] == results
 
-    results = random_results(3000, ["A"] * 1 + [*map(str, range(9))])
-    write_all(db, results[:200])
-    few = steps()
-    write_all(db, results[200:])
-    assert steps() < few * 1.2
+
+ADA, BEN = claims.Claim("Ada", "ada", "1"), claims.Claim("Ben", "ben", "2")
+
+
+def test_a_claim_keeps_its_key_unless_it_is_replaced(db):
+    again = claims.Claim("ADA", "ada", "3")
+    assert claims.add(db, [ADA]) == [ADA]
+    assert claims.add(db, [again, BEN]) == [BEN] and claims.load(db) == [ADA, BEN]
+    assert claims.add(db, [again], replace=True) == [again] and claims.load(db) == [again, BEN]
+
+
+def test_claims_are_added_all_or_none_even_inside_a_transaction(db):
+    with sql.transaction(db):
+        claims.add(db, [ADA])
+        with pytest.raises(sqlite3.Error):
+            claims.add(db, [BEN, ("too", "short")])
+    assert claims.load(db) == [ADA]
+
+
+def test_the_revision_changes_with_every_change_and_never_returns_to_nothing(db):
+    seen = [claims.revision(db)]
+    for change in (
+        lambda: claims.add(db, [ADA]),
+        lambda: claims.add(db, [ADA._replace(key_hash="9")], replace=True),
+        lambda: claims.release(db, "ada"),
+    ):
+        assert change()
+        seen.append(claims.revision(db))
+    assert seen[0] == 0 and seen == sorted(set(seen))
+    assert claims.release(db, "ada") is None and claims.revision(db) == seen[-1]

@@ -6,9 +6,12 @@ from twisted.internet.defer import ensureDeferred
 from twisted.internet.task import Clock
 
 from nimd.core.recorder import RecordsUnavailable
-from nimd.records import ids, queries
+from nimd.records import claims, database, ids, open_file, queries, reading
 from nimd.records import store as store_module
-from nimd.records.store import GATHER_SECONDS, PATIENCE_SECONDS, RETRY_SECONDS, Store
+from nimd.records.announcer import TIMEOUT_SECONDS
+from nimd.records.backlog import GATHER_SECONDS, RETRY_SECONDS
+from nimd.records.forgetting import forget
+from nimd.records.store import Store
 from tests.records.helpers import InlineWorker, result
 from tests.world import KeptLog
 
@@ -40,7 +43,7 @@ class Rig:
 
 @pytest.fixture
 def rig(tmp_path, monkeypatch):
-    monkeypatch.setattr(store_module, "LOCK_WAIT_MILLISECONDS", 0)
+    monkeypatch.setattr(open_file, "LOCK_WAIT_MILLISECONDS", 0)
     return Rig(str(tmp_path / "nimd.db"))
 
 
@@ -79,7 +82,7 @@ def test_a_brief_lock_delays_the_announcement_and_keeps_the_promise(rig):
 def test_a_long_lock_stops_no_game_is_logged_once_and_loses_nothing(rig):
     with rig.lock():
         rig.record(1)
-        rig.clock.advance(PATIENCE_SECONDS)
+        rig.clock.advance(TIMEOUT_SECONDS)
         rig.record(2)
         rig.clock.pump([RETRY_SECONDS] * 2)
         assert rig.told == [1, 2] and rig.store.unwritten == 2
@@ -93,7 +96,7 @@ def test_a_long_lock_stops_no_game_is_logged_once_and_loses_nothing(rig):
 def test_a_hung_disk_stops_no_game(rig):
     rig.worker.stuck = True
     rig.record(1)
-    rig.clock.advance(PATIENCE_SECONDS)
+    rig.clock.advance(TIMEOUT_SECONDS)
     assert rig.told == [1] and rig.log.lines("too slow")
     rig.worker.finish()
     assert rig.told == rig.stored() == [1]
@@ -104,7 +107,7 @@ def test_the_queue_is_bounded_and_what_is_dropped_is_counted(rig, monkeypatch):
     with rig.lock():
         for id in range(103):
             rig.record(id)
-        rig.clock.advance(PATIENCE_SECONDS)
+        rig.clock.advance(TIMEOUT_SECONDS)
     rig.close()
     assert sorted(rig.told) == [*range(103)] and rig.stored() == [*range(100)]
     assert rig.log.lines("3 results were dropped")
@@ -137,7 +140,7 @@ def test_ids_never_run_out_and_a_locked_file_does_not_prevent_a_start(rig):
 
 
 def test_a_database_in_memory_does_not_grow_for_ever(monkeypatch):
-    monkeypatch.setattr(store_module, "MAX_IN_MEMORY", 3)
+    monkeypatch.setattr(database, "MAX_IN_MEMORY", 3)
     rig = Rig(":memory:")
     for id in range(5):
         rig.record(id)
@@ -163,3 +166,93 @@ def test_a_close_that_is_waiting_for_a_lock_can_be_hurried(rig):
         assert not closed.called
         rig.clock.pump([0.1] * 6)
         assert closed.called and rig.log.lines("1 results could not be stored")
+
+
+def outcome(coroutine):
+    """A list that gets what the coroutine returns or raises."""
+    outcomes = []
+    ensureDeferred(coroutine).addCallbacks(outcomes.append, lambda f: outcomes.append(f.value))
+    return outcomes
+
+
+def count_games(db):
+    return db.execute("SELECT count(*) FROM games").fetchone()[0]
+
+
+def claim_ada(db):
+    return len(claims.add(db, [("Ada", "ada", "hash")]))
+
+
+def test_reads_are_capped_and_a_finished_one_makes_room(rig, monkeypatch):
+    monkeypatch.setattr(reading, "MAX_WAITING", 2)
+    rig.worker.stuck = True
+    first, second, [third] = (outcome(rig.store.read(count_games)) for _ in range(3))
+    assert "too many" in str(third)
+    rig.worker.finish()
+    outcome(rig.store.read(lambda db: 1 / 0))
+    assert first == second == [0]
+    assert [outcome(rig.store.read(count_games)) for _ in range(3)] == [[0]] * 3
+
+
+def test_a_job_runs_after_earlier_results_and_before_later_ones(rig):
+    with rig.lock():
+        for id in range(70):
+            rig.record(id)
+        counted, flushed = outcome(rig.store.write(count_games)), outcome(rig.store.flush())
+        rig.record(70)
+        assert counted == flushed == []
+    rig.clock.advance(RETRY_SECONDS)
+    assert (counted, flushed, len(rig.stored())) == ([70], [None], 71)
+
+
+def test_a_job_that_raises_changes_nothing_and_holds_nothing_up(rig):
+    [bug] = outcome(rig.store.write(lambda db: claim_ada(db) / 0))
+    [error] = outcome(rig.store.write(lambda db: claim_ada(db) and db.execute("NONSENSE")))
+    assert (type(bug), type(error)) == (ZeroDivisionError, RecordsUnavailable)
+    assert outcome(rig.store.write(claim_ada)) == [1]
+
+
+def test_a_job_outlasts_a_brief_lock_and_is_never_run_once_it_has_been_given_up(rig):
+    with rig.lock():
+        late = outcome(rig.store.write(claim_ada))
+        rig.clock.pump([1] * (store_module.WRITE_SECONDS - 1))
+        patient = outcome(rig.store.write(claims.load))
+        rig.clock.advance(1)
+        assert type(late[0]) is RecordsUnavailable
+    rig.clock.advance(1)
+    assert patient == [[]] and not rig.log.lines("cannot store")
+
+
+def test_a_job_that_has_begun_is_waited_for(rig):
+    rig.worker.stuck = True
+    slow = outcome(rig.store.write(claim_ada))
+    rig.clock.pump([store_module.WRITE_SECONDS] * 2)
+    rig.worker.finish()
+    assert slow == [1]
+
+
+def test_jobs_are_capped_and_refused_after_closing(rig, monkeypatch):
+    monkeypatch.setattr(store_module, "MAX_JOBS_WAITING", 1)
+    with rig.lock():
+        waiting, [refused] = outcome(rig.store.write(claim_ada)), outcome(rig.store.flush())
+    rig.close()
+    assert waiting == [1] and "too many" in str(refused)
+    assert "closed" in str(outcome(rig.store.flush())[0])
+
+
+def test_forgetting_takes_in_results_that_were_still_waiting(rig):
+    rig.worker.stuck = True
+    rig.record(1)
+    rig.record(2)
+    forgotten = outcome(rig.store.write(lambda db: forget(db, "Ada")))
+    rig.worker.finish()
+    assert forgotten == [(2, False, True)]
+
+
+def test_two_games_with_one_id_are_both_stored_and_announced_and_it_is_logged(rig):
+    rig.worker.stuck = True
+    rig.record(1)
+    rig.store.record(result(1, "Cy", "Di"), lambda: rig.told.append("other"), more_coming=False)
+    rig.worker.finish()
+    assert set(rig.told) == {1, "other"}
+    assert rig.log.lines(f"game 1 is stored as game {rig.stored()[1]}")

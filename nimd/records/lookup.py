@@ -1,0 +1,74 @@
+"""Finding a stored name from what someone typed."""
+
+import sqlite3
+import sys
+import unicodedata
+from collections import defaultdict
+from functools import cache
+
+from nimd.core import names
+
+MAX_SUGGESTIONS = 5
+#: The most names that one search for suggestions looks at.
+MAX_LOOKS = 20_000
+
+#: Latin, Greek and Cyrillic, their rarer accented letters, and full-width forms.
+_ALPHABETS = [range(0x20, 0x530), range(0x1E00, 0x2000), range(0xFF01, 0xFF5F)]
+
+
+def stored_name(db: sqlite3.Connection, text: str) -> str:
+    """The text itself if games are stored under it, and otherwise its canonical form.
+
+    A file may hold names, such as "Ada " with a space, that nobody could take now.
+    """
+    return text if _first_name_from(db, text) == text else names.normalise(text)
+
+
+def similar_names(db: sqlite3.Connection, text: str) -> list[str]:
+    """Stored names that differ from `text` only in case, accents, spaces or invisible characters.
+
+    It walks the index of names, and leaps over all that begin in a way that cannot match.
+    """
+    wanted, start, found = _plain(text), "", list[str]()
+    for _ in range(MAX_LOOKS):
+        name = _first_name_from(db, start)
+        if name is None or len(found) == MAX_SUGGESTIONS:
+            break
+        if name != text and _plain(name) == wanted:
+            found.append(name)
+        beginnings = (name[: end + 1] for end in range(len(name)))
+        hopeless = next((part for part in beginnings if not wanted.startswith(_plain(part))), None)
+        start = hopeless + chr(sys.maxunicode) if hopeless else name + "\x01"
+    return found
+
+
+def containing(part: str) -> str:
+    """A GLOB pattern for names that hold `part`, in any case and with or without accents."""
+    letters = names.printable(names.normalise(part.strip()))[: names.MAX_BYTES + 1]
+    return f"*{''.join(map(_any_form, letters))}*"
+
+
+def _any_form(letter: str) -> str:
+    if letter.isalnum():
+        return f"[{letter}{_forms().get(_plain(letter), '')}]"
+    return f"[{letter}]" if letter in "*?[" else letter
+
+
+@cache
+def _forms() -> dict[str, str]:
+    forms: dict[str, str] = defaultdict(str)
+    for alphabet in _ALPHABETS:
+        for letter in filter(str.isalnum, map(chr, alphabet)):
+            forms[_plain(letter)] += letter
+    return forms
+
+
+def _plain(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if unicodedata.category(letter)[0] not in "MZC")
+
+
+def _first_name_from(db: sqlite3.Connection, start: str) -> str | None:
+    query = "SELECT name FROM seats WHERE name >= ? ORDER BY name LIMIT 1"
+    row = db.execute(query, [start]).fetchone()
+    return str(row[0]) if row else None

@@ -1,0 +1,75 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from nimd.records import claims, forgetting, ledger, queries
+from nimd.records.columns import FORGOTTEN
+from nimd.records.forgetting import forget
+from tests.records.helpers import random_results, result, write_all
+
+RUDE = "Rudolph the Rude"
+
+
+def on_disk(folder):
+    return b"".join(file.read_bytes() for file in folder.iterdir())
+
+
+def test_opponents_keep_their_games_and_figures(db):
+    results = random_results(100, ["Ada", "Ben", RUDE])
+    write_all(db, results)
+    claims.add(db, [(RUDE, RUDE.lower(), "hash"), ("Ada", "ada", "other")])
+    others = [row for row in queries.leaderboard(db, "nim", 0) if row.name != RUDE]
+    ratings, revision = queries.recent_ratings(db, "nim", "Ada", 99), claims.revision(db)
+    assert forget(db, RUDE) == (sum(RUDE in each.players for each in results), True, True)
+    assert queries.leaderboard_page(db, "nim", 9) == ([*enumerate(others, 1)], 2)
+    assert queries.recent_ratings(db, "nim", "Ada", 99) == ratings
+    assert [claim.name for claim in claims.load(db)] == ["Ada"] and claims.revision(db) != revision
+    assert [*queries.whole_history(db, None, None)][::-1] == [
+        each._replace(players=tuple(FORGOTTEN if name == RUDE else name for name in each.players))
+        for each in results
+    ]
+    assert forget(db, RUDE) == (0, False, True)
+
+
+def test_the_forgotten_have_no_standing_or_history(db):
+    ledger.write(db, [result(1), result(2, "Cy", FORGOTTEN), result(3, FORGOTTEN, FORGOTTEN)])
+    forget(db, "Ada")
+    forget(db, "Ben")
+    assert queries.result(db, 1).players == (FORGOTTEN, FORGOTTEN)
+    assert [row.name for row in queries.leaderboard(db, "nim", 0)] == ["Cy"]
+    assert queries.history(db, FORGOTTEN, None, 9) == []
+
+
+@pytest.mark.parametrize("rebuilt", [0, forgetting.MAX_BYTES_REBUILT])
+def test_the_name_is_gone_from_the_disk(db, tmp_path, monkeypatch, rebuilt):
+    monkeypatch.setattr(forgetting, "MAX_BYTES_REBUILT", rebuilt)
+    write_all(db, random_results(60, ["Ada", "Ben", RUDE]))
+    claims.add(db, [(RUDE, RUDE.lower(), "hash")])
+    assert RUDE.encode() in on_disk(tmp_path)
+    forget(db, RUDE)
+    assert b"rudolph" not in on_disk(tmp_path).lower()
+
+
+def test_a_reader_delays_the_erasing_but_not_the_forgetting(db, tmp_path):
+    ledger.write(db, [result(1, RUDE)])
+    db.execute("PRAGMA busy_timeout = 0")
+    with closing(sqlite3.connect(tmp_path / "nimd.db", isolation_level=None)) as reader:
+        reader.executescript("BEGIN; SELECT * FROM games")
+        assert forget(db, RUDE) == (1, False, False)
+    assert forget(db, RUDE).erased and RUDE.encode() not in on_disk(tmp_path)
+
+
+def test_forgetting_costs_what_the_name_has_played(db, monkeypatch):
+    def steps(id):
+        ledger.write(db, [result(id, RUDE)])
+        count = []
+        db.set_progress_handler(lambda: count.append(1), 1)
+        forget(db, RUDE)
+        db.set_progress_handler(None, 1)
+        return len(count)
+
+    monkeypatch.setattr(forgetting, "MAX_BYTES_REBUILT", 0)
+    few = steps(5000)
+    write_all(db, [result(n, f"a{n}", f"b{n}") for n in range(300)])
+    assert steps(5001) < few * 1.2

@@ -1,0 +1,93 @@
+import pytest
+
+from nimd.records import claims, ledger, lookup, queries
+from tests.records.helpers import random_results, result, write_all
+
+
+@pytest.mark.parametrize("name", [None, "A", "nobody"])
+@pytest.mark.parametrize("game", [None, "nim"])
+def test_history_is_filtered_and_paged_newest_first_whatever_the_clock_did(db, name, game):
+    results = random_results(450)
+    write_all(db, results)
+    for since in (None, 0, 2000, results[7].ended, 4440, 9999):
+        assert list(queries.whole_history(db, name, game, since)) == [
+            each
+            for each in reversed(results)
+            if name in (None, *each.players)
+            and game in (None, each.opening.game)
+            and each.ended >= (since or 0)
+        ]
+
+
+@pytest.mark.parametrize("by", queries.ORDERS)
+def test_pages_searches_and_ranks_agree_with_the_whole_leaderboard(db, by):
+    write_all(db, random_results(60, [f"p{number}" for number in range(30)]))
+    write_all(db, [result(1000 + n, f"equal{n}", f"q{n}") for n in range(4)])
+    whole = [*enumerate(queries.leaderboard(db, "nim", 0, by=by), 1)]
+    assert [(queries.rank(db, "nim", row.name, by), row) for _, row in whole] == whole
+    assert queries.leaderboard_page(db, "nim", 5, 10, by) == (whole[10:15], len(whole))
+    ones = [(rank, row) for rank, row in whole if "1" in row.name]
+    assert queries.leaderboard_page(db, "nim", 3, 2, by, "1") == (ones[2:5], len(ones))
+    assert queries.leaderboard_page(db, "nim", 3, 99, by, "1") == ([], len(ones))
+    assert queries.rank(db, "nim", "nobody", by) is None
+
+
+@pytest.mark.parametrize(
+    ("part", "found"),
+    [
+        ("JOSE", ["José M"]),
+        ("se\u0301 m", ["José M"]),
+        ("ЮЛ", ["юля"]),
+        ("雷", ["李雷"]),
+        *((mark, ["a*[b]?%_^-"]) for mark in ("*", "[", "]", "?", "%", "_", "^-", "[b]")),
+        *((odd, []) for odd in ("[a-z]", "\0", "\udc80", "x" * 99_999)),
+    ],
+    ids=lambda value: ascii(value)[:20],
+)
+def test_a_search_ignores_case_and_accents_and_has_no_wildcards(db, part, found):
+    ledger.write(db, [result(1, "José M", "юля"), result(2, "李雷", "a*[b]?%_^-")])
+    page = queries.leaderboard_page(db, "nim", 9, search=part)
+    assert [row.name for _, row in page.ranked] == found
+
+
+def test_standings_say_who_is_claimed(db):
+    ledger.write(db, [result(1)])
+    claims.add(db, [("Ben", "ben", "hash")])
+    assert [row.claimed for row in queries.leaderboard(db, "nim", 0)] == [False, True]
+
+
+def test_each_rated_game_takes_a_rating_on_from_the_last(db):
+    results = random_results(60)
+    write_all(db, results)
+    latest = {}
+    for each in results:
+        changes = queries.rating_changes(db, each.id)
+        assert set(changes) == (set() if each.unrated else set(each.players))
+        for name, (before, after) in changes.items():
+            assert before == latest.get((each.opening.game, name), 0)
+            latest[each.opening.game, name] = after
+    assert latest == {key: queries.standing(db, *key).rating for key in latest}
+
+
+def test_no_query_does_more_work_when_more_is_stored(db):
+    def steps(results):
+        count, last = [], results[-1]
+        db.set_progress_handler(lambda: count.append(1), 1)
+        for by in queries.ORDERS:
+            [(_, best), *_] = queries.leaderboard_page(db, "nim", 5, by=by).ranked
+            queries.rank(db, "nim", best.name, by)
+        for name in (None, "A"):
+            for game in (None, "nim"):
+                queries.history(db, name, game, 5)
+                queries.history(db, name, game, 50, since=last.ended)
+        queries.recent_ratings(db, "nim", "A", 5)
+        queries.rating_changes(db, last.id)
+        lookup.similar_names(db, "a")
+        db.set_progress_handler(None, 1)
+        return len(count)
+
+    results = [result(60 * n, "A", f"p{n}", winner=n % 2) for n in range(1200)]
+    write_all(db, results[:100])
+    few = steps(results[:100])
+    write_all(db, results[100:])
+    assert steps(results) < few * 1.2

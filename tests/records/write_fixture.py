@@ -1,0 +1,48 @@
+"""Writes the fixture for the latest format: `python -m tests.records.write_fixture`.
+
+Run it only while that format is unreleased. A released format's fixture never changes.
+"""
+
+import json
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+from nimd.games import GAMES
+from nimd.records import claims, files, ledger, queries, rows, schema
+from nimd.records.forgetting import forget
+from tests.records.helpers import result
+
+FIXTURES = Path(__file__).with_name("fixtures")
+
+
+def fill(db):
+    """Add to the oldest fixture something of every kind that it could not hold."""
+    first, second = ledger.reserve_ids(db, 2)
+    ledger.write(db, [result(first, "Zoë", "Ada")._replace(tournament=1), result(second, "Gone")])
+    claims.add(db, [("Zoë", "zoë", "0" * 64)])
+    forget(db, "Gone")
+
+
+def contents(db):
+    """All that can be read from a database, as plain data."""
+    return {
+        "games": [*map(rows.replay_row, queries.whole_history(db, None, None))],
+        "standings": [rows.leaderboard_rows(queries.leaderboard(db, game, 0)) for game in GAMES],
+        "claims": [*map(list, claims.load(db))],
+    }
+
+
+def main():
+    path = shutil.copy(FIXTURES / "v1.db", FIXTURES / f"v{len(schema.MIGRATIONS)}.db")
+    with closing(files.open_to_write(str(path))) as db:
+        fill(db)
+        parts = (
+            f'"{key}": [\n' + ",\n".join(map(json.dumps, items)) + "\n]"
+            for key, items in contents(db).items()
+        )
+        path.with_suffix(".json").write_text("{" + ", ".join(parts) + "}\n")
+
+
+if __name__ == "__main__":
+    main()
