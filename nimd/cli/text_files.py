@@ -1,0 +1,92 @@
+"""Text as people save it: UTF-8, UTF-16 or Windows-1252, with any line end and any mark in front.
+
+The encoding is taken from a byte-order mark, or else from where the zero bytes of UTF-16 fall.
+Anything else is read a line at a time as names are: UTF-8, or Windows-1252 where it is not that.
+"""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+from nimd.core import names
+
+MAX_LINE_CHARACTERS = 64 * 1024
+
+#: Stands for "one byte at a time" until a whole line can be judged.
+_BYTES = "latin-1"
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_LINE_END = re.compile("\r\n?|\n")
+
+
+class NotText(ValueError):
+    """Input that no editor would have saved as text. The message starts with the line's number."""
+
+
+def decode(data: bytes) -> str:
+    """A whole file, in NFC, with a line feed after every line. Raises `NotText`."""
+    return "".join(f"{line}\n" for line in lines([data]))
+
+
+def lines(chunks: Iterable[bytes]) -> Iterator[str]:
+    """Each line, in NFC and without its end, as soon as it has arrived. Raises `NotText`."""
+    chunks = iter(chunks)
+    head = _first_line(chunks)
+    encoding = _encoding(head)
+    text = codecs.iterdecode(chain([head], chunks), encoding, "replace")
+    for number, line in enumerate(_split(text), 1):
+        if len(line) > MAX_LINE_CHARACTERS:
+            raise NotText(f"line {number} is longer than {MAX_LINE_CHARACTERS} characters")
+        if "\0" in line or (encoding != _BYTES and "\ufffd" in line):
+            raise NotText(f"line {number} is not text; save the file as plain text in UTF-8")
+        if encoding == _BYTES:
+            line = names.decode(line.encode(_BYTES).removeprefix(codecs.BOM_UTF8))
+        # Joining files leaves a mark in the middle, and DOS ends a file with Ctrl-Z.
+        yield names.normalise(line.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _first_line(chunks: Iterator[bytes]) -> bytes:
+    """Enough to tell the encoding by, without waiting for a writer who is waiting for us."""
+    head = b""
+    for chunk in chunks:
+        head += chunk
+        if len(head) > MAX_LINE_CHARACTERS or re.search(b"(?s).[\r\n]|[\r\n].", head):
+            break
+    return head
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if b"\0" not in head:
+        return _BYTES
+    # Read the right way round, UTF-16 in any script has some ASCII, if only its line ends.
+    encoding = max(("utf-16-le", "utf-16-be"), key=lambda order: _ascii(head, order))
+    # A stray zero in any other encoding would turn it all into one line of Chinese.
+    line_ends = _LINE_END.search(head.decode(encoding, "replace"))
+    return encoding if line_ends or 4 * head.count(0) >= len(head) else _BYTES
+
+
+def _ascii(data: bytes, encoding: str) -> int:
+    return len(re.findall("[\t\n\r -~]", data.decode(encoding, "replace")))
+
+
+def _split(text: Iterable[str]) -> Iterator[str]:
+    """Lines. One that goes on too long is handed over unfinished, for the caller to refuse."""
+    rest = previous = ""
+    for piece in text:
+        fresh = piece.removeprefix("\n") if previous.endswith("\r") else piece
+        *finished, rest = _LINE_END.split(rest + fresh)
+        yield from finished
+        previous = piece
+        if len(rest) > MAX_LINE_CHARACTERS:
+            break
+    if rest:
+        yield rest
