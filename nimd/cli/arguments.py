@@ -3,7 +3,9 @@
 import argparse
 import os
 import sys
-from typing import NoReturn
+from collections.abc import Callable, Iterable
+from functools import wraps
+from typing import Any, NoReturn
 
 from nimd.core import names
 from nimd.core.refusals import Refusal
@@ -16,21 +18,49 @@ class Failed(Exception):
 
 
 class WrongUsage(Failed):
+    """A command line that cannot be obeyed."""
+
     status = 2
 
 
 def abandon_output() -> None:
-    """After a broken pipe, about which Python would otherwise complain again at exit."""
+    """After a failed write, about which Python would otherwise complain again at exit."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class Parser(argparse.ArgumentParser):
-    def __init__(self, command: str, description: str, usage: str | None = None) -> None:
+    """A command's arguments. A mistake raises `WrongUsage`, and choices take any letter case."""
+
+    def __init__(
+        self, command: str = "", description: str = "", usage: str | None = None, **settings: Any
+    ) -> None:
+        # `add_subparsers` makes more of these, and names them by `prog`.
+        settings.setdefault("prog", f"nimd {command}")
         # An accepted abbreviation would become a flag that can never be taken back.
-        super().__init__(f"nimd {command}", usage, description, allow_abbrev=False)
+        super().__init__(usage=usage, description=description, allow_abbrev=False, **settings)
+
+    def add_argument(self, *names: str, **settings: Any) -> argparse.Action:
+        if choices := settings.get("choices"):
+            settings["type"] = _in_any_case(choices, settings.get("type", str))
+        return super().add_argument(*names, **settings)
+
+    def print_help(self, file: Any = None) -> None:
+        print(self.format_help(), end="", file=file)  # argparse would hide a failed write.
 
     def error(self, message: str) -> NoReturn:
         raise WrongUsage(f"{message} (see {self.prog} --help)")
+
+
+def _in_any_case(
+    choices: Iterable[object], read: Callable[[str], object]
+) -> Callable[[str], object]:
+    spellings = {str(choice).casefold(): str(choice) for choice in choices}
+
+    @wraps(read, updated=())  # argparse names the type when it refuses a value.
+    def read_choice(text: str) -> object:
+        return read(spellings.get(text.casefold(), text))
+
+    return read_choice
 
 
 def whole_number(text: str) -> int:
