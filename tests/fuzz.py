@@ -14,7 +14,6 @@ with atheris.instrument_imports(include=["nimd"]):
     from nimd.protocols.ngp import codec as ngp
     from nimd.protocols.nim3 import codec as nim3
     from nimd.protocols.ttt import codec as ttt
-    from nimd.web import http
     from nimd.web.site import WebFactory
     from tests.protocols.parsing import outcome
     from tests.web.conftest import store_in_memory
@@ -26,7 +25,7 @@ PARSERS = {
     "nim3": [nim3.parse_request, nim3.parse_response],
     "hello": [hello.parse_greeting, hello.parse_move, hello.parse_from_server],
     "ttt": [ttt.parse],
-    "http": [http.parse_head],
+    "http": [],
     "browser": [],
 }
 #: Something that each target understands, for the fuzzer to begin from.
@@ -36,7 +35,7 @@ SEEDS = {
     b"PLAY bot.easy 3 NIM/3\n\nOBSERVE 1 NIM/3\n\nWHO NIM/3\n\nNIM/3.0 200 OK\n\n",
     "hello": b"1\n2\n\0\0quit\nHELLO ada\n200 ben\nOOO\nO\n\n",
     "ttt": b"MOVE|6|X|1,2|\0\0DRAW|2|S|\0\0DRAW|2|R|RSGN|0|MOVD|16|X|1,2|.X.......|",
-    "http": b"GET /api/history?name=a&limit=1&before=2 HTTP/1.1\r\nIf-None-Match: x\r\n\r\n\0\0"
+    "http": b"GET /api/history?name=a&limit=1&before=2 HTTP/1.0\r\nIf-None-Match: x\r\n\r\n\0\0"
     + opening(("Origin", "http://nim.example:8080"))[1]
     + b"\x81\x8e\1\1\1\1z#en#;#mnccx#|",
     "browser": b'{"do":"seek","board":"nim","best_of":1}\0\0{"do":"join","name":"x"}\0\0'

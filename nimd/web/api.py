@@ -1,6 +1,5 @@
 """The read-only JSON API."""
 
-import re
 import sqlite3
 from collections.abc import Callable
 from itertools import islice
@@ -14,7 +13,7 @@ from nimd.records import queries, rows
 from nimd.records.rows import Row
 from nimd.records.store import Store
 from nimd.web import views
-from nimd.web.http import JSON, Answer, HttpError, to_json
+from nimd.web.http import JSON, HttpError, Response, to_json
 
 T = TypeVar("T")
 
@@ -44,7 +43,7 @@ class Query:
     def number(self, key: str, least: int, most: int) -> int | None:
         return _number(key, self.given[key], least, most) if key in self.given else None
 
-    def page(self, found: list[Row], before: bool = False) -> Answer:
+    def page(self, found: list[Row], before: bool = False) -> Response:
         """`found` has one row more than the limit if there is a next page."""
         shown, headers = found[: self.limit], {}
         if len(found) > self.limit:
@@ -55,11 +54,13 @@ class Query:
 
 
 class Api:
+    """Answers what is asked under /api, from the lobby and the stored results."""
+
     def __init__(self, lobby: Lobby, store: Store) -> None:
         self._lobby = lobby
         self._store = store
 
-    async def answer(self, path: list[str], given: dict[str, list[str]]) -> Answer:
+    async def answer(self, path: list[str], given: dict[str, list[str]]) -> Response:
         paged = ("game", "limit", "offset")
         match path:
             case ["games"]:
@@ -76,13 +77,13 @@ class Api:
                 return await self._player(Query(given, "name").given.get("name", "/".join(parts)))
         raise HttpError(404, "There is no such part of the API.")
 
-    def _games(self, query: Query) -> Answer:
+    def _games(self, query: Query) -> Response:
         matches = self._lobby.matches.values()
         wanted = (match for match in matches if query.game in (None, match.opening.game))
         some = islice(wanted, query.offset, query.offset + query.limit + 1)
         return query.page([*map(views.live_row, some)])
 
-    async def _game(self, id: int) -> Answer:
+    async def _game(self, id: int) -> Response:
         if match := self._lobby.matches.get(id):
             return _answer(views.live_game(match))
         result = await self._read(lambda db: queries.result(db, id))
@@ -90,13 +91,13 @@ class Api:
             raise HttpError(404, f"There is no game {id}.")
         return _answer(rows.replay_row(result))
 
-    async def _leaderboard(self, query: Query) -> Answer:
+    async def _leaderboard(self, query: Query) -> Response:
         standings = await self._read(
             lambda db: queries.leaderboard(db, query.game or "nim", query.limit + 1, query.offset)
         )
         return query.page(rows.leaderboard_rows(standings, query.offset))
 
-    async def _history(self, query: Query) -> Answer:
+    async def _history(self, query: Query) -> Response:
         name, before = query.given.get("name"), query.number("before", 0, LARGEST_ID)
         offset = query.number("offset", 0, MAX_HISTORY_SKIPPED) or 0
         results = await self._read(
@@ -104,7 +105,7 @@ class Api:
         )
         return query.page([*map(rows.history_row, results)], before=True)
 
-    async def _player(self, name: str) -> Answer:
+    async def _player(self, name: str) -> Response:
         record = await self._read(lambda db: _record(db, name))
         if not (record["history"] or name in self._lobby.players):
             raise HttpError(404, "Nobody of that name has played here.")
@@ -129,11 +130,11 @@ def _record(db: sqlite3.Connection, name: str) -> Row:
 
 
 def _number(meaning: str, text: str, least: int, most: int) -> int:
-    if not (re.fullmatch("[0-9]{1,19}", text) and least <= int(text) <= most):
+    if not (text.isascii() and text.isdigit() and len(text) < 20 and least <= int(text) <= most):
         raise HttpError(400, f"{meaning} is a whole number from {least} to {most}.")
     return int(text)
 
 
-def _answer(value: object, headers: dict[str, str] | None = None) -> Answer:
+def _answer(value: object, headers: dict[str, str] | None = None) -> Response:
     # Escaped so that a name is not markup even to a reader that ignores the content type.
-    return Answer(to_json(value).replace("<", r"\u003c").encode() + b"\n", JSON, headers or {})
+    return Response(to_json(value).replace("<", r"\u003c").encode() + b"\n", JSON, headers or {})

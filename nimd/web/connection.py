@@ -1,43 +1,54 @@
 """A connection to the web port: one HTTP request, which may open a WebSocket."""
 
-from __future__ import annotations
+from collections.abc import Callable
 
-from typing import TYPE_CHECKING
-
+import h11
+from twisted.internet.defer import ensureDeferred
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 from wsproto.frame_protocol import CloseReason
 
 from nimd.protocols.connection import Connection
+from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError
 from nimd.protocols.limits import Disconnect
 from nimd.web import http, websocket
+from nimd.web.routes import Routes
 from nimd.web.visitor import Visitor
 
-if TYPE_CHECKING:
-    from nimd.web.site import WebFactory
-
-LIVE_PATH = b"/live"
+LIVE_PATH = ["live"]
 #: A socket's input is handled in pieces this small, so that the flood limit can act between them.
 PIECE_BYTES = 128
 #: A browser's message costs this many of another protocol's, since its answer is a whole game.
 MESSAGE_COST = 4
+MAX_PINGS_UNANSWERED = 4
 
+# Scripts cannot see pings, so a page learns from this that its socket is alive.
+_HEARTBEAT = websocket.PING + websocket.text_frame({"type": "beat"})
 _STATUSES = {Disconnect.TIMEOUT: 408, Disconnect.BUG: 500}
 _CODES = {Disconnect.BUG: CloseReason.INTERNAL_ERROR}
 
 
 class WebConnection(Connection):
+    """Speaks HTTP until it has answered, or has switched to WebSocket and gained a `Visitor`."""
+
     label = "web"
     # Long enough for a phone to take in a response.
     linger_seconds = 20
 
-    _socket: websocket.WebSocket | None = None
     _visitor: Visitor | None = None
+    _unanswered_pings = 0
 
-    def __init__(self, factory: WebFactory) -> None:
+    def __init__(
+        self,
+        factory: LobbyFactory,
+        routes: Routes,
+        make_visitor: Callable[[websocket.Page], Visitor],
+    ) -> None:
         super().__init__(factory)
-        self._web = factory
+        self._routes = routes
+        self._make_visitor = make_visitor
+        self._exchange = http.Exchange()
 
     @property
     def playing(self) -> bool:
@@ -46,61 +57,84 @@ class WebConnection(Connection):
     def dataReceived(self, data: bytes) -> None:
         self.read(data, self._parse, self._handle)
 
-    def _parse(self, data: bytes) -> tuple[bytes | None, bytes]:
-        return (data[:PIECE_BYTES], data[PIECE_BYTES:]) if self._socket else http.parse_head(data)
+    def _parse(self, data: bytes) -> tuple[h11.Request | bytes | None, bytes]:
+        if self._visitor:
+            return data[:PIECE_BYTES], data[PIECE_BYTES:]
+        return self._exchange.parse(data)
 
-    def _handle(self, data: bytes) -> None:
+    def _handle(self, received: h11.Request | bytes) -> None:
+        if isinstance(received, h11.Request):
+            self._serve(received)
+        elif self._visitor:
+            self._converse(self._visitor, received)
+
+    # HTTP
+
+    def _serve(self, head: h11.Request) -> None:
         try:
-            if self._socket and self._visitor:
-                self._converse(self._socket, self._visitor, data)
+            request = http.read_request(head)
+            if request.path == LIVE_PATH:
+                self._switch(request)
             else:
-                self._serve(data)
+                self.hold("request")
+                ensureDeferred(self._answer(request))
         except http.HttpError as error:
-            self._refuse(error.status, str(error))
+            self._refuse(error)
+
+    async def _answer(self, request: http.Request) -> None:
+        try:
+            self._respond(await self._routes.answer(request))
+        except http.HttpError as error:
+            self._refuse(error)
+        except Exception:
+            self.blame_bug()
+
+    def _respond(self, response: http.Response) -> None:
+        if not self.closing:
+            self.write(self._exchange.respond(response))
+            self.close()
+
+    def _refuse(self, error: http.HttpError) -> None:
+        self.refused(error.status, error)
+        self._respond(error.response)
+
+    def bad_frame(self, error: FrameError) -> None:
+        self._refuse(http.HttpError(400, str(error)))
+
+    # WebSocket
+
+    def _switch(self, request: http.Request) -> None:
+        self.write(self._exchange.switch(websocket.accept(request)))
+        self.limiter.greeted(self)
+        self._reader = websocket.MessageReader()
+        self._visitor = self._make_visitor(self)
+
+    def _converse(self, visitor: Visitor, data: bytes) -> None:
+        self._unanswered_pings = 0
+        try:
+            for received in self._reader.receive(data):
+                if self.closing:
+                    return
+                self.spend(MESSAGE_COST)
+                if isinstance(received, str):
+                    visitor.act(received)
+                else:
+                    self.write(received)
         except websocket.Closed as closed:
             if str(closed):
                 self.refused(int(closed.code), closed)
             self.hang_up(closed.code, str(closed))
 
-    # HTTP
-
-    def _serve(self, head: bytes) -> None:
-        if http.admit(head) == LIVE_PATH:
-            socket = websocket.WebSocket()
-            self.transport.write(socket.accept(head))
-            self.limiter.greeted(self)
-            self._socket = socket
-            self._visitor = Visitor(self, self._web.sessions, self._web.feeds)
-        else:
-            self.hold("request")
-            http.Exchange(self.transport, self._respond).serve(self._web.site, head)
-
-    def _respond(self, response: bytes) -> None:
-        self.write(response)
-        self.close()
-
-    def _refuse(self, status: int, why: str) -> None:
-        self.refused(status, why)
-        self._respond(http.refusal(status, why))
-
-    def bad_frame(self, error: FrameError) -> None:
-        self._refuse(400, str(error))
-
-    # WebSocket
-
-    def _converse(self, socket: websocket.WebSocket, visitor: Visitor, data: bytes) -> None:
-        visitor.unanswered = 0
-        for received in socket.receive(data):
-            if self.closing:
-                return
-            self.spend(MESSAGE_COST)
-            if isinstance(received, str):
-                visitor.act(received)
-            else:
-                self.write(received)
+    def ping(self) -> None:
+        self._unanswered_pings += 1
+        if self._unanswered_pings > MAX_PINGS_UNANSWERED:
+            self.remark("is cut off: it does not answer pings")
+            self.abort()
+        self.write(_HEARTBEAT)
 
     def hang_up(self, code: int, why: str) -> None:
-        self._respond(websocket.close_frame(code, why))
+        self.write(websocket.close_frame(code, why))
+        self.close()
 
     # Both
 
@@ -109,13 +143,13 @@ class WebConnection(Connection):
             self.transport.write(data)
 
     def disconnect(self, why: Disconnect) -> None:
-        if self._socket:
+        if self._visitor:
             self.hang_up(_CODES.get(why, CloseReason.GOING_AWAY), why.value)
         else:
-            self._refuse(_STATUSES.get(why, 503), why.value)
+            self._refuse(http.HttpError(_STATUSES.get(why, 503), why.value))
 
     def pauseProducing(self) -> None:
-        if self._socket:  # One response is bounded, and has its time to be read.
+        if self._visitor:  # One response is bounded, and has its time to be read.
             super().pauseProducing()
 
     def close(self) -> None:

@@ -4,13 +4,11 @@ A game has one watcher however many pages follow it, and the lobby is only looke
 time. Each page follows one or the other.
 """
 
-from __future__ import annotations
-
 import sqlite3
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from twisted.internet.defer import ensureDeferred
 from twisted.internet.interfaces import IDelayedCall
@@ -25,26 +23,21 @@ from nimd.records import queries, rows
 from nimd.records.store import Store
 from nimd.runtime.timers import cancel
 from nimd.web import views
-from nimd.web.websocket import PING, text_frame
-
-if TYPE_CHECKING:
-    from nimd.web.visitor import Visitor
+from nimd.web.websocket import Page, text_frame
 
 TICK_SECONDS = 0.1
 #: How often each thing is done, in ticks.
 LOBBY_TICKS, RECORDS_TICKS, PING_TICKS = 5, 10, 100
-MAX_PINGS_UNANSWERED = 4
 #: The reactor gets a turn after this many pages have been served.
 PAGES_A_TURN = 64
 ROWS_SHOWN = 10
 
-# Scripts cannot see pings, so a page learns from this that its socket is alive.
-_BEAT = PING + text_frame({"type": "beat"})
-
 
 class Feed:
+    """One view, the frame that shows it, and the pages that follow it."""
+
     def __init__(self, render: Callable[[], dict[str, Any]]) -> None:
-        self.pages: set[Visitor] = set()
+        self.pages: set[Page] = set()
         self._render = render
         self.frame = b""
 
@@ -55,7 +48,9 @@ class Feed:
 
 
 class GameFeed(Feed, Watcher):
-    def __init__(self, match: Match, stale: set[GameFeed]) -> None:
+    """A live game, which marks itself stale when it changes."""
+
+    def __init__(self, match: Match, stale: set["GameFeed"]) -> None:
         super().__init__(lambda: {"type": "watch", **views.game(match, self._result)})
         self.id = match.id
         self._stale = stale
@@ -72,6 +67,8 @@ class GameFeed(Feed, Watcher):
 
 
 class Feeds:
+    """Every open page and its feed, served by one timer that runs while there are any."""
+
     def __init__(self, lobby: Lobby, store: Store, ports: Mapping[str, int]) -> None:
         self._lobby = lobby
         self._store = store
@@ -80,30 +77,30 @@ class Feeds:
         self._front = Feed(
             lambda: {"type": "lobby", "ports": ports, **views.lobby(lobby), **self._records}
         )
-        self._following: dict[Visitor, Feed] = {}
+        self._following: dict[Page, Feed] = {}
         self._games: dict[int, GameFeed] = {}
         self._stale: set[GameFeed] = set()
-        self._due: deque[tuple[Visitor, Callable[[Visitor], None]]] = deque()
+        self._due: deque[tuple[Page, Callable[[Page], None]]] = deque()
         self._ticks = 0
         self._timer: IDelayedCall | None = None
 
-    def add(self, page: Visitor) -> None:
+    def add(self, page: Page) -> None:
         if not self._following:
             self._timer = self._lobby.clock.callLater(TICK_SECONDS, self._tick)
             self._read_records()
             self._front.refresh()
         self.watch_lobby(page)
 
-    def remove(self, page: Visitor) -> None:
+    def remove(self, page: Page) -> None:
         self._unfollow(page)
         if not self._following:
             cancel(self._timer)
             self._due.clear()
 
-    def watch_lobby(self, page: Visitor) -> None:
+    def watch_lobby(self, page: Page) -> None:
         self._follow(page, self._front)
 
-    def watch_game(self, page: Visitor, id: int) -> None:
+    def watch_game(self, page: Page, id: int) -> None:
         match = self._lobby.find(id)
         if id not in self._games:
             self._games[id] = GameFeed(match, self._stale)
@@ -111,14 +108,14 @@ class Feeds:
         self._games[id].refresh()  # For the clock as it is now.
         self._follow(page, self._games[id])
 
-    def _follow(self, page: Visitor, feed: Feed) -> None:
+    def _follow(self, page: Page, feed: Feed) -> None:
         if self._following.get(page) is not feed:
             self._unfollow(page)
             self._following[page] = feed
             feed.pages.add(page)
         self._update(page)
 
-    def _unfollow(self, page: Visitor) -> None:
+    def _unfollow(self, page: Page) -> None:
         if feed := self._following.pop(page, None):
             feed.pages.remove(page)
             if isinstance(feed, GameFeed) and not feed.pages:
@@ -139,9 +136,9 @@ class Feeds:
         if self._ticks % RECORDS_TICKS == 0 and self._front.pages:
             self._read_records()
         if self._ticks % PING_TICKS == 0:
-            self._queue(self._following, self._ping)
+            self._queue(self._following, lambda page: page.ping())
 
-    def _queue(self, pages: Iterable[Visitor], serve: Callable[[Visitor], None]) -> None:
+    def _queue(self, pages: Iterable[Page], serve: Callable[[Page], None]) -> None:
         self._due.extend((page, serve) for page in pages)
 
     def _serve(self) -> None:
@@ -154,15 +151,8 @@ class Feeds:
                 if page in self._following:
                     serve(page)
 
-    def _update(self, page: Visitor) -> None:
-        page.connection.write(self._following[page].frame)
-
-    def _ping(self, page: Visitor) -> None:
-        page.unanswered += 1
-        if page.unanswered > MAX_PINGS_UNANSWERED:
-            page.connection.remark("is cut off: it does not answer pings")
-            page.connection.abort()
-        page.connection.write(_BEAT)
+    def _update(self, page: Page) -> None:
+        page.write(self._following[page].frame)
 
     def _read_records(self) -> None:
         async def read() -> None:

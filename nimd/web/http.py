@@ -1,20 +1,20 @@
-"""HTTP as this server speaks it: one request a connection, and no request bodies.
+"""HTTP over h11, as this server speaks it: one request a connection, and no request bodies.
 
 So there is no pipelining to pace and no idle connection to count, and the limits that every
-protocol shares are the only ones needed.
+protocol shares are the only ones needed. No I/O.
 """
 
 import json
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Mapping
+from email.utils import formatdate
 from http import HTTPStatus
-from typing import Any
+from urllib.parse import parse_qs, unquote_to_bytes, urlsplit
 
-from attrs import field, frozen
-from twisted.web.http import HTTPChannel
-from twisted.web.server import Request, Site
+import h11
+from attrs import evolve, field, frozen
 
-from nimd.protocols.framing import FrameError, read_number
+from nimd.core import names
+from nimd.protocols.framing import FrameError
 
 MAX_HEAD_BYTES = 16 * 1024
 #: A declared body above this size is refused for its size, before its method is looked at.
@@ -32,91 +32,153 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 
-_END_OF_HEAD = re.compile(rb"\r?\n\r?\n")
-_REQUEST_LINE = re.compile(rb"([A-Z]+) (/[!-~]*) HTTP/1\.[01]")
-_BODY = re.compile(rb"(?im)^(?:content-length:(.*)|transfer-encoding:)")
 
+@frozen
+class Request:
+    """A request's head, decoded."""
 
-class HttpError(Exception):
-    def __init__(self, status: int, why: str) -> None:
-        super().__init__(why)
-        self.status = status
+    method: str
+    host: str
+    #: The segments after the first slash.
+    path: list[str]
+    query: dict[str, list[str]]
+    #: By lower-case name. A repeated header's values are joined with commas.
+    headers: dict[str, str]
+
+    def listed(self, header: str) -> list[str]:
+        """The items of a header that holds a comma-separated list."""
+        return [item.strip() for item in self.headers.get(header, "").split(",")]
 
 
 @frozen
-class Answer:
+class Response:
+    """A whole answer. `headers` are those beyond the ones that every response has."""
+
     body: bytes
     type: str
-    headers: dict[str, str] = field(factory=dict)
+    headers: Mapping[str, str] = field(factory=dict)
     status: int = 200
+
+
+class HttpError(Exception):
+    """A request is refused. The text is a sentence for whoever sent it."""
+
+    def __init__(self, status: int, why: str, headers: Mapping[str, str] | None = None) -> None:
+        super().__init__(why)
+        self.status = status
+        body = json.dumps({"error": why}).encode() + b"\n"
+        self.response = Response(body, JSON, headers or {}, status)
+
+
+class Exchange:
+    """One request and its response: bytes in by `parse`, and bytes out by `respond` or `switch`."""
+
+    def __init__(self) -> None:
+        self._h11 = h11.Connection(h11.SERVER, MAX_HEAD_BYTES)
+        self._method = b""
+        self._received = 0
+
+    def parse(self, data: bytes) -> tuple[h11.Request | None, bytes]:
+        """A parser, as `framing` describes them. h11 keeps what it has been given."""
+        if not self._received:
+            data = data.lstrip(b"\r\n")
+            if not self._looks_like_http(data):
+                return None, data
+        room = MAX_HEAD_BYTES - self._received
+        self._received += len(data)
+        self._h11.receive_data(data[:room])
+        try:
+            head = self._h11.next_event()
+        except h11.RemoteProtocolError as error:
+            # h11 may quote a line after the colon, and a client's text stays out of the log.
+            raise FrameError(f"This is not valid HTTP: {str(error).partition(':')[0]}.") from None
+        if isinstance(head, h11.Request):
+            return head, self._h11.trailing_data[0] + data[room:]
+        if self._received >= MAX_HEAD_BYTES:
+            raise FrameError(f"A request's head is at most {MAX_HEAD_BYTES} bytes.")
+        return None, b""
+
+    def _looks_like_http(self, data: bytes) -> bool:
+        """False until the first line has come.
+
+        h11 waits for a blank line, which a game's client at the wrong port would never send.
+        """
+        line, ended, _ = data.partition(b"\n")
+        self._method = line.partition(b" ")[0]
+        versioned = line.removesuffix(b"\r").endswith((b" HTTP/1.0", b" HTTP/1.1"))
+        if data and not (self._method.isalpha() and (versioned or not ended)):
+            raise FrameError("The first line is not an HTTP/1 request.")
+        return bool(ended) or len(data) >= MAX_HEAD_BYTES
+
+    def respond(self, response: Response) -> bytes:
+        described = {"Content-Type": response.type, "Content-Length": str(len(response.body))}
+        headers = {"Date": formatdate(usegmt=True), **HEADERS, **described, **response.headers}
+        status = HTTPStatus(response.status)
+        head = h11.Response(status_code=status, reason=status.phrase, headers=[*headers.items()])
+        bodiless = self._method == b"HEAD" or status is HTTPStatus.NOT_MODIFIED
+        return self._h11.send(head) + (b"" if bodiless else response.body)
+
+    def switch(self, headers: Mapping[str, str]) -> bytes:
+        """Agree to an upgrade, after which the connection is no longer HTTP."""
+        status = HTTPStatus.SWITCHING_PROTOCOLS
+        return self._h11.send(
+            h11.InformationalResponse(
+                status_code=status, reason=status.phrase, headers=[*headers.items()]
+            )
+        )
+
+
+def read_request(head: h11.Request) -> Request:
+    """Raises `HttpError` unless the request only wants to read."""
+    headers: dict[str, str] = {}
+    for raw_name, raw_value in head.headers:
+        name, value = raw_name.decode(), raw_value.decode("latin-1")
+        headers[name] = f"{headers[name]}, {value}" if name in headers else value
+    _require_read_only(head.method, headers)
+    host, path, query = _split_target(head.target.decode())
+    parameters = parse_qs(query, keep_blank_values=True, encoding="latin-1")
+    return Request(
+        head.method.decode(),
+        host or headers.get("host", ""),
+        [names.decode(unquote_to_bytes(segment)) for segment in path.split("/")[1:]],
+        {_text(key): [*map(_text, values)] for key, values in parameters.items()},
+        headers,
+    )
+
+
+def _require_read_only(method: bytes, headers: dict[str, str]) -> None:
+    size = int(headers.get("content-length", 0))
+    large = size > MAX_BODY_BYTES or "transfer-encoding" in headers
+    if method not in (b"GET", b"HEAD") and not large:
+        raise HttpError(405, "Everything here is read-only.")
+    if size or large:
+        raise HttpError(413, "A request cannot have a body.")
+
+
+def _split_target(target: str) -> tuple[str, str, str]:
+    """The host, which only the absolute form has, the path and the query."""
+    if target.startswith("/"):
+        path, _, query = target.partition("?")
+        return "", path, query
+    try:
+        url = urlsplit(target)
+    except ValueError:
+        url = urlsplit("")
+    if url.scheme not in ("http", "https") or not url.netloc:
+        raise HttpError(400, "A request asks for a path, or for an http address.")
+    return url.netloc, url.path or "/", url.query
+
+
+def _text(latin1: str) -> str:
+    return names.decode(latin1.encode("latin-1"))
+
+
+def unless_cached(request: Request, response: Response) -> Response:
+    """`response`, or 304 if the client says that it has it. Weak tags match too."""
+    tags = {tag.removeprefix("W/") for tag in request.listed("if-none-match")}
+    cached = response.status == 200 and ("*" in tags or response.headers.get("ETag") in tags)
+    return evolve(response, status=304) if cached else response
 
 
 def to_json(value: object) -> str:
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
-
-
-def error_body(why: str) -> bytes:
-    return json.dumps({"error": why}).encode() + b"\n"
-
-
-def refusal(status: int, why: str) -> bytes:
-    """A whole response, for a request that never reaches twisted.web."""
-    body = error_body(why)
-    headers = HEADERS | {"Content-Type": JSON, "Content-Length": str(len(body))}
-    lines = [f"HTTP/1.1 {status} {HTTPStatus(status).phrase}", *map(": ".join, headers.items())]
-    return "\r\n".join([*lines, "", ""]).encode() + body
-
-
-def parse_head(data: bytes) -> tuple[bytes | None, bytes]:
-    """A request's head with CRLF line ends, or None if it is unfinished, and what remains."""
-    data = data.lstrip(b"\r\n")
-    line, line_ended, _ = data.partition(b"\n")
-    if line_ended and not _REQUEST_LINE.fullmatch(line.removesuffix(b"\r")):
-        raise FrameError("The first line is not an HTTP/1 request.")
-    end = _END_OF_HEAD.search(data, 0, MAX_HEAD_BYTES)
-    if end is not None:
-        return re.sub(rb"\r?\n", b"\r\n", data[: end.end()]), data[end.end() :]
-    if len(data) >= MAX_HEAD_BYTES:
-        raise FrameError(f"A request's head is at most {MAX_HEAD_BYTES} bytes.")
-    return None, data
-
-
-def admit(head: bytes) -> bytes:
-    """The path that a head asks for. Raises `HttpError` unless it only wants to read."""
-    method, target, _ = head.split(b" ", 2)
-    sizes = [read_number(size.strip().decode("latin-1")) for size in _BODY.findall(head)]
-    small = all(size is not None and size <= MAX_BODY_BYTES for size in sizes)
-    if method not in (b"GET", b"HEAD") and small:
-        raise HttpError(405, "Everything here is read-only.")
-    if any(size != 0 for size in sizes):
-        raise HttpError(413, "A request cannot have a body.")
-    return target.partition(b"?")[0]
-
-
-class Exchange:
-    """The transport that twisted.web sees. It gathers one response and hands it to `done`."""
-
-    disconnecting = False
-
-    def __init__(self, transport: Any, done: Callable[[bytes], None]) -> None:
-        self.getPeer, self.getHost = transport.getPeer, transport.getHost
-        self._done = done
-        self._parts: list[bytes] = []
-
-    def serve(self, site: Site, head: bytes) -> None:
-        channel: Any = HTTPChannel()
-        channel.site, channel.requestFactory = site, Request
-        channel.checkPersistence = lambda request, version: False
-        channel.makeConnection(self)
-        channel.dataReceived(head)
-
-    def write(self, data: bytes) -> None:
-        self._parts.append(data)
-
-    def writeSequence(self, parts: Iterable[bytes]) -> None:
-        self._parts += parts
-
-    def loseConnection(self) -> None:
-        if not self.disconnecting:
-            self.disconnecting = True
-            self._done(b"".join(self._parts))

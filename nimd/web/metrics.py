@@ -13,13 +13,15 @@ from nimd.games import Reason
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
 from nimd.runtime.timers import cancel
-from nimd.web.http import Answer
+from nimd.web.http import Response
 
 #: The reactor's lag is how late a timer is: the worst of this many, this far apart.
 LAG_SAMPLES, LAG_SECONDS = 60, 0.25
 
 
 class Metrics:
+    """A Prometheus collector, which also keeps a timer running to see how late it fires."""
+
     def __init__(self, lobby: Lobby, limiter: ConnectionLimiter, store: Store) -> None:
         self._lobby = lobby
         self._limiter = limiter
@@ -38,8 +40,8 @@ class Metrics:
     def stop(self) -> None:
         cancel(self._timer)
 
-    def answer(self) -> Answer:
-        return Answer(generate_latest(self), "text/plain; version=0.0.4; charset=utf-8")
+    def answer(self) -> Response:
+        return Response(generate_latest(self), "text/plain; version=0.0.4; charset=utf-8")
 
     def collect(self) -> Iterator[Metric]:
         lobby, store = self._lobby, self._store

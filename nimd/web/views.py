@@ -19,7 +19,8 @@ MAX_IDLE_SHOWN = 24
 
 
 def terms(wanted: Terms) -> Row:
-    return {"board": _BOARD_NAMES[wanted.opening], "best_of": wanted.best_of}
+    """`board` is null for an opening that `BOARDS` does not list."""
+    return {"board": _BOARD_NAMES.get(wanted.opening), "best_of": wanted.best_of}
 
 
 def live_row(match: Match) -> Row:

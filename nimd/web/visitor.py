@@ -4,13 +4,12 @@ Each message is a JSON object whose `do` names a method below. The page that spe
 by the same process, so it is not a public protocol.
 """
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from nimd.core import names, series
+from nimd.core.lobby import Lobby
 from nimd.core.player import Terms
 from nimd.core.refusals import NotNow, Refusal
 from nimd.games import IllegalMove
@@ -18,44 +17,38 @@ from nimd.protocols.connection import BURST_MESSAGES
 from nimd.web.feeds import Feeds
 from nimd.web.sessions import Session, Sessions
 from nimd.web.views import BOARDS
-from nimd.web.websocket import text_frame
-
-if TYPE_CHECKING:
-    from nimd.web.connection import WebConnection
-
-#: The closing code that tells a page not to come back.
-REPLACED = 4000
+from nimd.web.websocket import Page, text_frame
 
 
 class BadMessage(Refusal):
-    pass
+    """Something that our own page would never send."""
 
 
 class Visitor:
-    def __init__(self, connection: WebConnection, sessions: Sessions, feeds: Feeds) -> None:
-        self.connection = connection
-        self._lobby = connection.lobby
+    """Translates one page's messages into calls on the lobby, its session and its feed."""
+
+    def __init__(self, page: Page, lobby: Lobby, sessions: Sessions, feeds: Feeds) -> None:
+        self._page = page
+        self._lobby = lobby
         self._sessions = sessions
         self._feeds = feeds
-        self.session: Session | None = None
-        #: Pings since anything last came from the browser.
-        self.unanswered = 0
-        feeds.add(self)
+        feeds.add(page)
+
+    @property
+    def session(self) -> Session | None:
+        return self._sessions.of(self._page)
 
     @property
     def playing(self) -> bool:
         return self.session is not None and self.session.match is not None
 
     def send(self, message: dict[str, Any]) -> None:
-        self.connection.write(text_frame(message))
+        self._page.write(text_frame(message))
 
     def gone(self) -> None:
-        self._feeds.remove(self)
+        self._feeds.remove(self._page)
         if self.session:
             self._sessions.detach(self.session)
-
-    def replaced(self) -> None:
-        self.connection.hang_up(REPLACED, "You are playing in another window.")
 
     def act(self, text: str) -> None:
         verb = None
@@ -63,7 +56,7 @@ class Visitor:
             verb, arguments = self._read(text)
             self._VERBS[verb][0](self, *arguments)
         except (Refusal, IllegalMove) as refusal:
-            self.connection.refused(type(refusal).__name__, names.printable(str(refusal)))
+            self._page.refused(type(refusal).__name__, names.printable(str(refusal)))
             self.send({"type": "refused", "do": verb, "why": names.printable(str(refusal))})
 
     def _read(self, text: str) -> tuple[str, list[Any]]:
@@ -88,16 +81,16 @@ class Visitor:
         name, earlier = names.normalise(name), self.session
         if earlier is None or earlier.name != name:
             session = self._sessions.open(name)
-            self.connection.remark(f"is {name}")
+            self._page.remark(f"is {name}")
             if earlier:
                 self._sessions.end(earlier)
-            self._sessions.attach(session.token, self)
+            self._sessions.attach(session.token, self._page)
 
     def _resume(self, token: str) -> None:
         if self.session:
             raise NotNow(f"You are already {self.session.name}.")
-        session = self._sessions.attach(token, self)
-        self.connection.remark(f"is {session.name} again")
+        session = self._sessions.attach(token, self._page)
+        self._page.remark(f"is {session.name} again")
 
     def _seek(self, board: str, best_of: int) -> None:
         self._lobby.seek(self._player(), _terms(board, best_of))
@@ -113,7 +106,7 @@ class Visitor:
         self._player().require_match().play(self._player(), (first, second))
 
     def _resign(self) -> None:
-        self.connection.spend(BURST_MESSAGES)  # Games that end at once could flood the log.
+        self._page.spend(BURST_MESSAGES)  # Games that end at once could flood the log.
         self._player().require_match().resign(self._player())
 
     def _offer(self) -> None:
@@ -123,10 +116,10 @@ class Visitor:
         self._player().require_match().answer_draw(self._player(), accept)
 
     def _watch(self, id: int) -> None:
-        self._feeds.watch_game(self, id)
+        self._feeds.watch_game(self._page, id)
 
     def _lobby_page(self) -> None:
-        self._feeds.watch_lobby(self)
+        self._feeds.watch_lobby(self._page)
 
     _VERBS: ClassVar[dict[str, tuple[Callable[..., None], dict[str, type]]]] = {
         "join": (_join, {"name": str}),

@@ -1,14 +1,17 @@
 """WebSocket over wsproto, with the size limit and origin check that Twisted's lacks. No I/O."""
 
 from collections.abc import Iterator
+from typing import Protocol
 from urllib.parse import urlsplit
 
-from wsproto import ConnectionType, WSConnection, events
+from wsproto import events
+from wsproto.connection import Connection, ConnectionType
 from wsproto.frame_protocol import CloseReason, FrameProtocol
-from wsproto.utilities import RemoteProtocolError
+from wsproto.utilities import generate_accept_token
 
-from nimd.web.http import HttpError, to_json
+from nimd.web.http import HttpError, Request, to_json
 
+VERSION = "13"
 MAX_MESSAGE_BYTES = 1024
 
 # A server's frames are not masked, so one frame serves any number of sockets.
@@ -24,6 +27,28 @@ class Closed(Exception):
         self.code = code
 
 
+class Page(Protocol):
+    """An open WebSocket to one page, as sessions and feeds use it. `WebConnection` is one."""
+
+    def write(self, data: bytes) -> None:
+        """Send whole frames."""
+
+    def ping(self) -> None:
+        """Ask for a sign of life, and cut the page off if it has left too many unanswered."""
+
+    def hang_up(self, code: int, why: str) -> None:
+        """Send a closing frame, and close."""
+
+    def remark(self, words: str) -> None:
+        """Log something that the page can cause at will."""
+
+    def refused(self, code: object, cause: object) -> None:
+        """Count and log a refusal."""
+
+    def spend(self, messages: int) -> None:
+        """Count a costly request as this many more messages."""
+
+
 def text_frame(message: object) -> bytes:
     return bytes(_FRAMES.send_data(to_json(message)))
 
@@ -32,25 +57,30 @@ def close_frame(code: int, why: str) -> bytes:
     return bytes(_FRAMES.close(code, why))
 
 
-class WebSocket:
-    def __init__(self) -> None:
-        self._connection = WSConnection(ConnectionType.SERVER)
-        self._text = ""
+def accept(request: Request) -> dict[str, str]:
+    """The headers that agree to an opening request. Raises `HttpError`."""
+    key = request.headers.get("sec-websocket-key")
+    upgrading = "upgrade" in map(str.lower, request.listed("connection"))
+    to_websocket = "websocket" in map(str.lower, request.listed("upgrade"))
+    if not (request.method == "GET" and upgrading and to_websocket and key):
+        raise HttpError(400, "This address takes only a WebSocket.")
+    if request.headers.get("sec-websocket-version") != VERSION:
+        right = {"Sec-WebSocket-Version": VERSION, "Upgrade": "websocket"}
+        raise HttpError(426, f"The WebSocket version here is {VERSION}.", right)
+    # Only browsers send an origin, and only they can be made to connect by another site.
+    hosts = (request.host, request.listed("x-forwarded-host")[0])
+    if "origin" in request.headers and not _is_one_of(request.headers["origin"], hosts):
+        raise HttpError(403, "The page comes from another site, or a proxy has changed Host.")
+    token = generate_accept_token(key.encode("latin-1")).decode()
+    return {"Upgrade": "websocket", "Connection": "Upgrade", "Sec-WebSocket-Accept": token}
 
-    def accept(self, head: bytes) -> bytes:
-        """The answer to an opening request. Raises `HttpError`."""
-        try:
-            self._connection.receive_data(head)
-            [request] = self._connection.events()
-        except (RemoteProtocolError, ValueError):
-            raise HttpError(400, "This address takes only a WebSocket.") from None
-        assert isinstance(request, events.Request)
-        headers = {name.lower(): value.decode("latin-1") for name, value in request.extra_headers}
-        hosts = (request.host, headers.get(b"x-forwarded-host", "").partition(",")[0])
-        # Only browsers send an origin, and only they can be made to connect by another site.
-        if b"origin" in headers and not _is_one_of(headers[b"origin"], hosts):
-            raise HttpError(403, "The page comes from another site, or a proxy has changed Host.")
-        return self._connection.send(events.AcceptConnection())
+
+class MessageReader:
+    """Puts a browser's messages together from its frames."""
+
+    def __init__(self) -> None:
+        self._connection = Connection(ConnectionType.SERVER)
+        self._text = ""
 
     def receive(self, data: bytes) -> Iterator[str | bytes]:
         """Each whole message as text, and as bytes whatever is owed in answer. Raises `Closed`."""

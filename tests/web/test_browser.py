@@ -14,6 +14,7 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 HTML = "<img src=x onerror=alert(1)>&amp;"
 
+pytestmark = pytest.mark.slow
 expect.set_options(timeout=PATIENCE * 1000)
 
 

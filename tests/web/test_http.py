@@ -3,7 +3,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from prometheus_client.parser import text_string_to_metric_families
 
-from nimd.records import ledger
 from nimd.records.store import READ_SECONDS
 from tests.daemons import SHORT_GAME
 from tests.records.helpers import result
@@ -16,7 +15,8 @@ ODD_NAME = "<b>a/b</b> ë?"
 def stored(site):
     results = [result(id) for id in range(2001, 2006)]
     results += [result(2006, ODD_NAME, "Ben", game="tictactoe")]
-    ledger.write(site.recorder._db, results)
+    for game in results:
+        site.recorder.record(game, lambda: None, more_coming=False)
     return site
 
 
@@ -93,32 +93,71 @@ def test_what_is_bad_or_unknown_gets_an_error_in_json(stored, path, status):
 @pytest.mark.parametrize(
     ("request_", "status"),
     [
-        ("POST /api/games HTTP/1.1\r\nContent-Length: 2\r\n\r\n{}", 405),
-        ("POST / HTTP/1.1\r\nContent-Length: 999999999\r\nExpect: 100-continue\r\n\r\n", 413),
-        ("GET / HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\n", 413),
-        ("GET / HTTP/1.1\r\nContent-Length: x\r\n\r\n", 413),
-        ("GET / HTTP/1.1\r\nX: " + "y" * 17000, 400),
-        ("0|09|OPEN|Ada|\n", 400),
-        ("GET /healthz HTTP/1.0\n\n", 200),
-        ("GET /healthz HTTP/1.1\r\n\r\n" * 100, 200),
+        ("POST /api/games HTTP/1.1\r\nHost: a\r\nContent-Length: 2\r\n\r\n{}", 405),
+        ("POST / HTTP/1.0\r\nContent-Length: 999999999\r\nExpect: 100-continue\r\n\r\n", 413),
+        ("GET / HTTP/1.1\r\nHost: a\r\ntransfer-encoding: chunked\r\n\r\n", 413),
+        ("GET / HTTP/1.0\r\nContent-Length: x\r\n\r\n", 400),
+        ("GET / HTTP/1.0\r\nX: " + "y" * 17000, 400),
+        ("GET / HTTP/1.0\r\nX: " + "y" * 17000 + "\r\n\r\n", 400),
+        ("GET /" + "y" * 17000, 400),
+        ("0|09|OPEN|Ada|", 400),
+        ("LOGIN ada NIM/3.0\r\n", 400),
+        ("\r\nGET /healthz HTTP/1.0\n\n", 200),
+        ("GET /healthz HTTP/1.1\r\nHost: a\r\n\r\n" * 100, 200),
+        ("GET /healthz HTTP/1.1\r\n\r\n", 400),
+        ("GET /healthz HTTP/1.1\r\nHost: a\r\nHost: b\r\n\r\n", 400),
+        ("GET http://a/api/games?limit=1 HTTP/1.1\r\nHost: a\r\n\r\n", 200),
+        ("GET http://a HTTP/1.1\r\nHost: a\r\n\r\n", 200),
+        ("GET http://[/ HTTP/1.1\r\nHost: a\r\n\r\n", 400),
+        ("GET healthz HTTP/1.1\r\nHost: a\r\n\r\n", 400),
     ],
-    ids=range(8),
+    ids=lambda value: repr(value)[:40],
 )
 def test_a_connection_gets_one_answer_and_no_body_is_read(site, request_, status):
     answer = response(site.connect("web").send(request_))
     assert answer.status == status and b"HTTP/1.1" not in answer.body
+    assert answer.headers["date"].endswith(" GMT")
+
+
+@pytest.mark.parametrize(
+    "rest", ["/x HTTP/1.0", "/ HTTP/1.1", "/live HTTP/1.0", "/ HTTP/1.0\nContent-Length: 1", "/"]
+)
+def test_a_refused_head_request_gets_no_body(site, rest):
+    refusal = response(site.connect("web").send(f"HEAD {rest}\n\n"))
+    assert refusal.status >= 400 and refusal.body == b""
+
+
+@pytest.mark.parametrize(
+    ("path", "condition", "status"),
+    [
+        *(("/", matching, 304) for matching in ("W/{}", '"x", {}', "*")),
+        *(("/", other, 200) for other in ("", '"x"')),
+        ("/healthz", "", 200),
+        *(("/x", condition, 404) for condition in ("", "*")),
+    ],
+)
+def test_only_a_matching_tag_gives_304(site, path, condition, status):
+    tag = get(site, "/").headers["etag"]
+    assert get(site, path, f"If-None-Match: {condition.format(tag)}").status == status
+
+
+def test_a_request_may_arrive_a_byte_at_a_time(site):
+    client = site.connect("web")
+    for byte in b"\r\nGET /healthz HTTP/1.1\r\nHost: a\r\n\r\n":
+        client.send(bytes([byte]))
+    assert response(client).body == b"ok\n"
 
 
 @given(st.lists(st.sampled_from([b"\r\n", b"\n", b"\r", b" ", b":", b"\0", b"\xff", b"a", b"1"])))
 def test_any_head_is_answered(site, pieces):
-    for first in (b"GET /api/games HTTP/1.1\r\n", b"GET /live HTTP/1.1\r\nContent-Length"):
+    for first in (b"GET /api/games HTTP/1.0\r\n", b"GET /live HTTP/1.0\r\nContent-Length"):
         client = site.connect("web").send(first + b"".join(pieces) + b"\r\n\r\n")
         assert response(client).status in (200, 400, 413)
 
 
 def test_a_slow_database_gives_503_and_a_half_closed_client_hears_it(site):
     site.worker.stuck = True
-    asker, leaver = (site.connect("web").send("GET /api/history HTTP/1.1\r\n\r\n") for _ in "ab")
+    asker, leaver = (site.connect("web").send("GET /api/history HTTP/1.0\r\n\r\n") for _ in "ab")
     asker.half_close()
     leaver.leave()
     assert get(site, "/api/games").status == 200

@@ -5,9 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from wsproto import events
 
+from nimd.core.player import Player, Terms
+from nimd.games import Nim
 from nimd.web import sessions, views
-from nimd.web.sessions import RESUME_SECONDS
-from nimd.web.visitor import REPLACED, Visitor
+from nimd.web.sessions import REPLACED, RESUME_SECONDS
+from nimd.web.visitor import Visitor
 from tests.daemons import SHORT_GAME
 from tests.web.pages import Page, opening, pass_time, response
 
@@ -46,6 +48,38 @@ def test_a_series_by_name_alternates_and_keeps_the_score(site):
     *_, drawn, second = pages[1].take("play")
     assert (drawn["reason"], second["players"], second["seat"]) == ("agreed", ["Ben", "Ada"], 0)
     assert (second["series"]["played"], second["series"]["over"]) == (1, False)
+
+
+def test_the_series_score_follows_the_players_when_they_swap_seats(site):
+    pages = [Page(site, "Ada"), Page(site, "Ben").do("seek", board="heaps", best_of=3)]
+    pages[0].do("seek", board="heaps", best_of=3)
+    for page, pile in zip([*reversed(pages), pages[1]], range(3), strict=True):
+        page.do("move", first=pile, second=pile + 3)
+    second = pages[0].last("play")
+    assert (second["players"], second["series"]["wins"]) == (["Ada", "Ben"], [0, 1])
+
+
+def test_a_feed_stops_observing_when_its_last_page_goes(site):
+    site.pair("ngp")
+    pages = [Page(site).do("watch", id=1) for _ in range(2)]
+    pages[0].client.leave()
+    assert len(site.lobby.matches[1].audience) == 3
+    pages[1].do("lobby")
+    assert len(site.lobby.matches[1].audience) == 2
+
+
+def test_a_player_who_waits_on_an_unlisted_board_breaks_no_page(site):
+    player = Player()
+    site.lobby.join(player, "Odd")
+    site.lobby.seek(player, Terms(Nim((2, 2))))
+    [waiting] = Page(site).last("lobby")["waiting"]
+    assert (waiting["name"], waiting["board"]) == ("Odd", None)
+    site.lobby.leave(player)
+
+
+def test_a_wrong_websocket_version_is_told_the_right_one(site):
+    refusal = response(site.connect("web").send(opening()[1].replace(b": 13", b": 8")))
+    assert (refusal.status, refusal.headers["sec-websocket-version"]) == (426, "13")
 
 
 def test_a_game_is_resumed_by_its_token_and_no_other(site):

@@ -35,7 +35,7 @@ export function ending(game, me = null) {
 }
 
 export function terms({ board, best_of }) {
-  return BOARDS[board] + (best_of > 1 ? `, best of ${best_of}` : "");
+  return (BOARDS[board] ?? "Another game") + (best_of > 1 ? `, best of ${best_of}` : "");
 }
 
 /** Finished games, each a link to its replay. */
