@@ -30,6 +30,11 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# As root. The first run fetches a small Debian into ~/.cache/nimd.
+deploy-test: .venv/.dev
+	$(BIN)/python -m tests.deploy.image
+	$(BIN)/pytest --verbose tests/deploy/scenarios.py
+
 bench: .venv/.run
 	$(BIN)/python -m benchmarks.compare
 	$(BIN)/python -m benchmarks.records

@@ -26,9 +26,9 @@ SHORT_GAME = [b"0|09|MOVE|%d|%d|" % (pile, 2 * pile + 1) for pile in range(5)]
 _numbers = itertools.count()
 
 
-def until(condition):
+def until(condition, seconds=PATIENCE):
     """Wait for another process or thread to do something."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + seconds
     while not (outcome := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.002)

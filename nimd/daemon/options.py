@@ -3,7 +3,7 @@
 import math
 import re
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, MutableMapping
 from typing import Any, ClassVar
 
 from twisted.logger import LogLevel
@@ -94,7 +94,7 @@ class Options(usage.Options):
     optFlags: ClassVar = [["no-fast-paths", None, "Use Twisted's own loop, transports and log."]]
 
     @property
-    def twistd(self) -> Mapping[str, Any]:
+    def twistd(self) -> MutableMapping[str, Any]:
         """The options that came before the word `nimd`, if twistd is running the daemon."""
         return getattr(self, "parent", None) or {}
 

@@ -5,6 +5,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from nimd.core.lobby import Lobby
+from nimd.daemon import twistd
 from nimd.daemon.listeners import Listener, connection_limit
 from nimd.daemon.options import Options
 from nimd.daemon.service import Daemon, plainly
@@ -28,6 +29,7 @@ LISTENERS = [
 
 def makeService(options: Options) -> Daemon:
     reactor: Any = importlib.import_module("twisted.internet.reactor")
+    twistd.move_pidfile_inside(options.twistd)
 
     def worker(name: str) -> Worker:
         return Worker(reactor.callFromThread, name)

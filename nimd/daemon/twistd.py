@@ -1,4 +1,4 @@
-"""What twistd's own options mean for nimd: `--logfile`, `--uid` and `--chroot`.
+"""What twistd's own options mean for nimd: `--logfile`, `--pidfile`, `--uid` and `--chroot`.
 
 The public functions take those options, which are empty under `nimd serve`.
 """
@@ -6,7 +6,7 @@ The public functions take those options, which are empty under `nimd serve`.
 import os
 import pwd
 import stat
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from pathlib import Path
 from typing import Any
 
@@ -26,18 +26,29 @@ def log_destination(twistd: Mapping[str, Any]) -> Destination | None:
     return RotatingFile(path or "twistd.log")
 
 
-def prepare(twistd: Mapping[str, Any]) -> None:
+def prepare(twistd: MutableMapping[str, Any]) -> None:
     """Do what `--uid` and `--chroot` need and twistd leaves undone."""
     user = _other_user(twistd.get("uid"))
     if user:
         _adopt_home(user.pw_dir)
     if (jail := twistd.get("chroot")) is not None:
+        if pidfile := twistd.get("pidfile"):
+            twistd["pidfile"] = os.path.abspath(jail + _inside(jail, pidfile))
         try:
             _make_null_device(Path(jail, "dev/null"))
             if user:
                 _make_passwd(Path(jail, "etc/passwd"), user)
         except OSError as error:
             raise UsageError(f"--chroot: cannot make {error.filename}: {error.strerror}") from None
+
+
+def move_pidfile_inside(twistd: MutableMapping[str, Any]) -> None:
+    """twistd checks its pid file before changing root, and writes it afterwards by the same name.
+
+    So `prepare` gives it the name from outside, and this is called once the check is done.
+    """
+    if twistd.get("chroot") is not None and twistd.get("pidfile"):
+        twistd["pidfile"] = _inside(twistd["chroot"], twistd["pidfile"])
 
 
 def _other_user(uid: int | None) -> pwd.struct_passwd | None:
@@ -84,6 +95,10 @@ def database_path(twistd: Mapping[str, Any], given: str | None) -> str:
         return given
     if (jail := twistd.get("chroot")) is None:
         return os.path.abspath(os.path.expanduser(given or files.default_path()))
-    if given and (outside := Path(given).resolve()).is_relative_to(Path(jail).resolve()):
-        given = str(outside.relative_to(Path(jail).resolve()))
-    return os.path.join("/", given or "nimd.db")
+    return _inside(jail, given) if given else "/nimd.db"
+
+
+def _inside(jail: str, path: str) -> str:
+    """The name of a file under a new root, whether it was given as seen from inside or outside."""
+    outside, root = Path(path).resolve(), Path(jail).resolve()
+    return os.path.join("/", outside.relative_to(root) if outside.is_relative_to(root) else path)

@@ -1,6 +1,5 @@
 """What only a real socket can show."""
 
-import datetime
 import re
 import socket
 import ssl
@@ -10,11 +9,9 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from nimd.protocols import sockets
+from tests.daemon.certificates import write_chain
 from tests.daemons import Peer, finish, in_thread, pair, until
 
 
@@ -111,36 +108,12 @@ def test_behind_the_proxy_protocol_the_clients_own_address_counts(serve):
     assert daemon.logged("192.0.2.2:1 is Cy")
 
 
-def certify(subject, issuer=None):
-    """A key and its certificate, signed by the issuer's key or else by its own."""
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
-    name, day = x509.Name.from_rfc4514_string(f"CN={subject}"), datetime.timedelta(1)
-    signer, signers_name = (issuer[0], issuer[1].subject) if issuer else (key, name)
-    builder = x509.CertificateBuilder(signers_name, name, key.public_key(), 1, now - day, now + day)
-    authority = x509.BasicConstraints(subject != "localhost", None)
-    return key, builder.add_extension(authority, True).sign(signer, hashes.SHA256())
-
-
-def write_chain(folder):
-    """Files as an authority issues them. Clients trust only root.pem."""
-    root = certify("root")
-    intermediate = certify("intermediate", root)
-    key, leaf = certify("localhost", intermediate)
-    pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
-    private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
-    chain = leaf.public_bytes(pem) + intermediate[1].public_bytes(pem)
-    (folder / "root.pem").write_bytes(root[1].public_bytes(pem))
-    (folder / "key.pem").write_bytes(private)
-    (folder / "full:chain.pem").write_bytes(chain.replace(b"\n", b"\r\n"))
-    (folder / "both.pem").write_bytes(private + chain)
-
-
 @pytest.mark.filterwarnings("ignore:Passing pyOpenSSL")
 @in_thread
 def test_tls_with_an_intermediate_certificate(serve, tmp_path):
     write_chain(tmp_path)
     endpoint = "ssl:0:interface=127.0.0.1:privateKey="
-    apart = rf"{endpoint}key.pem:certKey=full\:chain.pem"
+    apart = rf"{endpoint}privkey.pem:certKey=full\:chain.pem"
     daemon = serve("--port", apart, "--web-port", f"{endpoint}both.pem")
     context = ssl.create_default_context(cafile=tmp_path / "root.pem")
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT

@@ -76,11 +76,12 @@ def test_every_port_works_in_a_chroot_as_another_user(start, tmp_path):
     jail = tmp_path / "jail"
     jail.mkdir()
     os.chown(jail, 65534, 65534)
-    command = (*TWISTD, "--chroot", jail, "--uid", "65534", "--gid", "65534", "nimd")
+    command = (TWISTD[0], "-n", "--chroot", jail, "--uid", "65534", "--gid", "65534", "nimd")
     daemon = start(*EVERY_PORT, "--ttt-port", "haproxy:tcp:0:interface=127.0.0.1", command=command)
     daemon.play("Zoë", "Ben")
     for path in (b"/", b"/metrics", b"/api/leaderboard", b"/api/history"):
         assert b" 200 " in daemon.connect("web").send(b"GET %b HTTP/1.0\r\n\r\n" % path).rest()
+    assert (jail / "twistd.pid").read_text() == str(daemon.process.pid)
     daemon.close_peers()
     assert daemon.stop() == 0 and "#error" not in daemon.log()
     assert (jail / "nimd.db").stat().st_uid == 65534

@@ -1,0 +1,217 @@
+"""docs/operations.rst, followed under real systemd. Run it with `make deploy-test`.
+
+To add a scenario, write a test that takes `box`: a container in which nimd has just been installed
+and has no results. `box.follow(NAME)` runs the manual's code block of that name, `box.run` runs any
+commands, and `box.connect`, `box.pair` and `box.play` reach the daemon's ports.
+"""
+
+import itertools
+import json
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+
+import pytest
+
+from tests.daemon.certificates import write_chain
+from tests.daemons import Peer, finish, pair, until
+from tests.deploy.container import PORTS, Container, recipes
+
+RESET = """
+systemctl stop nginx nimd.socket nimd.service
+rm -rf /var/lib/private/nimd/* /root/*.db
+cp deploy/nimd.service deploy/nimd.socket /etc/systemd/system/
+systemctl daemon-reload
+journalctl --rotate
+journalctl --vacuum-time=1us
+systemctl start nimd
+"""
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    with Container(tmp_path_factory.mktemp("container")).booted() as container:
+        container.follow("install")
+        assert container.show("ActiveState") == "active"
+        assert "plugin cache" not in container.log()
+        yield container
+
+
+@pytest.fixture
+def box(installed):
+    installed.run(RESET)
+    yield installed
+    installed.close_peers()
+    log = installed.log()
+    print(log[-5000:])
+    assert "Traceback" not in log and "plugin cache" not in log
+
+
+def winners(box):
+    return [row["winner"] for row in json.loads(box.run("nimd history --json"))]
+
+
+@contextmanager
+def meanwhile(step):
+    """Call `step(number)` over and over in a thread, and raise whatever it raises."""
+    done = threading.Event()
+
+    def repeat():
+        for number in itertools.takewhile(lambda _: not done.is_set(), itertools.count()):
+            step(number)
+
+    with ThreadPoolExecutor(1) as pool:
+        repeating = pool.submit(repeat)
+        try:
+            yield
+        finally:
+            done.set()
+        repeating.result()
+
+
+def test_every_port_answers_and_root_finds_the_results(box):
+    box.play()
+    assert b'"winner":"Ada"' in box.get("/api/history")
+    for protocol in PORTS:
+        assert box.connect(protocol).send(b"?\r\n\r\n" * 9).expect(b".")
+    assert winners(box) == ["Ada"]
+    assert box.run(f"ps -o user= -p {box.show('MainPID')}") == "nimd"
+
+
+def test_a_stop_lets_a_game_finish_and_stays_stopped(box):
+    players = box.pair()
+    with ThreadPoolExecutor(1) as pool:
+        stopping = pool.submit(box.follow, "stop")
+        box.logged("stopping; games in play: 1")
+        finish(players)
+        stopping.result()
+    with pytest.raises(ConnectionRefusedError):
+        box.connect()
+    assert winners(box) == ["Ada"] and box.show("Result") == "success"
+
+
+def test_it_comes_back_after_kill_9(box):
+    box.play()
+    box.run(f"kill -9 {box.show('MainPID')}")
+    box.play("Cy", "Di")
+    assert winners(box) == ["Cy", "Ada"]
+
+
+def test_the_watchdog_spares_a_stalling_daemon_and_restarts_a_stuck_one(box):
+    box.run("sed -i s/^WatchdogSec=.*/WatchdogSec=3/ /etc/systemd/system/nimd.service")
+    box.run("systemctl daemon-reload; systemctl restart nimd")
+    pid = box.show("MainPID")
+    box.run(f"for _ in $(seq 10); do kill -STOP {pid}; sleep .6; kill -CONT {pid}; sleep .02; done")
+    assert box.show("MainPID") == pid
+    box.run(f"kill -STOP {pid}")
+    until(lambda: box.show("MainPID") not in (pid, "0"))
+    box.play()
+
+
+def test_it_never_gives_up_and_takes_a_file_that_root_copied_in(box):
+    box.play()
+    box.follow("stop")
+    box.run("cd /var/lib/nimd; mv nimd.db /root/kept.db; echo nonsense > nimd.db")
+    box.run("systemctl start nimd || true")
+    waiting = box.connect().open("Cy")
+    until(lambda: int(box.show("NRestarts")) > 5, seconds=120)
+    box.run("cd /var/lib/nimd; install -m 600 /root/kept.db new; mv new nimd.db")
+    assert waiting.expect(b"WAIT") and winners(box) == ["Ada"]
+
+
+def test_a_backup_under_load_is_restored_while_visitors_knock(box):
+    def knock(_):
+        time.sleep(0.01)
+        with suppress(OSError):
+            Peer.to(PORTS["ngp"]).close()
+
+    box.play("Before", "Ben")
+    with meanwhile(lambda number: box.play(f"a{number}", f"b{number}")):
+        box.follow("backup")
+    box.play("After", "Ben")
+    with meanwhile(knock):
+        box.follow("restore")
+    box.play("Restored", "Ben")
+    board = box.get("/api/history?name=Ben")
+    assert b"Before" in board and b"Restored" in board and b"After" not in board
+    box.follow("stop")
+    assert box.run("sqlite3 /var/lib/nimd/nimd.db 'PRAGMA integrity_check'") == "ok"
+
+
+def test_a_restore_under_a_running_daemon_is_refused(box):
+    box.follow("backup")
+    box.play()
+    assert box.run("nimd restore /root/nimd-backup.db 2>&1 || echo $?").endswith("\n1")
+    assert winners(box) == ["Ada"]
+
+
+def test_an_upgrade(box):
+    box.play()
+    box.run("""sed -i 's/^__version__ = .*/__version__ = "99.0"/' nimd/__init__.py""")
+    box.follow("upgrade")
+    assert box.logged("nimd 99.0 is ready") and winners(box) == ["Ada"]
+
+
+def test_tls_sends_the_whole_chain(box):
+    box.run("mkdir -p -m 700 /etc/nimd")
+    write_chain(box.path("/etc/nimd"))
+    box.follow("tls")
+    assert box.run("curl -sS --cacert /etc/nimd/root.pem https://localhost:8443/healthz") == "ok"
+    with pytest.raises(ConnectionRefusedError):
+        box.connect("web")
+
+
+def test_nginx_in_front_of_a_unix_socket(box):
+    box.follow("unix")
+    site = f"server {{ listen 80; {recipes()['nginx']} }}"
+    box.path("/etc/nginx/sites-available/default").write_text(site)
+    box.run("systemctl restart nginx")
+    assert b"<title>" in box.get("/nim/", 80) and b" 403 " in box.get("/nim/metrics", 80)
+    box.peers.append(browser := Peer.to(80))
+    browser.send(
+        b"GET /nim/live HTTP/1.1\r\nHost: localhost\r\nOrigin: http://localhost\r\n"
+        b"Upgrade: websocket\r\nConnection: upgrade\r\nSec-WebSocket-Version: 13\r\n"
+        b"Sec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n"
+    )
+    assert browser.expect(rb"HTTP/1.1 (\d+)")[1] == b"101"
+    box.run(f"kill -9 {box.show('MainPID')}")
+    until(lambda: b"<title>" in box.get("/nim/", 80))
+
+
+def test_logrotate(box):
+    box.follow("stop")
+    box.path("/etc/logrotate.d/nimd").write_text(recipes()["logrotate"] + "\n")
+    log = box.path("/var/log/nimd.log")
+    pid = box.run("nimd 5000 --db :memory: >> /var/log/nimd.log 2>&1 & echo $!")
+    try:
+        until(lambda: log.exists() and "is ready" in log.read_text())
+        box.run("logrotate --force /etc/logrotate.d/nimd")
+        box.play()
+        until(lambda: "Ada beats Ben" in log.read_text())
+        assert "is ready" not in log.read_text()
+    finally:
+        box.run(f"kill -9 {pid}")
+
+
+def test_twistd_in_a_chroot_as_another_user(box):
+    box.follow("stop")
+    box.follow("chroot")
+    try:
+        finish(pair(box.connect))
+    finally:
+        pid = box.run("cat /srv/nimd/twistd.pid")
+        box.run(f"kill {pid}; while kill -0 {pid}; do sleep .1; done")
+    assert "Ada" in box.run("nimd history --db /srv/nimd/nimd.db")
+    log = box.path("/srv/nimd/nimd.log").read_text()
+    assert "Ada beats Ben" in log and "#error" not in log and "#critical" not in log
+
+
+def test_twistd_as_another_user_keeps_the_results_in_their_home(box):
+    box.follow("stop")
+    box.run("useradd --create-home host; cd /tmp; /opt/nimd/bin/twistd --uid host nimd")
+    try:
+        box.play()
+    finally:
+        box.run("kill -9 $(cat /tmp/twistd.pid)")
+    assert "Ada" in box.run("nimd history --db /home/host/.local/state/nimd/nimd.db")
