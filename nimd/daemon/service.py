@@ -72,7 +72,7 @@ class Daemon(MultiService):
         self._log.open()
         with plainly():
             # After twistd has shed its privileges, so that the file has the right owner.
-            self._store.open()
+            self._store.open(progress=self._systemd.still_starting)
             super().startService()  # type: ignore[no-untyped-call]
         limit, wanted = self._limiter.max_connections, self._options["max-connections"]
         if wanted not in (None, limit):

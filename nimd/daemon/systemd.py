@@ -32,7 +32,7 @@ class Notifier:
             self._socket = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
             self._socket.setblocking(False)
 
-    def still_starting(self, *progress: object) -> None:
+    def still_starting(self) -> None:
         self._send(b"EXTEND_TIMEOUT_USEC=%d" % (EXTRA_START_SECONDS * 10**6))
 
     def ready(self) -> None:
