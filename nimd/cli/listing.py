@@ -1,23 +1,30 @@
-"""What the commands that read results share: their options and the database."""
+"""What the commands on stored results share: their options and the database."""
 
+import argparse
 import os
+import signal
 import sqlite3
+import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
+from rich.console import Console
+from rich.text import Text
+
 from nimd.cli import tables
 from nimd.cli.arguments import Failed, Parser, whole_number
+from nimd.core.names import printable
 from nimd.core.recorder import RecordsUnavailable
 from nimd.games import GAMES
-from nimd.records import files
+from nimd.records import files, places
 
 
 def add_database_option(parser: Parser) -> None:
     parser.add_argument(
         "--db",
         metavar="FILE",
-        default=files.default_path(),
-        type=os.path.expanduser,
+        default=places.default_path_for_commands(),
+        type=file_name,
         help="the results file (default: where the daemon keeps it)",
     )
 
@@ -31,6 +38,12 @@ def add_list_options(parser: Parser, game: str | None) -> None:
         "--limit", metavar="N", type=whole_number, default=20, help="default: 20; 0 for all"
     )
     tables.add_format_options(parser)
+
+
+def file_name(text: str) -> str:
+    if not text:
+        raise argparse.ArgumentTypeError("give a file's name")
+    return os.path.expanduser(text)
 
 
 def _game(text: str) -> str:
@@ -51,6 +64,35 @@ def database(path: str) -> Iterator[sqlite3.Connection]:
                     raise
     except RecordsUnavailable as error:
         raise Failed(error) from None
+
+
+@contextmanager
+def long_work(doing: str) -> Iterator[None]:
+    """Work on the database that a terminal is shown, and that clears up if it is told to stop."""
+    stopped = []
+
+    def stop(*_: object) -> None:
+        stopped.append(True)
+        raise KeyboardInterrupt
+
+    handlers = {
+        number: signal.signal(number, stop)
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+        if signal.getsignal(number) is not signal.SIG_IGN
+    }
+    try:
+        with Console(stderr=True, quiet=not sys.stderr.isatty()).status(Text(printable(doing))):
+            yield
+    except RecordsUnavailable as error:
+        # SQLite turns an exception in the middle of a statement into an error of its own.
+        raise (KeyboardInterrupt if stopped else Failed(error)) from None
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def games(count: int) -> str:
+    return f"{count:,} game{'' if count == 1 else 's'}"
 
 
 def no_games(path: str) -> str:

@@ -1,15 +1,17 @@
-"""Finding and opening the database, and refusing a file that should be left alone."""
+"""Opening the database, and refusing a file that should be left alone."""
 
+import fcntl
 import itertools
 import os
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 from nimd.core.recorder import RecordsUnavailable
 from nimd.records import migration, schema, sql
+from nimd.records.places import default_path as default_path
 
 MEMORY = ":memory:"
 #: A file up to this size is checked page by page at start; a larger one, at the ends of each table.
@@ -26,15 +28,6 @@ _ENDS = [
 ]
 
 
-def default_path() -> str:
-    if state := os.environ.get("STATE_DIRECTORY"):
-        return os.path.join(state.split(":")[0], "nimd.db")
-    home = os.environ.get("XDG_STATE_HOME", "")
-    if not os.path.isabs(home):
-        home = os.path.expanduser("~/.local/state")
-    return os.path.join(home, "nimd", "nimd.db")
-
-
 def side_files(path: Path) -> tuple[Path, Path]:
     """SQLite's write-ahead log, and its index of it."""
     return Path(f"{path}-wal"), Path(f"{path}-shm")
@@ -46,6 +39,24 @@ def name_beside(path: Path, label: str) -> Path:
     endings = (f"-{number}" if number > 1 else "" for number in itertools.count(1))
     names = (path.with_name(stem + ending + path.suffix) for ending in endings)
     return next(name for name in names if not (name.exists() or side_files(name)[0].exists()))
+
+
+@contextmanager
+def folder_locked(folder: Path) -> Iterator[None]:
+    """Keep processes that share a database from removing each other's new files.
+
+    Any program can hold this lock, so after a while the work is done without it.
+    """
+    with ExitStack() as opened:
+        with suppress(OSError):
+            descriptor = os.open(folder, os.O_RDONLY)
+            opened.callback(os.close, descriptor)
+            for _ in range(100):
+                with suppress(BlockingIOError):
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.01)
+        yield
 
 
 @contextmanager
@@ -65,7 +76,16 @@ def explained(path: str) -> Iterator[None]:
 
 def open_to_read(path: str) -> sqlite3.Connection | None:
     """A connection that changes nothing and leaves no file, or None if nothing is stored yet."""
-    file = Path(path).resolve()
+    if db := open_as_stored(path):
+        with explained(path), _closed_on_error(db):
+            migration.present_as_current(db)
+            db.execute("PRAGMA query_only = ON")
+    return db
+
+
+def open_as_stored(path: str) -> sqlite3.Connection | None:
+    """The same, but showing an older format as it is. It is not for writing, though it might."""
+    file = Path(os.path.realpath(path))
     with explained(path):
         if not file.exists():
             return None
@@ -77,14 +97,9 @@ def open_to_read(path: str) -> sqlite3.Connection | None:
         else:
             mode = "immutable=1"
         db = _connect(f"{file.as_uri()}?{mode}", uri=True)
-        try:
+        with _closed_on_error(db):
             if _is_ours(db, path):
-                migration.present_as_current(db)
-                db.execute("PRAGMA query_only = ON")
                 return db
-        except BaseException:
-            db.close()
-            raise
         db.close()
         return None
 
@@ -93,14 +108,14 @@ def open_to_write(path: str, report: migration.Report = lambda line: None) -> sq
     """Create or migrate the database. A file that is refused has not been written to."""
     with explained(path):
         if path != MEMORY:
-            if existing := open_to_read(path):
+            if existing := open_as_stored(path):
                 with closing(existing):
-                    _check_sound(existing, path)
+                    check_sound(existing, path, thoroughly=False)
             Path(path).parent.mkdir(parents=True, exist_ok=True)
             if os.path.exists(path) and not os.access(path, os.W_OK):
                 raise RecordsUnavailable(f"cannot use {path}: it is read-only")
         db = _connect(path)
-        try:
+        with _closed_on_error(db):
             _use_wal(db)
             # A commit then survives the death of the process, without waiting for the disk.
             db.execute("PRAGMA synchronous = NORMAL")
@@ -109,10 +124,16 @@ def open_to_write(path: str, report: migration.Report = lambda line: None) -> sq
             # What is deleted is overwritten, so that a forgotten name leaves no old copies.
             db.execute("PRAGMA secure_delete = ON")
             migration.migrate(db, report)
-        except BaseException:
-            db.close()
-            raise
         return db
+
+
+@contextmanager
+def _closed_on_error(db: sqlite3.Connection) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        db.close()
+        raise
 
 
 def _connect(name: str, uri: bool = False) -> sqlite3.Connection:
@@ -140,14 +161,16 @@ def _is_ours(db: sqlite3.Connection, path: str) -> bool:
     return True
 
 
-def _check_sound(db: sqlite3.Connection, path: str) -> None:
-    if os.path.getsize(path) <= MAX_BYTES_CHECKED:
-        (verdict,) = db.execute("PRAGMA quick_check(1)").fetchone()
+def check_sound(db: sqlite3.Connection, path: str, *, thoroughly: bool) -> None:
+    """Raise if the file is damaged. Only a thorough check takes longer for a large file."""
+    if thoroughly or os.path.getsize(path) <= MAX_BYTES_CHECKED:
+        check = "integrity_check" if thoroughly else "quick_check"
+        (verdict,) = db.execute(f"PRAGMA {check}(1)").fetchone()
         if verdict != "ok":
             raise RecordsUnavailable(f"{path} is damaged: {verdict.splitlines()[-1]}")
     for table, column in _ENDS:
         for order in ("ASC", "DESC"):
-            db.execute(f"SELECT * FROM main.{table} ORDER BY {column} {order} LIMIT 1").fetchall()
+            db.execute(f"SELECT * FROM {table} ORDER BY {column} {order} LIMIT 1").fetchall()
 
 
 def _use_wal(db: sqlite3.Connection) -> None:

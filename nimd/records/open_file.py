@@ -1,9 +1,7 @@
 """One file that the daemon has open, and whether its path still names it."""
 
-import fcntl
 import os
 import sqlite3
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from enum import Enum, auto
@@ -83,7 +81,7 @@ class OpenFile:
 
     def remove_side_files(self) -> None:
         """Left behind, they would be taken for those of the next file at the path."""
-        with files.explained(str(self._path)), _folder_locked(self._real.parent):
+        with files.explained(str(self._path)), files.folder_locked(self._real.parent):
             for side, status in self._side_files.items():
                 if _names(side, status):
                     side.unlink()
@@ -137,7 +135,7 @@ def _names(path: Path, status: os.stat_result) -> bool:
 def _create_if_missing(path: Path, report: Report) -> None:
     """Side files with no file belong to one that was moved, and SQLite would wipe them."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    with _folder_locked(path.parent):
+    with files.folder_locked(path.parent):
         if path.exists():
             return
         wal, index = files.side_files(path)
@@ -150,21 +148,3 @@ def _create_if_missing(path: Path, report: Report) -> None:
         wal.unlink(missing_ok=True)
         index.unlink(missing_ok=True)
         path.touch(0o644)
-
-
-@contextmanager
-def _folder_locked(folder: Path) -> Iterator[None]:
-    """Keep daemons that share a file from removing each other's new side files.
-
-    Any program can hold this lock, so after a while the work is done without it.
-    """
-    with ExitStack() as opened:
-        with suppress(OSError):
-            descriptor = os.open(folder, os.O_RDONLY)
-            opened.callback(os.close, descriptor)
-            for _ in range(100):
-                with suppress(BlockingIOError):
-                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    break
-                time.sleep(0.01)
-        yield

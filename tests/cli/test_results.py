@@ -1,18 +1,19 @@
 import csv
 import json
+import os
 from contextlib import closing
 
 import pytest
 from rich.cells import cell_len
 
 from nimd.cli import tables
-from nimd.records import files, ledger
+from nimd.records import files, ledger, places
 from tests.records.helpers import result
 
 
 @pytest.fixture
 def games():
-    with closing(files.open_to_write(files.default_path())) as db:
+    with closing(files.open_to_write(places.default_path())) as db:
         ledger.write(
             db,
             [
@@ -108,8 +109,8 @@ def test_output_is_the_same_csv_as_excel_wants_it(games, run, tmp_path, command)
 
 
 def test_output_never_replaces_the_database(games, run):
-    assert run("history", "--output", files.default_path())[0] == 2
-    assert run("history", "--output", files.default_path() + "-wal")[0] == 2
+    assert run("history", "--output", places.default_path())[0] == 2
+    assert run("history", "--output", places.default_path() + "-wal")[0] == 2
     assert len(json.loads(run("history", "--json")[1])) == 3
 
 
@@ -122,3 +123,19 @@ def test_a_spreadsheet_is_saved_whole_or_not_at_all(tmp_path):
         raise KeyboardInterrupt
     assert saved.read_text("utf-8-sig") == "old" and [*tmp_path.iterdir()] == [saved]
     assert saved.stat().st_mode & 0o777 == 0o600
+
+
+def test_a_backup_is_made_and_put_back(games, run, tmp_path, monkeypatch):
+    monkeypatch.setattr(places, "active_units", list)
+    copy, history = tmp_path / "copy.db", run("history", "--json")
+    assert run("backup", copy) == (
+        0,
+        f"Saved 3 games from {places.default_path()} in {copy}.\n",
+        "",
+    )
+    assert run("backup", copy)[0] == 1
+    os.remove(places.default_path())
+    assert run("backup", tmp_path / "nothing.db")[0] == 1
+    assert "Restored 3 games" in run("restore", copy)[1]
+    assert run("history", "--json") == history
+    assert run("restore", places.default_path())[0] == 1

@@ -1,3 +1,5 @@
+import sqlite3
+from contextlib import closing
 from random import Random
 
 from twisted.internet.defer import Deferred
@@ -51,6 +53,11 @@ def random_results(count, names="ABCDE"):
 def write_all(db, results):
     for start in range(0, len(results), ledger.MAX_AT_ONCE):
         ledger.write(db, results[start : start + ledger.MAX_AT_ONCE])
+
+
+def stored_ids(path):
+    with closing(sqlite3.connect(path)) as db:
+        return [id for (id,) in db.execute("SELECT id FROM games ORDER BY seq")]
 
 
 class InlineWorker:

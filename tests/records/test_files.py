@@ -96,13 +96,3 @@ def test_a_refused_file_is_left_untouched(path, spoil, complaint, most_checked, 
     with pytest.raises(RecordsUnavailable, match=complaint):
         files.open_to_write(str(path))
     assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
-
-
-def test_the_default_place(monkeypatch):
-    monkeypatch.setenv("HOME", "/home/ada")
-    monkeypatch.setenv("XDG_STATE_HOME", "")
-    assert files.default_path() == "/home/ada/.local/state/nimd/nimd.db"
-    monkeypatch.setenv("XDG_STATE_HOME", "/state")
-    assert files.default_path() == "/state/nimd/nimd.db"
-    monkeypatch.setenv("STATE_DIRECTORY", "/var/lib/nimd:/other")
-    assert files.default_path() == "/var/lib/nimd/nimd.db"
