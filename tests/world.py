@@ -14,7 +14,8 @@ from nimd.protocols.hello.server import HelloFactory
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.protocols.ngp.server import NGPFactory
 from nimd.protocols.nim3 import codec as nim3
-from nimd.protocols.nim3.server import GAP_SECONDS, Nim3Factory
+from nimd.protocols.nim3.outbox import GAP_SECONDS
+from nimd.protocols.nim3.server import Nim3Factory
 from nimd.protocols.ttt.server import TTTFactory
 from nimd.runtime.log import Log
 
@@ -41,9 +42,11 @@ class KeptResults(Recorder):
     def __init__(self):
         super().__init__()
         self.results, self.waiting, self.slow = [], [], False
+        self.more_coming = []
 
     def record(self, result, then, *, more_coming):
         self.results.append(result)
+        self.more_coming.append(more_coming)
         self.waiting.append(then)
         if not self.slow:
             self.commit()

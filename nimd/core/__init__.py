@@ -1,1 +1,1 @@
-"""Everything that decides anything: names, queues, turns, results. No sockets, no wire text."""
+"""Everything that decides anything, with no sockets and no wire text. Start with `lobby`."""

@@ -19,6 +19,9 @@ STAND_IN = "bot.medium"
 
 
 class HouseBot(Player):
+    """One of the server's own players, for one game or series."""
+
+    label = "bot"
     open_to = GAMES
     plays_series = True
     unrated = Unrated.HOUSE_BOT
@@ -52,7 +55,7 @@ class HouseBot(Player):
 
     def _act(self, match: Match) -> None:
         if match.offer is None:
-            match.play(self, choose_move(match.position, BOTS[self.name], self._random))
+            match.play(self.seat, choose_move(match.position, BOTS[self.name], self._random))
         else:
             value = match.position.value if match.turn == self.seat else -match.position.value
-            match.answer_draw(self, accept=value != WON)
+            match.answer_draw(self.seat, accept=value != WON)

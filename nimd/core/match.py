@@ -1,144 +1,164 @@
-"""One game between two players, with whoever is watching.
+"""One game between two seats, and whoever hears it.
 
     playing ──── last move, draw agreed, resigned, left, out of time, aborted ───▶ decided
     decided ──── the result is stored ───▶ ended
 
 While it is playing, a draw offer may be open, and then only its answer or giving up is accepted.
-Once it is decided, nothing changes it.
+Once it is decided nothing changes it, and until it has ended it looks as it did before, last move
+and all: nobody can see a result that a crash could still lose.
 """
 
-from __future__ import annotations
-
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import Protocol
 
+from nimd.core.contest import Contest
 from nimd.core.move_clock import MoveClock
-from nimd.core.player import Player, Watcher
-from nimd.core.refusals import NotNow, NotYourTurn
+from nimd.core.refusals import Impossible, NotNow, NotYourTurn, Yourself
 from nimd.core.result import Result, Unrated
-from nimd.core.series import Series
 from nimd.games import Move, Position, Reason
 from nimd.games.rules import DRAWN
-
-if TYPE_CHECKING:
-    from nimd.core.lobby import Lobby
+from nimd.runtime.log import Log
+from nimd.runtime.timers import Clock
 
 MAX_OFFERS_LOGGED = 10
-#: An open offer stops the opponent from moving, so only this many are taken during one move.
-MAX_INTERRUPTIONS = 5
+#: An open offer stops play, so one seat can make only this many during one move.
+MAX_OFFERS_A_MOVE = 5
+MAX_GAMES_OBSERVED = 100
 
 
-@lru_cache(maxsize=4096)
-def step(position: Position, move: Move) -> tuple[Position, Reason | None, str]:
-    """The next position, its ending and the log's words. Games share few boards, so look it up."""
-    after = position.play(move)
-    return after, after.ending, f"{position.describe(move)}, leaving {after}"
+class Referee(Protocol):
+    """Whom a match reports to. The lobby is one."""
+
+    clock: Clock
+    log: Log
+
+    def settle(self, match: "Match", result: Result) -> None:
+        """Store the result, and then have the match `announce` it."""
+
+    def expel(self, watcher: "Watcher") -> None:
+        """Put out one whose code raised."""
 
 
 class Match:
+    """The state of one game, and its rules of conduct: turns, draw offers and the clock.
+
+    Seat 0 moves first and seat 1 second. A call that is against the rules raises, and changes
+    nothing; one that is not is told to the `audience`.
+    """
+
+    #: The seat whose draw offer is open.
+    offer: int | None = None
+    #: How many offers have been made, by the number of moves played and the seat.
+    offers: Mapping[tuple[int, int], int] = {}
+
     def __init__(
         self,
-        lobby: Lobby,
         id: int,
         opening: Position,
-        players: tuple[Player, Player],
-        series: Series | None,
+        names: tuple[str, str],
+        *,
+        referee: Referee,
+        move_timeout: float | None = None,
+        unrated: Unrated | None = None,
+        contest: Contest | None = None,
     ) -> None:
-        self._lobby = lobby
         self.id = id
         self.opening = self.position = opening
-        self.players = players
-        self.names = (players[0].name, players[1].name)
-        self.series = series
-        #: The players who are still here, then the observers.
-        self.audience: tuple[Watcher, ...] = players
+        self.names = names
+        self.unrated = unrated
+        self.contest = contest
+        self.started = time.time()
         self.moves: list[Move] = []
         #: The seat that moves next.
         self.turn = 0
-        #: The seat whose draw offer is open.
-        self.offer: int | None = None
-        self._offers = 0
-        #: For each offer made out of turn, the number of moves that had been played.
-        self._interrupted: tuple[int, ...] = ()
-        self.started = lobby.clock.seconds()
-        self._result: Result | None = None
+        #: The players who are still here, then the observers.
+        self.audience: tuple[Watcher, ...] = ()
+        self.decided = False
         self.move_clock = (
-            MoveClock(lobby.clock, lobby.move_timeout, lambda: self.guard(self._time_out))
-            if lobby.move_timeout
-            else None
+            MoveClock(referee.clock, move_timeout, self._time_out) if move_timeout else None
         )
-
-    @property
-    def decided(self) -> bool:
-        return self._result is not None
+        self._referee = referee
 
     @property
     def to_act(self) -> int:
         """The seat that owes a move or an answer, and whose clock is running."""
         return self.turn if self.offer is None else 1 - self.offer
 
-    def play(self, player: Player, move: Move) -> None:
-        seat = self.turn
-        if player is not self.players[seat] or self._result:
+    # What a seat can do
+
+    def play(self, seat: int, move: Move) -> None:
+        if seat != self.turn or self.decided:
             raise NotYourTurn("It is not your turn.")
         if self.offer is not None:
             raise NotNow("A draw offer is waiting for its answer.")
-        self.position, ending, words = step(self.position, move)
-        self.moves.append(move)
-        self.turn = 1 - seat
-        self._lobby.log.info(f"game {self.id}: {player.name} {words}")
+        after, ending, words = step(self.position, move)
+        self._referee.log.info(f"game {self.id}: {self.names[seat]} {words}")
         if ending:
-            self._decide(None if self.position.value == DRAWN else seat, ending)
+            self._decide(None if after.value == DRAWN else seat, ending, move)
             return
+        self.advance(move, after)
         if self.move_clock:
             self.move_clock.next_move()
         self.tell(lambda watcher: watcher.moved(self, seat, move))
 
-    def offer_draw(self, player: Player) -> None:
+    def offer_draw(self, seat: int) -> None:
         if not self.position.can_be_drawn:
             raise NotNow("This game cannot be drawn.")
-        if self.offer is not None or self._result:
+        if self.offer is not None or self.decided:
             raise NotNow("A draw cannot be offered now.")
-        if player.seat != self.turn:
-            if self._interrupted.count(len(self.moves)) >= MAX_INTERRUPTIONS:
-                raise NotNow("Let your opponent move before you offer a draw again.")
-            self._interrupted += (len(self.moves),)
-        seat = self.offer = player.seat
-        self._offers += 1
-        self._log_offer(f"{player.name} offers a draw")
-        if self.move_clock and seat == self.turn:
-            self.move_clock.await_answer()
+        made = self.offers.get((len(self.moves), seat), 0)
+        # With no clock, the player to move can take for ever anyway.
+        if made >= MAX_OFFERS_A_MOVE and (seat != self.turn or self.move_clock):
+            raise NotNow("A move must be made before you offer a draw again.")
+        self.offers = {**self.offers, (len(self.moves), seat): made + 1}
+        self.offer = seat
+        self._log_offer(f"{self.names[seat]} offers a draw")
+        if self.move_clock:
+            self.move_clock.offered(by_mover=seat == self.turn)
         self.tell(lambda watcher: watcher.draw_offered(self, seat))
 
-    def answer_draw(self, player: Player, accept: bool) -> None:
-        seat = player.seat
-        if self.offer != 1 - seat or self._result:
+    def answer_draw(self, seat: int, accept: bool) -> None:
+        if self.offer != 1 - seat or self.decided:
             raise NotNow("There is no draw offer to answer.")
-        self.offer = None
         if accept:
             self._decide(None, Reason.AGREED)
             return
-        self._log_offer(f"{player.name} declines the draw")
-        if self.move_clock and seat != self.turn:
-            self.move_clock.answered()
+        self.offer = None
+        self._log_offer(f"{self.names[seat]} declines the draw")
+        if self.move_clock:
+            self.move_clock.declined()
         self.tell(lambda watcher: watcher.draw_declined(self, seat))
 
-    def resign(self, player: Player) -> None:
-        self._decide(1 - player.seat, Reason.RESIGNED)
+    def resign(self, seat: int) -> None:
+        self._decide(1 - seat, Reason.RESIGNED)
 
-    def forfeit(self, player: Player) -> None:
-        self._decide(1 - player.seat, Reason.FORFEIT)
+    def forfeit(self, seat: int) -> None:
+        self._decide(1 - seat, Reason.FORFEIT)
+
+    # What the server can do
 
     def abort(self) -> None:
         self._decide(None, Reason.ABORTED)
+
+    def advance(self, move: Move, after: Position) -> None:
+        """Put a move on the board, and tell nobody."""
+        self.moves.append(move)
+        self.position, self.turn = after, 1 - self.turn
+
+    def announce(self, result: Result) -> None:
+        if len(result.moves) > len(self.moves):
+            self.advance(result.moves[-1], step(self.position, result.moves[-1])[0])
+        self.offer = None
+        self.tell(lambda watcher: watcher.ended(self, result))
 
     def guard(self, action: Callable[[], None]) -> None:
         """Run a timer's work for this game. A bug in it aborts the game."""
         try:
             action()
         except Exception:
-            self._lobby.log.bug(f"game {self.id}: aborted by a bug")
+            self._referee.log.bug(f"game {self.id}: aborted by a bug")
             self.abort()
 
     def tell(self, event: Callable[..., None]) -> None:
@@ -148,44 +168,107 @@ class Match:
             try:
                 event(watcher)
             except Exception:
-                self._lobby.log.bug(f"game {self.id}: a bug while telling a player or an observer")
+                self._referee.log.bug(f"game {self.id}: a bug while telling a player or observer")
                 broken += (watcher,)
         for watcher in broken:
-            self._lobby.expel(watcher)
+            self._referee.expel(watcher)
 
-    def drop(self, watcher: Watcher) -> None:
+    def drop(self, watcher: "Watcher") -> None:
         self.audience = tuple([other for other in self.audience if other is not watcher])
 
     def _time_out(self) -> None:
-        self._decide(1 - self.to_act, Reason.TIMEOUT)
+        self.guard(lambda: self._decide(1 - self.to_act, Reason.TIMEOUT))
 
     def _log_offer(self, words: str) -> None:
-        if self._offers <= MAX_OFFERS_LOGGED:
-            self._lobby.log.info(f"game {self.id}: {words}")
+        if sum(self.offers.values()) <= MAX_OFFERS_LOGGED:
+            self._referee.log.info(f"game {self.id}: {words}")
 
-    def _decide(self, winner: int | None, reason: Reason) -> None:
-        if self._result:
+    def _decide(self, winner: int | None, reason: Reason, *last_move: Move) -> None:
+        if self.decided:
             return
-        self._result = Result(
+        self.decided = True
+        moves = (*self.moves, *last_move)
+        result = Result(
             self.id,
             self.opening,
             self.names,
-            tuple(self.moves),
+            moves,
             self.started,
-            self._lobby.clock.seconds(),
+            time.time(),
             winner,
             reason,
-            self._why_unrated(reason),
+            Unrated.ABORTED if reason is Reason.ABORTED else self._why_unrated(winner, len(moves)),
+            self.contest.tournament if self.contest else None,
         )
         if self.move_clock:
             self.move_clock.stop()
             self.move_clock = None
         self.tell(lambda watcher: watcher.decided(self))
-        self._lobby.settle(self, self._result)
+        self._referee.settle(self, result)
 
-    def _why_unrated(self, reason: Reason) -> Unrated | None:
-        if reason is Reason.ABORTED:
-            return Unrated.ABORTED
-        first, second = self.players
-        abandoned = Unrated.ABANDONED if len(self.moves) < 2 else None
-        return first.unrated or second.unrated or abandoned
+    def _why_unrated(self, winner: int | None, moves: int) -> Unrated | None:
+        """Whoever asked for a game has lost it however early they go. Who did not, has not."""
+        if self.unrated or winner is None or moves >= 2 or self.contest is None:
+            return self.unrated
+        return None if self.contest.asked(self.names[1 - winner]) else Unrated.ABANDONED
+
+
+class Watcher:
+    """One who hears a match's events, each after the match has changed.
+
+    An event may leave the lobby, but must not otherwise act on it before returning: the rest of
+    the audience has yet to hear the same event.
+    """
+
+    observing: tuple[Match, ...] = ()
+
+    def observe(self, match: Match) -> None:
+        if match in self.observing:
+            raise Impossible(f"You are already observing game {match.id}.")
+        if self in match.audience:
+            raise Yourself(f"You are playing game {match.id}.")
+        if len(self.observing) >= MAX_GAMES_OBSERVED:
+            raise Impossible(f"You cannot observe more than {MAX_GAMES_OBSERVED} games at once.")
+        self.observing += (match,)
+        match.audience += (self,)
+
+    def unobserve(self, match: Match) -> None:
+        if match not in self.observing:
+            raise Impossible(f"You are not observing game {match.id}.")
+        self.release_match(match)
+        match.drop(self)
+
+    def stop_observing(self) -> None:
+        for match in self.observing:
+            self.unobserve(match)
+
+    def release_match(self, match: Match) -> None:
+        """Keep no hold on a match that has ended."""
+        self.observing = tuple([other for other in self.observing if other is not match])
+
+    # The events. A protocol overrides those that it can tell.
+
+    def moved(self, match: Match, seat: int, move: Move) -> None:
+        """A move was made. The move that ends the game is told by `ended` alone."""
+
+    def draw_offered(self, match: Match, seat: int) -> None:
+        pass
+
+    def draw_declined(self, match: Match, seat: int) -> None:
+        pass
+
+    def decided(self, match: Match) -> None:
+        """The game is over, but its result is not stored yet, so nobody may be told."""
+
+    def ended(self, match: Match, result: Result) -> None:
+        """The result may be told. This follows `decided` within a second."""
+
+    def crashed(self) -> None:
+        """One of these events raised, and the lobby has put this watcher out."""
+
+
+@lru_cache(maxsize=4096)
+def step(position: Position, move: Move) -> tuple[Position, Reason | None, str]:
+    """The next position, its ending and the log's words. Games share few boards, so look it up."""
+    after = position.play(move)
+    return after, after.ending, f"{position.describe(move)}, leaving {after}"

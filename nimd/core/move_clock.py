@@ -1,9 +1,9 @@
-"""The time allowed for a move.
+"""The time allowed for a move. Nothing that one player does can run the other's time out.
 
-- The player to move has `seconds`. Refused moves and the opponent's draw offers change nothing.
-- When the player to move offers a draw, the opponent has `seconds` to answer.
-- The wait for that answer is given back once a move. Otherwise the opponent could win by answering
-  slowly, or the mover could stall for ever by asking again.
+- The player to move has `seconds`. Refused moves change nothing.
+- When they offer a draw their time stands still, and the opponent has `seconds` to answer.
+- When the opponent offers, the mover answers in their own time. An offer holds up their move, so
+  one that comes late leaves them a third of `seconds`.
 """
 
 from collections.abc import Callable
@@ -12,37 +12,55 @@ from twisted.internet.interfaces import IDelayedCall
 
 from nimd.runtime.timers import Clock, cancel
 
+GRACE_SHARE = 1 / 3
+
 
 class MoveClock:
+    """Calls `expire` when whoever owes a move or an answer has had their time."""
+
+    #: The mover's time, while it stands still.
+    banked: float | None = None
+    _timer: IDelayedCall | None = None
+
     def __init__(self, clock: Clock, seconds: float, expire: Callable[[], None]) -> None:
+        self.seconds = seconds
         self._clock = clock
-        self._seconds = seconds
         self._expire = expire
-        self._timer: IDelayedCall | None = None
-        self.next_move()
+        self.allow(seconds)
 
     @property
     def seconds_left(self) -> float:
         return max(self._due - self._clock.seconds(), 0)
 
     def next_move(self) -> None:
-        self._move_due = self._clock.seconds() + self._seconds
-        self._given_back = False
-        self._run_until(self._move_due)
+        # The timer is left to fire early and be set again, which is cheaper than moving it.
+        self._due: float = self._clock.seconds() + self.seconds
 
-    def await_answer(self) -> None:
-        self._run_until(self._clock.seconds() + self._seconds)
+    def offered(self, *, by_mover: bool) -> None:
+        if by_mover:
+            self.banked = self.seconds_left
+            self.allow(self.seconds)
+        else:
+            self.allow(max(self.seconds_left, self.seconds * GRACE_SHARE))
 
-    def answered(self) -> None:
-        if not self._given_back:
-            self._given_back = True
-            self._move_due += self._seconds - self.seconds_left
-        self._run_until(self._move_due)
+    def declined(self) -> None:
+        if self.banked is not None:
+            self.allow(self.banked)
+            self.banked = None
+
+    def allow(self, seconds: float) -> None:
+        """Run out this long from now."""
+        self.stop()
+        self._due = self._clock.seconds() + seconds
+        self._timer = self._clock.callLater(seconds, self._check, False)
 
     def stop(self) -> None:
         cancel(self._timer)
 
-    def _run_until(self, due: float) -> None:
-        self.stop()
-        self._due: float = due
-        self._timer = self._clock.callLater(self.seconds_left, self._expire)
+    def _check(self, overdue: bool) -> None:
+        left = self.seconds_left
+        if overdue and not left:
+            self._expire()
+        else:
+            # Timers run before sockets are read. One more turn lets in a move that came in time.
+            self._timer = self._clock.callLater(left, self._check, not left)

@@ -1,16 +1,13 @@
-"""What the lobby needs from whoever plays or watches. A protocol overrides what it can tell."""
+"""What the lobby needs from whoever plays, by whatever way they came in."""
 
-from __future__ import annotations
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
-from collections.abc import Collection
-from typing import TYPE_CHECKING, NamedTuple
-
+from nimd.core.contest import Contest
+from nimd.core.match import Match, Watcher
 from nimd.core.refusals import NotNow
-from nimd.games import Move, Position
-
-if TYPE_CHECKING:
-    from nimd.core.match import Match
-    from nimd.core.result import Result, Unrated
+from nimd.core.result import Unrated
+from nimd.games import Position
 
 
 class Terms(NamedTuple):
@@ -20,61 +17,67 @@ class Terms(NamedTuple):
     best_of: int = 1
 
 
-class Watcher:
-    """Hears a match's events, each after the match has changed.
-
-    An event may leave the lobby, but must not otherwise act on it before returning: the rest of
-    the audience has yet to hear the same event.
-    """
-
-    #: The matches being observed. The lobby keeps this.
-    observing: tuple[Match, ...] = ()
-
-    def moved(self, match: Match, seat: int, move: Move) -> None:
-        """A move was made. The move that ends the game is told by `ended` alone."""
-
-    def draw_offered(self, match: Match, seat: int) -> None:
-        pass
-
-    def draw_declined(self, match: Match, seat: int) -> None:
-        pass
-
-    def decided(self, match: Match) -> None:
-        """The game is over, but its result is not stored yet, so nobody may be told."""
-
-    def ended(self, match: Match, result: Result) -> None:
-        """The result may be told. This follows `decided` within a second."""
-
-    def crashed(self) -> None:
-        """One of these events raised, and the lobby has put this watcher out."""
-
-
 class Player(Watcher):
-    #: The way in, as the log, the metrics and the lobby page name it.
-    label = ""
+    """A connection, a browser's session or a house bot. It overrides the events it can tell."""
+
+    #: The protocol and the peer, as the log, the metrics and the host see them.
+    label = address = ""
     #: The games that this player can be challenged to while neither playing nor waiting.
     open_to: Collection[str] = ()
     plays_series = False
     #: Why this player's games are not rated, if they are not.
     unrated: Unrated | None = None
 
-    # The lobby keeps the rest.
+    # The lobby keeps the rest. At most one of `waiting_for`, `reserved_by` and `match` is set.
     name = ""
+    #: The hash of the key that the name was taken with, if it was.
+    key_hash: str | None = None
     waiting_for: Terms | None = None
+    reserved_by: Contest | None = None
     match: Match | None = None
     #: 0 for the first mover and 1 for the second, in the current or the last match.
     seat = 0
+    has_left = False
+    #: Until when one name may not challenge another; see `challenges`.
+    cooldowns: Mapping[tuple[str, str], float] = {}
+
+    def sit(self, match: Match, seat: int) -> None:
+        self.match, self.seat = match, seat
+        match.audience += (self,)
+
+    def release_match(self, match: Match) -> None:
+        if match is self.match:
+            self.match = None
+        else:
+            super().release_match(match)
 
     def require_match(self) -> Match:
         if self.match is None:
             raise NotNow("You are not in a game.")
         return self.match
 
+    def objection(self, game: str, best_of: int) -> str | None:
+        """Why a challenge cannot seat this player, in words that follow their name."""
+        if self.match:
+            return "is in a game"
+        if self.reserved_by:
+            return "is waiting for a tournament game"
+        if game not in ((self.waiting_for.opening.game,) if self.waiting_for else self.open_to):
+            return "is not here for this game"
+        if best_of > 1 and not self.plays_series:
+            return "can play only one game at a sitting"
+        return None
+
+    # Events
+
     def check_presence(self) -> None:
         """This player is about to be paired. One who turns out to have gone leaves now."""
 
     def queued(self) -> None:
-        """Nobody was waiting, so this player is."""
+        """This player is waiting, in a queue or for a contest. It may be told more than once."""
 
     def started(self, match: Match) -> None:
         pass
+
+    def kicked(self) -> None:
+        """The host has put this player out, and they have left the lobby."""

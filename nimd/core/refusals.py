@@ -1,20 +1,33 @@
 """The ways in which the lobby or a match says no. Each protocol has its own words for them."""
 
+from collections.abc import Mapping
+from typing import TypeVar
+
+T = TypeVar("T")
+
 
 class Refusal(Exception):
     """Nothing has changed. The text is a sentence for the player."""
 
 
 class NameNotAllowed(Refusal):
-    pass
+    """The name is empty, or has a character that no name may have."""
 
 
 class NameTooLong(Refusal):
-    pass
+    """The name has too many bytes."""
 
 
 class NameTaken(Refusal):
-    pass
+    """The name is not to be had just now."""
+
+
+class KeyNeeded(NameTaken):
+    """The name is claimed, the key is wrong, or the server takes nobody without one."""
+
+
+class NameBarred(NameTaken):
+    """The host has put this name out for a while."""
 
 
 class NotNow(Refusal):
@@ -22,7 +35,11 @@ class NotNow(Refusal):
 
 
 class NotYourTurn(NotNow):
-    pass
+    """The other seat is to move, or the game is over."""
+
+
+class ShuttingDown(NotNow):
+    """No more games are started."""
 
 
 class NotFound(Refusal):
@@ -35,3 +52,8 @@ class Yourself(Refusal):
 
 class Impossible(Refusal):
     """The other player or the game is in no state for this."""
+
+
+def translate(refusal: Exception, answers: Mapping[type[Exception], T], default: T) -> T:
+    """A protocol's answer for the nearest kind that it knows, so that a new kind has one too."""
+    return next((answers[kind] for kind in type(refusal).__mro__ if kind in answers), default)

@@ -67,7 +67,7 @@ class Listener(Service):
         for port in self._ports:
             host, words = sockets.describe(port.getHost())
             if host:
-                self._factory.limiter.ports[self._label] = port.getHost().port
+                self._factory.lobby.stats.ports[self._label] = port.getHost().port
             self._log.info(f"{self._label} listening on {words if host else self._where}")
 
     def stopService(self) -> Deferred[Any]:

@@ -1,22 +1,21 @@
 """The factory behind every listener."""
 
-from collections.abc import Callable
 from typing import Any
 
 from twisted.internet.interfaces import IAddress
 from twisted.internet.protocol import ServerFactory
 
 from nimd.core.lobby import Lobby
-from nimd.protocols.connection import Connection
+from nimd.protocols.connection import Connection, State
 from nimd.protocols.limits import ConnectionLimiter
 
 
-class LobbyFactory(ServerFactory[Connection]):
+class LobbyFactory(ServerFactory):
     """Owns a lobby, which it makes unless it is handed one to share with other factories."""
 
-    protocol: Callable[[Any], Connection]
+    protocol: Any
     noisy = False
-    #: Behind the PROXY protocol, a client's address is not known until its first bytes.
+    #: Whether clients come through the PROXY protocol.
     proxied = False
 
     def __init__(
@@ -26,4 +25,11 @@ class LobbyFactory(ServerFactory[Connection]):
         self.limiter = limiter or ConnectionLimiter(self.lobby.clock)
 
     def buildProtocol(self, addr: IAddress | None) -> Connection:
-        return self.protocol(self)
+        connection = self.build_connection()
+        if self.proxied:
+            connection.state = State.AWAITING_ADDRESS
+        return connection
+
+    def build_connection(self) -> Connection:
+        connection: Connection = self.protocol(self.lobby, self.limiter)
+        return connection

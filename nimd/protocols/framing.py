@@ -9,8 +9,10 @@ import re
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from nimd.core import keys
+
 M = TypeVar("M")
-Parser = Callable[[bytes], tuple[M | None, bytes]]
+Parser = Callable[[bytes], tuple[M, bytes]]
 
 _NUMBER = re.compile(r"([+-]?)([0-9]+)")
 
@@ -21,6 +23,7 @@ class FrameError(ValueError):
 
 def show(data: bytes, most: int = 40) -> str:
     """Bytes from a peer, quoted and fit for a log line."""
+    data = keys.redact(data[: 3 * most].decode("latin-1")).encode("latin-1")
     return repr(data[:most])[1:] + ("..." if len(data) > most else "")
 
 

@@ -21,9 +21,12 @@ class Disconnect(Enum):
     STOPPING = "The server is shutting down."
     TIMEOUT = "The time for a first message has run out."
     BUG = "The server has made an error."
+    KICKED = "The host has put you out."
 
 
-class Guest(Protocol):
+class Limited(Protocol):
+    """What the limiter needs of a connection."""
+
     @property
     def playing(self) -> bool: ...
 
@@ -35,7 +38,10 @@ class Guest(Protocol):
 
 
 class ConnectionLimiter:
-    """A guest is admitted, then closing, then gone; one that is refused starts at closing."""
+    """Caps the number of connections, and the time that each takes to begin and to end.
+
+    A connection is admitted, then lingering, then gone. One that is refused starts at lingering.
+    """
 
     def __init__(
         self,
@@ -47,18 +53,14 @@ class ConnectionLimiter:
         self._clock = clock
         self.max_connections = max_connections
         self._max_per_address = max_per_address
-        #: Admitted guests, with the address that each is counted against.
-        self.guests: dict[Guest, str | None] = {}
+        #: The address that each is counted against.
+        self.admitted: dict[Limited, str | None] = {}
         self._by_address: Counter[str] = Counter()
-        self._strangers: Deadlines[Guest] = Deadlines(
-            clock, handshake_timeout, lambda guest: guest.disconnect(Disconnect.TIMEOUT)
+        self.handshakes: Deadlines[Limited] = Deadlines(
+            clock, handshake_timeout, lambda connection: connection.disconnect(Disconnect.TIMEOUT)
         )
-        self._closing: dict[float, Deadlines[Guest]] = {}
-        self._emptied: list[Deferred[None]] = []
-        #: The TCP port of each way in, for telling people where to connect.
-        self.ports: dict[str, int] = {}
-        #: Refusals so far, by protocol and code.
-        self.refusals: Counter[tuple[str, str]] = Counter()
+        self._lingering: dict[float, Deadlines[Limited]] = {}
+        self._emptied: Deferred[None] | None = None
 
     @property
     def crowded(self) -> bool:
@@ -68,69 +70,70 @@ class ConnectionLimiter:
             and self.count() >= self.max_connections + MAX_EXTRA_CLOSING
         )
 
-    def admit(self, guest: Guest, address: str | None) -> bool:
-        """Let a guest in and start its handshake's deadline, or turn it away."""
-        if self.max_connections is not None and len(self.guests) >= self.max_connections:
-            guest.disconnect(Disconnect.FULL)
-            admitted = False
+    def admit(self, connection: Limited, address: str | None) -> bool:
+        """Let a connection in and start its handshake's deadline, or refuse it."""
+        if self.max_connections is not None and len(self.admitted) >= self.max_connections:
+            connection.disconnect(Disconnect.FULL)
+            let_in = False
         else:
-            self.guests[guest] = None
-            self._strangers.add(guest)
-            admitted = self.locate(guest, address)
+            self.admitted[connection] = None
+            self.handshakes.add(connection)
+            let_in = self.locate(connection, address)
         self._make_room()
-        return admitted
+        return let_in
 
-    def locate(self, guest: Guest, address: str | None) -> bool:
-        """Count an admitted guest against its address, or turn it away."""
+    def locate(self, connection: Limited, address: str | None) -> bool:
+        """Count an admitted connection against its address, or refuse it."""
         if self._max_per_address is None or address is None:
             return True
         if self._by_address[address] >= self._max_per_address:
-            guest.disconnect(Disconnect.FULL)
+            connection.disconnect(Disconnect.FULL)
             return False
         self._by_address[address] += 1
-        self.guests[guest] = address
+        self.admitted[connection] = address
         return True
 
-    def greeted(self, guest: Guest) -> None:
-        self._strangers.discard(guest)
+    def greeted(self, connection: Limited) -> None:
+        self.handshakes.discard(connection)
 
-    def closing(self, guest: Guest, seconds: float) -> None:
-        """Free a guest's place, and cut it off unless it is gone in `seconds`."""
-        if seconds not in self._closing:
-            self._closing[seconds] = Deadlines(self._clock, seconds, lambda late: late.abort())
-        self._closing[seconds].add(guest)
-        self._release(guest)
+    def linger(self, connection: Limited, seconds: float) -> None:
+        """Free a connection's place, and cut it off unless it is gone in `seconds`."""
+        if seconds not in self._lingering:
+            self._lingering[seconds] = Deadlines(self._clock, seconds, lambda late: late.abort())
+        self._lingering[seconds].add(connection)
+        self._release(connection)
 
-    def gone(self, guest: Guest) -> None:
-        self._release(guest)
-        for closing in self._closing.values():
-            closing.discard(guest)
-        while self._emptied and not self.count():
-            self._emptied.pop().callback(None)
+    def gone(self, connection: Limited) -> None:
+        self._release(connection)
+        for closing in self._lingering.values():
+            closing.discard(connection)
+        if self._emptied is not None and not self.count():
+            emptied, self._emptied = self._emptied, None
+            emptied.callback(None)
 
     def count(self) -> int:
         """Open connections, closing ones included."""
-        return len(self.guests) + sum(map(len, self._closing.values()))
+        return len(self.admitted) + sum(map(len, self._lingering.values()))
 
     def disconnect_idle(self) -> None:
-        for guest in list(self.guests):
-            if not guest.playing:
-                guest.disconnect(Disconnect.STOPPING)
+        for connection in list(self.admitted):
+            if not connection.playing:
+                connection.disconnect(Disconnect.STOPPING)
 
     def abort_all(self) -> None:
-        for guest in list(chain(self.guests, *self._closing.values())):
-            guest.abort()
+        for connection in list(chain(self.admitted, *self._lingering.values())):
+            connection.abort()
 
     def when_empty(self) -> Deferred[None]:
         if not self.count():
             return succeed(None)
-        self._emptied.append(Deferred())
-        return self._emptied[-1]
+        self._emptied = Deferred()
+        return self._emptied
 
-    def _release(self, guest: Guest) -> None:
-        if guest in self.guests:
-            self._strangers.discard(guest)
-            if (address := self.guests.pop(guest)) is not None:
+    def _release(self, connection: Limited) -> None:
+        if connection in self.admitted:
+            self.handshakes.discard(connection)
+            if (address := self.admitted.pop(connection)) is not None:
                 self._by_address[address] -= 1
                 if not self._by_address[address]:
                     del self._by_address[address]
@@ -138,7 +141,7 @@ class ConnectionLimiter:
     def _make_room(self) -> None:
         """A closing connection still holds a descriptor, so the oldest makes way for a new one."""
         if self.max_connections and self.count() > self.max_connections + MAX_EXTRA_CLOSING:
-            closing = max(self._closing.values(), key=len)
+            closing = max(self._lingering.values(), key=len)
             oldest = next(iter(closing))
             closing.discard(oldest)
             oldest.abort()

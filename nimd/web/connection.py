@@ -4,14 +4,12 @@ from collections.abc import Callable
 
 import h11
 from twisted.internet.defer import ensureDeferred
-from twisted.internet.protocol import connectionDone
-from twisted.python.failure import Failure
 from wsproto.frame_protocol import CloseReason
 
-from nimd.protocols.connection import Connection
-from nimd.protocols.factory import LobbyFactory
+from nimd.core.lobby import Lobby
+from nimd.protocols.connection import Connection, contains_bugs
 from nimd.protocols.framing import FrameError
-from nimd.protocols.limits import Disconnect
+from nimd.protocols.limits import ConnectionLimiter, Disconnect
 from nimd.web import http, websocket
 from nimd.web.routes import Routes
 from nimd.web.visitor import Visitor
@@ -41,11 +39,12 @@ class WebConnection(Connection):
 
     def __init__(
         self,
-        factory: LobbyFactory,
+        lobby: Lobby,
+        limiter: ConnectionLimiter,
         routes: Routes,
         make_visitor: Callable[[websocket.Page], Visitor],
     ) -> None:
-        super().__init__(factory)
+        super().__init__(lobby, limiter)
         self._routes = routes
         self._make_visitor = make_visitor
         self._exchange = http.Exchange()
@@ -54,8 +53,11 @@ class WebConnection(Connection):
     def playing(self) -> bool:
         return self._visitor is not None and self._visitor.playing
 
+    @contains_bugs
     def dataReceived(self, data: bytes) -> None:
-        self.read(data, self._parse, self._handle)
+        self.inbox.add(data)
+        while message := self.next_message(self._parse):
+            self._handle(message)
 
     def _parse(self, data: bytes) -> tuple[h11.Request | bytes | None, bytes]:
         if self._visitor:
@@ -76,7 +78,7 @@ class WebConnection(Connection):
             if request.path == LIVE_PATH:
                 self._switch(request)
             else:
-                self.hold("request")
+                self.inbox.hold("request")
                 ensureDeferred(self._answer(request))
         except http.HttpError as error:
             self._refuse(error)
@@ -125,6 +127,9 @@ class WebConnection(Connection):
                 self.refused(int(closed.code), closed)
             self.hang_up(closed.code, str(closed))
 
+    def spend(self, messages: int) -> None:
+        self.inbox.charge(messages)
+
     def ping(self) -> None:
         self._unanswered_pings += 1
         if self._unanswered_pings > MAX_PINGS_UNANSWERED:
@@ -152,15 +157,7 @@ class WebConnection(Connection):
         if self._visitor:  # One response is bounded, and has its time to be read.
             super().pauseProducing()
 
-    def close(self) -> None:
-        super().close()
-        self._part()
-
-    def connectionLost(self, reason: Failure = connectionDone) -> None:
-        super().connectionLost(reason)
-        self._part()
-
-    def _part(self) -> None:
+    def departed(self) -> None:
         visitor, self._visitor = self._visitor, None
         if visitor:
             visitor.gone()

@@ -14,8 +14,7 @@ from twisted.internet.defer import ensureDeferred
 from twisted.internet.interfaces import IDelayedCall
 
 from nimd.core.lobby import Lobby
-from nimd.core.match import Match
-from nimd.core.player import Watcher
+from nimd.core.match import Match, Watcher
 from nimd.core.recorder import RecordsUnavailable
 from nimd.core.result import Result
 from nimd.games import GAMES
@@ -104,7 +103,7 @@ class Feeds:
         match = self._lobby.find(id)
         if id not in self._games:
             self._games[id] = GameFeed(match, self._stale)
-            self._lobby.observe(self._games[id], id)
+            self._games[id].observe(match)
         self._games[id].refresh()  # For the clock as it is now.
         self._follow(page, self._games[id])
 
@@ -121,7 +120,7 @@ class Feeds:
             if isinstance(feed, GameFeed) and not feed.pages:
                 del self._games[feed.id]
                 self._stale.discard(feed)
-                self._lobby.leave(feed)
+                feed.stop_observing()
 
     def _tick(self) -> None:
         # The next tick waits until this one's pages are served, so the work never piles up.

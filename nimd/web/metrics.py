@@ -59,9 +59,9 @@ class Metrics:
         yield CounterMetricFamily("nimd_dropped_results", "Results never stored.", store.dropped)
         results = CounterMetricFamily("nimd_results", "Finished games.", labels=["reason"])
         for reason in Reason:
-            results.add_metric([reason], lobby.endings[reason])
+            results.add_metric([reason], lobby.stats.results[reason])
         yield results
         refusals = CounterMetricFamily("nimd_refusals", "Refusals.", labels=["protocol", "code"])
-        for labels, count in sorted(self._limiter.refusals.items()):
+        for labels, count in sorted(lobby.stats.refusals.items()):
             refusals.add_metric(labels, count)
         yield refusals

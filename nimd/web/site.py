@@ -1,6 +1,6 @@
 """The web listener's factory, which puts the package's parts together."""
 
-from twisted.internet.interfaces import IAddress, IProtocolNegotiationFactory
+from twisted.internet.interfaces import IProtocolNegotiationFactory
 from zope.interface import implementer
 
 from nimd.core.lobby import Lobby
@@ -26,12 +26,12 @@ class WebFactory(LobbyFactory):
         store = lobby.recorder
         assert isinstance(store, Store)
         self.sessions = Sessions(lobby)
-        self._feeds = Feeds(lobby, store, limiter.ports)
+        self._feeds = Feeds(lobby, store, lobby.stats.ports)
         self._metrics = Metrics(lobby, limiter, store)
         self._routes = Routes(Api(lobby, store), self._metrics)
 
-    def buildProtocol(self, addr: IAddress | None) -> WebConnection:
-        return WebConnection(self, self._routes, self._make_visitor)
+    def build_connection(self) -> WebConnection:
+        return WebConnection(self.lobby, self.limiter, self._routes, self._make_visitor)
 
     def _make_visitor(self, page: Page) -> Visitor:
         return Visitor(page, self.lobby, self.sessions, self._feeds)

@@ -6,6 +6,7 @@ from nimd.core.lobby import Lobby
 from nimd.core.match import Match
 from nimd.core.player import Terms
 from nimd.core.result import Result
+from nimd.core.series import series_of
 from nimd.games import Nim, Position, TicTacToe
 from nimd.records import rows
 from nimd.records.rows import Row
@@ -40,7 +41,7 @@ def live_game(match: Match) -> Row:
 
 def game(match: Match, result: Result | None) -> Row:
     """A game as the page draws it. The result is shown only once it may be told."""
-    series = match.series
+    series = series_of(match.contest)
     return (rows.replay_row(result) if result else live_game(match)) | {
         "offer": match.offer,
         "seconds_left": match.move_clock.seconds_left if match.move_clock else None,

@@ -8,12 +8,12 @@ import json
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from nimd.core import names, series
+from nimd.core import challenges, names, series
 from nimd.core.lobby import Lobby
 from nimd.core.player import Terms
 from nimd.core.refusals import NotNow, Refusal
 from nimd.games import IllegalMove
-from nimd.protocols.connection import BURST_MESSAGES
+from nimd.protocols.inbox import BURST_MESSAGES
 from nimd.web.feeds import Feeds
 from nimd.web.sessions import Session, Sessions
 from nimd.web.views import BOARDS
@@ -96,24 +96,26 @@ class Visitor:
         self._lobby.seek(self._player(), _terms(board, best_of))
 
     def _challenge(self, name: str, board: str, best_of: int) -> None:
-        self._lobby.challenge(self._player(), names.normalise(name), _terms(board, best_of))
+        challenges.challenge(
+            self._lobby, self._player(), names.canonical(name), _terms(board, best_of)
+        )
 
     def _withdraw(self) -> None:
         self._lobby.withdraw(self._player())
         self._player().introduce()
 
     def _move(self, first: int, second: int) -> None:
-        self._player().require_match().play(self._player(), (first, second))
+        self._player().require_match().play(self._player().seat, (first, second))
 
     def _resign(self) -> None:
         self._page.spend(BURST_MESSAGES)  # Games that end at once could flood the log.
-        self._player().require_match().resign(self._player())
+        self._player().require_match().resign(self._player().seat)
 
     def _offer(self) -> None:
-        self._player().require_match().offer_draw(self._player())
+        self._player().require_match().offer_draw(self._player().seat)
 
     def _answer(self, accept: bool) -> None:
-        self._player().require_match().answer_draw(self._player(), accept)
+        self._player().require_match().answer_draw(self._player().seat, accept)
 
     def _watch(self, id: int) -> None:
         self._feeds.watch_game(self._page, id)

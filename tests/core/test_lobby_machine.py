@@ -7,6 +7,7 @@ from random import Random
 import pytest
 
 from nimd.core.bots import BOTS
+from nimd.core.challenges import challenge
 from nimd.core.player import Player, Terms
 from nimd.core.refusals import Refusal
 from nimd.games import Nim, Reason, TicTacToe
@@ -32,8 +33,7 @@ class Witness(Player):
 
     def ended(self, match, result):
         assert not self.gone
-        if self in match.players:
-            assert match is self.current
+        if match is self.current:
             self.current = None
 
 
@@ -48,15 +48,15 @@ class Machine:
         game, match = pick([0, *lobby.matches]), player.require_match
         actions = [
             lambda: lobby.join(player, pick(NAMES)),
-            lambda: lobby.join_mended(player, pick(NAMES)),
+            lambda: player.name or lobby.names.take_nearest(player, pick(NAMES)),
             lambda: lobby.seek(player, pick(TERMS)),
             lambda: lobby.withdraw(player),
-            lambda: lobby.challenge(player, pick(NAMES), pick(TERMS)),
-            lambda: lobby.observe(player, game),
-            lambda: lobby.unobserve(player, game),
-            lambda: match().offer_draw(player),
-            lambda: match().answer_draw(player, pick([True, False])),
-            lambda: pick([lambda: match().resign(player), lambda: self.vanish(player)])(),
+            lambda: challenge(lobby, player, pick(NAMES), pick(TERMS)),
+            lambda: player.observe(lobby.find(game)),
+            lambda: player.unobserve(lobby.find(game)),
+            lambda: match().offer_draw(player.seat),
+            lambda: match().answer_draw(player.seat, pick([True, False])),
+            lambda: pick([lambda: match().resign(player.seat), lambda: self.vanish(player)])(),
             lambda: self.world.clock.advance(pick([0, 0, 1, 3])),
             self.world.recorder.commit,
             *[lambda: self.move(player, match())] * 8,
@@ -66,7 +66,7 @@ class Machine:
             pick(actions)()
 
     def move(self, player, match):
-        match.play(player, (0, 1) if match.decided else match.position.random_move(self.random))
+        match.play(player.seat, match.position.random_move(self.random))
 
     def vanish(self, player):
         self.lobby.leave(player)
@@ -79,8 +79,9 @@ class Machine:
         assert lobby.queues == {p.waiting_for: p for p in self.players if p.waiting_for}
         for player in self.players:
             heard = [match for match in lobby.matches.values() if player in match.audience]
-            playing = [match for match in lobby.matches.values() if player in match.players]
-            assert playing == ([player.match] if player.match else [])
+            playing = [player.match] if player.match else []
+            assert player.match is player.current
+            assert all(match.names[player.seat] == player.name for match in playing)
             assert not (playing and player.waiting_for)
             assert Counter(heard) == Counter([*playing, *player.observing])
         for match in lobby.matches.values():
@@ -99,4 +100,4 @@ def test_anything_in_any_order(make_world, seed):
     world.finish()
     results = world.recorder.results
     assert sorted(result.id for result in results) == list(range(1, world.recorder.next_id()))
-    assert {Reason.LAST_STONE, Reason.FORFEIT, Reason.RESIGNED} <= set(world.lobby.endings)
+    assert {Reason.LAST_STONE, Reason.FORFEIT, Reason.RESIGNED} <= set(world.lobby.stats.results)

@@ -18,6 +18,46 @@ def test_unsafe_characters(character):
         names.check(f"A{character}")
 
 
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "Ada ",
+        " Ada",
+        "Ada\u200b",
+        "A\u200bda",
+        "\ufeffAda\xa0",
+        "Ada\u3164 ",
+        "A\xadda",
+        "Ada\u200d",
+    ],
+)
+def test_what_cannot_be_seen_makes_no_other_name(typed):
+    assert names.accept(typed) == "Ada"
+
+
+@pytest.mark.parametrize("typed", [" ", "\u3164", "\u200b \u2800", "\u3000", "\ufe0f"])
+def test_a_name_with_nothing_to_see_is_empty(typed):
+    with pytest.raises(NameNotAllowed):
+        names.accept(typed)
+
+
+@pytest.mark.parametrize(
+    "name", ["👩\u200d💻", "❤\ufe0f", "1\ufe0f\u20e3", "می\u200cروم", "Ada  B"]
+)
+def test_joiners_that_change_what_is_drawn_are_kept(name):
+    assert names.accept(name) == name
+
+
+@pytest.mark.parametrize("typed", ["ada b", "ADA  B", "AdaB", "\uff21da\u3000B", "𝐀da\u200b B"])  # noqa: RUF001
+def test_what_passes_for_a_name_folds_to_the_same(typed):
+    assert names.fold(typed) == names.fold("Ada B") != names.fold("Ada C")
+
+
+@given(st.text(" a\u0301\u200b\u200d\ufe0f\u3164❤ع", max_size=8))
+def test_one_pass_finds_the_one_spelling(text):
+    assert names.canonical(names.canonical(text)) == names.canonical(text)
+
+
 def test_the_limit_is_in_bytes():
     with pytest.raises(NameTooLong):
         names.check("é" * 36 + "x")

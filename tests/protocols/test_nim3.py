@@ -2,9 +2,12 @@ import re
 
 import pytest
 
+from nimd.core.challenges import COOLDOWN_SECONDS
 from nimd.games import choose_move
+from nimd.protocols.limits import Disconnect
 from nimd.protocols.nim3 import bodies
-from nimd.protocols.nim3.server import GAP_SECONDS
+from nimd.protocols.nim3.outbox import GAP_SECONDS
+from tests.daemons import SHORT_GAME
 
 
 def statuses(client):
@@ -161,6 +164,51 @@ def test_challenging_and_resigning_in_a_loop_leaves_the_opponent_a_turn(world):
     world.recorder.commit()
     world.clock.advance(0)
     assert "pest has resigned" in victim.responses()[0].body and len(world.recorder.results) == 1
+
+
+def test_farewell_is_said_once(world):
+    ada, ben = world.pair("nim3")
+    ada.ask("REMOVE 1 1")
+    ben.send("BYE NIM/3.0\n\n")
+    ben.protocol.disconnect(Disconnect.STOPPING)
+    world.clock.advance(GAP_SECONDS)
+    assert statuses(ben) == [300, 202]
+    assert not world.lobby.stats.refusals
+
+
+def test_an_observer_sees_the_last_move_only_once_it_is_stored(world):
+    players = world.pair("ngp")
+    world.recorder.slow = True
+    for number, move in enumerate(SHORT_GAME):
+        players[number % 2].send(move)
+    observer = world.connect("nim3")
+    assert "size  0  0  0  0  9" in observer.ask("OBSERVE 1").body
+    assert observer.hear() == ""
+    world.recorder.commit()
+    assert observer.hear().endswith("0  0  0  0  0\nAda wins.")
+
+
+def test_one_who_walked_away_from_a_challenger_is_left_alone_for_a_while(world):
+    victim, pest = world.login("victim"), world.login("pest")
+    assert pest.ask("PLAY victim").status == 203
+    assert victim.ask("RESIGN").status == 204
+    assert pest.ask("PLAY victim").status == 401 and "victim" not in pest.ask("WHO").body
+    pest.leave()
+    pest = world.login("pest")
+    assert victim.ask("SEEK").status == 200
+    assert pest.ask("PLAY victim").status == 401
+    assert "victim" in world.login("friend").ask("WHO").body
+    world.clock.advance(COOLDOWN_SECONDS)
+    assert pest.ask("PLAY victim").status == 203
+
+
+@pytest.mark.parametrize("protocol", ["nim3", "ngp", "hello"])
+def test_a_victim_who_hangs_up_and_comes_back_is_still_left_alone(world, protocol):
+    victim, pest = world.seek(protocol, "victim"), world.login("pest")
+    assert pest.ask("PLAY victim").status == 203
+    victim.leave()
+    world.seek(protocol, "victim")
+    assert pest.ask("PLAY victim").status == 401
 
 
 def test_a_long_request_that_trickles_in_is_slowed(world):

@@ -4,7 +4,7 @@ import pytest
 
 from nimd.core import match as match_module
 from nimd.games import Reason
-from nimd.protocols import connection, limits
+from nimd.protocols import connection, inbox, limits
 from tests.world import greeting
 
 pytestmark = pytest.mark.parametrize("protocol", ["ngp", "nim3", "hello", "ttt"])
@@ -65,6 +65,21 @@ def test_leaving_forfeits_at_once(world, protocol):
     ada.leave()
     assert BEN_WON[protocol] in told(ben, protocol)
     assert outcomes(world) == [("Ben", Reason.FORFEIT)]
+
+
+@pytest.mark.parametrize("leaver", [0, 1])
+def test_whoever_queued_has_lost_however_early_they_leave(world, protocol, leaver):
+    world.pair(protocol)[leaver].leave()
+    [result] = world.recorder.results
+    assert (result.winner, result.unrated) == (1 - leaver, None)
+
+
+def test_a_move_that_came_in_time_is_read_before_the_clock_is_believed(make_world, protocol):
+    world = make_world(move_timeout=10)
+    ada, _ = world.pair(protocol)
+    world.clock.callLater(10, ada.send, LEGAL[protocol])
+    world.clock.advance(10)
+    assert outcomes(world) == [] and len(ada.protocol.match.moves) == 1
 
 
 def test_a_half_closed_client_gets_its_replies_and_then_has_left(world, protocol):
@@ -185,14 +200,14 @@ def test_a_flood_is_slowed_in_order_and_cannot_fill_the_log(world, protocol):
     ada, _ = world.pair(protocol)
     refusal = ada.send(ILLEGAL[protocol]).take()
     ada.send(ILLEGAL[protocol] * 10_000)
-    assert ada.take().count(refusal) <= connection.BURST_MESSAGES
+    assert ada.take().count(refusal) <= inbox.BURST_MESSAGES
     assert ada.transport.producerState == "paused"
-    world.clock.pump([connection.BURST_SECONDS] * 10)
-    assert ada.take().count(refusal) <= 12 * connection.BURST_MESSAGES
-    world.clock.pump([connection.BURST_SECONDS] * 100)
-    assert sum(world.limiter.refusals.values()) == 10_001
+    world.clock.pump([inbox.BURST_SECONDS] * 10)
+    assert ada.take().count(refusal) <= 12 * inbox.BURST_MESSAGES
+    world.clock.pump([inbox.BURST_SECONDS] * 100)
+    assert sum(world.lobby.stats.refusals.values()) == 10_001
     assert ada.transport.producerState == "producing"
-    assert len(world.log.lines("refused with")) == connection.MAX_REFUSALS_LOGGED
+    assert len(world.log.lines("refused with")) == connection.MAX_REMARKS_LOGGED
 
 
 def test_stopping_tells_the_waiting_and_aborts_games_with_no_loser(world, protocol):
@@ -209,11 +224,13 @@ def test_stopping_tells_the_waiting_and_aborts_games_with_no_loser(world, protoc
     assert drained.called and outcomes(world) == [(None, Reason.ABORTED)]
 
 
-def test_a_bug_in_a_move_ends_that_connection_alone(world, protocol, monkeypatch):
+def test_a_bug_in_a_move_ends_that_game_alone_and_nobody_loses_it(world, protocol, monkeypatch):
     ada, ben = world.pair(protocol)
+    waiting = world.seek(protocol, "Cy")
     monkeypatch.setattr(match_module, "step", lambda *_: 1 / 0)
     ada.send(LEGAL[protocol])
-    assert ada.closed and BEN_WON[protocol] in told(ben, protocol)
+    assert ada.closed and told(ben, protocol) and not waiting.closed
+    assert outcomes(world) == [(None, Reason.ABORTED)]
     assert len(world.log.take_bugs()) == 1
 
 

@@ -3,30 +3,36 @@
 from nimd import games
 from nimd.core.match import Match
 from nimd.core.player import Terms
-from nimd.core.refusals import Refusal
+from nimd.core.refusals import Refusal, ShuttingDown
 from nimd.core.result import Result
 from nimd.games import Reason
 from nimd.games.nim import Nim, piles_of
-from nimd.protocols.connection import Connection
+from nimd.protocols.connection import contains_bugs
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError, show
 from nimd.protocols.hello import codec
 from nimd.protocols.hello.codec import Board, Hello, Move, Quit, Status, Unreadable, encode
 from nimd.protocols.limits import Disconnect
+from nimd.protocols.player import PlayerConnection
 
 TERMS = Terms(Nim((3, 4, 5)))
 
 _Message = Hello | Move | Unreadable | Quit
 
 
-class HelloProtocol(Connection):
+class HelloProtocol(PlayerConnection):
+    """One HELLO client, for one game on three heaps."""
+
     label = "hello"
     # The original client reads nothing while it prompts, and dies of a broken pipe if the socket
     # has gone by the time its user answers.
     linger_seconds = 300
 
+    @contains_bugs
     def dataReceived(self, data: bytes) -> None:
-        self.read(data, self._parse, self._handle)
+        self.inbox.add(data)
+        while message := self.next_message(self._parse):
+            self._handle(message)
 
     def _parse(self, data: bytes) -> tuple[_Message | None, bytes]:
         return codec.parse_move(data) if self.name else codec.parse_greeting(data)
@@ -34,22 +40,28 @@ class HelloProtocol(Connection):
     def _handle(self, message: _Message) -> None:
         match message:
             case Hello(name):
-                self.lobby.join_mended(self, name)
-                self.greeted()
-                self.lobby.seek(self, TERMS)
+                self._greet(name)
             case Quit() if self.match:
-                self.match.resign(self)
+                self.match.resign(self.seat)
             case Quit():
                 self.close()
             case Move(heap, count) if self.match:
                 try:
-                    self.match.play(self, (heap - 1, count))
+                    self.match.play(self.seat, (heap - 1, count))
                 except (Refusal, games.IllegalMove) as refusal:
                     self._illegal(self.match, refusal)
             case Unreadable((heap, count)) if self.match:
                 self._illegal(self.match, f"{show(heap)} and {show(count)} are not both numbers")
             case _:
                 self.remark("moved with no opponent, and was ignored")
+
+    def _greet(self, name: str) -> None:
+        try:
+            self.lobby.names.take_nearest(self, name)
+            self.greeted()
+            self.lobby.seek(self, TERMS)
+        except Refusal as refusal:
+            self._refuse(503 if isinstance(refusal, ShuttingDown) else 400, str(refusal))
 
     def _illegal(self, match: Match, cause: object) -> None:
         self.refused(Status.ILLEGAL.value, cause)
@@ -88,6 +100,8 @@ class HelloProtocol(Connection):
 
 
 class HelloFactory(LobbyFactory):
+    """Builds a `HelloProtocol` for each client."""
+
     protocol = HelloProtocol
 
 

@@ -39,6 +39,7 @@ class Error(IntEnum):
     SERVER_FULL = 40
     SHUTTING_DOWN = 41
     TIMEOUT = 42
+    KEY_NEEDED = 43
 
     @property
     def text(self) -> str:

@@ -8,12 +8,13 @@ from nimd.core.match import Match
 from nimd.core.player import Terms
 from nimd.core.result import Result
 from nimd.games import Reason, nim
-from nimd.protocols.connection import Connection
+from nimd.protocols.connection import contains_bugs
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError
 from nimd.protocols.limits import Disconnect
 from nimd.protocols.ngp import codec
 from nimd.protocols.ngp.codec import Error, Fail, Move, Name, Open, Over, Play, Wait, encode
+from nimd.protocols.player import PlayerConnection
 
 TERMS = Terms(nim.Nim())
 
@@ -22,6 +23,8 @@ _WAIT = encode(Wait())
 _REFUSALS: dict[type[Exception], Error] = {
     refusals.NameTooLong: Error.LONG_NAME,
     refusals.NameTaken: Error.ALREADY_PLAYING,
+    refusals.KeyNeeded: Error.KEY_NEEDED,
+    refusals.ShuttingDown: Error.SHUTTING_DOWN,
     refusals.NotYourTurn: Error.IMPATIENT,
     nim.NoSuchPile: Error.PILE_INDEX,
     nim.BadCount: Error.QUANTITY,
@@ -33,13 +36,25 @@ _DISCONNECTS = {
 }
 
 
-class NGPProtocol(Connection):
+class NGPProtocol(PlayerConnection):
+    """One NGP client, for one game.
+
+    It decides nothing. OPEN becomes `join` and `seek` on the `Lobby`, and MOVE becomes `play` on
+    the `Match` that the lobby seats it in. Whatever they refuse becomes a FAIL, and their events
+    become WAIT, NAME, PLAY and OVER.
+    """
+
     label = "ngp"
 
     _told_to_wait = False
 
+    # From the client
+
+    @contains_bugs
     def dataReceived(self, data: bytes) -> None:
-        self.read(data, codec.parse_from_client, self._handle)
+        self.inbox.add(data)
+        while message := self.next_message(codec.parse_from_client):
+            self._handle(message)
 
     def _handle(self, message: codec.ClientMessage) -> None:
         try:
@@ -50,11 +65,13 @@ class NGPProtocol(Connection):
             else:
                 self._client_failed(message)
         except (refusals.Refusal, games.IllegalMove) as refusal:
-            self._fail(_REFUSALS[type(refusal)], f"{message}: {refusal}")
+            # An OPEN is not quoted, since it may hold a key.
+            cause = refusal if isinstance(message, Open) else f"{message}: {refusal}"
+            self._fail(refusals.translate(refusal, _REFUSALS, Error.INVALID), cause)
 
     def _move(self, message: Move) -> None:
         if self.match:
-            self.match.play(self, (message.pile, message.count))
+            self.match.play(self.seat, (message.pile, message.count))
         else:
             self._fail(Error.NOT_PLAYING, "MOVE before NAME")
 
@@ -70,6 +87,8 @@ class NGPProtocol(Connection):
         self.remark(f"sent FAIL {message.text!r}")
         if message.fatal:
             self.close()
+
+    # To the client
 
     def _fail(self, error: Error, cause: object) -> None:
         self.refused(error.value, cause)
@@ -87,8 +106,9 @@ class NGPProtocol(Connection):
         self.close()
 
     def queued(self) -> None:
-        self._told_to_wait = True
-        self.transport.write(_WAIT)
+        if not self._told_to_wait:
+            self._told_to_wait = True
+            self.transport.write(_WAIT)
 
     def started(self, match: Match) -> None:
         wait = b"" if self._told_to_wait else _WAIT
@@ -108,6 +128,8 @@ class NGPProtocol(Connection):
 
 
 class NGPFactory(LobbyFactory):
+    """Builds an `NGPProtocol` for each client, and owns the `Lobby` in which they all meet."""
+
     protocol = NGPProtocol
 
 

@@ -51,9 +51,13 @@ def ending(match: Match, result: Result) -> str:
         lines.append(f"Game {result.id} was aborted, and nobody has lost.")
     else:
         lines.append(f"{result.players[0]} and {result.players[1]} draw.")
-    if match.series:
-        lines.append(match.series.summary())
-    return "\n".join(lines)
+    return "\n".join([*lines, *score(match)])
+
+
+def score(match: Match) -> list[str]:
+    """The line, if there is one, that says how a series or a tournament stands."""
+    summary = match.contest and match.contest.summary()
+    return [summary] if summary else []
 
 
 def listing(lines: Iterable[str], total: int) -> str:

@@ -4,72 +4,72 @@ from collections.abc import Callable
 from typing import ClassVar
 
 from twisted.internet.defer import Deferred, ensureDeferred
-from twisted.internet.interfaces import IDelayedCall
-from twisted.internet.protocol import connectionDone
-from twisted.python.failure import Failure
 
 from nimd import games
-from nimd.core import refusals, series
+from nimd.core import challenges, keys, refusals, series
+from nimd.core.lobby import Lobby
 from nimd.core.match import Match
 from nimd.core.player import Terms
 from nimd.core.recorder import RecordsUnavailable
 from nimd.core.result import Result
 from nimd.games import nim
-from nimd.protocols.connection import Connection
+from nimd.protocols.connection import contains_bugs
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError, read_number
-from nimd.protocols.limits import Disconnect
+from nimd.protocols.limits import ConnectionLimiter, Disconnect
 from nimd.protocols.nim3 import bodies, codec
 from nimd.protocols.nim3.codec import Request, Response, Status
-from nimd.runtime.timers import cancel
+from nimd.protocols.nim3.outbox import Outbox
+from nimd.protocols.player import PlayerConnection
 
-#: The original client takes each read for one packet, and hangs if two arrive together.
-GAP_SECONDS = 0.05
 #: A request that makes a list counts as this many messages towards the flood limit.
 LIST_COST = 16
 TOP_PLAYERS = 10
 
 
 class BadParameters(refusals.Refusal):
-    pass
+    """The wrong number of parameters, or one that makes no sense."""
 
 
 _REFUSALS: dict[type[Exception], Status] = {
-    BadParameters: Status.ERROR,
     refusals.NameTaken: Status.IMPOSSIBLE,
     refusals.Impossible: Status.IMPOSSIBLE,
     refusals.Yourself: Status.FORBIDDEN,
     refusals.NotFound: Status.NOT_FOUND,
     refusals.NotNow: Status.METHOD_NOT_ALLOWED,
-    refusals.NotYourTurn: Status.METHOD_NOT_ALLOWED,
     nim.NoSuchPile: Status.NOT_FOUND,
     nim.BadCount: Status.ILLEGAL_MOVE,
 }
 _DISCONNECTS = {Disconnect.TIMEOUT: Status.ERROR, Disconnect.BUG: Status.INTERNAL_ERROR}
 
 
-class Nim3Protocol(Connection):
+class Nim3Protocol(PlayerConnection):
+    """One NIM/3.0 user, who stays for any number of games."""
+
     label = "nim3"
     open_to = (nim.Nim.game,)
     plays_series = True
 
-    def __init__(self, factory: LobbyFactory) -> None:
-        super().__init__(factory)
-        self._news = bodies.News()
+    def __init__(self, lobby: Lobby, limiter: ConnectionLimiter) -> None:
+        super().__init__(lobby, limiter)
+        self.news = bodies.News()
+        self.outbox = Outbox(lobby.clock, self)
+        #: The id of the game that this user is in, or was in last.
+        self._own_game: int | None = None
         #: Whether the next event of this user's own game answers their request.
         self._asking = False
-        self._gap: IDelayedCall | None = None
-        #: Packets that wait for the gap to pass, each with whether it is the last.
-        self._outbox: list[tuple[Response, bool]] = []
 
+    @contains_bugs
     def dataReceived(self, data: bytes) -> None:
-        self.read(data, codec.parse_request, self._handle)
+        self.inbox.add(data)
+        while message := self.next_message(codec.parse_request):
+            self._handle(message)
 
     def _handle(self, request: Request) -> None:
         self.limiter.greeted(self)
-        if self._news and request != Request("PING", (), min(request.version, codec.VERSION)):
-            self._send(Status.CONTINUED, self._news.take())
-            self._leave_gap()
+        if self.news and request != Request("PING", (), min(request.version, codec.VERSION)):
+            self._send(Status.CONTINUED, self.news.take())
+            self.outbox.leave_gap()
         if request.version > codec.VERSION:
             self._refuse(Status.NIM_VERSION_NOT_SUPPORTED, "This server speaks NIM/3.0.")
         elif request.method not in self._METHODS:
@@ -79,7 +79,8 @@ class Nim3Protocol(Connection):
                 self._call(request)
             except (refusals.Refusal, games.IllegalMove) as refusal:
                 self._asking = False
-                self._refuse(_REFUSALS[type(refusal)], _in_our_words(refusal))
+                status = refusals.translate(refusal, _REFUSALS, Status.ERROR)
+                self._refuse(status, _in_our_words(refusal))
 
     def _call(self, request: Request) -> None:
         method, usage = self._METHODS[request.method]
@@ -94,15 +95,16 @@ class Nim3Protocol(Connection):
             raise BadParameters(codec.NAME_RULE)
         self.lobby.join(self, name)
         self.greeted()
-        self._send(Status.HELLO, f"Hello, {name}.")
+        self._send(Status.HELLO, f"Hello, {self.name}.")
 
     def _who(self) -> None:
-        others = list(filter(codec.WORD.fullmatch, self.lobby.opponents(self, nim.Nim.game)))
-        self.spend(LIST_COST + len(others) // 10)
+        opponents = challenges.opponents(self.lobby, self, nim.Nim.game)
+        others = list(filter(codec.WORD.fullmatch, opponents))
+        self.inbox.charge(LIST_COST + len(others) // 10)
         self._send(Status.OK, bodies.listing(others, len(others)))
 
     def _games(self) -> None:
-        self.spend(LIST_COST)
+        self.inbox.charge(LIST_COST)
         matches = self.lobby.matches.values()
         lines = (f"{match.id} - {match.names[0]} vs. {match.names[1]}" for match in matches)
         self._send(Status.OK, bodies.listing(lines, len(matches)))
@@ -113,7 +115,7 @@ class Nim3Protocol(Connection):
         random = self.lobby.random
         opening = nim.Nim(tuple(random.randint(1, 7) for _ in range(random.randint(3, 5))))
         self._asking = True
-        self.lobby.challenge(self, name, Terms(opening, best_of))
+        challenges.challenge(self.lobby, self, name, Terms(opening, best_of))
 
     def _seek(self) -> None:
         self.lobby.seek(self, Terms(nim.Nim()))
@@ -121,30 +123,32 @@ class Nim3Protocol(Connection):
 
     def _remove(self, count: int, set_number: int) -> None:
         self._asking = True
-        self.require_match().play(self, (set_number - 1, count))
+        self.require_match().play(self.seat, (set_number - 1, count))
 
     def _resign(self) -> None:
         self._asking = True
-        self.require_match().resign(self)
+        self.require_match().resign(self.seat)
 
     def _observe(self, id: int) -> None:
-        self._send(Status.OK, bodies.state(self.lobby.observe(self, id)))
+        match = self.lobby.find(id)
+        self.observe(match)
+        self._send(Status.OK, bodies.state(match))
 
     def _unobserve(self, id: int) -> None:
-        self.lobby.unobserve(self, id)
+        self.unobserve(self.lobby.find(id))
         self._send(Status.OK, f"You are no longer observing game {id}.")
 
     def _ping(self) -> None:
-        self._send(Status.OK, self._news.take())
+        self._send(Status.OK, self.news.take())
 
     def _bye(self) -> None:
         self._send(Status.BYE, "Goodbye.", last=True)
 
     def _top(self) -> None:
-        self.spend(LIST_COST)
-        self.hold("top")
+        self.inbox.charge(LIST_COST)
+        self.inbox.hold("top")
         answered: Deferred[None] = ensureDeferred(self._send_top())
-        answered.addCallback(lambda _: self.release("top"))
+        answered.addCallback(lambda _: self.inbox.release("top"))
 
     async def _send_top(self) -> None:
         try:
@@ -172,13 +176,15 @@ class Nim3Protocol(Connection):
 
     # Events
 
+    def sit(self, match: Match, seat: int) -> None:
+        super().sit(match, seat)
+        self._own_game = match.id
+
     def started(self, match: Match) -> None:
-        text = bodies.state(match)
+        lines = [bodies.state(match)]
         if self._asking and self.seat == 1:
-            text += f"\n{match.names[0]} was waiting, and so keeps the board and the first move."
-        if match.series:
-            text += "\n" + match.series.summary()
-        self._tell(match, Status.BEGIN_GAME, text)
+            lines += [f"{match.names[0]} was waiting, and so keeps the board and the first move."]
+        self._tell(match, Status.BEGIN_GAME, "\n".join([*lines, *bodies.score(match)]))
 
     def moved(self, match: Match, seat: int, move: games.Move) -> None:
         self._tell(match, Status.OK, bodies.move(match, seat, move))
@@ -187,18 +193,19 @@ class Nim3Protocol(Connection):
         asked = self._asking
         self._tell(match, Status.END_GAME, bodies.ending(match, result))
         if asked and result.reason is games.Reason.RESIGNED:
-            self._leave_gap()  # Or challenging and resigning could keep an opponent held for ever.
-        self.release(match)
+            # Or challenging and resigning could keep an opponent held for ever.
+            self.outbox.leave_gap()
+        self.inbox.release(match)
         if self.lobby.closing and not self.match:
-            self._leave_gap()
+            self.outbox.leave_gap()
             self.disconnect(Disconnect.STOPPING)
 
     def _tell(self, match: Match, status: Status, text: str) -> None:
-        if self._asking and self in match.players:
+        if self._asking and match.id == self._own_game:
             self._asking = False
             self._send(status, text)
         else:
-            self._news.add(text)
+            self.news.add(text)
 
     # Sending
 
@@ -206,47 +213,30 @@ class Nim3Protocol(Connection):
         self._refuse(Status.ERROR, str(error), last=True)
 
     def disconnect(self, why: Disconnect) -> None:
-        if any(last for _, last in self._outbox):
+        if self.outbox.finished:
             return
         status = _DISCONNECTS.get(why, Status.SERVICE_UNAVAILABLE)
         self.refused(status.value, why.value)
         # There will be no PING to fetch the news, which may hold a result.
-        self._send(status, f"{self._news.take_latest()}\n{why.value}".lstrip(), last=True)
+        self._send(status, f"{self.news.take_latest()}\n{why.value}".lstrip(), last=True)
 
     def _refuse(self, status: Status, why: str, *, last: bool = False) -> None:
         self.refused(status.value, why)
-        self._send(status, why, last=last)
+        self._send(status, keys.redact(why), last=last)
 
     def _send(self, status: Status, body: str, *, last: bool = False) -> None:
         if last:
             self.lobby.leave(self)
-        self._outbox.append((Response(status, body), last))
-        if self._gap is None:
-            self._flush()
+        self.outbox.send(Response(status, body), last=last)
 
-    def _leave_gap(self) -> None:
-        if self._gap is None and not self.closing:
-            self.hold("gap")
-            self._gap = self.lobby.clock.callLater(GAP_SECONDS, self._end_gap)
-
-    def _end_gap(self) -> None:
-        self._gap = None
-        self._flush()
-        self.release("gap")
-
-    def _flush(self) -> None:
-        while self._outbox and not self.closing:
-            response, last = self._outbox.pop(0)
-            self.transport.write(codec.encode(response))
-            if last:
-                self.close()
-
-    def connectionLost(self, reason: Failure = connectionDone) -> None:
-        cancel(self._gap)
-        super().connectionLost(reason)
+    def departed(self) -> None:
+        self.outbox.stop()
+        super().departed()
 
 
 class Nim3Factory(LobbyFactory):
+    """Builds a `Nim3Protocol` for each client."""
+
     protocol = Nim3Protocol
 
 

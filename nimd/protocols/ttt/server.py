@@ -6,10 +6,11 @@ from nimd.core.match import Match
 from nimd.core.player import Terms
 from nimd.core.result import Result
 from nimd.games import Reason, tictactoe
-from nimd.protocols.connection import Connection
+from nimd.protocols.connection import contains_bugs
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError, show
 from nimd.protocols.limits import Disconnect
+from nimd.protocols.player import PlayerConnection
 from nimd.protocols.ttt import codec
 from nimd.protocols.ttt.codec import ROLES, Begin, Draw, Invalid, Move, Moved, Over, Play, Resign
 
@@ -29,19 +30,24 @@ _DISCONNECTS = {
 }
 
 
-class TTTProtocol(Connection):
+class TTTProtocol(PlayerConnection):
+    """One TTT client, for one game of tic-tac-toe."""
+
     label = "ttt"
 
     _told_to_wait = False
 
+    @contains_bugs
     def dataReceived(self, data: bytes) -> None:
-        self.read(data, codec.parse, self._handle)
+        self.inbox.add(data)
+        while message := self.next_message(codec.parse):
+            self._handle(message)
 
     def _handle(self, message: codec.Message | codec.Unreadable) -> None:
         try:
             self._act(message)
         except (refusals.Refusal, games.IllegalMove) as refusal:
-            self._invalid(_REFUSALS.get(type(refusal), codec.PROTOCOL_ERROR), refusal)
+            self._invalid(refusals.translate(refusal, _REFUSALS, codec.PROTOCOL_ERROR), refusal)
 
     def _act(self, message: codec.Message | codec.Unreadable) -> None:
         match message:
@@ -50,13 +56,13 @@ class TTTProtocol(Connection):
                 self.greeted()
                 self.lobby.seek(self, TERMS)
             case Move(role, row, column) if self.match and role == ROLES[self.seat]:
-                self.match.play(self, (row - 1, column - 1))
+                self.match.play(self.seat, (row - 1, column - 1))
             case Resign() if self.match:
-                self.match.resign(self)
+                self.match.resign(self.seat)
             case Draw("S") if self.match:
-                self.match.offer_draw(self)
+                self.match.offer_draw(self.seat)
             case Draw(answer) if self.match:
-                self.match.answer_draw(self, accept=answer == "A")
+                self.match.answer_draw(self.seat, accept=answer == "A")
             case codec.Unreadable(frame):
                 self._invalid(codec.PROTOCOL_ERROR, f"the fields of {show(frame)} mean nothing")
             case _:
@@ -79,12 +85,12 @@ class TTTProtocol(Connection):
         self.close()
 
     def queued(self) -> None:
-        self._told_to_wait = True
-        self._send(codec.Wait())
+        if not self._told_to_wait:
+            self._told_to_wait = True
+            self._send(codec.Wait())
 
     def started(self, match: Match) -> None:
-        if not self._told_to_wait:
-            self._send(codec.Wait())
+        self.queued()  # The second of a pair gets WAIT too.
         self._send(Begin(ROLES[self.seat], match.names[1 - self.seat]))
 
     def moved(self, match: Match, seat: int, move: games.Move) -> None:
@@ -108,4 +114,6 @@ class TTTProtocol(Connection):
 
 
 class TTTFactory(LobbyFactory):
+    """Builds a `TTTProtocol` for each client."""
+
     protocol = TTTProtocol

@@ -1,0 +1,83 @@
+"""Keys: secrets that are typed where a name would be, so that no client has to change."""
+
+import hashlib
+import re
+import secrets
+import string
+import unicodedata
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from nimd.core import names
+
+PREFIX = "key-"
+LENGTH = 20
+
+# A key as a person might mistype it. The prefix or the rest may be well off, but not both, or
+# "Ken Christopher Anderson" would be one.
+_MISTYPED = re.compile(
+    r"""(?ix)
+      (?<![a-z]) key [-_] ((?: [a-z0-9]+ [^a-z0-9|']? ){1,4})
+    | (?: k.?e.?y | k.?y | ke.? | ey | kye | eky ) [-_] ([a-z0-9]{16,})
+    | (?<![a-z]) key [^a-z0-9]{0,3} ([a-z0-9]{16,})
+    """
+)
+_NOT_OF_A_KEY = re.compile("[^a-z0-9]", re.IGNORECASE)
+#: With fewer of its characters than this, what is left of a key is neither a key nor a secret.
+_FEWEST = LENGTH - 5
+
+
+class Claim(NamedTuple):
+    """A name that the host has given to whoever holds a key."""
+
+    name: str
+    key_hash: str
+
+
+class Claims:
+    """The claimed names as they stood at one moment, ready to be looked up."""
+
+    def __init__(self, claims: Iterable[Claim] = ()) -> None:
+        self._by_hash = {claim.key_hash: claim for claim in claims}
+        self._by_fold = {names.fold(claim.name): claim for claim in self._by_hash.values()}
+
+    def on(self, name: str) -> Claim | None:
+        """The claim on a name, or on one that it could pass for."""
+        return self._by_fold.get(names.fold(name))
+
+    def for_key(self, text: str) -> Claim | None:
+        """A key is read like a claimed name, whatever a phone or a paste has made of it."""
+        return self._by_hash.get(hash_key(names.fold(text)))
+
+    def betrays_key(self, text: str) -> bool:
+        """Whether `text` looks like a key, or has the secret part of a real one in it."""
+        if looks_like_key(text):
+            return True
+        run = _NOT_OF_A_KEY.sub("", names.fold(text))
+        stretches = (run[start : start + LENGTH] for start in range(len(run) - LENGTH + 1))
+        return any(hash_key(PREFIX + stretch) in self._by_hash for stretch in stretches)
+
+
+def new_key() -> str:
+    alphabet = string.ascii_lowercase + string.digits
+    return PREFIX + "".join(secrets.choice(alphabet) for _ in range(LENGTH))
+
+
+def hash_key(key: str) -> str:
+    # A key is 103 random bits, so guessing is hopeless without a salt or a slow hash.
+    return hashlib.sha256(key.encode(errors="replace")).hexdigest()
+
+
+def looks_like_key(text: str) -> bool:
+    plain = names.canonical(unicodedata.normalize("NFKC", text))
+    return redact(plain) != plain
+
+
+def redact(text: str) -> str:
+    """`text` without whatever looks like a key, for a log or an error."""
+    return _MISTYPED.sub(_hidden, text)
+
+
+def _hidden(found: re.Match[str]) -> str:
+    secret = _NOT_OF_A_KEY.sub("", found[1] or found[2] or found[3])
+    return "[a key]" if len(secret) >= _FEWEST else found[0]

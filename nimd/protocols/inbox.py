@@ -1,0 +1,93 @@
+"""What a client has sent and the server has not acted on yet, and the pace at which it may."""
+
+from typing import Any, TypeVar
+
+from twisted.internet.interfaces import IDelayedCall
+
+from nimd.protocols.framing import Parser
+from nimd.runtime.timers import Clock, cancel
+
+M = TypeVar("M")
+
+#: A connection may have this many messages handled in this many seconds; the rest wait.
+BURST_MESSAGES, BURST_SECONDS = 128, 0.05
+BYTES_A_MESSAGE = 1024
+#: With this much input held, the socket is left unread.
+MAX_BYTES_HELD = 16 * 1024
+
+
+class Inbox:
+    """One connection's input buffer.
+
+    Input can be *held*: while a result is being stored, say, or after a burst. Once the last hold
+    is released the protocol is called with no new data, and takes up where it left off. So a client
+    sees the same replies however its bytes were timed.
+    """
+
+    def __init__(self, clock: Clock, protocol: Any) -> None:
+        self.data = b""
+        self.holds: tuple[object, ...] = ()
+        #: Whether the client has closed its sending side.
+        self.at_eof = False
+        self._clock = clock
+        #: None once this is closed.
+        self._protocol = protocol
+        self._credit = BURST_MESSAGES
+        self._burst_began = 0.0
+        self._paused = False
+        self._timer: IDelayedCall | None = None
+
+    def add(self, data: bytes) -> None:
+        if self._protocol is not None:
+            self.data += data
+
+    def take(self, parse: Parser[M]) -> M | None:
+        """The next whole message, if one may be acted on now. Raises `FrameError`."""
+        if self._credit <= 0:
+            self._rest()
+        if self.data and not self.holds:
+            message, self.data = parse(self.data)
+            if message is not None:
+                self._credit -= 1
+                return message
+            # It will all be parsed again, so a long message pays for trickling in.
+            self._credit -= len(self.data) // BYTES_A_MESSAGE
+        if self.holds or self._paused:
+            self._pause(bool(self.holds) and len(self.data) > MAX_BYTES_HELD)
+        return None
+
+    def charge(self, messages: int) -> None:
+        """Count a costly request as this many more messages."""
+        self._credit -= messages
+
+    def hold(self, reason: object) -> None:
+        self.holds += (reason,)
+
+    def release(self, reason: object) -> None:
+        self.holds = tuple([held for held in self.holds if held != reason])
+        if not self.holds and self._protocol is not None and (self.data or self.at_eof):
+            # Not at once: this may be the middle of an event that others have yet to hear.
+            cancel(self._timer)
+            self._timer = self._clock.callLater(0, self._protocol.dataReceived, b"")
+
+    def close(self) -> None:
+        """Discard what is here, and whatever else comes."""
+        if self._paused:
+            self._pause(False)
+        if self._timer is not None:
+            cancel(self._timer)
+        self.data, self.holds, self._protocol, self._timer = b"", (), None, None
+
+    def _rest(self) -> None:
+        now = self._clock.seconds()
+        wait = min(max(self._burst_began + BURST_SECONDS - now, 0), BURST_SECONDS)
+        self._credit, self._burst_began = BURST_MESSAGES, now + wait
+        self.hold("rest")
+        cancel(self._timer)
+        self._timer = self._clock.callLater(wait, self.release, "rest")
+
+    def _pause(self, paused: bool) -> None:
+        if paused != self._paused:
+            self._paused = paused
+            transport = self._protocol.transport
+            (transport.pauseProducing if paused else transport.resumeProducing)()

@@ -1,0 +1,47 @@
+"""Where a socket meets the lobby."""
+
+from nimd.core.match import Match
+from nimd.core.player import Player
+from nimd.protocols import sockets
+from nimd.protocols.connection import Connection
+from nimd.protocols.limits import Disconnect
+
+
+class PlayerConnection(Connection, Player):
+    """A connection that is itself a player, and leaves the lobby when it closes.
+
+    Each game protocol subclasses this, turns messages into calls on the lobby or its match, and
+    turns the events of a `Player` back into bytes.
+    """
+
+    def greeted(self) -> None:
+        """The client has joined the lobby, so its handshake is done."""
+        self.limiter.greeted(self)
+        self.lobby.log.info(f"{self.label} {self.address} is {self.name}")
+
+    def describe(self) -> str:
+        return f"{self.peer} ({self.name})" if self.name else self.peer
+
+    @property
+    def playing(self) -> bool:
+        return self.match is not None
+
+    def departed(self) -> None:
+        if not self.has_left:
+            self.lobby.leave(self)
+
+    def blame_bug(self) -> None:
+        self.lobby.log.bug(f"{self.peer}: closed by a bug")
+        self.lobby.expel(self)
+
+    def check_presence(self) -> None:
+        if not self.inbox.holds and sockets.has_hung_up(self.transport):
+            self.close()
+
+    def decided(self, match: Match) -> None:
+        # What comes next is answered after the result, unless it may be a move in another game.
+        if self.match is None or self.match is match:
+            self.inbox.hold(match)
+
+    def kicked(self) -> None:
+        self.disconnect(Disconnect.KICKED)

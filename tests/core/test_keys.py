@@ -1,0 +1,126 @@
+"""Claimed names, as every protocol meets them."""
+
+import re
+
+import pytest
+
+from nimd.core import keys
+from nimd.core.keys import Claim, Claims, hash_key
+
+KEY = "key-7h2kq9x0m4bnw8c1zr5t"
+MISTYPED = [
+    KEY[:-1],
+    KEY + "x",
+    KEY.replace("7h", "h7"),
+    KEY.replace("-", "_")[:-1],
+    KEY.replace("-", ""),
+    KEY.replace("key", "kye"),
+    KEY[4:],
+    KEY[1:],
+    KEY[:-2].upper(),
+]
+REFUSED = {
+    "ngp": b"0|19|FAIL|43 Key Needed|",
+    "nim3": b"NIM/3.0 401 ",
+    "ttt": b"INVL|21|Name already in use.|",
+}
+everywhere = pytest.mark.parametrize("protocol", ["ngp", "nim3", "hello", "ttt"])
+
+
+@pytest.fixture
+def claimed(world):
+    world.lobby.names.claims = Claims([Claim("Ada", hash_key(KEY))])
+    return world
+
+
+def test_a_new_key_has_the_promised_shape():
+    made = {keys.new_key() for _ in range(50)}
+    assert len(made) == 50 and all(re.fullmatch("key-[a-z0-9]{20}", key) for key in made)
+    assert all(map(keys.looks_like_key, made))
+
+
+@pytest.mark.parametrize(
+    "name", ["key-lime", "Ken Christopher Anderson", "monkey-business-limited"]
+)
+def test_ordinary_names_are_not_taken_for_keys(name):
+    assert not keys.looks_like_key(name) and keys.redact(name) == name
+
+
+@everywhere
+def test_until_a_name_is_claimed_a_key_is_only_a_name(world, protocol):
+    world.seek(protocol, KEY)
+    assert list(world.lobby.players) == [KEY]
+
+
+@everywhere
+@pytest.mark.parametrize("typed", [KEY, KEY.upper()])
+def test_a_key_plays_as_its_name_and_is_seen_nowhere(claimed, protocol, typed):
+    clients = claimed.seek(protocol, typed), claimed.seek(protocol, "Ben")
+    [match] = claimed.lobby.matches.values()
+    assert (match.names, match.unrated) == (("Ada", "Ben"), None)
+    assert KEY[4:] not in str([claimed.log.lines(), *(c.take() for c in clients)]).lower()
+
+
+@pytest.mark.parametrize("protocol", REFUSED)
+@pytest.mark.parametrize("typed", ["Ada", "ADA", *MISTYPED])
+def test_a_claimed_name_or_a_wrong_key_is_refused_and_not_repeated(claimed, protocol, typed):
+    answer = claimed.seek(protocol, typed).take()
+    assert answer.startswith(REFUSED[protocol]) and not claimed.lobby.players
+    assert KEY[8:-4] not in str([claimed.log.lines(), answer]).lower()
+
+
+@pytest.mark.parametrize("typed", ["a d a", "\uff21da", "Ada\u200b"])
+def test_what_passes_for_a_claimed_name_is_refused(claimed, typed):
+    assert claimed.seek("ngp", typed).take() == REFUSED["ngp"]
+
+
+@pytest.mark.parametrize(("typed", "name"), [("Ada", "Ada (2)"), *((k, "guest") for k in MISTYPED)])
+def test_hello_mends_what_others_refuse(claimed, typed, name):
+    claimed.seek("hello", typed)
+    assert list(claimed.lobby.players) == [name]
+
+
+@everywhere
+def test_a_private_server_takes_only_keys(claimed, protocol):
+    claimed.lobby.names.require_keys = True
+    claimed.seek(protocol, "Ben")
+    claimed.seek(protocol, KEY)
+    assert list(claimed.lobby.players) == ["Ada"]
+
+
+@pytest.mark.parametrize(
+    ("protocol", "sent"),
+    [
+        ("ngp", f"0|99|OPEN|{KEY}|"),
+        ("ngp", f"0|32|MOVE|{KEY}|1|"),
+        ("ngp", f"0|30|FAIL|{KEY}|"),
+        ("nim3", f"{KEY} NIM/3.0\n\n"),
+        ("nim3", f"LOGIN {KEY}\n\n"),
+        ("nim3", f"LOGIN Cy NIM/3.0\n\nPLAY {KEY} NIM/3.0\n\nOBSERVE {KEY} NIM/3.0\n\n"),
+        ("hello", f"{KEY}\n"),
+        ("hello", f"hello{KEY}\n"),
+        ("ttt", f"PLAY|99|{KEY}|"),
+        ("ttt", f"MOVE|27|X|{KEY}|"),
+    ],
+)
+def test_a_key_in_the_wrong_place_is_not_repeated(claimed, protocol, sent):
+    answer = claimed.connect(protocol).send(sent).take()
+    assert KEY[6:-6] not in str([claimed.log.lines(), answer]).lower()
+
+
+def test_whoever_holds_a_name_when_it_is_claimed_is_an_impostor(world):
+    squatter = world.login("ada")
+    world.login("Ben")
+    world.lobby.names.claims = Claims([Claim("Ada", hash_key(KEY))])
+    world.login(KEY)
+    assert world.lobby.names.impostors() == [squatter.protocol]
+
+
+@everywhere
+def test_a_barred_name_comes_back_when_its_time_is_up(world, protocol):
+    world.lobby.names.bar("Ada", 60)
+    world.seek(protocol, "ada")
+    assert not world.lobby.players
+    world.clock.advance(60)
+    world.seek(protocol, "Ada")
+    assert list(world.lobby.players) == ["Ada"]
