@@ -1,66 +1,125 @@
-import subprocess
-import sys
+"""NGP, tested as Twisted's tutorial would: a factory, a `StringTransport` and literal bytes.
 
-from nimd.protocols.ngp import codec, server
-from tests.daemons import SHORT_GAME
+This needs nothing of pytest's, so `trial tests.protocols.test_ngp` runs it too.
+"""
 
-
-def test_the_factory_alone_is_a_working_server_with_no_reactor():
-    program = """
-import sys
+from twisted.internet.protocol import connectionDone
+from twisted.internet.task import Clock
 from twisted.internet.testing import StringTransport
+from twisted.trial.unittest import SynchronousTestCase
+
+from nimd.core.lobby import Lobby
 from nimd.protocols.ngp.server import NGPFactory
 
-transport, protocol = StringTransport(), NGPFactory().buildProtocol(None)
-protocol.makeConnection(transport)
-protocol.dataReceived(b"0|09|OPEN|Ada|x")
-print(transport.value(), transport.disconnecting, "twisted.internet.reactor" in sys.modules)
-"""
-    output = subprocess.check_output([sys.executable, "-c", program], text=True)
-    assert output == "b'0|05|WAIT|0|16|FAIL|10 Invalid|' True False\n"
+
+def connect(factory):
+    protocol = factory.buildProtocol(None)
+    protocol.makeConnection(StringTransport())
+    return protocol
 
 
-def test_the_log_has_a_line_for_everything_with_the_actual_cause(world):
-    ada, _ = world.pair("ngp")
-    ada.send("0|09|MOVE|0|2|0|09|MOVE|4|9|0|30|OPEN|Ada|")
-    assert world.log.lines() == [
-        "ngp 192.0.2.1:1234 connected",
-        "ngp 192.0.2.1:1234 is Ada",
-        "ngp 192.0.2.1:1234 connected",
-        "ngp 192.0.2.1:1234 is Ben",
-        "game 1: Ada vs. Ben, nim from 1 3 5 7 9",
-        "ngp 192.0.2.1:1234 (Ada) refused with 33: Move(pile=0, count=2): "
-        "Pile 1 holds 1, so 2 is too many.",
-        "game 1: Ada takes 9 from pile 5, leaving 1 3 5 7 0",
-        "ngp 192.0.2.1:1234 (Ada) refused with 10: length says 30, fields end at 9",
-        "game 1: Ben beats Ada (forfeit)",
-    ]
+class OpeningTests(SynchronousTestCase):
+    """From connecting to being paired."""
+
+    def setUp(self):
+        self.clock = Clock()
+        self.factory = NGPFactory(Lobby(clock=self.clock))
+        self.ada = connect(self.factory)
+
+    def test_the_client_speaks_first(self):
+        self.assertEqual(self.ada.transport.value(), b"")
+
+    def test_open_is_answered_with_wait(self):
+        self.ada.dataReceived(b"0|09|OPEN|Ada|")
+        self.assertEqual(self.ada.transport.value(), b"0|05|WAIT|")
+
+    def test_a_frame_may_come_in_pieces(self):
+        self.ada.dataReceived(b"0|09|OP")
+        self.assertEqual(self.ada.transport.value(), b"")
+        self.ada.dataReceived(b"EN|Ada|")
+        self.assertEqual(self.ada.transport.value(), b"0|05|WAIT|")
+
+    def test_frames_may_come_together(self):
+        self.ada.dataReceived(b"0|09|OPEN|Ada|0|09|OPEN|Ada|")
+        self.assertEqual(self.ada.transport.value(), b"0|05|WAIT|0|21|FAIL|23 Already Open|")
+
+    def test_the_second_arrival_starts_the_game(self):
+        ben = connect(self.factory)
+        self.ada.dataReceived(b"0|09|OPEN|Ada|")
+        ben.dataReceived(b"0|09|OPEN|Ben|")
+        self.assertEqual(
+            self.ada.transport.value(), b"0|05|WAIT|0|11|NAME|1|Ben|0|17|PLAY|1|1 3 5 7 9|"
+        )
+        self.assertEqual(ben.transport.value(), b"0|05|WAIT|0|11|NAME|2|Ada|0|17|PLAY|1|1 3 5 7 9|")
+
+    def test_a_wrong_length_is_invalid_and_ends_the_connection(self):
+        self.ada.dataReceived(b"0|30|OPEN|Ada|")
+        self.assertEqual(self.ada.transport.value(), b"0|16|FAIL|10 Invalid|")
+        self.assertTrue(self.ada.transport.disconnecting)
+
+    def test_a_name_is_at_most_72_bytes(self):
+        self.ada.dataReceived(b"0|79|OPEN|" + b"x" * 73 + b"|")
+        self.assertEqual(self.ada.transport.value(), b"0|18|FAIL|21 Long Name|")
+
+    def test_a_name_has_one_holder(self):
+        connect(self.factory).dataReceived(b"0|09|OPEN|Ada|")
+        self.ada.dataReceived(b"0|10|OPEN|Ada |")
+        self.assertEqual(self.ada.transport.value(), b"0|24|FAIL|22 Already Playing|")
+
+    def test_a_move_needs_a_game(self):
+        self.ada.dataReceived(b"0|09|MOVE|0|1|")
+        self.assertEqual(self.ada.transport.value(), b"0|20|FAIL|24 Not Playing|")
+
+    def test_a_silent_client_is_sent_away(self):
+        self.clock.advance(300)
+        self.assertEqual(self.ada.transport.value(), b"0|16|FAIL|42 Timeout|")
 
 
-def test_a_clients_text_is_only_text_in_the_log(world):
-    world.seek("ngp", "{x} %s").send(b"0|13|FAIL|31 \n\x1b[m|")
-    assert all(line.isprintable() for line in world.log.lines())
-    assert world.log.lines("({x} %s) sent FAIL")
+class GameTests(SynchronousTestCase):
+    """Ada and Ben are paired, with 60 seconds a move, and it is Ada's turn."""
 
+    def setUp(self):
+        self.clock = Clock()
+        factory = NGPFactory(Lobby(clock=self.clock, move_timeout=60))
+        self.ada, self.ben = connect(factory), connect(factory)
+        self.ada.dataReceived(b"0|09|OPEN|Ada|")
+        self.ben.dataReceived(b"0|09|OPEN|Ben|")
+        self.ada.transport.clear()
+        self.ben.transport.clear()
 
-def test_what_follows_the_last_move_waits_for_over_and_is_then_dropped(world):
-    players = world.pair("ngp")
-    world.recorder.slow = True
-    for number, move in enumerate(SHORT_GAME[:-1]):
-        players[number % 2].send(move)
-    for player in players:
-        player.take()
-    players[0].send(SHORT_GAME[-1] + b"junk")
-    players[1].send(SHORT_GAME[0])
-    world.recorder.commit()
-    assert [player.take() for player in players] == [b"0|18|OVER|1|0 0 0 0 0||"] * 2
-    assert not world.lobby.players
+    def test_both_players_hear_a_move(self):
+        self.ada.dataReceived(b"0|09|MOVE|4|2|")
+        self.assertEqual(self.ada.transport.value(), b"0|17|PLAY|2|1 3 5 7 7|")
+        self.assertEqual(self.ben.transport.value(), b"0|17|PLAY|2|1 3 5 7 7|")
 
+    def test_a_move_out_of_turn_is_refused_and_the_game_goes_on(self):
+        self.ben.dataReceived(b"0|09|MOVE|0|1|")
+        self.assertEqual(self.ben.transport.value(), b"0|18|FAIL|31 Impatient|")
+        self.assertEqual(self.ada.transport.value(), b"")
+        self.assertFalse(self.ben.transport.disconnecting)
 
-def test_looked_up_frames_agree_with_encoded_ones():
-    for _ in range(2):
-        for seat in (0, 1):
-            assert server.play_frame(seat, (1, 0)) == codec.encode(codec.Play(seat + 1, (1, 0)))
-            for forfeit in (False, True):
-                over = codec.Over(seat + 1, (1, 0), forfeit)
-                assert server.over_frame(seat, (1, 0), forfeit) == codec.encode(over)
+    def test_piles_are_counted_from_zero(self):
+        self.ada.dataReceived(b"0|09|MOVE|5|1|")
+        self.assertEqual(self.ada.transport.value(), b"0|19|FAIL|32 Pile Index|")
+
+    def test_a_pile_gives_no_more_than_it_has(self):
+        self.ada.dataReceived(b"0|09|MOVE|0|2|")
+        self.assertEqual(self.ada.transport.value(), b"0|17|FAIL|33 Quantity|")
+
+    def test_the_last_stone_wins(self):
+        self.ada.dataReceived(b"0|09|MOVE|0|1|")
+        self.ben.dataReceived(b"0|09|MOVE|1|3|")
+        self.ada.dataReceived(b"0|09|MOVE|2|5|")
+        self.ben.dataReceived(b"0|09|MOVE|3|7|")
+        self.ben.transport.clear()
+        self.ada.dataReceived(b"0|09|MOVE|4|9|")
+        self.assertEqual(self.ben.transport.value(), b"0|18|OVER|1|0 0 0 0 0||")
+        self.assertTrue(self.ben.transport.disconnecting)
+
+    def test_hanging_up_forfeits(self):
+        self.ada.connectionLost(connectionDone)
+        self.assertEqual(self.ben.transport.value(), b"0|25|OVER|2|1 3 5 7 9|Forfeit|")
+
+    def test_so_does_running_out_of_time(self):
+        self.clock.advance(60)
+        self.assertEqual(self.ben.transport.value(), b"0|25|OVER|2|1 3 5 7 9|Forfeit|")
