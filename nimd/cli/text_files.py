@@ -38,7 +38,7 @@ def lines(chunks: Iterable[bytes]) -> Iterator[str]:
     """Each line, in NFC and without its end, as soon as it has arrived. Raises `NotText`."""
     chunks = iter(chunks)
     head = _first_line(chunks)
-    encoding = _encoding(head)
+    encoding, head = _encoding(head)
     text = codecs.iterdecode(chain([head], chunks), encoding, "replace")
     for number, line in enumerate(_split(text), 1):
         if len(line) > MAX_LINE_CHARACTERS:
@@ -61,17 +61,18 @@ def _first_line(chunks: Iterator[bytes]) -> bytes:
     return head
 
 
-def _encoding(head: bytes) -> str:
+def _encoding(head: bytes) -> tuple[str, bytes]:
+    """The encoding, and `head` without the mark of it."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
-            return encoding
+            return encoding, head.removeprefix(mark)
     if b"\0" not in head:
-        return _BYTES
+        return _BYTES, head
     # Read the right way round, UTF-16 in any script has some ASCII, if only its line ends.
     encoding = max(("utf-16-le", "utf-16-be"), key=lambda order: _ascii(head, order))
     # A stray zero in any other encoding would turn it all into one line of Chinese.
     line_ends = _LINE_END.search(head.decode(encoding, "replace"))
-    return encoding if line_ends or 4 * head.count(0) >= len(head) else _BYTES
+    return encoding if line_ends or 4 * head.count(0) >= len(head) else _BYTES, head
 
 
 def _ascii(data: bytes, encoding: str) -> int:
