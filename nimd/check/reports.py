@@ -1,30 +1,45 @@
-"""Verdicts for people, for programs, for CI and for Gradescope."""
+"""A diagnosis as data, for programs, CI and Gradescope. `text` writes the same data for people."""
 
 import json
-import textwrap
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 from xml.etree import ElementTree
 
+from nimd.check import text
 from nimd.check.cases import TIERS, Case
-from nimd.check.runner import Status, Verdict
+from nimd.check.diagnosis import Charge, Diagnosis, Fault, Status, Verdict
+from nimd.check.findings import Recurs, Source
 from nimd.core.names import printable
 
-WIDTH = 74
+MAX_FACTS = 4
+#: An example shows the end of its exchange.
+EXAMPLE_LINES = 8
+#: How often a case that fails at random is played to see it do so.
+REPEAT = 30
+
+_RECURS = {
+    Recurs.ALWAYS: "always",
+    Recurs.AFTER_OTHERS: "after earlier games",
+    Recurs.SOMETIMES: "intermittently",
+}
 
 
-def story(verdict: Verdict) -> list[str]:
-    """What there is to say of a case, as lines that are safe to print."""
-    if not verdict.details:
-        return []
-    rule = textwrap.wrap(f"Rule: {verdict.case.rule}", WIDTH)
-    hint = textwrap.wrap(f"Hint: {verdict.hint}", WIDTH) if verdict.hint else []
-    # The last two characters cannot stand in XML.
-    lines = (printable(line) for line in (*rule, *verdict.details, *hint))
-    return [line.replace("\ufffe", "?").replace("\uffff", "?") for line in lines]
+def describe(case: Case) -> dict[str, Any]:
+    return {"id": case.id, "tier": case.tier, "rule": case.rule, "recommended": case.recommended}
 
 
-def counts(verdicts: list[Verdict]) -> dict[str, dict[str, int]]:
+def document(diagnosis: Diagnosis) -> dict[str, Any]:
+    """What --json prints."""
+    played = [verdict.case.id for verdict in diagnosis.verdicts]
+    return {
+        "cases": [_case(verdict) for verdict in diagnosis.verdicts],
+        "tiers": _counts(diagnosis.verdicts),
+        "causes": [_cause(fault, played) for fault in diagnosis.faults],
+    }
+
+
+def _counts(verdicts: list[Verdict]) -> dict[str, dict[str, int]]:
     """For each tier that was tried, how many cases have each status."""
     found = Counter((verdict.case.tier, verdict.status) for verdict in verdicts)
     return {
@@ -34,48 +49,95 @@ def counts(verdicts: list[Verdict]) -> dict[str, dict[str, int]]:
     }
 
 
-def summary(verdicts: list[Verdict]) -> list[str]:
-    return [
-        f"{tier:<11}{count['passed']:>3} passed, {count['failed']:>2} failed,"
-        f" {count['warning']} with a warning"
-        for tier, count in counts(verdicts).items()
-    ]
+def _case(verdict: Verdict) -> dict[str, Any]:
+    return describe(verdict.case) | {
+        "status": verdict.status,
+        "output": _story(verdict),
+        "hint": " ".join(charge.cause.hint for charge in _distinct(verdict.charges)) or None,
+        "seconds": round(verdict.seconds, 3),
+    }
 
 
-def describe(case: Case) -> dict[str, Any]:
-    return {"id": case.id, "tier": case.tier, "rule": case.rule, "recommended": case.recommended}
+def _distinct(charges: Iterable[Charge]) -> list[Charge]:
+    first: dict[str, Charge] = {}
+    for charge in charges:
+        first.setdefault(charge.cause.id, charge)
+    return list(first.values())
 
 
-def as_json(verdicts: list[Verdict]) -> str:
-    cases = [
-        describe(verdict.case)
-        | {
-            "status": verdict.status,
-            "output": "\n".join(story(verdict)),
-            "hint": verdict.hint or None,
-            "seconds": round(verdict.seconds, 3),
-        }
-        for verdict in verdicts
-    ]
-    return json.dumps({"cases": cases, "tiers": counts(verdicts)}, indent=1)
+def _story(verdict: Verdict) -> str:
+    """What there is to say of a case."""
+    lines = text.wrap("Rule", verdict.case.rule) if verdict.charges else []
+    for charge in _distinct(verdict.charges):
+        lines += [f"In {charge.seen_in.id}:"] if charge.seen_in != verdict.case else []
+        lines += ["The exchange so far, by client:"] if charge.finding.exchange else []
+        lines += [*charge.finding.exchange, *charge.finding.details]
+        lines += text.wrap("Hint", charge.cause.hint)
+    for charge in _distinct(verdict.excused):
+        if charge.finding.source is not Source.HABIT and charge not in verdict.charges:
+            lines += text.wrap("Not counted against this case", _summary([charge]))
+    return _safe(lines)
 
 
-def as_gradescope(verdicts: list[Verdict]) -> str:
+def _safe(lines: Iterable[str]) -> str:
+    # The last two characters cannot stand in XML.
+    return "\n".join(map(printable, lines)).replace("\ufffe", "?").replace("\uffff", "?")
+
+
+def _summary(charges: list[Charge]) -> str:
+    facts = sorted({charge.fact for charge in charges} - {""})
+    shown = "; ".join(facts[:MAX_FACTS]) + ("; and more" if facts[MAX_FACTS:] else "")
+    return _safe([charges[0].cause.summary + (f": {shown}." if shown else ".")])
+
+
+def _cause(fault: Fault, played: list[str]) -> dict[str, Any]:
+    best = fault.charges[0]
+    exchange = best.finding.exchange
+    earlier = ["  ..."] if len(exchange) > EXAMPLE_LINES else []
+    worn = "games" in best.finding.values and best.finding.recurs is Recurs.ALWAYS
+    return {
+        "id": fault.cause.id,
+        "severity": "failure" if fault.is_failure else "warning",
+        "summary": _summary(fault.charges),
+        "hint": fault.cause.hint,
+        "cases": [case.id for case in fault.cases],
+        "section": fault.cause.section or None,
+        "example": _safe([*earlier, *exchange[-EXAMPLE_LINES:], *best.finding.details]),
+        "happens": _RECURS[Recurs.AFTER_OTHERS if worn else best.finding.recurs],
+        "reproduce": _reproduction(fault, played),
+    }
+
+
+def _reproduction(fault: Fault, played: list[str]) -> list[str]:
+    """The options with which a check finds this cause again."""
+    finding, case = fault.charges[0].finding, fault.charges[0].seen_in
+    if finding.symptom == "out-of-time":
+        return []
+    ids = [*finding.after, case.id]
+    if finding.recurs is Recurs.SOMETIMES:
+        return ["--only", ",".join(ids), "--repeat", str(REPEAT)]
+    if not finding.after:
+        ids += fault.charges[0].witnesses
+    return ["--only", ",".join(id for id in played if id in ids)]
+
+
+def as_gradescope(diagnosis: Diagnosis) -> str:
     tests = [
         {
             "name": f"{verdict.case.id}: {verdict.case.rule}",
             "number": f"{TIERS.index(verdict.case.tier) + 1}.{number}",
-            "score": int(verdict.scored and verdict.held),
+            "score": int(verdict.scored and verdict.earned),
             "max_score": int(verdict.scored),
-            "status": "failed" if verdict.status is Status.FAILED else "passed",
-            "output": "\n".join(story(verdict)),
+            "status": "passed" if verdict.earned else "failed",
+            "output": _story(verdict),
         }
-        for number, verdict in enumerate(verdicts, 1)
+        for number, verdict in enumerate(diagnosis.verdicts, 1)
     ]
-    return json.dumps({"tests": tests}, indent=1)
+    causes = "\n".join(line for line, _ in text.causes(document(diagnosis)["causes"]))
+    return json.dumps({"tests": tests, "output": causes if tests else ""}, indent=1)
 
 
-def as_junit(verdicts: list[Verdict]) -> str:
+def as_junit(diagnosis: Diagnosis) -> str:
     root = ElementTree.Element("testsuites", name="nimd check")
     suites = {
         tier: ElementTree.SubElement(
@@ -86,17 +148,16 @@ def as_junit(verdicts: list[Verdict]) -> str:
             failures=str(count["failed"]),
             errors="0",
         )
-        for tier, count in counts(verdicts).items()
+        for tier, count in _counts(diagnosis.verdicts).items()
     }
-    for verdict in verdicts:
+    for verdict in diagnosis.verdicts:
         case = verdict.case
         names = {"classname": case.tier, "name": case.id, "time": f"{verdict.seconds:.3f}"}
         test = ElementTree.SubElement(suites[case.tier], "testcase", names)
-        text = "\n".join(story(verdict))
         if verdict.status is Status.FAILED:
-            ElementTree.SubElement(test, "failure", message=case.rule).text = text
-        elif text:
-            ElementTree.SubElement(test, "system-out").text = text
+            ElementTree.SubElement(test, "failure", message=case.rule).text = _story(verdict)
+        elif story := _story(verdict):
+            ElementTree.SubElement(test, "system-out").text = story
     ElementTree.indent(root)
     xml: bytes = ElementTree.tostring(root, "us-ascii", xml_declaration=True)
     return xml.decode()

@@ -1,63 +1,122 @@
 """`nimd check`: test any NGP server, and explain what is wrong with it."""
 
 import argparse
+import itertools
 import json
 import signal
 import sys
 from collections.abc import Callable
 from fnmatch import fnmatchcase
 
-from nimd.check import cases, reports
+from nimd.check import cases, reports, text
 from nimd.check.cases import TIERS, Case
-from nimd.check.runner import Runner, Status, Verdict
-from nimd.check.servers import Running, Started
-from nimd.cli.arguments import Failed, Parser, WrongUsage, abandon_output, port_number
+from nimd.check.diagnosis import Diagnosis, Status, diagnose
+from nimd.check.findings import Outcome
+from nimd.check.play.lane import Shared
+from nimd.check.play.runner import Runner, not_run
+from nimd.check.watch.servers import NoServer, Server, Started
+from nimd.cli.arguments import (
+    Failed,
+    Parser,
+    WrongUsage,
+    abandon_output,
+    port_number,
+    whole_number,
+)
 from nimd.cli.output import say
+
+#: A check may take this many timeouts, and never less than this many seconds.
+LIMIT_TIMEOUTS, LIMIT_SECONDS = 25, 50
 
 _USAGE = """nimd check [options] HOST PORT
        nimd check [options] -- COMMAND ...   ({port} in the command is filled in)"""
-_MARKS = {
-    Status.PASSED: ("ok  ", ""),
-    Status.WARNING: ("WARN", "bold yellow"),
-    Status.FAILED: ("FAIL", "bold red"),
-}
-_FILES: dict[str, Callable[[list[Verdict]], str]] = {
+_FILES: dict[str, Callable[[Diagnosis], str]] = {
     "junit": reports.as_junit,
     "gradescope": reports.as_gradescope,
 }
 
 
 def main(arguments: list[str]) -> int:
-    split = arguments.index("--") if "--" in arguments else len(arguments)
     parser = _parser()
-    options = parser.parse_intermixed_args(arguments[:split])
-    chosen = _choose(options)
+    options, command = parse(parser, arguments)
+    chosen = choose(options)
     if options.list:
         _list(chosen, options.json)
         return 0
-    server = _server(parser, options, arguments[split + 1 :])
-    _write_files(options, [])  # A wrong path should not cost a whole run.
-    runner = Runner(server, options.timeout, options.strict)
-    verdicts = []
+    server = _server(parser, options, command)
+    _write_files(options, diagnose([]))  # A wrong path should not cost a whole run.
+    exit_on_signals()
+    try:
+        outcomes = _play(server, chosen, options)
+    except NoServer as error:
+        outcomes = [not_run(case, error) for case in chosen]
+        _write_files(options, diagnose(outcomes, strict=options.strict))
+        raise WrongUsage(error) from None
+    diagnosis = diagnose(outcomes, strict=options.strict)
+    _write_files(options, diagnosis)
+    try:
+        _print(diagnosis, options, server)
+    except BrokenPipeError:
+        abandon_output()  # The status still says how the check went.
+    return int(any(verdict.status is Status.FAILED for verdict in diagnosis.verdicts))
+
+
+def parse(parser: Parser, arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
+    """The options, and the command that follows --."""
+    split = arguments.index("--") if "--" in arguments else len(arguments)
+    options, command = parser.parse_intermixed_args(arguments[:split]), arguments[split + 1 :]
+    if command and not any("{port}" in word for word in command):
+        parser.error("put {port} in the command where its port goes")
+    return options, command
+
+
+def exit_on_signals() -> None:
+    """So that whatever was started is stopped on the way out."""
     for ending in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(ending, lambda number, _: sys.exit(128 + number))
+
+
+def _play(server: Server, chosen: list[Case], options: argparse.Namespace) -> list[Outcome]:
+    counter = itertools.count(1)
+
+    def show(words: str) -> None:
+        if sys.stderr.isatty():
+            sys.stderr.write(f"\r{words:<30}\r")
+
+    limit = options.time_limit or time_limit(options.timeout)
+    shared = Shared(options.timeout, limit, options.repeat)
+    show("Looking for habits")
     try:
-        for number, case in enumerate(chosen, 1):
-            verdicts.append(runner.run(case))
-            if number == 1 and runner.no_server:
-                _write_files(options, [runner.run(case) for case in chosen])
-                raise WrongUsage(runner.no_server)
-            if not options.json:
-                _progress(verdicts[-1], f"{number:>2}/{len(chosen)}")
-    except BrokenPipeError:
-        abandon_output()
-        return 1  # Nobody is reading, but an unfinished check is not a pass.
+        return Runner(
+            server, shared, options.jobs, lambda: show(f"{next(counter)} of {len(chosen)} cases")
+        ).run(chosen)
     finally:
-        server.stop()
-    _write_files(options, verdicts)
-    for line in reports.as_json(verdicts).split("\n") if options.json else _summary(verdicts):
-        say(line)
-    return int(any(verdict.status is Status.FAILED for verdict in verdicts))
+        show("")
+
+
+def time_limit(timeout: float) -> float:
+    return max(LIMIT_TIMEOUTS * timeout, LIMIT_SECONDS)
+
+
+def _print(diagnosis: Diagnosis, options: argparse.Namespace, server: Server) -> None:
+    document = reports.document(diagnosis)
+    if options.json:
+        print(json.dumps(document, indent=1), flush=True)
+        return
+    if not server.is_watched:
+        say("Crashes, leaks and busy loops are seen only in a server started with --, on Linux.")
+    for line, style in text.report(document, verbose=options.verbose):
+        say(line, style)
+
+
+def add_case_options(parser: Parser) -> None:
+    """Those that `nimd grade` has too."""
+    add = parser.add_argument
+    add("--tier", choices=TIERS, default=TIERS[-1], help="stop after this tier")
+    add("--strict", action="store_true", help="fail for a recommendation too")
+    add("--timeout", metavar="SECONDS", type=seconds, default=2, help="for an answer; default: 2")
+    add("--only", metavar="IDS", action="append", help="ids or patterns such as '10-*', by commas")
+    add("--skip", metavar="IDS", action="append", help="the same, to leave out")
 
 
 def _parser() -> Parser:
@@ -65,19 +124,31 @@ def _parser() -> Parser:
     add = parser.add_argument
     add("host", metavar="HOST", nargs="?")
     add("port", metavar="PORT", nargs="?", type=port_number)
-    add("--tier", choices=TIERS, default=TIERS[-1], help="stop after this tier")
-    add("--strict", action="store_true", help="fail for a recommendation too")
-    add("--timeout", metavar="SECONDS", type=_seconds, default=2, help="for an answer; default: 2")
+    add_case_options(parser)
+    add("--time-limit", metavar="SECONDS", type=seconds, help="for the whole check; default: 50")
+    add(
+        "--repeat",
+        metavar="N",
+        type=count,
+        default=1,
+        help="play each case until it fails, N times",
+    )
+    add("--jobs", metavar="N", type=count, default=16, help="servers to run at once; default: 16")
     add("--list", action="store_true", help="list the cases instead of running them")
-    add("--only", metavar="IDS", action="append", help="ids or patterns such as '10-*', by commas")
-    add("--skip", metavar="IDS", action="append", help="the same, to leave out")
+    add("--verbose", action="store_true", help="show every case, as well as the causes")
     add("--json", action="store_true", help="print JSON and nothing else")
     add("--junit", metavar="FILE", help="write JUnit XML")
     add("--gradescope", metavar="FILE", help="write Gradescope's results.json")
     return parser
 
 
-def _seconds(text: str) -> float:
+def count(text: str) -> int:
+    if not 1 <= whole_number(text) <= 1000:
+        raise argparse.ArgumentTypeError(f"{text} is not a number from 1 to 1000")
+    return int(text)
+
+
+def seconds(text: str) -> float:
     try:
         if 0 < float(text) <= 3600:
             return float(text)
@@ -86,17 +157,15 @@ def _seconds(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0, up to 3600")
 
 
-def _server(parser: Parser, options: argparse.Namespace, command: list[str]) -> Running:
+def _server(parser: Parser, options: argparse.Namespace, command: list[str]) -> Server:
     if options.port and not command:
-        return Running(options.host.strip("[]"), options.port)
+        return Server(options.host.strip("[]"), options.port)
     if options.host or not command:
         parser.error("give either HOST PORT, or -- and the command that starts the server")
-    if not any("{port}" in word for word in command):
-        parser.error("put {port} in the command where its port goes")
     return Started(command)
 
 
-def _choose(options: argparse.Namespace) -> list[Case]:
+def choose(options: argparse.Namespace) -> list[Case]:
     every = cases.load()
 
     def matching(lists: list[str]) -> set[Case]:
@@ -119,29 +188,15 @@ def _list(chosen: list[Case], as_json: bool) -> None:
         print(json.dumps([reports.describe(case) for case in chosen], indent=1))
         return
     for case in chosen:
-        say(f"{case.id:<25}{case.tier:<12}{case.rule}" + " (recommended)" * case.recommended)
+        say(f"{case.id:<28}{case.tier:<12}{case.rule}" + " (recommended)" * case.recommended)
 
 
-def _progress(verdict: Verdict, place: str) -> None:
-    mark, style = _MARKS[verdict.status]
-    say(f"{mark} {place}  {verdict.case.tier:<11}{verdict.case.id}", style)
-    if story := reports.story(verdict):
-        for line in [*story, ""]:
-            say(f"     {line}".rstrip())
-
-
-def _summary(verdicts: list[Verdict]) -> list[str]:
-    failed = [verdict.case.id for verdict in verdicts if verdict.status is Status.FAILED]
-    advice = f"To try the first failure again, add --only {failed[0]}" if failed else "No failures."
-    return ["", *reports.summary(verdicts), advice]
-
-
-def _write_files(options: argparse.Namespace, verdicts: list[Verdict]) -> None:
+def _write_files(options: argparse.Namespace, diagnosis: Diagnosis) -> None:
     for option, report in _FILES.items():
         if (path := getattr(options, option)) is not None:
             try:
                 with open(path, "w") as file:
-                    file.write(report(verdicts) + "\n")
+                    file.write(report(diagnosis) + "\n")
             except OSError as error:
-                trouble = Failed if verdicts else WrongUsage
+                trouble = Failed if diagnosis.verdicts else WrongUsage
                 raise trouble(f"cannot write {path}: {error.strerror}") from None

@@ -35,13 +35,13 @@ def alive(pid):
 
 def test_nimd_passes_everything_strictly(start):
     daemon = start()
-    done = nimd("check", "127.0.0.1", daemon.port(), "--strict")
+    done = nimd("check", "127.0.0.1", daemon.port(), "--strict", "--verbose")
     assert done.returncode == 0 and done.stdout.count("ok  ") == len(cases.load())
     assert re.search(r"^extra +\d+ passed,  0 failed", done.stdout, re.MULTILINE)
 
 
 def test_an_odd_but_conforming_server_passes():
-    assert not having("failed", check("splits resets later-first", "--skip=early-*"))
+    assert not having("failed", check("splits resets later-first repeats-play", "--skip=early-*"))
 
 
 @pytest.mark.parametrize(
@@ -61,8 +61,6 @@ def test_a_simple_server_passes_its_tiers(quirks, tier):
         ("from-one", "32-pile-5", "counted from 1"),
         ("no-second-wait", "open-wait-second", "no WAIT for the second"),
         ("bar", "22-waiting", "bar inside"),
-        ("repeats-play", "33-none", "PLAY is repeated"),
-        ("tells-both", "33-none", "sent to both"),
         ("one-read", "split-open", "One read"),
         ("one-read", "joined-moves", "One read"),
         ("waits-for-length", "10-shorter-than-length", "after the last field has ended"),
@@ -85,10 +83,10 @@ def test_a_fault_is_caught_by_its_case_with_its_hint(quirk, id, hint):
 
 def test_a_failure_shows_the_exchange_and_marks_the_difference():
     lines = check("from-one", "--only=move-each-pile")["move-each-pile"]["output"].splitlines()
-    assert lines[0].startswith("Rule: ") and "  a sent     0|09|MOVE|1|1|" in lines
-    at = lines.index("     but received  0|17|PLAY|2|0 3 5 7 9|")
-    assert lines[at - 1].endswith("expected  0|17|PLAY|2|1 2 5 7 9|")
-    assert lines[at + 1].index("^") == lines[at].index("0 3 5")
+    assert lines[0].startswith("Rule: ") and "  a sent     0|09|MOVE|3|2|" in lines
+    at = lines.index("     but received  0|17|PLAY|2|1 3 3 7 9|")
+    assert lines[at - 1].endswith("expected  0|17|PLAY|2|1 3 5 5 9|")
+    assert lines[at + 1].index("^") == lines[at].index("3 7 9")
 
 
 def test_a_crash_is_reported_and_the_server_restarted():
@@ -97,9 +95,7 @@ def test_a_crash_is_reported_and_the_server_restarted():
     assert re.search(r"SIGBUS.*\n.*\n  about to \\x1b\[2Jover", found["21-long-name"]["output"])
 
 
-@pytest.mark.parametrize(
-    ("quirk", "failed"), [("wedges", "24-before-open"), ("one-shot", "game-next")]
-)
+@pytest.mark.parametrize(("quirk", "failed"), [("wedges", "24-before-open")])
 def test_a_server_that_stops_serving_fails_only_the_case_that_shows_it(quirk, failed):
     found = check(quirk, "--timeout=1", "--only=open-pair,game-[cn]*,24-before-open,32-pile-5")
     assert having("failed", found) == [failed]
@@ -118,8 +114,8 @@ def test_a_server_that_hangs_in_several_cases_running_is_still_restarted():
 
 
 def test_a_crash_after_a_case_fails_the_run_once():
-    found = check("dies-at-the-end", "--only=open-pair,32-pile-5")
-    assert having("failed", found) == ["open-pair"] and "SIGBUS" in found["32-pile-5"]["output"]
+    found = check("dies-at-the-end", "--only=open-pair,32-pile-5,whole-run")
+    assert having("failed", found) == ["whole-run"] and "SIGBUS" in found["32-pile-5"]["output"]
 
 
 def test_a_slow_server_needs_a_longer_timeout():

@@ -99,6 +99,8 @@ class Client:
         time.sleep(0.7 * ("slow" in QUIRKS))
         if kind == b"OPEN":
             self.open(*fields)
+        elif kind == b"MOVE" and not fields[0].isdigit():
+            self.fail(b"10 Invalid")
         elif kind == b"MOVE" and self.game:
             self.move(int(fields[0]) - ("from-one" in QUIRKS), int(fields[1]))
         else:
@@ -115,6 +117,9 @@ class Client:
             return self.fail(b"21 Long Name")
         if any(other.name == name for other in clients):
             return self.fail(b"22 Already Playing")
+        for other in [other for other in clients if other.name and not other.game]:
+            if select.select([other], [], [], 0)[0]:
+                other.read()
         waiting = [other for other in clients if other.name and not other.game]
         self.name = name
         if not (waiting and "no-second-wait" in QUIRKS):

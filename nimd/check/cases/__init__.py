@@ -1,9 +1,13 @@
 """The cases: a file for each tier, and a table for each case. Graders refer to ids, so they stay.
 
-Steps are separated by lines or semicolons. Each is a client, a verb and what the verb needs; the
-verbs are the methods of `Scene`. A client connects when it is first mentioned. {a} is a's name,
-eight characters that no other case uses, and <BODY> is a frame with the right length. After
-`a pairs b` or `a meets b`, a is player 1, whichever of them the server chose.
+Steps are separated by lines or semicolons. Each is a client, a verb from `play.verbs` and what the
+verb needs; or `server` and a verb from `play.endurance`. A client connects when it is first
+mentioned. {a} is a's name, eight characters that no other case uses; <BODY> is a frame with the
+right length; and (PILE COUNT) is a move's two fields. After `a pairs b` or `a meets b`, a is
+player 1, whichever of them the server chose.
+
+`about TOPIC` says what the steps after it are testing, which is how a cause knows its failures.
+Once a FAIL has come as it should, the topic is after-refusal (31 to 33) or after-error.
 """
 
 import tomllib
@@ -13,16 +17,24 @@ from attrs import frozen
 
 #: In the order in which a server is built. Each includes those before it.
 TIERS = ("single", "concurrent", "extra")
+#: The case that answers for what belongs to no other: crashes, and failures that come and go.
+WHOLE_RUN = "whole-run"
 
 
 @frozen
 class Case:
+    """One rule of the protocol, and the steps that test it."""
+
     id: str
     tier: str
     rule: str
     steps: str
     #: The protocol only recommends the rule.
     recommended: bool = False
+    #: A server that passes any such case of a tier has reached that tier.
+    defining: bool = False
+    #: It needs a server that has had no other clients.
+    fresh: bool = False
 
 
 def load() -> list[Case]:

@@ -1,0 +1,51 @@
+"""The causes: a table for each, in the order in which to mend them. Their ids stay too.
+
+A cause claims findings by its `signs`, each of the form CONTEXT:SYMPTOM. The context is the topic
+of the step that failed, or else what was due; either half may be *. `diagnosis` says which sign
+wins. The symptoms are named where they are seen, in `play`.
+"""
+
+import tomllib
+from importlib.resources import files
+
+from attrs import field, frozen
+
+_FILES = ("alive", "writing", "games", "reading", "errors", "names", "at-once", "advice")
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+@frozen
+class Cause:
+    """One fault that a server can have, however many cases it fails."""
+
+    id: str
+    summary: str
+    hint: str = field(converter=_one_line)
+    #: Of the protocol's definition; none if it goes without saying.
+    section: str = ""
+    signs: tuple[str, ...] = field(default="", converter=_words)
+    #: Filled in from each finding's values, and added to the summary.
+    fact: str = ""
+    #: The checker sees past it, so it fails only the first case that shows each of its facts.
+    habit: bool = False
+    #: It breaks no rule, and is only a warning.
+    advice: bool = False
+    #: Causes that would seem to be there whenever this one is; or *.
+    explains: tuple[str, ...] = field(default="", converter=_words)
+    #: It cannot be the cause if any of these cases passes.
+    refuted_by: tuple[str, ...] = field(default="", converter=_words)
+
+
+def load() -> list[Cause]:
+    return [
+        Cause(id, **cause)
+        for name in _FILES
+        for id, cause in tomllib.loads((files(__package__) / f"{name}.toml").read_text()).items()
+    ]

@@ -1,0 +1,64 @@
+"""What playing hands to diagnosis."""
+
+from collections.abc import Mapping
+from enum import Enum, auto
+
+from attrs import define, field, frozen
+
+from nimd.check.cases import Case
+
+
+class Source(Enum):
+    """What a finding rests on, which decides how far it is trusted."""
+
+    #: A slip in a frame, or a habit that was probed for. It needs no second look.
+    HABIT = auto()
+    #: A message that was not the one due.
+    BYTES = auto()
+    #: Something that did not happen in time, which a stalled machine could explain.
+    TIMING = auto()
+    #: A crash or a sanitizer's report that left the exchange as it should be.
+    PROCESS = auto()
+
+
+class Recurs(Enum):
+    """What happened when a finding's case was tried again."""
+
+    ALWAYS = auto()
+    #: Only on a server that had been through other cases.
+    AFTER_OTHERS = auto()
+    SOMETIMES = auto()
+
+
+@frozen
+class Finding:
+    """One thing that a server did wrong, as it was seen."""
+
+    symptom: str
+    source: Source
+    #: What was due: a type, a FAIL's code, "FAIL" for any, "forfeit", "close" or "nothing".
+    due: str = ""
+    #: What the case said that it was about at that step.
+    topic: str = ""
+    #: Words for a cause's `fact` to quote.
+    values: Mapping[str, str] = field(factory=dict)
+    #: The exchange that led to it, and then the lines that show what is wrong.
+    exchange: tuple[str, ...] = ()
+    details: tuple[str, ...] = ()
+    recurs: Recurs = Recurs.ALWAYS
+    #: The ids of the cases that must be played first.
+    after: tuple[str, ...] = ()
+
+    @property
+    def key(self) -> tuple[str, str, str]:
+        """Equal for two sightings of one thing."""
+        return self.topic, self.due, self.symptom
+
+
+@define
+class Outcome:
+    """All that came of trying one case."""
+
+    case: Case
+    findings: list[Finding] = field(factory=list)
+    seconds: float = 0

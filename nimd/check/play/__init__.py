@@ -1,0 +1,1 @@
+"""Playing cases against a server, and writing down what it does. Nothing here says why."""

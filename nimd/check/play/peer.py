@@ -1,0 +1,134 @@
+"""One of the checker's clients: a plain socket, so that silence, a close and a reset stay apart."""
+
+import select
+import socket
+import struct
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from enum import StrEnum
+
+from nimd.check.play import frames
+from nimd.check.play.frames import Frame
+
+#: No case earns a tenth of these, so a server that sends more is not going to stop.
+MAX_BYTES, MAX_FRAMES = 128 * 1024, 500
+#: A frame that has reached its length and lacks a bar gets this long to be finished.
+PAUSE_SECONDS = 0.05
+
+
+class End(StrEnum):
+    """How a connection ended."""
+
+    CLOSE = "close"
+    RESET = "reset"
+    FLOOD = "flood"
+    #: This side hung up.
+    LEFT = "left"
+
+
+#: The client's label, a verb or an `End`, and any bytes, decoded as Latin-1.
+Line = tuple[str, str, str]
+
+
+class Peer:
+    """A connection, what has been said on it, and how much of that has been accounted for."""
+
+    def __init__(self, label: str, name: str, connected: socket.socket, exchange: list[Line]):
+        connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.label = label
+        self.name = name
+        self.port: int = connected.getsockname()[1]
+        self.opened = False
+        self.heard: list[Frame] = []
+        self.unread: deque[Frame] = deque()
+        #: What has arrived since the last whole frame.
+        self.partial = ""
+        self.end: End | None = None
+        self._socket = connected
+        self._exchange = exchange
+        self._received = 0
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def last(self, kind: str) -> Frame | None:
+        return next((frame for frame in reversed(self.heard) if frame.kind == kind), None)
+
+    def send(self, text: str, gap: float = 0) -> None:
+        """Write at once, or with `gap` seconds after each byte."""
+        self._exchange.append((self.label, "dribbled" if gap else "sent", text))
+        # If the server has gone, the next read will say how.
+        with suppress(OSError):
+            for piece in text if gap else [text]:
+                self._socket.sendall(piece.encode())
+                time.sleep(gap)
+
+    def read(self) -> None:
+        self._receive()
+        self._cut(paused=False)
+        unfinished = frames.take(self.partial, paused=True)[0]
+        if unfinished and (self.end or not _readable([self], PAUSE_SECONDS)):
+            self._cut(paused=True)
+        if not self.end and (self._received > MAX_BYTES or len(self.heard) > MAX_FRAMES):
+            self._ended(End.FLOOD)
+
+    def _receive(self) -> None:
+        try:
+            text = self._socket.recv(4096).decode("latin-1")
+        except OSError:
+            self._ended(End.RESET)
+            return
+        if not text:
+            self._ended(End.CLOSE)
+            return
+        # Most servers leave Nagle on, and would wait 40 ms for each delayed acknowledgement.
+        with suppress(AttributeError, OSError):
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        self._received += len(text)
+        self.partial += text
+        joined = self._exchange and self._exchange[-1][:2] == (self.label, "got")
+        self._exchange.append(
+            (self.label, "got", (self._exchange.pop()[2] if joined else "") + text)
+        )
+
+    def _cut(self, *, paused: bool) -> None:
+        while True:
+            frame, self.partial = frames.take(self.partial, paused=paused)
+            if frame is None:
+                return
+            self.heard.append(frame)
+            self.unread.append(frame)
+
+    def leave(self, *, reset: bool = False) -> None:
+        if reset and not self.end:
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        if not self.end:
+            self._ended(End.LEFT)
+
+    def _ended(self, end: End) -> None:
+        self.end = end
+        self._exchange.append((self.label, end, ""))
+        self._socket.close()
+
+
+def listen(peers: Iterable[Peer], seconds: float, done: Callable[[], object] = bool) -> bool:
+    """Read for `seconds`, or until `done()` or every peer has ended. Returns whether it is done."""
+    deadline = time.monotonic() + seconds
+    while not done():
+        left = max(deadline - time.monotonic(), 0)
+        ready = _readable([peer for peer in peers if not peer.end], left)
+        for peer in ready:
+            peer.read()
+        if not (ready and left):
+            break
+    return bool(done())
+
+
+def _readable(peers: list[Peer], seconds: float) -> list[Peer]:
+    poll = select.poll()
+    for peer in peers:
+        poll.register(peer, select.POLLIN)
+    ready = dict(poll.poll(seconds * 1000)) if peers else {}
+    return [peer for peer in peers if peer.fileno() in ready]

@@ -1,0 +1,119 @@
+"""Playing a whole check: probing for habits, then the cases, on several servers at once."""
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+from nimd.check.cases import Case
+from nimd.check.findings import Finding, Outcome, Recurs, Source
+from nimd.check.play import habits
+from nimd.check.play.attempts import is_doubtful
+from nimd.check.play.lane import Lane, Shared
+from nimd.check.play.scene import OutOfTime
+from nimd.check.watch.servers import NoServer, Server
+
+#: So many cases share a server. Asking for no more than these plays them in one lane, in order.
+LANE_LENGTH = 10
+#: On a server that has failed at random, so many more tries must fail before a failure is believed.
+EXTRA_TRIES = 3
+
+
+class Runner:
+    """One check of one server. Which cases share a server never depends on timing."""
+
+    def __init__(
+        self, server: Server, shared: Shared, jobs: int, progress: Callable[[], None]
+    ) -> None:
+        self._server = server
+        self._shared = shared
+        self._jobs = jobs if server.can_restart else 1
+        self._progress = progress
+        self._servers = [server]
+
+    def run(self, cases: Sequence[Case]) -> list[Outcome]:
+        """Raises `NoServer` if the server cannot be started or reached at all."""
+        outcomes = [Outcome(case) for case in cases]
+        try:
+            with suppress(OutOfTime):
+                self._shared.habits = habits.find(Lane(self._server, self._shared).probe)
+            if self._jobs > 1 and len(_deal(outcomes)) > 1 and not self._can_run_twice():
+                self._jobs = 1
+            self._in_lanes(self._play, outcomes)
+            if any(seen.recurs is Recurs.SOMETIMES for seen in _on_the_wire(outcomes)):
+                self._in_lanes(self._doubt, [one for one in outcomes if _seems_steady(one)])
+        finally:
+            self._close()
+        return outcomes
+
+    def _can_run_twice(self) -> bool:
+        """A server that takes a lock, or a second port, must be run one at a time."""
+        self._servers.append(twin := self._server.twin())
+        try:
+            with self._server.connect(1), twin.connect(1):
+                return not self._server.has_exited()
+        except (NoServer, OSError):
+            return False
+        finally:
+            twin.stop()
+            self._server.stop()
+
+    def _in_lanes(self, job: Callable[[Lane, Outcome], None], outcomes: list[Outcome]) -> None:
+        def work(server: Server, share: list[Outcome]) -> None:
+            lane = Lane(server, self._shared)
+            for lane.cases_left, outcome in zip(range(len(share), 0, -1), share, strict=True):
+                began = time.monotonic()
+                job(lane, outcome)
+                outcome.seconds += time.monotonic() - began
+            server.stop()
+
+        shares = _deal(outcomes) if self._jobs > 1 else [outcomes]
+        servers = [self._server.twin() for _ in shares]
+        self._servers += servers
+        pool = ThreadPoolExecutor(self._jobs)
+        try:
+            list(pool.map(work, servers, shares))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _play(self, lane: Lane, outcome: Outcome) -> None:
+        try:
+            outcome.findings = lane.run(outcome.case)
+        except OutOfTime:
+            said = f"Not run: the check's {self._shared.limit:g} seconds were up."
+            outcome.findings = [Finding("out-of-time", Source.HABIT, details=(said,))]
+        except NoServer as error:
+            outcome.findings = not_run(outcome.case, error).findings
+        self._progress()
+
+    def _doubt(self, lane: Lane, outcome: Outcome) -> None:
+        with suppress(OutOfTime, NoServer):
+            for _ in range(EXTRA_TRIES):
+                if _seems_steady(outcome):
+                    outcome.findings = lane.try_again(outcome.case, outcome.findings)
+
+    def _close(self) -> None:
+        self._shared.limit = 0  # Any lane that is still going gives up.
+        with ThreadPoolExecutor(len(self._servers)) as pool:
+            list(pool.map(lambda server: server.close(), self._servers))
+
+
+def not_run(case: Case, error: NoServer) -> Outcome:
+    return Outcome(case, [Finding("no-server", Source.HABIT, details=(f"Not run: {error}",))])
+
+
+def _deal(outcomes: list[Outcome]) -> list[list[Outcome]]:
+    """Neighbours fail alike, and failing is slow, so they go to different lanes."""
+    alone = [[outcome] for outcome in outcomes if outcome.case.fresh]
+    others = [outcome for outcome in outcomes if not outcome.case.fresh]
+    lanes = -(-len(others) // LANE_LENGTH)
+    return alone + [others[lane::lanes] for lane in range(lanes)]
+
+
+def _on_the_wire(outcomes: list[Outcome]) -> list[Finding]:
+    every = (seen for outcome in outcomes for seen in outcome.findings)
+    return [seen for seen in every if is_doubtful(seen) and seen.source is not Source.PROCESS]
+
+
+def _seems_steady(outcome: Outcome) -> bool:
+    return any(seen.recurs is Recurs.ALWAYS for seen in _on_the_wire([outcome]))

@@ -1,0 +1,234 @@
+"""The verbs that a case's steps are written in. Each takes the scene and the client who acts."""
+
+import re
+import string
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+
+from nimd.check.findings import Source
+from nimd.check.play import symptoms
+from nimd.check.play.frames import Frame
+from nimd.check.play.peer import End, Peer
+from nimd.check.play.scene import Game, Scene, Stopped
+
+#: The definition sets no deadline for freeing a name, so it gets this many timeouts.
+NAME_TIMEOUTS = 2.5
+WAIT = Frame("WAIT")
+
+Verb = Callable[..., None]
+VERBS: dict[str, Verb] = {}
+
+
+def verb(function: Verb) -> Verb:
+    VERBS[function.__name__] = function
+    return function
+
+
+def play(scene: Scene, steps: str, more: Mapping[str, Verb] | None = None) -> None:
+    """Raises `Stopped` if they cannot be played to their end. `more` has the server's verbs."""
+    for step in re.split("[;\n]", steps.strip()):
+        subject, word, *rest = step.split(maxsplit=2)
+        if subject == "about":
+            scene.topic = word
+        elif subject == "server" and more:
+            more[word](scene, *rest)
+        else:
+            names = {label: scene.name(label) for label in string.ascii_lowercase}
+            VERBS[word](scene, scene.peer(subject), *(text.format(**names) for text in rest))
+
+
+# Doing
+
+
+@verb
+def opens(scene: Scene, peer: Peer, name: str = "") -> None:
+    peer.name, peer.opened = name or peer.name, True
+    scene.send(peer, f"<OPEN|{peer.name}|>")
+
+
+@verb
+def sends(scene: Scene, peer: Peer, text: str, gap: float = 0) -> None:
+    """In `text`, (PILE COUNT) is a move's two fields."""
+    text = re.sub(r"\((-?\d+) (-?\d+)\)", lambda at: scene.move(int(at[1]), int(at[2])), text)
+    scene.send(peer, text, gap)
+
+
+@verb
+def dribbles(scene: Scene, peer: Peer, text: str) -> None:
+    sends(scene, peer, text, min(scene.seconds / 100, 0.02))
+
+
+@verb
+def leaves(scene: Scene, peer: Peer, *, reset: bool = False) -> None:
+    scene.server.look()
+    peer.leave(reset=reset)
+
+
+@verb
+def resets(scene: Scene, peer: Peer) -> None:
+    leaves(scene, peer, reset=True)
+
+
+@verb
+def pauses(scene: Scene, peer: Peer) -> None:
+    scene.sleep(max(scene.moment, scene.seconds * scene.grace))
+
+
+# Expecting
+
+
+@verb
+def gets(scene: Scene, peer: Peer, text: str) -> None:
+    scene.expect(peer, Frame.of(text.strip("<>")))
+
+
+@verb
+def refused(scene: Scene, peer: Peer) -> None:
+    """Gets any FAIL."""
+    scene.expect(peer, symptoms.ANY_FAIL)
+
+
+@verb
+def quiet(scene: Scene, peer: Peer) -> None:
+    got = scene.peek(peer, scene.moment)
+    if got == WAIT and scene.has_habit("late-wait"):
+        return
+    if got or peer.end:
+        scene.stop(peer, "nothing", "nothing")
+
+
+@verb
+def closed(scene: Scene, peer: Peer) -> None:
+    refusal = scene.topic == "after-error" and not peer.last("OVER")
+    got = scene.peek(peer, scene.seconds)
+    if got and got.kind == "OVER" and refusal:
+        peer.unread.popleft()  # One who forfeits by an error may be told so.
+        got = scene.peek(peer, scene.seconds)
+    if got or peer.end is End.FLOOD:
+        scene.stop(peer, "a close", "close")
+    if peer.partial:
+        scene.blame(peer, "stray-bytes", Source.HABIT, "a close", None)
+    if not peer.end:
+        scene.blame(peer, "left-open", Source.TIMING, "a close", None, "close")
+        after = f"after a FAIL {scene.where(peer)}" if refusal else "after OVER"
+        scene.amend(scene.server.why_open(peer.port), Source.TIMING, [], after=after)
+        peer.leave()
+
+
+@verb
+def invalid(scene: Scene, peer: Peer) -> None:
+    gets(scene, peer, "<FAIL|10 Invalid|>")
+    closed(scene, peer)
+
+
+# Both
+
+
+@verb
+def pairs(scene: Scene, peer: Peer, label: str) -> None:
+    opens(scene, peer)
+    opens(scene, scene.peer(label))
+    meets(scene, peer, label)
+
+
+@verb
+def meets(scene: Scene, first: Peer, label: str) -> None:
+    """Both get WAIT if they have not yet, then NAME and PLAY."""
+    second = scene.peers[label]
+    for peer in (first, second):
+        _gets_wait_once(scene, peer)
+    named = scene.peek(first, 0) or _await(scene, first, Frame("NAME", ("1", second.name)))
+    if named.kind == "NAME" and named.fields[0] == "2":
+        labels = {peer: label for label, peer in scene.peers.items()}
+        scene.peers[labels[first]], scene.peers[label] = second, first
+        first, second = second, first
+    scene.expect(first, Frame("NAME", ("1", second.name)))
+    scene.expect(second, Frame("NAME", ("2", first.name)))
+    scene.games[first] = scene.games[second] = game = Game((first, second))
+    for peer in game.players:
+        scene.expect(peer, Frame("PLAY", ("1", game.board)))
+
+
+def _gets_wait_once(scene: Scene, peer: Peer) -> None:
+    if peer.last("WAIT") and WAIT not in peer.unread:
+        return
+    if not scene.has_habit("no-wait"):
+        _await(scene, peer, WAIT)
+        scene.expect(peer, WAIT)
+
+
+def _await(scene: Scene, peer: Peer, wanted: Frame) -> Frame:
+    return scene.peek(peer, scene.seconds) or scene.stop(peer, wanted.proper, wanted.kind)
+
+
+@verb
+def moves(scene: Scene, peer: Peer, numbers: str) -> None:
+    """A legal move, as PILE COUNT, which both players are told of."""
+    sends(scene, peer, f"<MOVE|({numbers})|>")
+    moved(scene, peer, numbers)
+
+
+@verb
+def moved(scene: Scene, peer: Peer, numbers: str) -> None:
+    """Both players are told of a move that has been sent."""
+    game = scene.games[peer]
+    pile, count = map(int, numbers.split())
+    game.piles[pile] -= count
+    if any(game.piles):
+        told = Frame("PLAY", (str(2 - game.turn), game.board))
+    else:
+        told = Frame("OVER", (str(game.turn + 1), game.board, ""))
+    scene.expect(peer, told)
+    scene.expect(game.players[1 - game.turn], told)
+    game.turn = 1 - game.turn
+
+
+@verb
+def wins(scene: Scene, peer: Peer) -> None:
+    """Player 1 wins a new game in five moves."""
+    game = scene.games[peer]
+    for pile in reversed(range(5)):
+        moves(scene, game.players[game.turn], f"{pile} {game.piles[pile]}")
+
+
+@verb
+def reopens(scene: Scene, peer: Peer, name: str) -> None:
+    """Opens with a name that has been given up, trying again for as long as it is refused."""
+    deadline = time.monotonic() + NAME_TIMEOUTS * scene.seconds
+    label, topic, tries = peer.label, scene.topic, 1
+    opens(scene, peer, name)
+    while _is_taken(scene, peer) and time.monotonic() < deadline:
+        scene.peers.pop(label).leave()
+        scene.sleep(scene.seconds / 8)
+        if (tries := tries + 1) == 4:
+            # Some servers collect a finished game's process only as they start another.
+            with suppress(Stopped):
+                play(scene, "about another-game; y pairs z; y wins; y leaves; z leaves")
+            scene.topic = topic
+        opens(scene, peer := scene.peer(label), name)
+    scene.expect(peer, WAIT)
+
+
+def _is_taken(scene: Scene, peer: Peer) -> bool:
+    mute = {"late-wait", "no-wait"} & scene.habits.keys()
+    got = scene.peek(peer, scene.moment if mute else scene.seconds)
+    return got is not None and got.code == "22"
+
+
+@verb
+def outlasts(scene: Scene, peer: Peer, label: str) -> None:
+    """Gets a game against `label`; or, if it is given one who has left, wins by forfeit."""
+    opens(scene, peer)
+    scene.expect(peer, WAIT)
+    if not scene.peek(peer, scene.seconds / 2):
+        opens(scene, scene.peer(label))
+        meets(scene, peer, label)
+        return
+    while (got := scene.peek(peer, scene.seconds)) and got.kind in ("NAME", "PLAY"):
+        peer.unread.popleft()
+        name = peer.last("NAME")
+        if got.kind == "PLAY" and name and got.fields[0] == name.fields[0]:
+            sends(scene, peer, "<MOVE|(4 1)|>")
+    if not (got and got.kind == "OVER"):
+        scene.stop(peer, "a game, or OVER", "forfeit")

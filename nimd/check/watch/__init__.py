@@ -1,0 +1,1 @@
+"""Running other people's programs, and seeing what becomes of their processes."""
