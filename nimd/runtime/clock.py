@@ -27,14 +27,15 @@ def install_monotonic(reactor: Any, source: Callable[[], float] = time.monotonic
 class ServedClock:
     """Monotonic time that leaves out stalls: SIGSTOP, a paused machine, a blocked reactor.
 
-    A player cannot be heard during a stall, so no deadline may pass in one. However long it was, a
-    stall counts as one heartbeat, which keeps timers moving on a machine that stalls all the time.
+    A player cannot be heard during a stall, so it counts for nothing. Only a second one before the
+    next heartbeat counts, as one heartbeat, so that timers move on a machine that always stalls.
     """
 
     def __init__(self, reactor: Any, source: Callable[[], float] = time.monotonic) -> None:
         self._reactor = reactor
         self._source = source
         self._heartbeat: IDelayedCall | None = None
+        self._stalls = 0
 
     def install(self) -> None:
         self._replaced = self._reactor.seconds
@@ -53,14 +54,17 @@ class ServedClock:
         self._last_reading = reading
         if gap > STALL_SECONDS:
             self._offset -= gap
-            # Not yet: input that arrived during the stall is read before any timer falls due.
-            self._reactor.callLater(0, self._count_stall)
+            self._stalls += 1
+            if self._stalls > 1:
+                # Not yet: input that arrived during the stall is read before any timer falls due.
+                self._reactor.callLater(0, self._count_stall)
         return reading + self._offset
 
     def _count_stall(self) -> None:
         self._offset += HEARTBEAT_SECONDS
 
     def _beat(self) -> None:
+        self._stalls = 0
         self._heartbeat = self._reactor.callLater(HEARTBEAT_SECONDS, self._beat)
 
 

@@ -3,7 +3,7 @@
 import pytest
 from twisted.internet.base import ReactorBase
 
-from nimd.runtime.clock import HEARTBEAT_SECONDS, ServedClock, install_monotonic
+from nimd.runtime.clock import ServedClock, install_monotonic
 
 
 class Machine(ReactorBase):
@@ -73,19 +73,22 @@ def test_a_step_of_the_wall_clock_moves_no_timer(machine, install, step, set_bef
 
 
 @pytest.mark.parametrize("stall", [0.2, 3, 86400])
-def test_a_stall_counts_as_one_heartbeat(machine, stall):
+def test_a_stall_counts_for_nothing(machine, stall):
     install_served(machine, machine.monotonic)
     machine.alarm(2)
-    machine.serve(0.5)
-    machine.seconds()
-    machine.pass_time(stall)
-    assert machine.rings_in(1.5 - HEARTBEAT_SECONDS)
+    for _ in range(2):
+        machine.serve(0.5)
+        machine.seconds()
+        machine.pass_time(stall)
+    assert machine.rings_in(1)
 
 
 def test_input_that_arrived_in_a_stall_is_read_before_a_timer_that_was_nearly_due(machine):
     install_served(machine, machine.monotonic)
     machine.alarm(2)
     machine.serve(1.99)
+    machine.pass_time(3)
+    machine.seconds()
     machine.unread.append("move")
     machine.pass_time(3)
     machine.serve(0.1)
@@ -95,7 +98,7 @@ def test_input_that_arrived_in_a_stall_is_read_before_a_timer_that_was_nearly_du
 def test_timers_still_fire_on_a_machine_that_always_stalls(machine):
     install_served(machine, machine.monotonic)
     machine.alarm(1)
-    for _ in range(15):
+    for _ in range(40):
         machine.pass_time(1)
         machine.runUntilCurrent()
     assert machine.heard == ["alarm"]
