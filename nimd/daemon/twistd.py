@@ -13,7 +13,7 @@ from typing import Any
 from twisted.python.usage import UsageError
 
 from nimd.daemon.logfiles import Destination, RotatingFile, StandardOutput
-from nimd.records import files
+from nimd.records import files, places
 
 
 def log_destination(twistd: Mapping[str, Any]) -> Destination | None:
@@ -29,8 +29,8 @@ def log_destination(twistd: Mapping[str, Any]) -> Destination | None:
 def prepare(twistd: MutableMapping[str, Any]) -> None:
     """Do what `--uid` and `--chroot` need and twistd leaves undone."""
     user = _other_user(twistd.get("uid"))
-    if user:
-        _adopt_home(user.pw_dir)
+    if user and Path(os.environ.get("XDG_STATE_HOME", "")).is_relative_to(Path.home()):
+        del os.environ["XDG_STATE_HOME"]  # It is root's.
     if (jail := twistd.get("chroot")) is not None:
         if pidfile := twistd.get("pidfile"):
             twistd["pidfile"] = os.path.abspath(jail + _inside(jail, pidfile))
@@ -62,12 +62,6 @@ def _other_user(uid: int | None) -> pwd.struct_passwd | None:
         raise UsageError(f"--uid: there is no user {uid}") from None
 
 
-def _adopt_home(home: str) -> None:
-    if Path(os.environ.get("XDG_STATE_HOME", "")).is_relative_to(Path.home()):
-        del os.environ["XDG_STATE_HOME"]
-    os.environ["HOME"] = home
-
-
 def _make_null_device(path: Path) -> None:
     """Twisted opens it to go into the background, and to keep a descriptor in reserve."""
     if os.path.lexists(path):
@@ -94,7 +88,7 @@ def database_path(twistd: Mapping[str, Any], given: str | None) -> str:
     if given == files.MEMORY:
         return given
     if (jail := twistd.get("chroot")) is None:
-        return os.path.abspath(os.path.expanduser(given or files.default_path()))
+        return os.path.abspath(os.path.expanduser(given or places.default_path(twistd.get("uid"))))
     return _inside(jail, given) if given else "/nimd.db"
 
 

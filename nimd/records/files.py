@@ -11,7 +11,6 @@ from pathlib import Path
 
 from nimd.core.recorder import RecordsUnavailable
 from nimd.records import migration, schema, sql
-from nimd.records.places import default_path as default_path
 
 MEMORY = ":memory:"
 #: A file up to this size is checked page by page at start; a larger one, at the ends of each table.

@@ -2,21 +2,22 @@
 
 To add a scenario, write a test that takes `box`: a container in which nimd has just been installed
 and has no results. `box.follow(NAME)` runs the manual's code block of that name, `box.run` runs any
-commands, and `box.connect`, `box.pair` and `box.play` reach the daemon's ports.
+commands, and `box.connect`, `box.pair` and `box.play` reach the daemon's ports. `Load` keeps every
+port busy meanwhile.
 """
 
-import itertools
 import json
-import threading
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import pytest
 
 from tests.daemon.certificates import write_chain
 from tests.daemons import Peer, finish, pair, until
 from tests.deploy.container import PORTS, Container, recipes
+from tests.deploy.load import Load, meanwhile
 
 RESET = """
 systemctl stop nginx nimd.socket nimd.service
@@ -26,6 +27,14 @@ systemctl daemon-reload
 journalctl --rotate
 journalctl --vacuum-time=1us
 systemctl start nimd
+"""
+
+A_MILLION_GAMES = """
+INSERT INTO games SELECT value, value, game, first, second, opening, moves, started, ended, winner,
+    reason, unrated FROM games, generate_series(100, 1000000) WHERE seq = 1;
+INSERT INTO seats SELECT name, game, value, rating
+    FROM seats, generate_series(100, 1000000) WHERE seq = 1;
+UPDATE ids SET next = 1000001;
 """
 
 
@@ -49,25 +58,7 @@ def box(installed):
 
 
 def winners(box):
-    return [row["winner"] for row in json.loads(box.run("nimd history --json"))]
-
-
-@contextmanager
-def meanwhile(step):
-    """Call `step(number)` over and over in a thread, and raise whatever it raises."""
-    done = threading.Event()
-
-    def repeat():
-        for number in itertools.takewhile(lambda _: not done.is_set(), itertools.count()):
-            step(number)
-
-    with ThreadPoolExecutor(1) as pool:
-        repeating = pool.submit(repeat)
-        try:
-            yield
-        finally:
-            done.set()
-        repeating.result()
+    return [row["winner"] for row in json.loads(box.run("nimd history --json --limit 0"))]
 
 
 def test_every_port_answers_and_root_finds_the_results(box):
@@ -76,7 +67,7 @@ def test_every_port_answers_and_root_finds_the_results(box):
     for protocol in PORTS:
         assert box.connect(protocol).send(b"?\r\n\r\n" * 9).expect(b".")
     assert winners(box) == ["Ada"]
-    assert box.run(f"ps -o user= -p {box.show('MainPID')}") == "nimd"
+    assert int(box.run(f"ps -o uid= -p {box.show('MainPID')}")) != 0
 
 
 def test_a_stop_lets_a_game_finish_and_stays_stopped(box):
@@ -139,18 +130,65 @@ def test_a_backup_under_load_is_restored_while_visitors_knock(box):
     assert box.run("sqlite3 /var/lib/nimd/nimd.db 'PRAGMA integrity_check'") == "ok"
 
 
-def test_a_restore_under_a_running_daemon_is_refused(box):
+@pytest.mark.parametrize("before", ["true", "systemctl stop nimd"])
+def test_a_restore_is_refused_while_the_daemon_runs_or_a_visitor_could_start_it(box, before):
     box.follow("backup")
     box.play()
-    assert box.run("nimd restore /root/nimd-backup.db 2>&1 || echo $?").endswith("\n1")
+    box.run(before)
+    refusal, status = box.run("nimd restore /root/nimd-*.db 2>&1 || echo $?").splitlines()
+    assert "systemctl stop" in refusal and status == "1"
     assert winners(box) == ["Ada"]
 
 
-def test_an_upgrade(box):
+def test_a_restore_on_a_machine_where_the_service_has_never_run(box):
     box.play()
-    box.run("""sed -i 's/^__version__ = .*/__version__ = "99.0"/' nimd/__init__.py""")
-    box.follow("upgrade")
-    assert box.logged("nimd 99.0 is ready") and winners(box) == ["Ada"]
+    box.follow("backup")
+    box.follow("stop")
+    box.run("rm -r /var/lib/nimd /var/lib/private/nimd")
+    box.follow("restore")
+    box.play("Cy", "Di")
+    assert winners(box) == ["Cy", "Ada"]
+
+
+@pytest.mark.parametrize("signal", ["TERM", "KILL"])
+def test_root_reads_the_results_while_the_service_is_down_and_it_starts_again(box, signal):
+    box.play()
+    box.run(f"systemctl kill --signal {signal} nimd")
+    box.follow("stop")
+    assert winners(box) == ["Ada"]
+    box.follow("backup")
+    box.run("systemctl start nimd")
+    box.play("Cy", "Di")
+    assert winners(box) == ["Cy", "Ada"] and box.show("NRestarts") == "0"
+
+
+def test_ten_restarts_under_load_and_one_of_them_an_upgrade(box):
+    with Load().running() as load:
+        for number in range(10):
+            time.sleep(0.5)
+            if number == 5:
+                box.run("""sed -i 's/^__version__ = .*/__version__ = "99.0"/' nimd/__init__.py""")
+                box.follow("upgrade")
+            else:
+                box.run("systemctl restart nimd")
+    assert box.log().count("nimd 99.0 is ready") == 5
+    assert sorted(filter(None, winners(box))) == sorted(load.winners)
+    assert {name.split("_")[0] for name in load.winners} == {"ngp", "nim3", "hello", "ttt"}
+    assert all(re.search("(?i)shutting down|503", why) for why in load.cut_short)
+
+
+def test_systemd_waits_for_a_migration_that_outlasts_its_timeouts(box):
+    box.follow("stop")
+    box.run("cp tests/records/fixtures/v1.db /root/old.db")
+    box.run(f'sqlite3 /root/old.db "{A_MILLION_GAMES}"; mv /root/old.db /var/lib/nimd/nimd.db')
+    unit = "/etc/systemd/system/nimd.service"
+    box.run(f"sed -i 's/^WatchdogSec=.*/WatchdogSec=2\\nTimeoutStartSec=3/' {unit}")
+    box.run("systemctl daemon-reload")
+    began = time.monotonic()
+    box.run("systemctl start nimd")
+    assert time.monotonic() - began > 3, "the file is too small to show anything on this machine"
+    assert box.show("NRestarts") == "0" and "games done" in box.log()
+    box.play()
 
 
 def test_tls_sends_the_whole_chain(box):
