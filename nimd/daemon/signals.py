@@ -24,6 +24,9 @@ class Signals:
         self._hurry = hurry
         self._handle(signal.SIGHUP, self._stop if self._attached() else self._reopen_log)
         self._handle(signal.SIGUSR1, self._rotate_log)
+        # While starting, Ctrl-C ends the process as SIGTERM does. As an exception it would be
+        # raised inside a migration's SQL, and be reported as a fault of the file.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
         # These replace the reactor's own, which answer a second signal with a traceback.
         for number in (signal.SIGINT, signal.SIGTERM):
             self._reactor.callWhenRunning(self._handle, number, self._stop_or_hurry)

@@ -3,15 +3,18 @@
 import os
 import re
 import shutil
+import signal
 import socket
+import sqlite3
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
 
-from tests.daemons import NIMD, PATIENCE, Peer, finish, pair
+from tests.daemons import NIMD, PATIENCE, Daemon, Peer, finish, pair
+from tests.records.write_fixture import FIXTURES
 
 pytestmark = pytest.mark.slow
 
@@ -41,15 +44,35 @@ def test_the_units_are_sound_and_locked_down(tmp_path):
     subprocess.run(security, check=True, capture_output=True)
 
 
-def test_the_units_command_notifies_and_a_restart_refuses_nobody(start, tmp_path):
+@pytest.fixture
+def notices(tmp_path):
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as manager:
+        manager.bind(str(tmp_path / "notify"))
+        manager.settimeout(PATIENCE)
+        yield manager
+
+
+def test_a_slow_migration_asks_for_more_time_and_can_be_interrupted(tmp_path, notices):
+    old = shutil.copy(FIXTURES / "v1.db", tmp_path)
+    with closing(sqlite3.connect(old)) as other:
+        other.executescript("PRAGMA journal_mode = WAL; BEGIN IMMEDIATE")
+        told = {"NOTIFY_SOCKET": notices.getsockname()}
+        daemon = Daemon(tmp_path, "--db", old, env=os.environ | told)
+        try:
+            assert notices.recv(99) == b"EXTEND_TIMEOUT_USEC=90000000"
+            assert daemon.logged("migrating from format 1")
+            daemon.process.send_signal(signal.SIGINT)
+            assert daemon.process.wait(PATIENCE) == -signal.SIGINT
+        finally:
+            daemon.kill()
+
+
+def test_the_units_command_notifies_and_a_restart_refuses_nobody(start, tmp_path, notices):
     service = (DEPLOY / "nimd.service").read_text().replace("\\\n", "")
     options = re.search(f"ExecStart={INSTALLED} serve(.*)", service)[1].replace("INET6", "INET")
     count = (DEPLOY / "nimd.socket").read_text().count("\nListenStream=")
     with ExitStack() as stack:
         ports = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        notices = stack.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
-        notices.bind(str(tmp_path / "notify"))
-        notices.settimeout(PATIENCE)
         numbers = [port.fileno() for port in ports]
         told = {"NOTIFY_SOCKET": notices.getsockname(), "STATE_DIRECTORY": str(tmp_path)}
         command = (sys.executable, "-c", ACTIVATE, " ".join(map(str, numbers)), *NIMD, "serve")
