@@ -20,17 +20,19 @@ MAX_COOLDOWNS = 100
 
 
 class Challenge(Series):
-    """A game or a series that one player started by naming the other.
-
-    A rival who was waiting had asked for a game, and so keeps the first move.
-    """
+    """A game or a series that the player in `seat` started by naming the other."""
 
     def __init__(
-        self, lobby: Lobby, challenger: Player, rival: Player, terms: Terms, *, was_waiting: bool
+        self,
+        lobby: Lobby,
+        players: tuple[Player, Player],
+        terms: Terms,
+        seat: int,
+        was_waiting: bool,
     ) -> None:
-        players = (rival, challenger) if was_waiting else (challenger, rival)
         super().__init__(players, terms, lobby.start)
-        self.challenger, self.rival, self.was_waiting = challenger, rival, was_waiting
+        self.challenger, self.rival = players[seat], players[1 - seat]
+        self.was_waiting = was_waiting
         self._clock = lobby.clock
 
     def asked(self, name: str) -> bool:
@@ -47,7 +49,7 @@ class Challenge(Series):
                 player.cooldowns = dict([*kept, (pair, now + COOLDOWN_SECONDS)][-MAX_COOLDOWNS:])
 
 
-def challenge(lobby: Lobby, player: Player, name: str, terms: Terms) -> None:
+def challenge(lobby: Lobby, player: Player, name: str, terms: Terms, *, seat: int = 0) -> None:
     """Start a game at once. A rival who was waiting keeps their board and the first move."""
     lobby.require_free(player)
     rival = lobby.bot(name) if name in BOTS else lobby.players.get(name)
@@ -60,9 +62,10 @@ def challenge(lobby: Lobby, player: Player, name: str, terms: Terms) -> None:
     if why := _objection(lobby, player, rival, terms.opening.game, terms.best_of):
         raise Impossible(f"{name} {why}.")
     if waiting_for := rival.waiting_for:
-        terms = Terms(waiting_for.opening, terms.best_of)
-    contest = Challenge(lobby, player, rival, terms, was_waiting=waiting_for is not None)
-    lobby.start(contest.players, terms.opening, contest)
+        terms, seat = Terms(waiting_for.opening, terms.best_of), 1
+    players = (rival, player) if seat else (player, rival)
+    contest = Challenge(lobby, players, terms, seat, was_waiting=waiting_for is not None)
+    lobby.start(players, terms.opening, contest)
 
 
 def opponents(lobby: Lobby, asker: Player, game: str) -> Iterator[str]:

@@ -218,11 +218,12 @@ class Lobby:
     def closing(self) -> bool:
         return self._drained is not None
 
-    def close(self) -> Deferred[None]:
+    def close(self, seconds: float | None = None) -> Deferred[None]:
         """Start no more games. The Deferred fires once those in play have ended."""
         self._drained = Deferred() if self.matches else succeed(None)
         for player in list(self.players.values()):
             self.withdraw(player)
+            player.stopping(seconds)
         return self._drained
 
     def abort_matches(self) -> None:

@@ -79,5 +79,8 @@ class Player(Watcher):
     def started(self, match: Match) -> None:
         pass
 
+    def stopping(self, seconds: float | None) -> None:
+        """The lobby has closed, and a game in play has this long to finish, if that is known."""
+
     def kicked(self) -> None:
         """The host has put this player out, and they have left the lobby."""

@@ -96,7 +96,7 @@ class Daemon(MultiService):
         unlistened = super().stopService()  # type: ignore[no-untyped-call]
         games, seconds = len(self._lobby.matches), self._drain_seconds
         self._log.info(f"stopping; games in play: {games}, with {seconds:g} s to finish")
-        drained = self._lobby.close()
+        drained = self._lobby.close(seconds)
         self._limiter.disconnect_idle()
         deadline = self._reactor.callLater(seconds, self._lobby.abort_matches)
         await unlistened
