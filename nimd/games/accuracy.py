@@ -78,11 +78,14 @@ def _judge_nim(opening: Nim, moves: Iterable[Move]) -> list[bool | None]:
     there is a way to go wrong exactly when some pile holds two stones or more.
     """
     piles, nim_sum = list(opening.piles), opening.nim_sum
+    large = len(piles) - piles.count(0) - piles.count(1)
     verdicts: list[bool | None] = []
     for pile, count in moves:
         size = piles[pile]
-        was_decision = nim_sum and (size > 1 or max(piles) > 1)
-        piles[pile] = size - count
-        nim_sum ^= size ^ (size - count)
+        left = piles[pile] = size - count
+        was_decision = nim_sum and large
+        nim_sum ^= size ^ left
+        if left < 2 <= size:
+            large -= 1
         verdicts.append(not nim_sum if was_decision else None)
     return verdicts

@@ -7,8 +7,6 @@ from typing import Any
 from nimd.core.result import Result, Unrated
 from nimd.games import GAMES, Move, Position, Reason
 
-FORGOTTEN = "[forgotten]"
-
 GAME_COLUMNS = (
     "id, game, first, second, opening, moves, started, ended, winner, reason, unrated, tournament"
 )
@@ -20,7 +18,7 @@ def to_row(result: Result) -> tuple[Any, ...]:
         result.opening.game,
         *result.players,
         _position_text(result.opening),
-        " ".join(map(_move_text, result.moves)),
+        " ".join(map(_MOVE_TEXTS.__getitem__, result.moves)),
         result.started,
         result.ended,
         result.winner,
@@ -66,6 +64,11 @@ def _position_text(position: Position) -> str:
     return str(position)
 
 
-@lru_cache(maxsize=128)
-def _move_text(move: Move) -> str:
-    return f"{move[0]},{move[1]}"
+class _MoveTexts(dict[Move, str]):
+    """Speed: the boards allow few moves, and a dictionary finds one sooner than a cache does."""
+
+    def __missing__(self, move: Move) -> str:
+        return self.setdefault(move, f"{move[0]},{move[1]}")
+
+
+_MOVE_TEXTS = _MoveTexts()

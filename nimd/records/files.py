@@ -123,6 +123,8 @@ def open_to_write(path: str, report: migration.Report = lambda line: None) -> sq
             # What is deleted is overwritten, so that a forgotten name leaves no old copies.
             db.execute("PRAGMA secure_delete = ON")
             migration.migrate(db, report)
+            # Speed: the journal of a statement with many rows would spill into a temporary file.
+            db.execute("PRAGMA temp_store = MEMORY")
         return db
 
 

@@ -1,15 +1,14 @@
 """Taking a name out of the records, and its bytes out of the file."""
 
 import sqlite3
-from contextlib import suppress
 from typing import NamedTuple
 
+from nimd.core.names import FORGOTTEN
 from nimd.records import claims, tournaments
-from nimd.records.columns import FORGOTTEN
 from nimd.records.sql import transaction
 
-#: A file up to this size is also rebuilt, which takes a moment; see `_erase`.
-MAX_BYTES_REBUILT = 8 * 1024 * 1024
+#: A file up to this size is also rebuilt, during which results wait for a few seconds at most.
+MAX_BYTES_REBUILT = 256 * 2**20
 #: Each waits for readers as long as the connection waits for any lock.
 CHECKPOINT_ATTEMPTS = 5
 
@@ -19,8 +18,8 @@ class Forgotten(NamedTuple):
 
     games: int
     was_claimed: bool
-    #: False if a long read kept old pages on the disk. Forgetting the name again erases them.
-    erased: bool
+    #: For the host: why the name's bytes may still be on the disk, and what to do about it.
+    caveat: str | None
 
 
 def forget(db: sqlite3.Connection, name: str) -> Forgotten:
@@ -47,14 +46,14 @@ def _leave_games(db: sqlite3.Connection, name: str) -> int:
         f" WHERE seq IN (SELECT seq {played})",
         values,
     ).rowcount
-    db.execute(
-        f"DELETE FROM standings WHERE name = :name AND game IN (SELECT game {played})", values
-    )
+    ranked = f"FROM standings WHERE name = :name AND game IN (SELECT game {played})"
+    db.execute(f"UPDATE totals SET names = names - 1 WHERE game IN (SELECT game {ranked})", values)
+    db.execute(f"DELETE {ranked}", values)
     db.execute(f"DELETE {played}", values)
     return games
 
 
-def _erase(db: sqlite3.Connection) -> bool:
+def _erase(db: sqlite3.Connection) -> str | None:
     """Get the changed pages into the file, and the old ones out of the write-ahead log.
 
     `secure_delete` has overwritten the rows. It misses the odd copy that SQLite left in the slack
@@ -63,12 +62,29 @@ def _erase(db: sqlite3.Connection) -> bool:
     (size,) = db.execute(
         "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
     ).fetchone()
-    # The name is forgotten by now, so a lock or a full disk here is no reason to fail.
-    with suppress(sqlite3.OperationalError):
+    again = "Old copies of the name are still on the disk ({}); forget it again to erase them."
+    try:
         if size <= MAX_BYTES_REBUILT:
-            db.execute("VACUUM")
-        return any(
-            not db.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
-            for _ in range(CHECKPOINT_ATTEMPTS)
+            _rebuild(db)
+        checkpoint = "PRAGMA wal_checkpoint(TRUNCATE)"
+        if all(db.execute(checkpoint).fetchone()[0] for _ in range(CHECKPOINT_ATTEMPTS)):
+            return again.format("another program is reading the file")
+    except sqlite3.OperationalError as error:
+        # The name is forgotten by now, so a lock or a full disk is no reason to fail.
+        return again.format(error)
+    if size > MAX_BYTES_REBUILT:
+        return (
+            "The file is too large to rebuild during play, so its unused space may hold the name;"
+            " a copy made by nimd backup does not."
         )
-    return False
+    return None
+
+
+def _rebuild(db: sqlite3.Connection) -> None:
+    """By way of a copy on the disk, where this connection would keep one in memory."""
+    (usual,) = db.execute("PRAGMA temp_store").fetchone()
+    db.execute("PRAGMA temp_store = FILE")
+    try:
+        db.execute("VACUUM")
+    finally:
+        db.execute(f"PRAGMA temp_store = {usual}")

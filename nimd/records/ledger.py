@@ -2,22 +2,21 @@
 
 import hashlib
 import sqlite3
-from collections import defaultdict
 from collections.abc import Sequence
+from math import inf
 
+from nimd.core.names import FORGOTTEN
 from nimd.core.result import Result
 from nimd.games import accuracy
 from nimd.records import ids, sql
-from nimd.records.columns import FORGOTTEN, GAME_COLUMNS, to_row
+from nimd.records.columns import GAME_COLUMNS, to_row
 from nimd.records.ratings import Skill, rate
 
 #: Results in one transaction.
 MAX_AT_ONCE = 60
 
 _SKILL = ", ".join(Skill._fields)
-_OR_UPDATE = "ON CONFLICT (game, name) DO UPDATE SET " + ", ".join(
-    f"{column} = excluded.{column}" for column in (*Skill._fields, "accuracy_bound")
-)
+_NEWCOMER = Skill()
 
 
 def write(db: sqlite3.Connection, results: Sequence[Result]) -> list[tuple[int, int]]:
@@ -51,7 +50,7 @@ def return_ids(db: sqlite3.Connection, unused: Sequence[range]) -> None:
 
 
 def clear(db: sqlite3.Connection) -> None:
-    for table in ("games", "seats", "standings", "minutes"):
+    for table in ("games", "seats", "standings", "totals", "minutes"):
         db.execute(f"DELETE FROM {table}")
 
 
@@ -73,34 +72,61 @@ def _write_once(db: sqlite3.Connection, result: Result) -> int:
 
 def _write(db: sqlite3.Connection, results: Sequence[Result]) -> None:
     last = sql.insert(db, f"INSERT INTO games ({GAME_COLUMNS})", [*map(to_row, results)])
-    skills, seats = _read_skills(db, results), []
-    for seq, result in enumerate(results, last + 1 - len(results)):
-        game, (first, second) = result.opening.game, result.players
+    numbered = [*enumerate(results, last + 1 - len(results))]
+    _mark_minutes(db, numbered)
+    for game in {result.opening.game for result in results}:
+        _rate(db, game, [entry for entry in numbered if entry[1].opening.game == game])
+
+
+def _mark_minutes(db: sqlite3.Connection, numbered: list[tuple[int, Result]]) -> None:
+    """Note the first game of each new minute; the schema says what for."""
+    latest = -inf
+    for seq, result in numbered:
+        if (minute := result.ended // 60) > latest:
+            latest = minute
+            db.execute(
+                "INSERT INTO minutes SELECT ?1, ?2"
+                " WHERE NOT EXISTS (SELECT * FROM minutes WHERE minute >= ?1)",
+                [minute, seq],
+            )
+
+
+def _rate(db: sqlite3.Connection, game: str, numbered: list[tuple[int, Result]]) -> None:
+    """Seat the players of one game's results, and bring their standings up to date."""
+    names = [name for _, result in numbered if not result.unrated for name in result.players]
+    skills, seats = _read_skills(db, game, names), []
+    known = set(skills)
+    for seq, result in numbered:
+        first, second = result.players
         ratings: tuple[float | None, float | None] = (None, None)
         if not result.unrated:
             tallies = accuracy.tally(result.opening, result.moves)
-            after = rate((skills[game, first], skills[game, second]), result.winner, tallies)
-            skills[game, first], skills[game, second] = after
+            skills[first], skills[second] = after = rate(
+                skills.get(first, _NEWCOMER), skills.get(second, _NEWCOMER), result.winner, tallies
+            )
             ratings = (after[0].rating, after[1].rating)
         seats += [(first, game, seq, ratings[0]), (second, game, seq, ratings[1])]
+    skills.pop(FORGOTTEN, None)
     sql.insert(db, "INSERT INTO seats", [seat for seat in seats if seat[0] != FORGOTTEN])
     standings = [
         (game, name, *skill, accuracy.lower_bound(skill.decisions, skill.correct))
-        for (game, name), skill in skills.items()
-        if name != FORGOTTEN
+        for name, skill in skills.items()
     ]
-    sql.insert(db, "INSERT INTO standings", standings, _OR_UPDATE)
+    sql.insert(db, "REPLACE INTO standings", standings)
+    if newcomers := len(skills.keys() - known):
+        db.execute(
+            "INSERT INTO totals VALUES (?1, ?2)"
+            " ON CONFLICT (game) DO UPDATE SET names = names + ?2",
+            [game, newcomers],
+        )
 
 
-def _read_skills(db: sqlite3.Connection, results: Sequence[Result]) -> dict[tuple[str, str], Skill]:
-    wanted: dict[str, list[str]] = defaultdict(list)
-    for result in results:
-        if not result.unrated:
-            wanted[result.opening.game] += result.players
-    skills: dict[tuple[str, str], Skill] = defaultdict(Skill)
-    for game, names in wanted.items():
-        marks = sql.marks(len(names))
-        query = f"SELECT name, {_SKILL} FROM standings WHERE game = ? AND name IN ({marks})"
-        for name, *skill in db.execute(query, [game, *names]):
-            skills[game, name] = Skill(*skill)
-    return skills
+def _read_skills(db: sqlite3.Connection, game: str, names: list[str]) -> dict[str, Skill]:
+    if not names:
+        return {}
+    rows = db.execute(
+        f"SELECT name, {_SKILL} FROM ({sql.values(len(names), 1)}) CROSS JOIN standings"
+        " ON game = ? AND name = column1",
+        [*names, game],
+    )
+    return {row[0]: Skill._make(row[1:]) for row in rows}

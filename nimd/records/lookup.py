@@ -21,7 +21,7 @@ def stored_name(db: sqlite3.Connection, text: str) -> str:
 
     A file may hold names, such as "Ada " with a space, that nobody could take now.
     """
-    return text if _first_name_from(db, text) == text else names.normalise(text)
+    return text if _first_name_from(db, text) == text else names.canonical(text)
 
 
 def similar_names(db: sqlite3.Connection, text: str) -> list[str]:
@@ -44,7 +44,7 @@ def similar_names(db: sqlite3.Connection, text: str) -> list[str]:
 
 def containing(part: str) -> str:
     """A GLOB pattern for names that hold `part`, in any case and with or without accents."""
-    letters = names.printable(names.normalise(part.strip()))[: names.MAX_BYTES + 1]
+    letters = names.printable(names.canonical(part))[: names.MAX_BYTES + 1]
     return f"*{''.join(map(_any_form, letters))}*"
 
 
@@ -64,7 +64,7 @@ def _forms() -> dict[str, str]:
 
 
 def _plain(text: str) -> str:
-    letters = unicodedata.normalize("NFKD", text.casefold())
+    letters = unicodedata.normalize("NFKD", names.fold(text))
     return "".join(letter for letter in letters if unicodedata.category(letter)[0] not in "MZC")
 
 

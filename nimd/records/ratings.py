@@ -1,12 +1,21 @@
-"""Ratings: openskill's Plackett-Luce model, with its default parameters."""
+"""Ratings: Weng and Lin's Plackett-Luce model for two players, with openskill's defaults.
 
+A player's skill is believed to be `mu`, give or take `sigma`. A game moves `mu` by how surprising
+its result was, and makes `sigma` smaller by how much could be learnt from it.
+
+Speed: openskill's general form was half the cost of storing a result. The tests hold these figures
+to its own.
+"""
+
+from math import exp, sqrt
 from typing import NamedTuple
-
-from openskill.models import PlackettLuce
 
 from nimd.games.accuracy import Tally
 
-_MODEL = PlackettLuce()
+MU = 25.0
+SIGMA = MU / 3
+#: How much one game's performance varies, and how far a skill may drift between games.
+BETA, TAU = MU / 6, MU / 300
 
 
 class Skill(NamedTuple):
@@ -14,8 +23,8 @@ class Skill(NamedTuple):
 
     #: mu - 3 sigma: what the player is almost surely worth. It starts at 0.
     rating: float = 0.0
-    mu: float = _MODEL.mu
-    sigma: float = _MODEL.sigma
+    mu: float = MU
+    sigma: float = SIGMA
     wins: int = 0
     losses: int = 0
     draws: int = 0
@@ -24,26 +33,28 @@ class Skill(NamedTuple):
 
 
 def rate(
-    skills: tuple[Skill, Skill], winner: int | None, tallies: tuple[Tally, Tally]
-) -> list[Skill]:
+    first: Skill, second: Skill, winner: int | None, tallies: tuple[Tally, Tally]
+) -> tuple[Skill, Skill]:
     """Both players' skills after a game."""
-    teams = [[_MODEL.rating(skill.mu, skill.sigma)] for skill in skills]
-    if winner is None:
-        rated = _MODEL.rate(teams, ranks=[0, 0])
-    else:
-        # Speed: with no ranks, openskill takes the first for the winner and sorts nothing.
-        order = -1 if winner else 1
-        rated = _MODEL.rate(teams[::order])[::order]
-    return [
-        Skill(
-            new.ordinal(),
-            new.mu,
-            new.sigma,
-            old.wins + (winner == seat),
-            old.losses + (winner == 1 - seat),
-            old.draws + (winner is None),
-            old.decisions + tally.decisions,
-            old.correct + tally.correct,
-        )
-        for seat, (old, [new], tally) in enumerate(zip(skills, rated, tallies, strict=True))
-    ]
+    score = 0.5 if winner is None else 1.0 - winner
+    return _after(first, second, score, tallies[0]), _after(second, first, 1 - score, tallies[1])
+
+
+def _after(own: Skill, other: Skill, score: float, tally: Tally) -> Skill:
+    _, mu, sigma, wins, losses, draws, decisions, correct = own
+    variance = sigma**2 + TAU**2
+    spread = sqrt(variance + other.sigma**2 + TAU**2 + 2 * BETA**2)
+    expected = 1 / (1 + exp((other.mu - mu) / spread))
+    learnt = (sqrt(variance) / spread) ** 3 * expected * (1 - expected)
+    mu += variance / spread * (score - expected)
+    sigma = sqrt(variance * (1 - learnt))
+    return Skill(
+        mu - 3 * sigma,
+        mu,
+        sigma,
+        wins + (score == 1.0),
+        losses + (score == 0.0),
+        draws + (score == 0.5),
+        decisions + tally.decisions,
+        correct + tally.correct,
+    )

@@ -61,22 +61,12 @@ _VERSION_2 = [
     # The length of each leaderboard, which would otherwise be counted for every page.
     "CREATE TABLE totals (game TEXT PRIMARY KEY, names INTEGER NOT NULL) WITHOUT ROWID",
     "INSERT INTO totals SELECT game, count(*) FROM standings GROUP BY game",
-    """CREATE TRIGGER standing_added AFTER INSERT ON standings BEGIN
-        INSERT INTO totals VALUES (NEW.game, 1) ON CONFLICT (game) DO UPDATE SET names = names + 1;
-    END""",
-    """CREATE TRIGGER standing_removed AFTER DELETE ON standings BEGIN
-        UPDATE totals SET names = names - 1 WHERE game = OLD.game;
-    END""",
     # The first game that was stored with an ending in or after each minute. It tells a search by
     # time where to stop, for less than an index would cost, and is right if the clock is set back.
     "CREATE TABLE minutes (minute INTEGER PRIMARY KEY, seq INTEGER NOT NULL)",
     """INSERT INTO minutes SELECT minute, min(seq) OVER (ORDER BY minute DESC) FROM (
         SELECT CAST(ended / 60 AS INTEGER) AS minute, min(seq) AS seq FROM games GROUP BY minute
     )""",
-    """CREATE TRIGGER game_added AFTER INSERT ON games
-    WHEN NOT EXISTS (SELECT * FROM minutes WHERE minute >= CAST(NEW.ended / 60 AS INTEGER)) BEGIN
-        INSERT INTO minutes VALUES (CAST(NEW.ended / 60 AS INTEGER), NEW.seq);
-    END""",
     """CREATE TABLE claims (
         name TEXT PRIMARY KEY,
         folded TEXT NOT NULL UNIQUE,

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from itertools import chain
 from typing import Any
 
@@ -33,8 +34,8 @@ def is_busy(error: BaseException | None) -> bool:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
 
 
-def insert(db: sqlite3.Connection, statement: str, rows: Sequence[Any], clause: str = "") -> int:
-    """Run `statement VALUES rows clause`, and return the last row's rowid.
+def insert(db: sqlite3.Connection, statement: str, rows: Sequence[Any]) -> int:
+    """Run `statement VALUES rows`, and return the last row's rowid.
 
     Speed: `executemany` would hand the interpreter's lock to the reactor, and wait to get it back,
     for every row.
@@ -43,11 +44,12 @@ def insert(db: sqlite3.Connection, statement: str, rows: Sequence[Any], clause: 
     most = db.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // width
     for start in range(0, len(rows), most):
         some = rows[start : start + most]
-        values = ", ".join([f"({marks(width)})"] * len(some))
-        cursor = db.execute(f"{statement} VALUES {values} {clause}", [*chain.from_iterable(some)])
+        cursor = db.execute(f"{statement} {values(len(some), width)}", [*chain.from_iterable(some)])
         rowid = cursor.lastrowid or 0
     return rowid
 
 
-def marks(count: int) -> str:
-    return ",".join("?" * count)
+@lru_cache(maxsize=256)
+def values(rows: int, width: int) -> str:
+    """Such as `VALUES (?,?), (?,?)`."""
+    return "VALUES " + ", ".join([f"({','.join('?' * width)})"] * rows)

@@ -1,10 +1,8 @@
 import sqlite3
 from contextlib import closing
 
-import pytest
-
-from nimd.records import claims, forgetting, ledger, queries
-from nimd.records.columns import FORGOTTEN
+from nimd.core.names import FORGOTTEN
+from nimd.records import backups, claims, forgetting, ledger, queries
 from nimd.records.forgetting import forget
 from tests.records.helpers import random_results, result, write_all
 
@@ -21,7 +19,7 @@ def test_opponents_keep_their_games_and_figures(db):
     claims.add(db, [(RUDE, RUDE.lower(), "hash"), ("Ada", "ada", "other")])
     others = [row for row in queries.leaderboard(db, "nim", 0) if row.name != RUDE]
     ratings, revision = queries.recent_ratings(db, "nim", "Ada", 99), claims.revision(db)
-    assert forget(db, RUDE) == (sum(RUDE in each.players for each in results), True, True)
+    assert forget(db, RUDE) == (sum(RUDE in each.players for each in results), True, None)
     assert queries.leaderboard_page(db, "nim", 9) == ([*enumerate(others, 1)], 2)
     assert queries.recent_ratings(db, "nim", "Ada", 99) == ratings
     assert [claim.name for claim in claims.load(db)] == ["Ada"] and claims.revision(db) != revision
@@ -29,7 +27,7 @@ def test_opponents_keep_their_games_and_figures(db):
         each._replace(players=tuple(FORGOTTEN if name == RUDE else name for name in each.players))
         for each in results
     ]
-    assert forget(db, RUDE) == (0, False, True)
+    assert forget(db, RUDE) == (0, False, None)
 
 
 def test_the_forgotten_have_no_standing_or_history(db):
@@ -41,14 +39,24 @@ def test_the_forgotten_have_no_standing_or_history(db):
     assert queries.history(db, FORGOTTEN, None, 9) == []
 
 
-@pytest.mark.parametrize("rebuilt", [0, forgetting.MAX_BYTES_REBUILT])
-def test_the_name_is_gone_from_the_disk(db, tmp_path, monkeypatch, rebuilt):
-    monkeypatch.setattr(forgetting, "MAX_BYTES_REBUILT", rebuilt)
-    write_all(db, random_results(60, ["Ada", "Ben", RUDE]))
+def test_the_name_is_gone_from_the_disk_though_pages_were_shuffled_and_freed(db, tmp_path):
+    db.execute("PRAGMA secure_delete = OFF")  # As version 1 was written, on some systems.
+    write_all(db, random_results(600, ["Ada", "Ben", RUDE]))
+    db.execute("PRAGMA secure_delete = ON")
     claims.add(db, [(RUDE, RUDE.lower(), "hash")])
     assert RUDE.encode() in on_disk(tmp_path)
     forget(db, RUDE)
     assert b"rudolph" not in on_disk(tmp_path).lower()
+
+
+def test_of_a_file_too_large_to_rebuild_the_host_is_told_how_to_get_a_clean_copy(
+    db, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(forgetting, "MAX_BYTES_REBUILT", 0)
+    write_all(db, random_results(600, ["Ada", "Ben", RUDE]))
+    assert "nimd backup" in forget(db, RUDE).caveat
+    backups.save(db, tmp_path / "copy.db")
+    assert RUDE.encode() not in (tmp_path / "copy.db").read_bytes()
 
 
 def test_a_reader_delays_the_erasing_but_not_the_forgetting(db, tmp_path):
@@ -56,8 +64,9 @@ def test_a_reader_delays_the_erasing_but_not_the_forgetting(db, tmp_path):
     db.execute("PRAGMA busy_timeout = 0")
     with closing(sqlite3.connect(tmp_path / "nimd.db", isolation_level=None)) as reader:
         reader.executescript("BEGIN; SELECT * FROM games")
-        assert forget(db, RUDE) == (1, False, False)
-    assert forget(db, RUDE).erased and RUDE.encode() not in on_disk(tmp_path)
+        games, _, caveat = forget(db, RUDE)
+    assert games == 1 and "forget it again" in caveat
+    assert forget(db, RUDE).caveat is None and RUDE.encode() not in on_disk(tmp_path)
 
 
 def test_forgetting_costs_what_the_name_has_played(db, monkeypatch):

@@ -29,7 +29,9 @@ def test_standings_equal_a_replay_of_the_games_though_two_daemons_write(db, tmp_
             ratings[key] = rating
             counts[key, "draws" if each.winner is None else "losses" if rank else "wins"] += 1
     rows = queries.leaderboard(db, "nim", 0) + queries.leaderboard(db, "tictactoe", 0)
-    assert len(rows) == len(ratings)
+    totals = [queries.leaderboard_page(db, game, 1).total for game in ("nim", "tictactoe")]
+    assert len(rows) == sum(totals) == len(ratings)
+    assert any(row.draws for row in rows)
     for row in rows:
         key = row.game, row.name
         assert row.rating == pytest.approx(ratings[key].ordinal(), abs=1e-9)
