@@ -16,6 +16,10 @@ MEMORY = ":memory:"
 #: A file up to this size is checked page by page at start; a larger one, at the ends of each table.
 MAX_BYTES_CHECKED = 8 * 1024 * 1024
 OPENING_SECONDS = 5.0
+#: Speed: a lone result changes a few bytes in each of a dozen pages, which are written whole.
+PAGE_BYTES = 1024
+#: The write-ahead log is emptied into the file when it is this long.
+CHECKPOINT_BYTES = 4 * 2**20
 
 _ENDS = [
     ("games", "seq"),
@@ -115,6 +119,7 @@ def open_to_write(path: str, report: migration.Report = lambda line: None) -> sq
                 raise RecordsUnavailable(f"cannot use {path}: it is read-only")
         db = _connect(path)
         with _closed_on_error(db):
+            _use_small_pages(db)
             _use_wal(db)
             # A commit then survives the death of the process, without waiting for the disk.
             db.execute("PRAGMA synchronous = NORMAL")
@@ -172,6 +177,13 @@ def check_sound(db: sqlite3.Connection, path: str, *, thoroughly: bool) -> None:
     for table, column in _ENDS:
         for order in ("ASC", "DESC"):
             db.execute(f"SELECT * FROM {table} ORDER BY {column} {order} LIMIT 1").fetchall()
+
+
+def _use_small_pages(db: sqlite3.Connection) -> None:
+    """In a new file. One that exists keeps the size that it has."""
+    db.execute(f"PRAGMA page_size = {PAGE_BYTES}")
+    (size,) = db.execute("SELECT page_size FROM pragma_page_size").fetchone()
+    db.execute(f"PRAGMA wal_autocheckpoint = {CHECKPOINT_BYTES // size}")
 
 
 def _use_wal(db: sqlite3.Connection) -> None:
