@@ -48,7 +48,7 @@ def _why_none(db: sqlite3.Connection, name: str | None, options: argparse.Namesp
     if not queries.history(db, None, None, 1):
         return listing.no_games(options.db)
     if name is not None and not queries.history(db, name, None, 1):
-        similar = " or ".join(map(repr, lookup.similar_names(db, name)))
+        similar = " or ".join(map(lookup.spelt, lookup.similar_names(db, name)))
         hint = f"Did you mean {similar}?" if similar else "nimd history lists everyone's."
         return f"No games found for {name!r}. {hint}"
     of = f" of {options.game}" if options.game else ""

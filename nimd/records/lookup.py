@@ -1,5 +1,6 @@
 """Finding a stored name from what someone typed."""
 
+import re
 import sqlite3
 import sys
 import unicodedata
@@ -14,14 +15,24 @@ MAX_LOOKS = 20_000
 
 #: Latin, Greek and Cyrillic, their rarer accented letters, and full-width forms.
 _ALPHABETS = [range(0x20, 0x530), range(0x1E00, 0x2000), range(0xFF01, 0xFF5F)]
+#: As `ascii` writes them. No name holds half of a surrogate pair.
+_ESCAPE = re.compile(r"\\(x[0-9a-f]{2}|u(?!d[89a-f])[0-9a-f]{4}|U000(?!0)[0-9a-f]{5})")
 
 
 def stored_name(db: sqlite3.Connection, text: str) -> str:
     """The text itself if games are stored under it, and otherwise its canonical form.
 
-    A file may hold names, such as "Ada " with a space, that nobody could take now.
+    A file may hold names, such as "Ada " with a space, that nobody could take today. One that is
+    hard to type can be given as `spelt` gives it.
     """
-    return text if _first_name_from(db, text) == text else names.canonical(text)
+    unspelt = _ESCAPE.sub(lambda found: chr(int(found[0][2:], 16)), text)
+    stored = (name for name in (text, unspelt) if _first_name_from(db, name) == name)
+    return next(stored, names.canonical(text))
+
+
+def spelt(name: str) -> str:
+    """A name in quotes, with escapes for what cannot be seen in one that is not canonical."""
+    return f"'{name}'" if names.canonical(name) == name else ascii(name)
 
 
 def similar_names(db: sqlite3.Connection, text: str) -> list[str]:

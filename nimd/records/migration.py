@@ -86,7 +86,7 @@ class Progress:
     def watching(self, db: sqlite3.Connection) -> Iterator[None]:
         """Report from within SQLite's statements, which is where the time goes."""
         db.set_progress_handler(
-            lambda: self.say_if_due(f"migrating: {self._seats // 2:,} rated games done"), 10_000
+            lambda: self.say_if_due(f"migrating: {self._seats // 2:,} rated games done"), 1000
         )
         try:
             yield

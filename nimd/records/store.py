@@ -51,6 +51,7 @@ class Store(Recorder):
         self._reader = Reader(self._database, clock, reader, READ_SECONDS)
         self._backlog = Backlog(clock, self._commit, Announcer(path, clock, log))
         self._id_source = Ids(lambda: self._run(lambda: self._database.write(_reserve_ids)))
+        self._openings = 0
         self._inspection: IDelayedCall | None = None
         self._close_seconds = CLOSE_SECONDS
         self._closing_wait: Deferred[Any] = Deferred()
@@ -176,12 +177,13 @@ class Store(Recorder):
 
     def _run(self, work: Callable[[], T]) -> Deferred[T]:
         """On the writer's thread, which cannot log and so leaves notices."""
-        return self._writer.run(work).addBoth(self._take_notices, self._database.openings)
+        return self._writer.run(work).addBoth(self._take_notices)
 
-    def _take_notices(self, outcome: T, openings: int) -> T:
+    def _take_notices(self, outcome: T) -> T:
         while self._database.notices:
             self._log.error(self._database.notices.popleft())
-        if self._database.openings != openings and not self._closed:
+        if self._openings != self._database.openings and not self._closed:
+            self._openings = self._database.openings
             self._id_source.renew()
         return outcome
 

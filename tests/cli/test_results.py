@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shutil
 from contextlib import closing
 
 import pytest
@@ -9,6 +10,7 @@ from rich.cells import cell_len
 from nimd.cli import tables
 from nimd.records import files, ledger, places
 from tests.records.helpers import result
+from tests.records.write_fixture import FIXTURES
 
 
 @pytest.fixture
@@ -139,3 +141,43 @@ def test_a_backup_is_made_and_put_back(games, run, tmp_path, monkeypatch):
     assert "Restored 3 games" in run("restore", copy)[1]
     assert run("history", "--json") == history
     assert run("restore", places.default_path())[0] == 1
+
+
+def test_a_name_that_was_nearly_right_is_suggested_and_an_old_one_is_found(run):
+    with closing(files.open_to_write(places.default_path())) as db:
+        ledger.write(db, [result(1, "Ada", "José"), result(2, "Ada ", "Di\u3164")])
+    assert "Did you mean 'José'?" in run("history", "jose")[1]
+    assert "Did you mean 'Ada' or 'Ada '?" in run("history", "ADA")[1]
+    assert "Did you mean 'Di\\u3164'?" in run("history", "Di")[1]
+    for name, id in [("Ada", 1), ("Ada ", 2), ("Ada\u200b", 1), ("Di\u3164", 2), ("Di\\u3164", 2)]:
+        assert [row["id"] for row in json.loads(run("history", name, "--json")[1])] == [id]
+
+
+def test_history_since(games, run):
+    def ids(since):
+        return [row["id"] for row in json.loads(run("history", "--json", "--since", since)[1])]
+
+    assert ids("1970-01-01T00:00:03.500Z") == [3, 2] and ids("2000-01-01") == []
+    assert run("history", "--since", "soon")[0] == 2
+
+
+def test_accuracy_is_shown_can_rank_and_comes_last_in_csv(games, run):
+    lines = run("leaderboard", "--by", "Accuracy", "--csv")[1].splitlines()
+    assert lines[0] == "rank,game,name,rating,wins,losses,draws,accuracy,claimed"
+    assert [row["name"] for row in csv.DictReader(lines)] == ["'=1+1", "李雷", "' @x", "[bold]Zoë"]
+    assert "33.3%" in run("leaderboard")[1]
+    assert "Accuracy of =1+1: 33.3% (1 right of 3)" in run("replay", 1)[1]
+    assert json.loads(run("replay", 1, "--json")[1])["accuracy"] == [1 / 3, 0]
+    assert run("history", "--csv")[1].startswith(
+        "id,game,first,second,winner,reason,started,ended,unrated,tournament\n"
+    )
+
+
+@pytest.mark.parametrize("command", ["history Ada", "leaderboard --by accuracy", "replay 1"])
+def test_a_version_1_file_is_read_and_not_changed(run, tmp_path, command):
+    path = shutil.copy(FIXTURES / "v1.db", tmp_path / "old.db")
+    status, output, _ = run(*command.split(), "--db", path)
+    assert status == 0 and "Ada" in output
+    assert path.read_bytes() == (FIXTURES / "v1.db").read_bytes() and [*tmp_path.iterdir()] == [
+        path
+    ]

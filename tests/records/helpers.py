@@ -2,12 +2,15 @@ import sqlite3
 from contextlib import closing
 from random import Random
 
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, ensureDeferred
+from twisted.internet.task import Clock
 from twisted.python.failure import Failure
 
 from nimd.core.result import Result, Unrated
 from nimd.games import GAMES, Nim, Reason, TicTacToe, choose_move
 from nimd.records import ledger
+from nimd.records.store import Store
+from tests.world import KeptLog
 
 SHORT_MOVES = tuple((pile, 2 * pile + 1) for pile in range(5))
 
@@ -86,3 +89,36 @@ class InlineWorker:
 
     def stop(self):
         pass
+
+
+class Rig:
+    """A store with no threads, on a clock of its own."""
+
+    def __init__(self, path, progress=lambda: None):
+        self.path, self.clock, self.log, self.worker = path, Clock(), KeptLog(), InlineWorker()
+        self.store = Store(path, self.clock, self.log, self.worker, self.worker)
+        self.store.open(progress)
+        self.told = []
+
+    def record(self, id, more_coming=False):
+        self.store.record(result(id), lambda: self.told.append(id), more_coming=more_coming)
+
+    def stored(self):
+        return stored_ids(self.path)
+
+    def lock(self):
+        db = sqlite3.connect(self.path)
+        db.execute("BEGIN EXCLUSIVE")
+        return closing(db)
+
+    def close(self):
+        closed = ensureDeferred(self.store.close())
+        self.clock.pump([0.1] * 60)
+        assert closed.called and not self.clock.getDelayedCalls()
+
+
+def outcome(coroutine):
+    """A list that gets what the coroutine returns or raises."""
+    outcomes = []
+    ensureDeferred(coroutine).addCallbacks(outcomes.append, lambda f: outcomes.append(f.value))
+    return outcomes

@@ -73,3 +73,17 @@ def test_top_reads_the_same_data(start):
         "Ada",
         "Ben",
     ]
+
+
+def test_two_daemons_lose_nothing_when_their_file_is_moved(start, tmp_path):
+    path = tmp_path / "nimd.db"
+    daemons = [start("--db", path) for _ in range(2)]
+    for daemon in daemons:
+        daemon.play("Early")
+    moved = path.rename(tmp_path / "season1.db")
+    for daemon in daemons:
+        daemon.play("Late")
+    for daemon in daemons:
+        assert daemon.stop() == 0 and "has been moved" in daemon.log()
+    assert [game["winner"] for game in history(moved)] == ["Early"] * 2
+    assert [game["winner"] for game in history(path)] == ["Late"] * 2

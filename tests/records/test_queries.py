@@ -1,7 +1,11 @@
+from itertools import combinations
+from random import Random
+
 import pytest
 
+from nimd.games import Nim, TicTacToe, choose_move
 from nimd.records import claims, ledger, lookup, queries
-from tests.records.helpers import random_results, result, write_all
+from tests.records.helpers import played, random_results, result, write_all
 
 
 @pytest.mark.parametrize("name", [None, "A", "nobody"])
@@ -91,3 +95,50 @@ def test_no_query_does_more_work_when_more_is_stored(db):
     few = steps(results[:100])
     write_all(db, results[100:])
     assert steps(results) < few * 1.2
+
+
+@pytest.mark.parametrize("opening", [Nim(), TicTacToe()], ids=lambda opening: opening.game)
+def test_accuracy_puts_players_in_order_though_the_weaker_mostly_moves_first(db, opening):
+    random, care = Random(1), {"perfect": 1, "ninety": 0.9, "sixty": 0.6, "random": 0}
+
+    def choose(position, name):
+        if random.random() < care[name]:
+            return choose_move(position, "perfect", random)
+        return random.choice(position.legal_moves())
+
+    seatings = [
+        (weaker, stronger) if game % 5 else (stronger, weaker)
+        for game in range(25)
+        for stronger, weaker in combinations(care, 2)
+    ]
+    write_all(db, [played(id, seats, opening, choose) for id, seats in enumerate(seatings)])
+    ranked = queries.leaderboard(db, opening.game, 0, by="accuracy")
+    assert [row.name for row in ranked] == [*care] and ranked[0].accuracy == 1
+
+
+OLD_NAMES = ["Ada ", "Ada\u200b", "Ada\u3164", " ", "\u3164"]
+
+
+def test_a_name_that_nobody_could_take_today_is_still_found(db):
+    ledger.write(db, [result(id, name) for id, name in enumerate(["Ada", *OLD_NAMES])])
+    for name in OLD_NAMES:
+        assert queries.standing(db, "nim", lookup.stored_name(db, name)).name == name
+    assert lookup.stored_name(db, " Ada\u2060") == "Ada"
+    assert lookup.similar_names(db, "ADA") == ["Ada", *OLD_NAMES[:3]]
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("jose", ["Jose", "José"]),
+        ("Jose", ["José"]),
+        ("annlee", ["Ann Lee"]),
+        ("STRASSE", ["Straße"]),
+        ("ЮЛЯ", ["юля"]),
+        ("jos", []),
+    ],
+)
+def test_names_that_differ_in_case_accents_or_spaces_are_suggested(db, typed, meant):
+    names = ["Jose", "José", "Joseph", "Ann", "Ann Lee", "Straße", "юля"]
+    ledger.write(db, [result(id, name) for id, name in enumerate(names)])
+    assert lookup.similar_names(db, typed) == meant

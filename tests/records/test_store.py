@@ -1,49 +1,17 @@
-import sqlite3
-from contextlib import closing
-
 import pytest
 from twisted.internet.defer import ensureDeferred
-from twisted.internet.task import Clock
 
 from nimd.core.recorder import RecordsUnavailable
-from nimd.records import claims, database, ids, open_file, queries, reading
+from nimd.records import claims, database, ids, queries, reading
 from nimd.records import store as store_module
 from nimd.records.announcer import TIMEOUT_SECONDS
 from nimd.records.backlog import GATHER_SECONDS, RETRY_SECONDS
 from nimd.records.forgetting import forget
-from nimd.records.store import Store
-from tests.records.helpers import InlineWorker, result
-from tests.world import KeptLog
-
-
-class Rig:
-    def __init__(self, path):
-        self.path, self.clock, self.log, self.worker = path, Clock(), KeptLog(), InlineWorker()
-        self.store = Store(path, self.clock, self.log, self.worker, self.worker)
-        self.store.open()
-        self.told = []
-
-    def record(self, id, more_coming=False):
-        self.store.record(result(id), lambda: self.told.append(id), more_coming=more_coming)
-
-    def stored(self):
-        with closing(sqlite3.connect(self.path)) as db:
-            return [id for (id,) in db.execute("SELECT id FROM games ORDER BY seq")]
-
-    def lock(self):
-        db = sqlite3.connect(self.path)
-        db.execute("BEGIN EXCLUSIVE")
-        return closing(db)
-
-    def close(self):
-        closed = ensureDeferred(self.store.close())
-        self.clock.pump([0.1] * 60)
-        assert closed.called and not self.clock.getDelayedCalls()
+from tests.records.helpers import Rig, outcome, result
 
 
 @pytest.fixture
-def rig(tmp_path, monkeypatch):
-    monkeypatch.setattr(open_file, "LOCK_WAIT_MILLISECONDS", 0)
+def rig(tmp_path, no_waiting_for_locks):
     return Rig(str(tmp_path / "nimd.db"))
 
 
@@ -166,13 +134,6 @@ def test_a_close_that_is_waiting_for_a_lock_can_be_hurried(rig):
         assert not closed.called
         rig.clock.pump([0.1] * 6)
         assert closed.called and rig.log.lines("1 results could not be stored")
-
-
-def outcome(coroutine):
-    """A list that gets what the coroutine returns or raises."""
-    outcomes = []
-    ensureDeferred(coroutine).addCallbacks(outcomes.append, lambda f: outcomes.append(f.value))
-    return outcomes
 
 
 def count_games(db):

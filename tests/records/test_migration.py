@@ -1,0 +1,106 @@
+import shutil
+import signal
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+
+from nimd.games import GAMES
+from nimd.records import files, ledger, migration, queries, schema
+from tests.records.helpers import Rig, random_results, result, write_all
+from tests.records.write_fixture import FIXTURES, contents
+
+
+@pytest.fixture
+def old(db, tmp_path):
+    """The games of `db`, as version 1 would have stored them."""
+    write_all(db, random_results(300, [f"p{number}" for number in range(20)]))
+    with closing(sqlite3.connect(tmp_path / "old.db", isolation_level=None)) as old:
+        old.executescript("PRAGMA synchronous = OFF;" + ";".join(schema.MIGRATIONS[0]))
+        old.execute("ATTACH ? AS new", [str(tmp_path / "nimd.db")])
+        for table in ("games", "seats", "standings"):
+            columns = ", ".join(row[1] for row in old.execute(f"PRAGMA main.table_info({table})"))
+            old.execute(f"INSERT INTO main.{table} SELECT {columns} FROM new.{table}")
+        old.execute(f"PRAGMA application_id = {schema.APPLICATION_ID}")
+        old.execute("PRAGMA user_version = 1")
+    return tmp_path / "old.db"
+
+
+def answers(db):
+    pages = [
+        queries.leaderboard_page(db, game, 0, by=by) for game in GAMES for by in queries.ORDERS
+    ]
+    lately = [*queries.whole_history(db, None, None, since=2500)]
+    return pages, lately, queries.rank(db, "nim", "p1", "accuracy")
+
+
+@pytest.mark.parametrize("opener", [files.open_to_read, files.open_to_write])
+def test_version_1_answers_as_if_it_had_always_been_version_2(db, old, opener):
+    with closing(opener(str(old))) as opened:
+        assert answers(opened) == answers(db)
+
+
+def test_a_damaged_game_does_not_stop_a_migration(old):
+    with closing(sqlite3.connect(old)) as db, db:
+        db.execute("UPDATE games SET moves = '9,9 x' WHERE seq < 30")
+    with closing(files.open_to_write(str(old))) as db:
+        assert (
+            schema.version(db) == 2 and queries.leaderboard(db, "nim", 1, by="accuracy")[0].accuracy
+        )
+
+
+def test_progress_goes_to_the_log_and_to_whoever_is_waiting(old, monkeypatch):
+    monkeypatch.setattr(migration, "REPORT_SECONDS", 0)
+    signs = []
+    rig = Rig(str(old), progress=lambda: signs.append(1))
+    lines = rig.log.lines("migrat")
+    assert len(lines) == len(signs) and rig.log.lines("rated games done")
+    assert "from format 1 to 2" in lines[0] and "migrated" in lines[-1]
+    assert not Rig(str(old)).log.lines("migrat")
+
+
+def test_a_second_daemon_waits_for_the_first_ones_migration(db, old, monkeypatch):
+    monkeypatch.setattr(migration, "REPORT_SECONDS", 0)
+    with closing(sqlite3.connect(old, isolation_level=None)) as first:
+        first.executescript("PRAGMA journal_mode = WAL; BEGIN IMMEDIATE")
+
+        def report(line):
+            if "waiting" in line:
+                first.rollback()
+                migration.migrate(first, print)
+
+        with closing(files.open_to_write(str(old), report)) as second:
+            assert not first.in_transaction and answers(second) == answers(db)
+
+
+@pytest.mark.slow
+def test_a_kill_in_the_middle_loses_nothing(db, old):
+    script = """
+import os, signal, sqlite3, sys
+from nimd.records import migration, schema
+db = sqlite3.connect(sys.argv[1], isolation_level=None)
+db.executescript("PRAGMA journal_mode = WAL; PRAGMA cache_size = 1")
+db.create_function("die", 0, lambda: os.kill(os.getpid(), signal.SIGKILL))
+schema.MIGRATIONS[1].append("SELECT die()")
+migration.migrate(db, print)
+"""
+    assert subprocess.run([sys.executable, "-c", script, old]).returncode == -signal.SIGKILL
+    assert files.side_files(old)[0].stat().st_size
+    for opener, version in [(files.open_to_read, 1), (files.open_to_write, 2)]:
+        with closing(opener(str(old))) as opened:
+            assert schema.version(opened) == version and answers(opened) == answers(db)
+
+
+def test_stored_games_keep_their_standing(tmp_path):
+    """What was abandoned under an older rule stays so, and ratings go on from where they were."""
+    path = str(shutil.copy(FIXTURES / "v1.db", tmp_path))
+    with closing(files.open_to_read(path)) as db:
+        before = contents(db)
+        ada = queries.standing(db, "nim", "Ada")
+    assert "abandoned" in {game["unrated"] for game in before["games"]}
+    with closing(files.open_to_write(path)) as db:
+        assert contents(db) == before
+        ledger.write(db, [result(1000)])
+        assert queries.rating_changes(db, 1000)["Ada"].before == ada.rating
