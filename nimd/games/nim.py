@@ -1,11 +1,13 @@
 """Nim: take any number of stones from one pile; whoever takes the last stone wins."""
 
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import reduce
-from operator import xor
+from operator import index, xor
 from random import Random
 from typing import ClassVar
 
-from attrs import frozen
+from attrs import field, frozen
 
 from nimd.games.rules import LOST, WON, IllegalMove, Move, Position, Reason
 
@@ -13,19 +15,29 @@ MAX_STONES_PICTURED = 30
 
 
 class NoSuchPile(IllegalMove):
-    pass
+    """A move from a pile that the board does not have."""
 
 
 class BadCount(IllegalMove):
-    pass
+    """A move that takes no stones, or more than the pile holds."""
+
+
+def _checked(piles: Iterable[int]) -> tuple[int, ...]:
+    with suppress(TypeError):
+        sizes = tuple(map(index, piles))
+        if all(size >= 0 for size in sizes):
+            return sizes
+    raise ValueError(f"piles are whole numbers from 0 up, such as (1, 3, 5), not {piles!r}")
 
 
 @frozen(cache_hash=True)
 class Nim(Position):
+    """Any number of piles, of any size. Both players have the same moves."""
+
     game: ClassVar[str] = "nim"
     can_be_drawn: ClassVar[bool] = False
 
-    piles: tuple[int, ...] = (1, 3, 5, 7, 9)
+    piles: tuple[int, ...] = field(default=(1, 3, 5, 7, 9), converter=_checked)
 
     @classmethod
     def parse(cls, text: str) -> "Nim":

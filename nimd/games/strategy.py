@@ -12,8 +12,14 @@ LEVELS = {"easy": 0.0, "medium": 0.6, "perfect": 1.0}
 
 
 def choose_move(position: Position, level: str = "perfect", random: Random | None = None) -> Move:
+    """A house bot's move. Raises ValueError for an unknown level, or if the game is over."""
+    skill = LEVELS.get(str(level).lower())
+    if skill is None:
+        raise ValueError(f"the levels are {', '.join(LEVELS)}, not {level!r}")
+    if position.ending:
+        raise ValueError("the game is over, so there is no move to choose")
     random = random or Random()
-    if random.random() >= LEVELS[level]:
+    if random.random() >= skill:
         return position.random_move(random)
     best = position.best_moves()
     return random.choice([move for move in best if position.play(move).ending] or best)
@@ -21,6 +27,8 @@ def choose_move(position: Position, level: str = "perfect", random: Random | Non
 
 @frozen
 class Step:
+    """One move of a game, with the positions on either side of it."""
+
     before: Position
     move: Move
     after: Position

@@ -1,5 +1,6 @@
 """Tic-tac-toe: X moves first, and three in a line win."""
 
+import re
 from functools import cache
 from random import Random
 from typing import ClassVar
@@ -10,23 +11,34 @@ from nimd.games.rules import DRAWN, LOST, WON, IllegalMove, Move, Position, Reas
 
 EMPTY = "."
 LINES = ((0, 1, 2), (3, 4, 5), (6, 7, 8), (0, 3, 6), (1, 4, 7), (2, 5, 8), (0, 4, 8), (2, 4, 6))
+_GRID = re.compile("[XO.]{9}")
 
 
 class OffGrid(IllegalMove):
-    pass
+    """A move to a row or a column that the grid does not have."""
 
 
 class Occupied(IllegalMove):
-    pass
+    """A move to a cell that is marked already."""
 
 
 @frozen(cache_hash=True)
 class TicTacToe(Position):
+    """A grid that some game could reach. The number of marks says who is to move."""
+
     game: ClassVar[str] = "tictactoe"
     can_be_drawn: ClassVar[bool] = True
 
     #: Row by row: "X", "O" or ".".
     cells: str = EMPTY * 9
+
+    def __attrs_post_init__(self) -> None:
+        if not (isinstance(self.cells, str) and _GRID.fullmatch(self.cells)):
+            raise ValueError(f"a grid is a string of nine of X, O and '.', not {self.cells!r}")
+        if self.cells.count("X") - self.cells.count("O") not in (0, 1):
+            raise ValueError(f"{self.cells!r} is not a game in which X and O take turns, X first")
+        if _mark(self.cells) in _winners(self.cells):
+            raise ValueError(f"{self.cells!r} has a move that was made after the game was won")
 
     @classmethod
     def parse(cls, text: str) -> "TicTacToe":
@@ -41,6 +53,8 @@ class TicTacToe(Position):
             raise OffGrid("Rows and columns are 1 to 3.")
         if self.cells[3 * row + column] != EMPTY:
             raise Occupied("That space is occupied.")
+        if self.ending:
+            raise IllegalMove("The game is over.")
         return TicTacToe(_marked(self.cells, 3 * row + column))
 
     def move_to(self, other: "TicTacToe") -> Move | None:
@@ -48,7 +62,7 @@ class TicTacToe(Position):
 
     @property
     def ending(self) -> Reason | None:
-        if _has_line(self.cells):
+        if _winners(self.cells):
             return Reason.LINE
         return None if EMPTY in self.cells else Reason.FULL_GRID
 
@@ -81,13 +95,15 @@ def _marked(cells: str, index: int) -> str:
     return cells[:index] + _mark(cells) + cells[index + 1 :]
 
 
-def _has_line(cells: str) -> bool:
-    return any(cells[a] == cells[b] == cells[c] != EMPTY for a, b, c in LINES)
+@cache
+def _winners(cells: str) -> str:
+    """The mark of each line of three."""
+    return "".join(cells[a] for a, b, c in LINES if cells[a] == cells[b] == cells[c] != EMPTY)
 
 
 @cache  # The game has 5,478 positions.
 def _value(cells: str) -> int:
-    if _has_line(cells):
+    if _winners(cells):
         return LOST
     best = LOST if EMPTY in cells else DRAWN
     for index, cell in enumerate(cells):

@@ -1,4 +1,5 @@
 import itertools
+import re
 from functools import cache
 from random import Random
 
@@ -64,3 +65,34 @@ def test_a_line_on_the_last_cell_is_a_win():
 def test_only_a_move_that_makes_things_worse_is_a_blunder():
     steps = replay(Nim((1, 2, 2)), [(0, 1), (1, 1), (2, 2), (1, 1)])
     assert [step.blunder for step in steps] == [False, False, True, False]
+
+
+@pytest.mark.parametrize(
+    "cells", ["", "X" * 10, "x........", "XO-......", None, [*"." * 9], "O........", "XXXOOO..."]
+)
+def test_a_grid_that_no_game_could_reach_is_refused(cells):
+    with pytest.raises(ValueError, match=re.escape(repr(cells))):
+        TicTacToe(cells)
+
+
+@pytest.mark.parametrize("piles", [(1, -1), (1.5,), "1 3", 5, None])
+def test_piles_that_are_not_counts_are_refused(piles):
+    with pytest.raises(ValueError, match="whole numbers"):
+        Nim(piles)
+
+
+def test_piles_may_come_in_a_list():
+    assert {Nim([1, 3])} == {Nim((1, 3))}
+
+
+def test_a_level_has_any_letter_case_and_a_wrong_one_is_named():
+    assert choose_move(Nim((0, 4)), "Perfect") == (1, 4)
+    with pytest.raises(ValueError, match="easy, medium, perfect, not 'hard'"):
+        choose_move(Nim(), "hard")
+
+
+@pytest.mark.parametrize("position", [Nim((0, 0)), TicTacToe("XXXOO....")])
+def test_a_finished_game_has_no_moves(position):
+    assert position.legal_moves() == list(successors(position)) == []
+    with pytest.raises(ValueError, match="over"):
+        choose_move(position)
