@@ -14,11 +14,15 @@ from nimd.protocols.client import Client
 from nimd.protocols.hello.client import HelloClient
 from nimd.protocols.ngp.client import NGPClient
 from nimd.protocols.nim3.client import Nim3Client
-from nimd.protocols.seat import Seat
+from nimd.protocols.seat import GameClient
 from nimd.protocols.ttt.client import TTTClient
 
 HOST = "127.0.0.1"
-SEATS: dict[str, type[Seat[Any, Any]]] = {"port": NGPClient, "hello": HelloClient, "ttt": TTTClient}
+SEATS: dict[str, type[GameClient[Any, Any]]] = {
+    "port": NGPClient,
+    "hello": HelloClient,
+    "ttt": TTTClient,
+}
 
 
 class Raw(Client[bytes, bytes]):

@@ -5,12 +5,13 @@ library.
 """
 
 import importlib
-import io
 import re
 import sys
 
 from nimd import __version__
+from nimd.cli import stdout
 from nimd.cli.arguments import Failed, WrongUsage, abandon_output
+from nimd.core.keys import redact
 from nimd.core.names import printable
 
 COMMANDS = {
@@ -32,21 +33,28 @@ COMMANDS = {
 INTERRUPTED = 130
 
 
-def main() -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+def main(arguments: list[str] | None = None) -> int:
+    stdout.install()
     try:
-        status = _dispatch(sys.argv[1:])
-        sys.stdout.flush()
+        try:
+            return _dispatch(sys.argv[1:] if arguments is None else arguments)
+        finally:
+            sys.stdout.flush()
     except Failed as failure:
-        print(printable(f"nimd: {failure}"), file=sys.stderr)
-        return failure.status
+        return _report(failure)
+    except stdout.WriteError as error:
+        abandon_output()
+        return _report(Failed(f"cannot write to standard output: {error.strerror}"))
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
         abandon_output()  # The reader has had enough, as `head` does.
         return 0
-    return status
+
+
+def _report(failure: Failed) -> int:
+    print(printable(redact(f"nimd: {failure}")), file=sys.stderr)
+    return failure.status
 
 
 def _dispatch(arguments: list[str]) -> int:

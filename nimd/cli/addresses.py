@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -32,15 +33,15 @@ def read_address(
     A word that is None, as an absent positional argument is, does not count.
     """
     first, *rest = (word for word in words if word is not None)
-    host, port = _split(first.strip())
-    if port is None and rest and (len(rest) > spare or _NUMBER.fullmatch(rest[0])):
+    host, port = _split(_plain(first))
+    if port is None and rest and (len(rest) > spare or _NUMBER.fullmatch(rest[0].strip())):
         port = rest.pop(0)
     elif port is None and _NUMBER.fullmatch(host) and host != "0":
         host, port = "", host  # The counterpart of `nimd 5000`.
     if len(rest) > spare:
         parser.error(f"{first} has a port already, so {rest[0]!r} is one word too many")
     try:
-        number = default_port if port is None else port_number(port)
+        number = default_port if port is None else port_number(_plain(port))
     except argparse.ArgumentTypeError as error:
         parser.error(f"argument PORT: {error}")
     return Address(host.strip("[]") or "localhost", number), rest
@@ -50,6 +51,10 @@ def add_address(parser: Parser, default_port: int | str) -> None:
     """The arguments `host` and `port`, for `read_address`."""
     parser.add_argument("host", metavar="HOST", help="a name or an address, or HOST:PORT")
     parser.add_argument("port", metavar="PORT", nargs="?", help=f"default: {default_port}")
+
+
+def _plain(word: str) -> str:
+    return unicodedata.normalize("NFKC", word).strip()
 
 
 def _split(text: str) -> tuple[str, str | None]:

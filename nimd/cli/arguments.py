@@ -2,13 +2,17 @@
 
 import argparse
 import os
+import re
 import sys
+import unicodedata
 from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import Any, NoReturn
 
-from nimd.core import names
+from nimd.core import keys, names
 from nimd.core.refusals import Refusal
+
+KEY_VARIABLE = "NIMD_KEY"
 
 
 class Failed(Exception):
@@ -90,17 +94,11 @@ def own_name(text: str) -> str:
     return name
 
 
-def add_server(parser: Parser, port: int | None = None) -> None:
-    """HOST and PORT, which may be left out if it has a default."""
-    parser.add_argument("host", metavar="HOST", type=lambda text: text.strip("[]"))
-    if port is None:
-        parser.add_argument("port", metavar="PORT", type=port_number)
-    else:
-        parser.add_argument(
-            "port",
-            metavar="PORT",
-            type=port_number,
-            nargs="?",
-            default=port,
-            help=f"default: {port}",
-        )
+def environment_key() -> str | None:
+    """The key that the user keeps out of `ps` and their shell's history, if there is one."""
+    key = unicodedata.normalize("NFKC", os.environ.get(KEY_VARIABLE, "")).strip().lower()
+    # Anything else would be played as a name, for all to see.
+    if key and not (keys.looks_like_key(key) and re.fullmatch("[a-z0-9_-]{1,32}", key)):
+        shape = f"{keys.PREFIX} and {keys.LENGTH} letters and digits"
+        raise WrongUsage(f"{KEY_VARIABLE} does not hold a key, which is {shape}")
+    return key or None

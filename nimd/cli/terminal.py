@@ -12,41 +12,72 @@ from prompt_toolkit.shortcuts import CompleteStyle
 from twisted.internet import asyncioreactor
 from twisted.internet.defer import Deferred
 
-from nimd.cli import output
+from nimd.cli import output, phrases, text_files
+from nimd.cli.arguments import Failed
 from nimd.cli.running import Runner
-from nimd.core import names
+from nimd.core import keys, names
 from nimd.runtime.worker import Worker
 
-MAX_LINE_BYTES = 4096
+QUIT = ("quit", "q", "exit", "bye")
 
 #: Given the finished words of a line, the words that could come next.
 Suggest = Callable[[list[str]], Iterable[str]]
 
 
-class Pipe:
-    """Input that cannot be edited: a pipe, a file or a dumb terminal."""
+class Terminal:
+    """Where a person's or a script's lines come from, and where the answers go."""
 
-    def __init__(self, runner: Runner) -> None:
-        #: Whether lines come from a script, which may be ahead of the game, and not from a person.
-        self.scripted = not os.isatty(0)
-        # A thread, because the reactor cannot watch a file.
-        self._reader = Worker(runner.reactor.callFromThread, "input")
+    #: Whether lines come from a script, which may be ahead of the game and cannot try again.
+    scripted = False
 
     def say(self, line: str = "", style: str = "") -> None:
-        output.say(line, style)
+        output.say(keys.redact(line), style)
+
+    def refuse(self, why: str) -> None:
+        """Turn down the latest line."""
+        self.say(why, "yellow")
 
     def ask(self, prompt: str) -> None:
         """Change the prompt, keeping whatever has been typed."""
 
     async def read(self) -> str | None:
-        """The next line, or None once the user has finished."""
-        line = await self._reader.run(_read_line)
-        return names.decode(line).removeprefix("\ufeff") if line else None
+        """The next line, tidied, or None once the user has finished."""
+        raise NotImplementedError
 
 
-class Prompt(Pipe):
-    def __init__(self, runner: Runner, suggest: Suggest) -> None:
-        super().__init__(runner)
+class Pipe(Terminal):
+    """Input that cannot be edited: a script in a pipe or a file, or a dumb terminal."""
+
+    def __init__(self, runner: Runner, chunks: Iterable[bytes], scripted: bool = True) -> None:
+        self.scripted = scripted
+        self._lines = text_files.lines(chunks)
+        self._line_number = 0
+        # A thread, because the reactor cannot watch a file.
+        self._reader = Worker(runner.reactor.callFromThread, "input")
+
+    def refuse(self, why: str) -> None:
+        if self.scripted:  # To go on would play each later move a turn too soon.
+            raise Failed(f"line {self._line_number}: {why}")
+        super().refuse(why)
+
+    async def read(self) -> str | None:
+        try:
+            return await self._reader.run(self._next_line)
+        except text_files.NotText as error:
+            raise Failed(error) from None
+
+    def _next_line(self) -> str | None:
+        for line in map(phrases.tidy, self._lines):
+            self._line_number += 1
+            if line or not self.scripted:
+                return line
+        return None
+
+
+class Prompt(Terminal):
+    """A line editor with history and completion, which news does not disturb."""
+
+    def __init__(self, suggest: Suggest) -> None:
         self._loop = asyncio.get_event_loop()
         # Not every terminal answers a question about the cursor, and none is needed.
         os.environ["PROMPT_TOOLKIT_NO_CPR"] = "1"
@@ -65,7 +96,7 @@ class Prompt(Pipe):
         super().say(line, style)
 
     def ask(self, prompt: str) -> None:
-        self._session.message = names.printable(prompt)
+        self._session.message = names.printable(keys.redact(prompt))
         self._session.app.invalidate()
 
     async def read(self) -> str | None:
@@ -76,13 +107,15 @@ class Prompt(Pipe):
         # Cancelling ends the prompt in good order, and so puts the terminal back as it was.
         with suppress(EOFError, asyncio.CancelledError):
             try:
-                return await self._session.prompt_async(handle_sigint=False)
+                return phrases.tidy(await self._session.prompt_async(handle_sigint=False))
             except KeyboardInterrupt:
                 pass
         return None
 
 
 class _Completer(Completer):
+    """Offers the suggested words that begin as the last word does."""
+
     def __init__(self, suggest: Suggest) -> None:
         self._suggest = suggest
 
@@ -93,23 +126,18 @@ class _Completer(Completer):
                 yield Completion(word, -len(begun))
 
 
-def open_terminal(suggest: Suggest) -> tuple[Runner, Pipe]:
+def open_terminal(suggest: Suggest) -> tuple[Runner, Terminal]:
     """Call this before anything installs a reactor: prompt_toolkit needs the one on asyncio."""
     if not (os.isatty(0) and os.isatty(1)) or os.environ.get("TERM") in ("dumb", "unknown"):
         runner = Runner()
-        return runner, Pipe(runner)
+        return runner, Pipe(runner, _standard_input(), scripted=not os.isatty(0))
     loop = asyncio.new_event_loop()
     asyncio.set_event_loop(loop)
     asyncioreactor.install(loop)
-    runner = Runner()
-    return runner, Prompt(runner, suggest)
+    return Runner(), Prompt(suggest)
 
 
-def _read_line() -> bytes:
+def _standard_input() -> Iterator[bytes]:
     """Unbuffered, because Python cannot exit while a thread holds a buffer's lock."""
-    with suppress(OSError), open(0, "rb", buffering=0, closefd=False) as source:
-        line = rest = source.readline(MAX_LINE_BYTES)
-        while len(rest) == MAX_LINE_BYTES and not rest.endswith(b"\n"):
-            rest = source.readline(MAX_LINE_BYTES)
-        return line
-    return b""
+    with suppress(OSError):
+        yield from iter(lambda: os.read(0, 4096), b"")

@@ -2,19 +2,23 @@
 
 import importlib
 import os
+import time
 from collections.abc import Callable
-from typing import Any, Generic, Self, TypeVar
+from enum import Enum, auto
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from twisted.internet import error
 from twisted.internet.defer import CancelledError, Deferred, succeed
 from twisted.internet.endpoints import HostnameEndpoint, connectProtocol
+from twisted.internet.interfaces import IDelayedCall
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 
+from nimd.core.keys import redact
 from nimd.core.names import printable
 from nimd.protocols import sockets
 from nimd.protocols.framing import FrameError
-from nimd.runtime.timers import AmbientClock, Clock, within
+from nimd.runtime.timers import AmbientClock, Clock, cancel, within
 
 __all__ = ["ClientError"]
 
@@ -35,19 +39,42 @@ class ClientError(Exception):
     """The server cannot be reached, refuses, hangs up or talks nonsense. The text is one line."""
 
     def __init__(self, why: str) -> None:
-        super().__init__(printable(why))
+        super().__init__(printable(redact(why)))
+
+
+class Unavailable(ClientError):
+    """The server is out of reach, full or stopping, so a later attempt may do better."""
+
+
+class _State(Enum):
+    """Whether input can arrive."""
+
+    READING = auto()
+    #: `MAX_UNREAD` bytes are waiting for a caller.
+    PAUSED = auto()
+    CLOSED = auto()
 
 
 class Client(Protocol, Generic[Sent, Received]):
+    """A connection to a server, whose messages are awaited. A subclass supplies the codec."""
+
+    #: The protocol, as `--protocol` and the daemon's log name it.
+    label: ClassVar[str]
     transport: Any
 
-    def __init__(self, clock: Clock | None = None, trace: Trace | None = None) -> None:
+    def __init__(
+        self,
+        clock: Clock | None = None,
+        trace: Trace | None = None,
+        now: Callable[[], float] | None = None,
+    ) -> None:
         self._clock = clock or AmbientClock()
+        self._now = now or self._clock.seconds
         self._trace = trace or (lambda direction, data: None)
         self._buffer = b""
-        self._paused = False
+        self._state = _State.READING
         self._arrival: Deferred[None] | None = None
-        self._lost = False
+        self._timeout: IDelayedCall | None = None
         self._closed: Deferred[None] = Deferred()
 
     def _encode(self, message: Sent) -> bytes:
@@ -59,14 +86,19 @@ class Client(Protocol, Generic[Sent, Received]):
     @classmethod
     async def connect(cls, host: str, port: int, *, trace: Trace | None = None) -> Self:
         reactor: Any = importlib.import_module("twisted.internet.reactor")
-        client = cls(reactor, trace)
+        client = cls(reactor, trace, time.monotonic)
         endpoint = HostnameEndpoint(reactor, host, port, CONNECT_SECONDS, attemptDelay=0.05)
+        # The endpoint would report being cancelled as a failure, such as an unknown host.
+        attempt = connectProtocol(endpoint, client)
+        connected: Deferred[None] = Deferred()
+        attempt.chainDeferred(connected)
         try:
-            await connectProtocol(endpoint, client)
-        except error.ConnectingCancelledError:
-            raise CancelledError from None
+            await connected
+        except CancelledError:
+            attempt.cancel()
+            raise
         except (error.ConnectError, OSError, ValueError) as failure:
-            raise ClientError(f"cannot reach {host} port {port}: {_why(failure)}") from None
+            raise Unavailable(f"cannot reach {host} port {port}: {_why(failure)}") from None
         return client
 
     def send(self, message: Sent) -> None:
@@ -85,20 +117,20 @@ class Client(Protocol, Generic[Sent, Received]):
                 raise ClientError(f"the server is talking nonsense: {nonsense}") from None
             if message is not None:
                 return message
-            if self._lost:
+            if self._state is _State.CLOSED:
                 where = " in the middle of a message" if self._buffer else ""
-                raise ClientError(f"the server hung up{where}")
+                raise Unavailable(f"the server hung up{where}")
             if self._arrival is not None and not self._arrival.called:
                 raise RuntimeError("another caller is already waiting for a message")
-            if self._paused:
-                self._paused = False
+            if self._state is _State.PAUSED:
+                self._state = _State.READING
                 self.transport.resumeProducing()
             self._arrival = Deferred()
             await self._arrival
 
     def close(self) -> Deferred[None]:
         """Hang up. The Deferred, which may be ignored, fires once the connection is gone."""
-        if self._lost:
+        if self._state is _State.CLOSED:
             return succeed(None)
         closed = within(self._clock, CLOSE_SECONDS, self._closed)
         self.transport.loseConnection()
@@ -106,12 +138,24 @@ class Client(Protocol, Generic[Sent, Received]):
             lambda in_time: None if in_time else self.transport.abortConnection()
         )
 
-    def _give_up(self) -> None:
-        """Fail whoever is waiting: an answer is overdue."""
+    def _expect_answer(self) -> None:
+        """Fail whoever is waiting, unless `_answered` is called within `ANSWER_SECONDS`."""
+        cancel(self._timeout)
+        if self._state is not _State.CLOSED:
+            self._time_out_at(self._now() + ANSWER_SECONDS)
+
+    def _answered(self) -> None:
+        cancel(self._timeout)
+
+    def _time_out_at(self, deadline: float) -> None:
+        # The reactor is the caller's, and its timers fire early if the wall clock is set forward.
+        if (left := deadline - self._now()) > 0:
+            self._timeout = self._clock.callLater(left, self._time_out_at, deadline)
+            return
         arrival, self._arrival = self._arrival, None
         self.transport.abortConnection()
         if arrival is not None and not arrival.called:
-            arrival.errback(ClientError(f"the server has not answered in {ANSWER_SECONDS} seconds"))
+            arrival.errback(Unavailable(f"the server has not answered in {ANSWER_SECONDS} seconds"))
 
     def connectionMade(self) -> None:
         sockets.tune_transport(self.transport)
@@ -119,13 +163,14 @@ class Client(Protocol, Generic[Sent, Received]):
     def dataReceived(self, data: bytes) -> None:
         self._trace("<", data)
         self._buffer += data
-        if len(self._buffer) > MAX_UNREAD and not self._paused:
-            self._paused = True
+        if len(self._buffer) > MAX_UNREAD and self._state is _State.READING:
+            self._state = _State.PAUSED
             self.transport.pauseProducing()
         self._wake()
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
-        self._lost = True
+        self._state = _State.CLOSED
+        cancel(self._timeout)
         self._closed.callback(None)
         self._wake()
 

@@ -1,7 +1,7 @@
-"""A client's seat at one game, for the protocols that play one game a connection.
+"""A client's side of one game, for the protocols that play one game a connection.
 
-Each protocol turns its messages into the calls at the foot of `Seat`, so a bot or a terminal that
-is written against it plays on all of them.
+Each protocol turns its messages into the calls at the foot of `GameClient`, so a bot or a terminal
+that is written against it plays on all of them.
 """
 
 from collections.abc import Awaitable, Callable
@@ -9,19 +9,18 @@ from enum import Enum, auto
 from typing import ClassVar, NamedTuple
 
 from attrs import frozen
-from twisted.internet.interfaces import IDelayedCall
-from twisted.internet.protocol import connectionDone
-from twisted.python.failure import Failure
 
+from nimd.core.keys import looks_like_key
 from nimd.games import Move, Position
-from nimd.protocols.client import ANSWER_SECONDS, Client, ClientError, Received, Sent
-from nimd.runtime.timers import cancel
+from nimd.protocols.client import Client, ClientError, Received, Sent
 
 __all__ = ["Outcome"]
 
 
 @frozen
 class Outcome:
+    """How a game ended, as one of its players sees it."""
+
     opponent: str
     #: None for a draw.
     won: bool | None
@@ -29,67 +28,99 @@ class Outcome:
     why: str
 
 
-class Happened(Enum):
+class Phase(Enum):
+    """How far the game has come. Only the two turns are ever returned to."""
+
+    NEW = auto()
+    #: A name has been sent, and not yet answered.
+    JOINING = auto()
+    WAITING = auto()
+    #: The opponent is known, and the board is not.
+    PAIRED = auto()
+    MY_TURN = auto()
+    THEIR_TURN = auto()
+    OVER = auto()
+
+
+class DrawOffer(Enum):
+    """Whose offer of a draw awaits its answer. Nobody may move while one does."""
+
+    NONE = auto()
+    MINE = auto()
+    THEIRS = auto()
+
+
+class EventType(Enum):
+    """What the server's message means for the game."""
+
     WAITING = auto()
     STARTED = auto()
     MOVED = auto()
+    #: The server refused something that was sent.
     REFUSED = auto()
+    #: It refused because the opponent's offer of a draw was on its way. Nobody is at fault.
+    CROSSED = auto()
     DRAW_OFFERED = auto()
     DRAW_DECLINED = auto()
     ENDED = auto()
 
 
 class Event(NamedTuple):
-    what: Happened
+    """A message from the server, in terms that every protocol shares."""
+
+    type: EventType
     #: Who made which move, or why something was refused; may be empty.
-    words: str = ""
+    text: str = ""
 
 
-class Seat(Client[Sent, Received]):
+class GameClient(Client[Sent, Received]):
+    """A connection that gives a name, plays one game, and keeps track of it."""
+
     can_resign: ClassVar[bool] = True
 
+    phase = Phase.NEW
+    draw_offer = DrawOffer.NONE
     name = ""
     opponent = ""
     #: 0 for the first mover and 1 for the second.
     seat = 0
     position: Position | None = None
     outcome: Outcome | None = None
-    my_turn = False
     #: The move that the server has yet to answer.
-    sent: Move | None = None
-    offer_made = offer_received = False
-    _overdue: IDelayedCall | None = None
+    pending_move: Move | None = None
+    #: What the next refusal will mean.
+    _refusal = EventType.REFUSED
 
     async def play(
         self, name: str, choose: Callable[[Position], Move | Awaitable[Move]]
     ) -> Outcome:
         """Play one game with the moves that `choose` gives, decline any draw, and hang up."""
+        if self.phase is not Phase.NEW:
+            raise ClientError("a connection plays one game; connect again for another")
         try:
             self.join(name)
-            crossed = False
             while self.outcome is None:
                 if self.position is not None and self.may_move:
-                    crossed = False
                     chosen = choose(self.position)
                     self.move(await chosen if isinstance(chosen, Awaitable) else chosen)
                 event = await self.next_event()
-                if event.what is Happened.DRAW_OFFERED:
-                    # A move that was on its way is refused for this, and has to be made again.
-                    crossed = self.sent is not None
+                if event.type is EventType.DRAW_OFFERED:
                     self.answer_draw(accept=False)
-                elif event.what is Happened.REFUSED and not crossed:
-                    raise ClientError(f"the server refused a legal move: {event.words}")
+                elif event.type is EventType.REFUSED:
+                    raise ClientError(f"the server refused a legal move: {event.text}")
             return self.outcome
         finally:
             self.close()
 
     @property
     def may_move(self) -> bool:
-        return self.my_turn and not (self.sent or self.offer_made or self.offer_received)
+        idle = self.pending_move is None and self.draw_offer is DrawOffer.NONE
+        return self.phase is Phase.MY_TURN and idle
 
     def join(self, name: str) -> None:
-        self.name = name
+        """Ask for a game, under a name or a key."""
         self.send(self._greeting(name))
+        self.name, self.phase = name, Phase.JOINING
         self._expect_answer()
 
     def move(self, move: Move) -> None:
@@ -97,27 +128,18 @@ class Seat(Client[Sent, Received]):
         assert self.position is not None
         self.position.play(move)
         self.send(self._move_message(move))
-        self.sent = move
+        self.pending_move = move
         self._expect_answer()
 
     async def next_event(self) -> Event:
         while True:
             message = await self.receive()
-            cancel(self._overdue)
-            event = self._hear(message)
+            self._answered()
+            event = self._interpret(message)
             if self.position and self.position.ending and not self.outcome:
                 self._expect_answer()  # Nobody can move, so only the result can come.
             if event:
                 return event
-
-    def _expect_answer(self) -> None:
-        cancel(self._overdue)
-        if not self._lost:
-            self._overdue = self._clock.callLater(ANSWER_SECONDS, self._give_up)
-
-    def connectionLost(self, reason: Failure = connectionDone) -> None:
-        cancel(self._overdue)
-        super().connectionLost(reason)
 
     # What each protocol supplies
 
@@ -127,7 +149,7 @@ class Seat(Client[Sent, Received]):
     def _move_message(self, move: Move) -> Sent:
         raise NotImplementedError
 
-    def _hear(self, message: Received) -> Event | None:
+    def _interpret(self, message: Received) -> Event | None:
         raise NotImplementedError
 
     def resign(self) -> None:
@@ -141,27 +163,56 @@ class Seat(Client[Sent, Received]):
 
     # What each protocol calls
 
+    def _queued(self) -> Event:
+        self.phase = Phase.WAITING
+        return Event(EventType.WAITING)
+
+    def _paired(self, seat: int, opponent: str) -> None:
+        self.phase, self.seat, self.opponent = Phase.PAIRED, seat, opponent
+
     def _started(self, position: Position, my_turn: bool) -> Event:
-        self.position, self.my_turn = position, my_turn and not position.ending
-        return Event(Happened.STARTED)
+        self._set_board(position, my_turn)
+        return Event(EventType.STARTED)
 
     def _moved(self, position: Position, my_turn: bool) -> Event:
-        assert self.position is not None
-        move = self.position.move_to(position)
-        mover = self.name if self.my_turn else self.opponent
-        words = f"{mover} {self.position.describe(move)}." if move else ""
-        self.position, self.my_turn, self.sent = position, my_turn and not position.ending, None
-        return Event(Happened.MOVED, words)
+        text = self._describe_move_to(position)
+        self._set_board(position, my_turn)
+        return Event(EventType.MOVED, text)
+
+    def _draw_offered(self) -> Event:
+        if self.pending_move or self.draw_offer is DrawOffer.MINE:
+            self._refusal = EventType.CROSSED
+        self.draw_offer = DrawOffer.THEIRS
+        return Event(EventType.DRAW_OFFERED)
+
+    def _draw_declined(self) -> Event:
+        self.draw_offer = DrawOffer.NONE
+        return Event(EventType.DRAW_DECLINED)
 
     def _refused(self, why: str) -> Event:
-        self.sent, self.offer_made = None, False
-        return Event(Happened.REFUSED, why)
+        meaning, self._refusal, self.pending_move = self._refusal, EventType.REFUSED, None
+        if self.draw_offer is DrawOffer.MINE:
+            self.draw_offer = DrawOffer.NONE
+        return Event(meaning, why)
 
     def _ended(self, position: Position, won: bool | None, why: str) -> Event:
-        words = self._moved(position, my_turn=False).words if self.position else ""
+        text = self._describe_move_to(position)
         self.position, self.outcome = position, Outcome(self.opponent, won, why)
-        self.offer_made = self.offer_received = False
-        return Event(Happened.ENDED, words)
+        self.phase, self.draw_offer, self.pending_move = Phase.OVER, DrawOffer.NONE, None
+        return Event(EventType.ENDED, text)
 
     def _out_of_place(self, message: Received) -> ClientError:
         return ClientError(f"the server is talking nonsense: {message} is out of place")
+
+    def _set_board(self, position: Position, my_turn: bool) -> None:
+        self.position, self.pending_move = position, None
+        self.phase = Phase.MY_TURN if my_turn and not position.ending else Phase.THEIR_TURN
+
+    def _describe_move_to(self, position: Position) -> str:
+        if self.position is None or (move := self.position.move_to(position)) is None:
+            return ""
+        action = self.position.describe(move)
+        if self.phase is not Phase.MY_TURN:
+            return f"{self.opponent} {action}."
+        # No protocol tells the holder of a key which name it stands for.
+        return f"{'Your side' if looks_like_key(self.name) else self.name} {action}."

@@ -52,13 +52,14 @@ class Terminal:
 
 
 @contextmanager
-def saying(data):
-    """The port of a server that answers its first client with `data`, and hangs up."""
+def saying(*answers):
+    """The port of a server that gives one answer to each read from its first client, then EOF."""
 
     def serve():
         with suppress(OSError), listener.accept()[0] as client:
-            client.recv(4096)
-            client.sendall(data)
+            for answer in answers:
+                client.recv(4096)
+                client.sendall(answer)
             client.shutdown(socket.SHUT_WR)
             while client.recv(4096):
                 pass

@@ -12,8 +12,8 @@ from nimd.protocols.ngp.client import NGPClient
 from nimd.protocols.nim3.client import Nim3Client, Reply
 from nimd.protocols.ttt.client import TTTClient
 
-SEATS = {"ngp": NGPClient, "hello": HelloClient, "ttt": TTTClient}
-each_seat = pytest.mark.parametrize("protocol", SEATS)
+CLIENTS = {"ngp": NGPClient, "hello": HelloClient, "ttt": TTTClient}
+each_protocol = pytest.mark.parametrize("protocol", CLIENTS)
 
 
 class Wire:
@@ -51,7 +51,7 @@ class Wire:
 
 
 def playing(protocol, name="Ada", choose=choose_move, clock=None):
-    return Wire(SEATS[protocol], lambda client: client.play(name, choose), clock)
+    return Wire(CLIENTS[protocol], lambda client: client.play(name, choose), clock)
 
 
 def seated(world, protocol, name, choose=choose_move):
@@ -78,7 +78,7 @@ def test_two_perfect_players_reach_the_games_value(world, protocol, verdicts):
     assert all(wire.client.position.ending for wire, _ in links)
 
 
-@each_seat
+@each_protocol
 @pytest.mark.parametrize("leaver", [0, 1])
 def test_whoever_stays_wins_on_either_turn(world, protocol, leaver):
     thoughts = []
@@ -97,7 +97,7 @@ def test_whoever_stays_wins_on_either_turn(world, protocol, leaver):
     assert links[0][0].outcomes[0].won is True
 
 
-@each_seat
+@each_protocol
 def test_an_illegal_move_is_never_sent(world, protocol):
     links = seated(world, protocol, "Ada", lambda _: (7, 7)), seated(world, protocol, "Ben")
     pump(*links)
@@ -105,13 +105,22 @@ def test_an_illegal_move_is_never_sent(world, protocol):
     links[1][0].hang_up()
 
 
-@pytest.mark.parametrize("piles", [(7,), (0, 0, 3), (10**30, 5, 1), (1,) * 40])
+@pytest.mark.parametrize(
+    "piles", [(7,), (0, 0, 3), (10**30, 5, 1), (1,) * 40, (9, 2, 9, 4, 1), (9,) * 5]
+)
 def test_ngp_copes_with_any_board(piles):
     wire = playing("ngp")
     wire.take()
     wire.hear(b"0|05|WAIT|0|11|NAME|2|Ben|" + codec.encode(codec.Play(2, piles)))
     move, _ = codec.parse_from_client(wire.take())
     assert Nim(piles).play((move.pile, move.count)).value == -Nim(piles).value
+
+
+def test_a_failure_is_made_from_a_code_or_its_text():
+    assert codec.encode(codec.Fail(codec.Error.INVALID)) == b"0|16|FAIL|10 Invalid|"
+    assert codec.Fail(32) == codec.Fail("32 Pile Index")
+    with pytest.raises(ValueError, match="not a valid Error"):
+        codec.Fail(99)
 
 
 def test_a_move_that_crosses_a_draw_offer_is_made_again():
@@ -142,21 +151,49 @@ def test_ttt_does_not_guess_between_two_last_moves():
         ("hello", b"O" * 2000, "nonsense"),
         ("ttt", b"INVL|21|Name already in use.|", "Name already in use."),
         ("ttt", b"BEGN|6|Z|Ben|", "nonsense"),
+        ("ttt", b"BEGN|6|O|Ben|MOVD|16|X|1,1|XXXXX....|", "nonsense"),
     ],
 )
 def test_trouble_is_one_error_in_words(protocol, said, complaint):
     assert complaint in playing(protocol).hear(said).hang_up().error()
 
 
-@each_seat
+@each_protocol
 def test_an_answer_has_a_deadline(protocol):
     wire = playing(protocol)
     wire.clock.advance(ANSWER_SECONDS)
     assert "not answered" in wire.hang_up().error()
 
 
-def test_an_opponent_has_no_deadline():
-    wire = playing("ngp").hear(b"0|05|WAIT|")
+def test_a_timer_that_fires_early_does_not_shorten_the_deadline():
+    monotonic = Clock()
+    wire = Wire(lambda wall: NGPClient(wall, now=monotonic.seconds), lambda c: c.play("A", min))
+    wire.clock.advance(600)
+    assert not wire.outcomes
+    monotonic.advance(ANSWER_SECONDS)
+    wire.clock.advance(ANSWER_SECONDS)
+    assert "not answered" in wire.hang_up().error()
+
+
+@each_protocol
+def test_a_second_game_on_one_connection_is_an_error_that_spoils_nothing(world, protocol):
+    def play_again():
+        failures = []
+        ensureDeferred(wire.client.play("Ada", choose_move)).addBoth(failures.append)
+        assert failures[0].check(ClientError) and "one game" in failures[0].getErrorMessage()
+
+    wire, _ = first = seated(world, protocol, "Ada")
+    play_again()
+    pump(first, seated(world, protocol, "Ben"))
+    assert wire.outcomes[0].opponent == "Ben"
+    play_again()
+
+
+@pytest.mark.parametrize(
+    ("protocol", "said"), [("ngp", b"0|05|WAIT|"), ("hello", b"100\n"), ("ttt", b"WAIT|0|")]
+)
+def test_an_opponent_has_no_deadline(protocol, said):
+    wire = playing(protocol).hear(said)
     assert not wire.clock.getDelayedCalls() and not wire.outcomes
 
 

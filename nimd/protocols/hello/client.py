@@ -2,19 +2,20 @@
 
 from nimd import games
 from nimd.games import Nim
-from nimd.protocols.client import ClientError
+from nimd.protocols.client import ClientError, Unavailable
 from nimd.protocols.hello import codec
 from nimd.protocols.hello.codec import Board, Hello, Move, Quit, ServerMessage, Status
-from nimd.protocols.seat import Event, Happened, Seat
+from nimd.protocols.seat import Event, GameClient, Phase
 
 __all__ = ["HelloClient"]
 
 _Sent = Hello | Move | Quit
 
 
-class HelloClient(Seat[_Sent, ServerMessage]):
-    # Only the first mover is ever told to wait.
-    seat = 1
+class HelloClient(GameClient[_Sent, ServerMessage]):
+    """One game of Nim over HELLO, which says whose turn it is only by the order of its lines."""
+
+    label = "hello"
 
     def _encode(self, message: _Sent) -> bytes:
         return codec.encode(message)
@@ -31,23 +32,24 @@ class HelloClient(Seat[_Sent, ServerMessage]):
     def resign(self) -> None:
         self.send(Quit())
 
-    def _hear(self, message: ServerMessage) -> Event | None:
+    def _interpret(self, message: ServerMessage) -> Event | None:
         match message:
             case codec.Waiting() if not self.position:
-                self.seat = 0
-                return Event(Happened.WAITING)
+                return self._queued()
             case codec.Paired(opponent, heaps) if not self.position:
-                self.opponent = opponent
+                # Only the first mover is ever told to wait.
+                self._paired(0 if self.phase is Phase.WAITING else 1, opponent)
                 return self._started(Nim(heaps), self.seat == 0)
             case Board(Status.MOVED, heaps) if self.position:
                 passed = Nim(heaps) == self.position  # The game is about to end early.
-                event = self._moved(Nim(heaps), not self.my_turn)
+                event = self._moved(Nim(heaps), self.phase is Phase.THEIR_TURN)
                 return None if passed else event
             case Board(Status.OVER, heaps) if self.position:
                 why = "The game was given up." if any(heaps) else "The last stone is gone."
-                return self._ended(Nim(heaps), self.my_turn, why)
+                return self._ended(Nim(heaps), self.phase is Phase.MY_TURN, why)
             case Board(Status.ILLEGAL) if self.position:
                 return self._refused("that move is not allowed")
             case codec.Refused(code, why):
-                raise ClientError(f"the server refuses: {why} ({code})")
+                error = Unavailable if code == 503 else ClientError
+                raise error(f"the server refuses: {why} ({code})")
         raise self._out_of_place(message)

@@ -2,10 +2,10 @@
 
 from nimd import games
 from nimd.games import Nim
-from nimd.protocols.client import ClientError
+from nimd.protocols.client import ClientError, Unavailable
 from nimd.protocols.ngp import codec
 from nimd.protocols.ngp.codec import ClientMessage, Error, ServerMessage
-from nimd.protocols.seat import Event, Happened, Seat
+from nimd.protocols.seat import Event, GameClient, Phase
 
 __all__ = ["NGPClient"]
 
@@ -21,13 +21,16 @@ _MEANINGS: dict[int | None, str] = {
     Error.SERVER_FULL: "the server is full",
     Error.SHUTTING_DOWN: "the server is shutting down",
     Error.TIMEOUT: "the server tired of waiting for a name",
+    Error.KEY_NEEDED: "a valid key from the host is needed in place of that name",
 }
+_TEMPORARY = (Error.SERVER_FULL, Error.SHUTTING_DOWN, Error.TIMEOUT)
 
 
-class NGPClient(Seat[ClientMessage, ServerMessage]):
+class NGPClient(GameClient[ClientMessage, ServerMessage]):
+    """One game of Nim over NGP, on whatever board the server sends."""
+
+    label = "ngp"
     can_resign = False
-
-    _named = False
 
     def _encode(self, message: ClientMessage) -> bytes:
         return codec.encode(message)
@@ -41,22 +44,23 @@ class NGPClient(Seat[ClientMessage, ServerMessage]):
     def _move_message(self, move: games.Move) -> ClientMessage:
         return codec.Move(*move)
 
-    def _hear(self, message: ServerMessage) -> Event | None:
+    def _interpret(self, message: ServerMessage) -> Event | None:
+        paired = self.phase not in (Phase.JOINING, Phase.WAITING)
         match message:
-            case codec.Wait() if not self._named:
-                return Event(Happened.WAITING)
-            case codec.Name(number, opponent) if not self._named:
-                self._named, self.seat, self.opponent = True, number - 1, opponent
+            case codec.Wait() if not paired:
+                return self._queued()
+            case codec.Name(number, opponent) if not paired:
+                self._paired(number - 1, opponent)
                 return None
-            case codec.Play(turn, piles) if self._named:
+            case codec.Play(turn, piles) if paired:
                 heard = self._moved if self.position else self._started
                 return heard(Nim(piles), turn - 1 == self.seat)
-            case codec.Over(winner, piles, forfeit) if self._named:
+            case codec.Over(winner, piles, forfeit) if paired:
                 why = "The game was forfeited." if forfeit else "The last stone is gone."
                 return self._ended(Nim(piles), winner - 1 == self.seat, why)
             case codec.Fail(text):
                 why = f"{_MEANINGS.get(message.code, 'the server refuses')} ({text})"
                 if message.fatal:
-                    raise ClientError(why)
+                    raise (Unavailable if message.code in _TEMPORARY else ClientError)(why)
                 return self._refused(why)
         raise self._out_of_place(message)

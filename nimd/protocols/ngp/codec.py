@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from enum import IntEnum
 from typing import cast
 
+import attrs
 from attrs import frozen
 
 from nimd.core import names
@@ -83,9 +84,14 @@ class Over:
     forfeit: bool = False
 
 
+def _error_text(error: Error | str) -> str:
+    """Raises ValueError for a number that is no `Error`."""
+    return error if isinstance(error, str) else Error(error).text
+
+
 @frozen
 class Fail:
-    text: str
+    text: str = attrs.field(converter=_error_text)
 
     @property
     def code(self) -> int | None:

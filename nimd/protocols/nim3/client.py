@@ -1,12 +1,13 @@
 """A NIM/3.0 client."""
 
+from functools import cached_property
+
 from attrs import frozen
 from twisted.internet.defer import DeferredLock
 
-from nimd.protocols.client import ANSWER_SECONDS, Client, ClientError, Trace
+from nimd.protocols.client import Client, ClientError
 from nimd.protocols.nim3 import codec
 from nimd.protocols.nim3.codec import Request, Response, Status
-from nimd.runtime.timers import Clock, cancel
 
 __all__ = ["Nim3Client", "Reply"]
 
@@ -15,6 +16,8 @@ MAX_CONTINUATIONS = 100
 
 @frozen
 class Reply:
+    """The answer to one request."""
+
     status: int
     body: str
     #: What had been waiting for this user, and came first as 300 Continued.
@@ -22,9 +25,13 @@ class Reply:
 
 
 class Nim3Client(Client[Request, Response]):
-    def __init__(self, clock: Clock | None = None, trace: Trace | None = None) -> None:
-        super().__init__(clock, trace)
-        self._one_at_a_time = DeferredLock()
+    """A NIM/3.0 connection, on which the server speaks only in answer to a request."""
+
+    label = "nim3"
+
+    @cached_property
+    def _one_at_a_time(self) -> DeferredLock:
+        return DeferredLock()
 
     def _encode(self, message: Request) -> bytes:
         return codec.encode(message)
@@ -36,14 +43,14 @@ class Nim3Client(Client[Request, Response]):
         """Ask, and wait for the answer, which may be a refusal. Callers take turns."""
         async with self._one_at_a_time:
             self.send(Request(method.upper(), tuple(map(str, parameters))))
-            overdue = self._clock.callLater(ANSWER_SECONDS, self._give_up)
+            self._expect_answer()
             try:
                 return await self._reply()
             except BaseException:
                 self.close()  # The next caller would get this one's answer.
                 raise
             finally:
-                cancel(overdue)
+                self._answered()
 
     async def _reply(self) -> Reply:
         news: list[str] = []

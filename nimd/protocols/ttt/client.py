@@ -1,17 +1,23 @@
 """A TTT client."""
 
+from contextlib import suppress
+
 from nimd import games
 from nimd.games import Position, TicTacToe
 from nimd.games.rules import DRAWN
 from nimd.protocols.client import ClientError
-from nimd.protocols.seat import Event, Happened, Seat
+from nimd.protocols.seat import DrawOffer, Event, GameClient
 from nimd.protocols.ttt import codec
 from nimd.protocols.ttt.codec import ENDINGS, PROTOCOL_ERROR, ROLES, Draw, Message, Unreadable
 
 __all__ = ["TTTClient"]
 
 
-class TTTClient(Seat[Message, Message | Unreadable]):
+class TTTClient(GameClient[Message, Message | Unreadable]):
+    """One game of tic-tac-toe over TTT, the only protocol with offers of a draw."""
+
+    label = "ttt"
+
     def _encode(self, message: Message) -> bytes:
         return codec.encode(message)
 
@@ -28,28 +34,27 @@ class TTTClient(Seat[Message, Message | Unreadable]):
         self.send(codec.Resign())
 
     def offer_draw(self) -> None:
-        self.offer_made = True
+        self.draw_offer = DrawOffer.MINE
         self.send(Draw("S"))
 
     def answer_draw(self, accept: bool) -> None:
-        self.offer_received = False
+        self.draw_offer = DrawOffer.NONE
         self.send(Draw("A" if accept else "R"))
 
-    def _hear(self, message: Message | Unreadable) -> Event | None:
+    def _interpret(self, message: Message | Unreadable) -> Event | None:
         match message:
             case codec.Wait() if not self.position:
-                return Event(Happened.WAITING)
+                return self._queued()
             case codec.Begin(role, opponent) if not self.position:
-                self.seat, self.opponent = ROLES.index(role), opponent
+                self._paired(ROLES.index(role), opponent)
                 return self._started(TicTacToe(), self.seat == 0)
             case codec.Moved(role, _, _, grid) if self.position:
-                return self._moved(TicTacToe(grid), role != ROLES[self.seat])
+                with suppress(ValueError):  # No game could have led to that grid.
+                    return self._moved(TicTacToe(grid), role != ROLES[self.seat])
             case Draw("S") if self.position:
-                self.offer_received = True
-                return Event(Happened.DRAW_OFFERED)
+                return self._draw_offered()
             case Draw("R") if self.position:
-                self.offer_made = False
-                return Event(Happened.DRAW_DECLINED)
+                return self._draw_declined()
             case codec.Over(outcome, why) if self.position:
                 won = None if outcome == "D" else outcome == "W"
                 return self._ended(self._last_position(self.position, why), won, why)
@@ -65,7 +70,7 @@ class TTTClient(Seat[Message, Message | Unreadable]):
         """The move that ends a game is not sent, but it is ours or can often be worked out."""
         if why not in (ENDINGS[games.Reason.LINE], ENDINGS[games.Reason.FULL_GRID]):
             return position
-        moves = [self.sent] if self.sent else position.best_moves()
+        moves = [self.pending_move] if self.pending_move else position.best_moves()
         drawn = why == ENDINGS[games.Reason.FULL_GRID]
         ends = [
             after

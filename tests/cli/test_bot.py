@@ -1,0 +1,67 @@
+"""`nimd bot`, against a daemon in this process."""
+
+import re
+
+import pytest
+
+from nimd.cli import bot
+from tests.cli.terminals import saying
+from tests.daemons import free_port, in_thread
+
+HOST = "127.0.0.1"
+
+
+@pytest.fixture(autouse=True)
+def short_pauses(monkeypatch):
+    monkeypatch.setattr(bot, "FIRST_PAUSE_SECONDS", 0.01)
+
+
+@in_thread
+def test_bots_keep_a_tally_even_when_interrupted(serve, command):
+    daemon = serve()
+    endless = command("bot", HOST, daemon.port(), "--name=Ada", "--games=0", "--level=EASY")
+    assert command("bot", f"{HOST}:{daemon.port()}", "--name=Ben", "--games=3").status() == 0
+    daemon.logged(r"(?s)(is Ada.*){4}")
+    status, said, _ = endless.interrupt().finish()
+    assert status == 0
+    assert re.search(r"Ben played 3 games: \d won, \d lost.\nAda played 3 games", said)
+
+
+@in_thread
+def test_a_looping_bot_outlasts_a_stop_and_a_start(serve, command):
+    port = free_port()
+    daemon = serve("--port", port)
+    ada = command("bot", HOST, port, "--name=Ada", "--games=2")
+    daemon.logged("is Ada")
+    daemon.call(daemon.service.stopService)
+    serve("--port", port)
+    assert command("bot", HOST, port, "--name=Ben", "--games=2").status() == 0
+    status, said, _ = ada.finish()
+    assert status == 0 and said.count("Reconnecting") == 1 and "Ada played 2 games" in said
+
+
+@pytest.mark.parametrize(
+    ("games", "said", "error"),
+    [
+        (0, b"0|05|WAIT|0|24|FAIL|22 Already Playing|", "name is in use"),
+        (0, b"0|20|FAIL|40 Server Full|", "is full"),
+        (1, b"0|05|WAIT|", "hung up"),
+    ],
+    ids=["refused", "never let in", "one game"],
+)
+@in_thread
+def test_a_bot_does_not_always_reconnect(command, games, said, error):
+    with saying(said) as port:
+        status, output, errors = command("bot", HOST, port, "--games", games).finish()
+    assert (status, output) == (1, "") and error in errors
+
+
+@in_thread
+def test_a_bot_gives_up_on_a_server_that_stays_away(serve, command, monkeypatch):
+    monkeypatch.setattr(bot, "RECONNECT_SECONDS", 0.02)
+    daemon = serve()
+    ada = command("bot", HOST, daemon.port(), "--name=Ada", "--games=0")
+    daemon.logged("is Ada")
+    daemon.call(daemon.service.stopService)
+    status, _, errors = ada.finish()
+    assert status == 1 and re.fullmatch("nimd: cannot reach .*; gave up after .*\n", errors)

@@ -1,0 +1,129 @@
+"""What `play`, `shell` and `bot` do alike: bad servers, wrong ports and keys."""
+
+import re
+import socket
+
+import pytest
+import pytest_twisted
+from twisted.internet.defer import CancelledError, ensureDeferred
+
+from nimd.cli import connecting
+from nimd.protocols import detect
+from nimd.protocols.ngp.client import NGPClient
+from tests.cli.terminals import saying
+from tests.daemons import Peer, free_port, in_thread
+
+HOST = "127.0.0.1"
+KEY = "key-0123456789abcdefghij"
+#: Each command's protocol and arguments.
+TALKERS = [
+    ("ngp", "play", "Ada"),
+    ("hello", "play", "Ada", "--protocol=hello"),
+    ("ttt", "play", "Ada", "--protocol=ttt"),
+    ("nim3", "shell"),
+    ("ngp", "bot"),
+]
+ADVICE = {
+    "ngp": "nimd play {} --protocol ngp",
+    "hello": "nimd play {} --protocol hello",
+    "ttt": "nimd play {} --protocol ttt",
+    "nim3": "nimd shell {}",
+    "web": "http://{}/",
+}
+each_talker = pytest.mark.parametrize("talker", TALKERS, ids=lambda talker: " ".join(talker[:2]))
+
+
+def talk(command, talker, port):
+    return command(talker[1], HOST, port, *talker[2:]).finish()
+
+
+@each_talker
+@in_thread
+def test_a_bad_server_is_one_line_and_status_1(command, talker):
+    endings = [talk(command, talker, free_port())]
+    for said in (b"", b"\x1b[2J[bold]\n\n", b"SSH-2.0-OpenSSH_9.2\r\n"):
+        with saying(said) as port:
+            endings.append(talk(command, talker, port))
+    for (status, _, errors), cause in zip(
+        endings, ("cannot reach", "hung up", "nonsense", "an SSH port"), strict=True
+    ):
+        assert status == 1 and re.fullmatch(f"nimd: [^\x1b\n]*{cause}[^\x1b\n]*\n", errors)
+
+
+@pytest_twisted.ensureDeferred
+async def test_a_cancelled_attempt_is_not_taken_for_a_server_that_is_away():
+    attempt = ensureDeferred(NGPClient.connect(HOST, free_port()))
+    attempt.cancel()
+    with pytest.raises(CancelledError):
+        await attempt
+
+
+@in_thread
+def test_every_wrong_port_is_named_with_what_to_use(serve, command, monkeypatch):
+    monkeypatch.setattr(connecting, "SILENCE_SECONDS", 0.01)
+    daemon = serve(*(word for label in list(ADVICE)[1:] for word in (f"--{label}-port", 0)))
+    for talker in TALKERS:
+        for label in ADVICE.keys() - {talker[0]}:
+            status, said, errors = talk(command, talker, daemon.port(label))
+            assert (status, said, errors.count("\n")) == (1, "", 1), (talker, label)
+            assert ADVICE[label].format(f"{HOST}:{daemon.port(label)}") in errors
+
+
+@in_thread
+def test_a_server_that_is_only_slow_is_waited_for(command, monkeypatch):
+    monkeypatch.setattr(connecting, "SILENCE_SECONDS", 0.01)
+    monkeypatch.setattr(detect, "PROBE_SECONDS", 0.01)
+    monkeypatch.setenv("NIMD_KEY", KEY)
+    with socket.create_server((HOST, 0)) as listener:
+        bot = command("bot", HOST, listener.getsockname()[1])
+        with listener.accept()[0] as player, listener.accept()[0] as probe:
+            with pytest.raises(ConnectionError):  # The probe gives up, and has told no key.
+                Peer(probe).expect(KEY.encode())
+            player.sendall(b"0|05|WAIT|0|11|NAME|1|Ben|0|17|OVER|1|1|Forfeit|")
+            status, said, _ = bot.finish()
+    assert status == 0 and re.match("No answer from .* yet.*\nGame 1: beat Ben", said)
+
+
+@pytest.mark.parametrize(
+    ("talker", "answers", "shown"),
+    [
+        (
+            ["play", "--trace"],
+            [b"0|05|WAIT|0|11|NAME|1|Ben|0|09|PLAY|1|1|", b"0|10|OVER|1|0||"],
+            r"> 0\|30\|OPEN\|\[a key\]\|.*Your side takes 1",
+        ),
+        (["bot"], [b"0|05|WAIT|0|11|NAME|1|Ben|0|10|OVER|1|0||"], "The bot played 1 game"),
+        (["bot"], [b"0|19|FAIL|43 Key Needed|"], "nimd: a valid key from the host is needed"),
+        (["bot"], [b"0|33|FAIL|99 %b|" % KEY.encode()], r"nimd: .*\(99 \[a key\]"),
+        (
+            ["shell"],
+            [b"NIM/3.0 200 OK\n\n", b"NIM/3.0 401 No\nContent-Length: 24\n\n" + KEY.encode()],
+            r"nimd: the server refuses: \[a key\]",
+        ),
+    ],
+    ids=["play", "bot", "needed", "echoed", "shell"],
+)
+@in_thread
+def test_a_key_is_taken_from_the_environment_and_never_shown(
+    command, monkeypatch, talker, answers, shown
+):
+    monkeypatch.setenv("NIMD_KEY", f" {KEY.upper()}\r\n")
+    with saying(*answers) as port:
+        _, said, errors = command(*talker, HOST, port, script=b"1 1\n").finish()
+    assert re.search(shown, said + errors, re.DOTALL) and KEY[4:] not in (said + errors).lower()
+
+
+@in_thread
+def test_a_name_that_is_given_keeps_the_key_at_home(command, monkeypatch):
+    monkeypatch.setenv("NIMD_KEY", KEY)
+    with saying(b"") as port:
+        assert "OPEN|Ada|" in command("play", HOST, port, "Ada", "--trace").finish()[1]
+
+
+@pytest.mark.parametrize("talker", ["play", "shell", "bot"])
+def test_a_key_in_the_wrong_place_is_not_repeated(run, monkeypatch, talker):
+    status, _, errors = run(talker, HOST, KEY, "Ada")
+    assert status == 2 and KEY[4:] not in errors
+    monkeypatch.setenv("NIMD_KEY", KEY[4:])
+    status, _, errors = run(talker, HOST)
+    assert status == 2 and "NIMD_KEY does not hold a key" in errors and KEY[4:] not in errors
