@@ -28,7 +28,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 # As root. The first run fetches a small Debian into ~/.cache/nimd.
 deploy-test: .venv/.dev
