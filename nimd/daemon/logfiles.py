@@ -15,81 +15,98 @@ from nimd.runtime.log import level_of
 STDOUT, STDERR = 1, 2
 
 
-class StandardOutput:
+class Destination:
+    """Where lines are written. If it is a file that gets moved, its path is opened again."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()  # Lines may be written from a thread.
+        self._moved = False
+
+    def write(self, text: str) -> None:
+        with self._lock:
+            self._moved |= self._follow()
+        self._write(text)
+
+    def flush(self) -> None:
+        """Nothing is buffered."""
+
+    def reopen(self) -> bool:
+        """Follow a move without waiting for a line. Return whether it moved since the last call."""
+        with self._lock:
+            moved, self._moved = self._follow() or self._moved, False
+        return moved
+
+    def rotate(self) -> None:
+        """Start a new file, unless whoever asks has already moved the old one."""
+        if not self.reopen():
+            self._start_new_file()
+
+    def _start_new_file(self) -> None:
+        """Only a file that the daemon opened is the daemon's to move."""
+
+    def _follow(self) -> bool:
+        """Open the path again if it names another file or none, and return whether it did."""
+        raise NotImplementedError
+
+    def _write(self, text: str) -> None:
+        raise NotImplementedError
+
+
+class StandardOutput(Destination):
     """A terminal, a pipe, the journal, or a file that the shell has opened."""
 
     def __init__(self) -> None:
+        super().__init__()
         # Started with it closed, the descriptor may be anything's by now.
         self._encoding = sys.__stdout__.encoding if sys.__stdout__ else None
         path = os.path.realpath(f"/proc/self/fd/{STDOUT}")
         self._path = path if self._encoding and os.path.isfile(path) else None
 
-    def write(self, text: str) -> None:
-        self.reopen()
+    def _write(self, text: str) -> None:
         data = text.encode(self._encoding, "backslashreplace") if self._encoding else b""
         with suppress(OSError):  # There is nowhere to report that the log cannot be written.
             while data:
                 data = data[os.write(STDOUT, data) :]
 
-    def flush(self) -> None:
-        """Nothing is buffered."""
-
-    def reopen(self) -> None:
-        """Open the path again if it names another file now, or none."""
+    def _follow(self) -> bool:
         if self._path is None or not _has_moved(self._path, opened := _identity(STDOUT)):
-            return
+            return False
         with suppress(OSError), open(self._path, "ab") as file:
             for descriptor in (STDOUT, STDERR):
                 if _identity(descriptor) == opened:
                     os.dup2(file.fileno(), descriptor)
+        return True
 
-    rotate = reopen
 
-
-class RotatingFile:
+class RotatingFile(Destination):
     """twistd's `--logfile`, which Twisted rotates at every megabyte and on request."""
 
     def __init__(self, path: str) -> None:
+        super().__init__()
         self._file = LogFile.fromFullPath(path)
         self._opened = _identity(self._file.path)
-        self._moved_since_request = False
-        self._lock = threading.RLock()  # Lines may be written from a thread.
 
-    def write(self, text: str) -> None:
+    def _start_new_file(self) -> None:
         with self._lock:
-            self.reopen()
-            if self._file.shouldRotate():
-                self._rotate()
-            self._file.write(text.encode(errors="backslashreplace"))
-
-    def flush(self) -> None:
-        """Nothing is buffered."""
-
-    def reopen(self) -> None:
-        """Open the path again if it names another file now, or none."""
-        with self._lock, suppress(OSError):
-            if _has_moved(self._file.path, self._opened):
-                self._moved_since_request = True
-                # Twisted closes the old file first, so make sure that there will be a new one.
-                open(self._file.path, "a+b").close()
-                self._file.reopen()
+            if _identity(self._file.path) == self._opened:
+                self._file.rotate()
                 self._opened = _identity(self._file.path)
 
-    def rotate(self) -> None:
-        """Start a new file, unless whoever asks has already moved the old one."""
+    def _write(self, text: str) -> None:
         with self._lock:
-            self.reopen()
-            if not self._moved_since_request:
-                self._rotate()
-            self._moved_since_request = False
+            if self._file.shouldRotate():
+                self._start_new_file()
+            self._file.write(text.encode(errors="backslashreplace"))
 
-    def _rotate(self) -> None:
-        if _identity(self._file.path) == self._opened:
-            self._file.rotate()
+    def _follow(self) -> bool:
+        if not _has_moved(self._file.path, self._opened):
+            return False
+        with suppress(OSError):
+            # Twisted closes the old file first, so make sure that there will be a new one.
+            open(self._file.path, "a+b").close()
+            self._file.reopen()
             self._opened = _identity(self._file.path)
-
-
-Destination = StandardOutput | RotatingFile
+        return True
 
 
 def observer(destination: Destination, level: Any) -> FileLogObserver:

@@ -12,7 +12,8 @@ class Signals:
     """Turns signals into calls on the reactor's thread.
 
     SIGTERM and SIGINT stop the reactor, and call `hurry` if it is already stopping. SIGUSR1 rotates
-    the log. SIGHUP stops a daemon that belongs to a terminal, and has any other reopen its log.
+    the log. SIGHUP has two customary meanings, "your terminal has closed" and "reopen your log",
+    and is taken for whichever fits.
     """
 
     def __init__(self, reactor: Any, log: Destination | None) -> None:
@@ -22,7 +23,9 @@ class Signals:
 
     def install(self, hurry: Callable[[], None]) -> None:
         self._hurry = hurry
-        self._handle(signal.SIGHUP, self._stop if self._attached() else self._reopen_log)
+        self._under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+        self._had_terminal = _has_terminal()
+        self._handle(signal.SIGHUP, self._hang_up)
         self._handle(signal.SIGUSR1, self._rotate_log)
         # While starting, Ctrl-C ends the process as SIGTERM does. As an exception it would be
         # raised inside a migration's SQL, and be reported as a fault of the file.
@@ -34,11 +37,12 @@ class Signals:
     def _handle(self, number: int, handler: Callable[[], None]) -> None:
         signal.signal(number, lambda *_: self._reactor.callFromThread(handler))
 
-    def _attached(self) -> bool:
-        """Whether a hang-up means that whoever ran the daemon has gone, and wants it gone too."""
-        if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
-            return False  # That is all that nohup does.
-        return isinstance(self._log, StandardOutput) or _has_terminal()
+    def _hang_up(self) -> None:
+        log_moved = self._log is not None and self._log.reopen()
+        terminal_closed = self._had_terminal and not _has_terminal()
+        in_foreground = isinstance(self._log, StandardOutput)
+        if (terminal_closed or (in_foreground and not log_moved)) and not self._under_nohup:
+            self._stop()
 
     def _stop(self) -> None:
         # A terminal that closes sends SIGHUP twice, through the shell and through the kernel.
@@ -50,10 +54,6 @@ class Signals:
         if self._stopping:
             self._hurry()
         self._stop()
-
-    def _reopen_log(self) -> None:
-        if self._log:
-            self._log.reopen()
 
     def _rotate_log(self) -> None:
         if self._log:

@@ -79,6 +79,7 @@ def test_a_terminal_that_closes_stops_it_and_cuts_no_game_off(start, tmp_path):
         start_new_session=True,
         preexec_fn=lambda: os.close(os.open(name, os.O_RDWR)),
     )
+    daemon.process.send_signal(signal.SIGHUP)  # The terminal is there, so this is about the log.
     players, waiting = daemon.pair(), waiting_player(daemon)
     os.close(theirs)
     os.close(ours)
@@ -90,16 +91,18 @@ def test_a_terminal_that_closes_stops_it_and_cuts_no_game_off(start, tmp_path):
     assert stored(tmp_path, "reason") == ["last-stone"]
 
 
-def test_under_nohup_a_hang_up_only_opens_the_log_again(start):
-    daemon = start(command=("nohup", *SERVE), stdin=subprocess.DEVNULL)
-    port, players = daemon.port(), daemon.pair()
-    daemon.logged("game 1")
+@pytest.mark.parametrize("nohup", [(), ("nohup",)])
+def test_a_hang_up_stops_it_unless_under_nohup_or_its_log_was_moved(start, nohup):
+    daemon = start(command=(*nohup, *SERVE), stdin=subprocess.DEVNULL)
+    port = daemon.port()
     daemon.log_path.rename(daemon.log_path.with_suffix(".1"))
     daemon.process.send_signal(signal.SIGHUP)
     until(daemon.log_path.exists)
+    players = pair(lambda: Peer.to(port))
+    daemon.process.send_signal(signal.SIGHUP)
     finish(players)
-    finish(pair(lambda: Peer.to(port), "Cy", "Di"))
-    assert daemon.logged("Cy beats Di") and "stopping" not in daemon.log()
+    assert daemon.logged("Ada beats Ben")
+    assert ("stopping" in daemon.log()) == (not nohup)
 
 
 def test_in_the_background_either_signal_opens_a_moved_log_again(tmp_path):
