@@ -12,6 +12,8 @@ from nimd.core import names
 
 PREFIX = "key-"
 LENGTH = 20
+#: What is said in a key's place.
+HIDDEN = "[a key]"
 
 # A key as a person might mistype it. The prefix or the rest may be well off, but not both, or
 # "Ken Christopher Anderson" would be one.
@@ -57,6 +59,10 @@ class Claims:
         stretches = (run[start : start + LENGTH] for start in range(len(run) - LENGTH + 1))
         return any(hash_key(PREFIX + stretch) in self._by_hash for stretch in stretches)
 
+    def shown(self, text: str) -> str:
+        """What a log or an error may say of a text that was given as a name."""
+        return HIDDEN if self.betrays_key(text) else text
+
 
 def new_key() -> str:
     alphabet = string.ascii_lowercase + string.digits
@@ -80,4 +86,4 @@ def redact(text: str) -> str:
 
 def _hidden(found: re.Match[str]) -> str:
     secret = _NOT_OF_A_KEY.sub("", found[1] or found[2] or found[3])
-    return "[a key]" if len(secret) >= _FEWEST else found[0]
+    return HIDDEN if len(secret) >= _FEWEST else found[0]

@@ -2,16 +2,30 @@
 
 import itertools
 
-from nimd.core import names
+from nimd.core import keys, names
 from nimd.core.bots import BOTS
 from nimd.core.keys import Claims
 from nimd.core.player import Player
-from nimd.core.refusals import KeyNeeded, NameBarred, NameTaken, Refusal
+from nimd.core.refusals import KeyNeeded, NameBarred, NameNotAllowed, NameTaken, Refusal
 from nimd.core.result import Unrated
 from nimd.runtime.timers import Clock
 
 #: Names that nobody can take or claim.
 RESERVED = frozenset([*BOTS, names.FORGOTTEN])
+
+
+def listable(text: str) -> str:
+    """The name that `text` spells, for a list of the host's. Raises a `Refusal`."""
+    if keys.looks_like_key(text):
+        raise NameNotAllowed("A name cannot look like a key.")
+    return names.accept(text)
+
+
+def claimable(text: str) -> str:
+    name = listable(text)
+    if names.fold(name) in RESERVED:
+        raise NameTaken(f"The name {name} is the server's own.")
+    return name
 
 
 class NameRegistry:
@@ -66,6 +80,9 @@ class NameRegistry:
             raise KeyNeeded(f"The name {name} is claimed. Give its key in place of the name.")
         return name, None
 
+    def is_claimed(self, name: str) -> bool:
+        return bool(self.claims and self.claims.on(name))
+
     def bar(self, name: str, seconds: float) -> None:
         now = self._clock.seconds()
         self.bars = {folded: until for folded, until in self.bars.items() if until > now}
@@ -76,8 +93,10 @@ class NameRegistry:
         return [player for player in self.holders.values() if not self._is_entitled(player)]
 
     def _is_entitled(self, player: Player) -> bool:
-        claim = self.claims and self.claims.on(player.name)
-        return claim.key_hash == player.key_hash if claim else not self.require_keys
+        claims = self.claims
+        if claims and (claim := claims.on(player.name)):
+            return claim.key_hash == player.key_hash
+        return not (self.require_keys or (claims and claims.betrays_key(player.name)))
 
     def _is_barred(self, name: str) -> bool:
         return bool(self.bars) and self.bars.get(names.fold(name), 0) > self._clock.seconds()

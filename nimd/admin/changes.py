@@ -1,0 +1,68 @@
+"""The host's changes to the results file. A daemon makes them, or with none, the command itself."""
+
+import sqlite3
+from collections.abc import Sequence
+
+from nimd.admin.commands import Declined
+from nimd.core import keys, names, registry
+from nimd.core.keys import Claim
+from nimd.core.refusals import Refusal
+from nimd.records import claims, forgetting, lookup, sql
+
+
+def stored_claims(db: sqlite3.Connection) -> list[Claim]:
+    return [Claim(claim.name, claim.key_hash) for claim in claims.load(db)]
+
+
+def claim(db: sqlite3.Connection, wanted: Sequence[Claim], replace: bool) -> list[Claim]:
+    """Store claims, all or none, and return every claim that stood before.
+
+    A name that is claimed already keeps its spelling, and with that its games.
+    """
+    with sql.transaction(db):
+        earlier = stored_claims(db)
+        spellings = {names.fold(name): name for name, _ in earlier}
+        rows = []
+        for text, key_hash in wanted:
+            try:
+                name = registry.claimable(text)
+            except Refusal as refusal:
+                raise Declined(f"nothing was claimed. {refusal}") from None
+            folded = names.fold(name)
+            rows.append((spellings.get(folded, name), folded, key_hash))
+        claims.add(db, rows, replace=replace)
+    return earlier
+
+
+def release(db: sqlite3.Connection, wanted: Sequence[str]) -> list[str]:
+    """Give up claims, all or none, and return their names as they were claimed."""
+    released = []
+    with sql.transaction(db):
+        for folded, name in {names.fold(name): name for name in wanted}.items():
+            if not (given_up := claims.release(db, folded)):
+                raise Declined(f"{_shown(db, name)} is not claimed, so nothing was released")
+            released.append(given_up.name)
+    return released
+
+
+def forget(db: sqlite3.Connection, text: str, *, was_here: bool = False) -> str:
+    """Take a name out of the records, and say what was done."""
+    name = lookup.stored_name(db, text)
+    shown = _shown(db, name)
+    forgotten = forgetting.forget(db, name)
+    if not (forgotten.games or forgotten.was_claimed or was_here):
+        claimed = [other for other, _ in stored_claims(db) if names.fold(other) == names.fold(name)]
+        similar = dict.fromkeys(claimed + lookup.similar_names(db, name))
+        raise Declined(f"nothing is stored under the name {shown}{did_you_mean([*similar])}")
+    games = f"{forgotten.games:,} game{'' if forgotten.games == 1 else 's'}"
+    claim = ", and its key is void" if forgotten.was_claimed else ""
+    return f"Forgot {shown}: the name is out of {games}{claim}. {forgotten.caveat or ''}".strip()
+
+
+def did_you_mean(similar: Sequence[str]) -> str:
+    quoted = " or ".join(f'"{keys.redact(name)}"' for name in similar[: lookup.MAX_SUGGESTIONS])
+    return f"; did you mean {quoted}?" if similar else ""
+
+
+def _shown(db: sqlite3.Connection, text: str) -> str:
+    return keys.Claims(stored_claims(db)).shown(text)

@@ -1,0 +1,151 @@
+"""AMP on the host's socket. It only translates to `Host`, as the game protocols do to the lobby."""
+
+from typing import Any
+
+from twisted.application.service import Service
+from twisted.internet.defer import Deferred, maybeDeferred
+from twisted.internet.interfaces import IDelayedCall
+from twisted.internet.protocol import Factory
+from twisted.protocols import amp
+from twisted.python.failure import Failure
+
+from nimd.admin import commands, sockets
+from nimd.admin.host import Host
+from nimd.core.keys import Claim
+from nimd.core.recorder import RecordsUnavailable
+from nimd.records.store import LONG_WRITE_SECONDS, WRITE_SECONDS
+from nimd.runtime.log import Log
+from nimd.runtime.timers import Clock, cancel
+
+MAX_CONNECTIONS = 32
+#: A connection is for one command. These hold the longest roster and the slowest write.
+MAX_BYTES = 16 * 1024 * 1024
+CONNECTION_SECONDS = LONG_WRITE_SECONDS + 5 * WRITE_SECONDS
+
+Response = dict[str, Any]
+
+
+class HostProtocol(amp.AMP):
+    """One command's connection."""
+
+    transport: Any
+    factory: "HostFactory"
+    _deadline: IDelayedCall | None = None
+    _received = 0
+
+    def __init__(self, host: Host, clock: Clock) -> None:
+        super().__init__()
+        self._host = host
+        self._clock = clock
+
+    @commands.Who.responder
+    def who(self) -> Response:
+        players, unnamed = self._host.who()
+        return {"players": players, "unnamed": unnamed}
+
+    @commands.Kick.responder
+    def kick(self, name: str, minutes: float | None) -> Response:
+        return {"report": self._host.kick(name, minutes)}
+
+    @commands.ClaimNames.responder
+    async def claim(self, claims: list[Claim], replace: bool) -> Response:
+        return {"earlier": await self._host.claim(claims, replace)}
+
+    @commands.Release.responder
+    async def release(self, names: list[str]) -> Response:
+        return {"released": await self._host.release(names)}
+
+    @commands.Forget.responder
+    async def forget(self, name: str) -> Response:
+        return {"report": await self._host.forget(name)}
+
+    def dispatchCommand(self, box: amp.Box) -> Deferred[Any]:
+        answer: Deferred[Any] = super().dispatchCommand(box)
+        return answer.addErrback(self._declined, box[amp.COMMAND])
+
+    def _declined(self, failure: Failure, command: bytes) -> Failure:
+        if failure.check(RecordsUnavailable):
+            failure = Failure(amp.RemoteAmpError(b"DECLINED", str(failure.value)))
+        if getattr(failure.value, "errorCode", None) == b"DECLINED":
+            self._host.log(f"{command.decode()} declined: {failure.value.description}")
+        return failure
+
+    def connectionMade(self) -> None:
+        self.factory.connections.add(self)
+        self._deadline = self._clock.callLater(CONNECTION_SECONDS, self._cut_off, "it is too slow")
+
+    def dataReceived(self, data: bytes) -> None:
+        self._received += len(data)
+        if self._received > MAX_BYTES:
+            self._cut_off("it has sent too much")
+            return
+        try:
+            super().dataReceived(data)
+        except Exception:
+            # Arguments are read here. A bug in a responder goes to its Deferred, and is logged.
+            self._cut_off("it has sent something that is not a command")
+
+    def connectionLost(self, reason: Failure) -> None:  # type: ignore[override]
+        cancel(self._deadline)
+        self.factory.connections.discard(self)
+        super().connectionLost(reason)
+
+    def _cut_off(self, why: str) -> None:
+        self._host.log(f"closed a connection: {why}")
+        self.transport.abortConnection()
+
+
+class HostFactory(Factory):
+    """Makes a `HostProtocol` for each command, up to a limit."""
+
+    def __init__(self, host: Host, clock: Clock) -> None:
+        self._host = host
+        self._clock = clock
+        self.connections: set[HostProtocol] = set()
+
+    def buildProtocol(self, addr: object) -> HostProtocol | None:
+        if len(self.connections) >= MAX_CONNECTIONS:
+            self._host.log("closed a connection: too many are open")
+            return None
+        protocol = HostProtocol(self._host, self._clock)
+        protocol.factory = self
+        return protocol
+
+
+class HostService(Service):
+    """Keeps the claims in force and the host's socket open. A daemon can run without the socket."""
+
+    def __init__(self, reactor: Any, log: Log, host: Host, database: str, path: str | None) -> None:
+        self._reactor = reactor
+        self._log = log
+        self._host = host
+        self._database = database
+        self._path = path
+        self._port: sockets.PrivatePort | None = None
+
+    def startService(self) -> None:
+        super().startService()  # type: ignore[no-untyped-call]
+        self._host.claims.start(self._database)
+        if self._path == sockets.OFF:
+            return
+        if path := self._path or sockets.path_beside(self._database):
+            self._listen(path)
+        else:
+            self._log.info("no admin socket: there is no results file; give --admin PATH for one")
+
+    def stopService(self) -> Deferred[Any] | None:
+        super().stopService()  # type: ignore[no-untyped-call]
+        self._host.claims.stop()
+        port, self._port = self._port, None
+        return maybeDeferred(port.stopListening) if port else None
+
+    def _listen(self, path: str) -> None:
+        port = sockets.PrivatePort(path, HostFactory(self._host, self._reactor), self._reactor)
+        try:
+            port.startListening()
+        except OSError as error:
+            why = error.strerror or "the path is too long"
+            self._log.warn(f"no admin socket at {path}: {why}; give --admin PATH for another")
+        else:
+            self._port = port
+            self._log.info(f"the admin socket is {path}")

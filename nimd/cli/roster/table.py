@@ -1,0 +1,205 @@
+"""Finding the table in a roster: its separator, its header, and the columns that hold names."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+from nimd.cli.roster import headings
+from nimd.cli.roster.headings import Kind, could_be_name, kind_of, plain
+from nimd.core import names
+
+#: The header is looked for in this many rows that are not empty.
+MAX_HEADER_ROW = 20
+MAX_COLUMNS_SHOWN = 8
+
+_TITLE = re.compile(r"(?i)\b(roster|class ?list|(spring|summer|fall|autumn|winter) 20\d\d)\b|:$")
+#: A comment, or Excel's note of the separator.
+_NOT_A_ROW = re.compile(r'"?(# .*[^\W\d]|sep=.?"?$)')
+#: What keeps a cell as text in a spreadsheet: an apostrophe before a formula, or ="...".
+_AS_TEXT = re.compile(r"""'(?=[=+\-@\uff1d\uff0b\uff0d\uff20])(.*)|="(.*)\"""")
+
+
+class BadRoster(ValueError):
+    """The text says what is wrong, and starts with the line's number if one is at fault."""
+
+
+class Row(NamedTuple):
+    """A row that is not empty, without any empty cells at its end."""
+
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+class Table(NamedTuple):
+    """Rows, and which of their columns make a name."""
+
+    header: Row | None
+    rows: list[Row]
+    columns: list[int]
+
+
+def find_table(text: str, wanted: Sequence[str]) -> Table:
+    """`wanted` are the headings or numbers of the columns, if the user has given them."""
+    lines = [line + "\n" for line in text.split("\n")]
+    separator, header = _layout(lines, wanted)
+    rows = [*_rows(lines, separator, strict=True)]
+    if header:
+        rows = [row for row in rows if row.line > header.line]
+    if separator == "," and not wanted and _is_typed_list(header, rows, lines):
+        rows = [Row(row.line, [", ".join(row.cells)]) for row in rows]
+    if not header:
+        header, rows = _unknown_header(rows)
+    if header:
+        _check_widths(header, rows)
+    if wanted:
+        return Table(header, rows, [_column(each, header) for each in wanted])
+    ways = headings.by_heading(header.cells) if header else []
+    ways = ways or _by_cells(rows)
+    if rows and len(ways) != 1:
+        row = header or max(rows, key=lambda row: len(row.cells))
+        raise BadRoster(
+            f"line {row.line}: cannot tell which column has the names;"
+            f" give --column with one of {_choices(row)}"
+        )
+    return Table(header, rows, ways[0] if ways else [0])
+
+
+def _rows(lines: Sequence[str], separator: str, *, strict: bool = False) -> Iterator[Row]:
+    # As an empty line, one that is no row keeps its number.
+    source = ("\n" if _NOT_A_ROW.match(line) else line for line in lines)
+    reader, number = csv.reader(source, delimiter=separator, skipinitialspace=True), 1
+    try:
+        for raw in reader:
+            if strict and reader.line_num == len(lines) and number < len(lines):
+                raise csv.Error  # It has swallowed the empty line that ends every text.
+            cells = [*map(_tidy, raw)]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield Row(number, cells)
+            number = reader.line_num + 1
+    except csv.Error:
+        if strict:
+            raise BadRoster(f"line {number}: a quote is opened and never closed") from None
+
+
+def _tidy(cell: str) -> str:
+    cell = re.sub("[ \xa0\u2007\u202f]+", " ", names.canonical(cell))
+    found = _AS_TEXT.fullmatch(cell)
+    return (found[1] or found[2]) if found else cell
+
+
+def _layout(lines: Sequence[str], wanted: Sequence[str]) -> tuple[str, Row | None]:
+    """The separator, and the header if it has a heading that is known or was asked for."""
+    tops = {each: [*islice(_rows(lines, each), MAX_HEADER_ROW)] for each in "\t;,|"}
+
+    def splits(separator: str) -> int:
+        return sum(len(row.cells) > 1 for row in tops[separator])
+
+    def trails(separator: str) -> bool:
+        return any(line.rstrip(" \n").endswith(separator) for line in lines[:MAX_HEADER_ROW])
+
+    # With a tie the first wins, which is the one less likely to be part of a name.
+    candidates = [
+        ((weight, len(row.cells), splits(separator)), separator, row)
+        for separator, rows in tops.items()
+        for row in rows
+        if (weight := _weight_as_header(row, rows, wanted))
+    ]
+    _, separator, header = max(candidates, key=lambda each: each[0], default=((), "", None))
+    if header is None or len(header.cells) == 1:
+        usable = [each for each in "\t;," if header is None or header in tops[each]] or [separator]
+        separator = max(usable, key=lambda each: (trails(each), splits(each)))
+    return separator, header
+
+
+def _weight_as_header(row: Row, top: Sequence[Row], wanted: Sequence[str]) -> float:
+    """0 for a row that is not a header. A title such as "Students" weighs less than what follows."""
+    if asked := {plain(each) for each in wanted if not each.isdecimal()}:
+        return asked <= {*map(plain, row.cells)}
+    kinds = [kind for kind in map(kind_of, row.cells) if kind]
+    if not kinds or min(kinds) is Kind.OTHER:
+        return 0
+    # Somebody may play as "Player", so a lone weak heading has to stand above every like row.
+    above = [other for other in top if other.line < row.line and not _TITLE.search(other.cells[0])]
+    is_first = not any(len(other.cells) >= len(row.cells) for other in above)
+    if len(row.cells) == 1 and min(kinds) is Kind.MENTIONS_NAME and "?" not in row.cells[0]:
+        return 0
+    if len(kinds) == 1 and kinds[0] > Kind.NAME and not is_first:
+        return 0
+    return len(kinds) + 1 / min(kinds)
+
+
+def _is_typed_list(header: Row | None, rows: Sequence[Row], lines: Sequence[str]) -> bool:
+    """Whether the commas are those of "Lovelace, Ada": no program puts a space after its own."""
+    return (header is None or len(header.cells) == 1) and all(
+        len(row.cells) == 1
+        or (all(map(could_be_name, row.cells)) and not re.search(r",\S", lines[row.line - 1]))
+        for row in rows
+    )
+
+
+def _unknown_header(rows: list[Row]) -> tuple[Row | None, list[Row]]:
+    """A row with words where every later row has a number or an address is a header."""
+    if not rows:
+        return None, rows
+    [(width, _)] = Counter(len(row.cells) for row in reversed(rows)).most_common(1)
+    start = next(at for at, row in enumerate(rows) if len(row.cells) >= width)
+    first, *rest = rows[start:]
+    for column, heading in enumerate(first.cells):
+        cells = [cell for row in rest if (cell := row.cell(column))]
+        is_data = cells and not any(map(could_be_name, cells)) and could_be_name(heading)
+        if len(first.cells) > 1 and (is_data or kind_of(heading) is Kind.OTHER):
+            return first, rest
+    if _TITLE.search(rows[0].cells[0]):
+        raise BadRoster(
+            f'line {rows[0].line} looks like a title; remove it, or put a line "name" below it'
+        )
+    return None, rows
+
+
+def _check_widths(header: Row, rows: Sequence[Row]) -> None:
+    """An unquoted separator in a name would cut the name short, and shift the later cells."""
+    wide = [row for row in rows if len(row.cells) > len(header.cells)]
+    if wide and kind_of(header.cells[0]):
+        raise BadRoster(
+            f"line {wide[0].line} has more cells than the header on line {header.line};"
+            " put quotes around a name with a comma in it, or give each column a heading"
+        )
+
+
+def _column(wanted: str, header: Row | None) -> int:
+    if re.fullmatch("[1-9][0-9]{0,3}", wanted):
+        return int(wanted) - 1
+    if header is None:
+        raise BadRoster(f'there is no column headed "{wanted}"')
+    found = [at for at, heading in enumerate(header.cells) if plain(heading) == plain(wanted)]
+    if len(found) != 1:
+        raise BadRoster(
+            f'line {header.line}: {len(found) or "no"} columns are headed "{wanted}";'
+            f" give --column with one of {_choices(header)}"
+        )
+    return found[0]
+
+
+def _by_cells(rows: Sequence[Row]) -> list[list[int]]:
+    """The columns that could hold names. The only one with anything in it does, whatever that is."""
+    filled = {(column, could_be_name(cell)) for row in rows for column, cell in _filled(row)}
+    columns = {column for column, _ in filled}
+    likely = {column for column, is_name in filled if is_name}
+    return [[column] for column in (columns if len(columns) == 1 else likely)]
+
+
+def _filled(row: Row) -> Iterator[tuple[int, str]]:
+    return ((column, cell) for column, cell in enumerate(row.cells) if cell)
+
+
+def _choices(row: Row) -> str:
+    shown = islice(_filled(row), MAX_COLUMNS_SHOWN)
+    return ", ".join(f"{column + 1} ({cell[:40]})" for column, cell in shown)
