@@ -64,7 +64,9 @@ class Host:
         if minutes is not None:
             registry.bar(name, minutes * 60)
             length = f"{minutes:g} minute{'' if minutes == 1 else 's'}"
-            done.append(f"barred the name for {length}" if minutes else "lifted any bar on the name")
+            done.append(
+                f"barred the name for {length}" if minutes else "lifted any bar on the name"
+            )
         if player:
             done.insert(0, f"kicked from {player.label} {player.address}".strip())
             self._put_out(player)

@@ -98,6 +98,8 @@ class HostProtocol(amp.AMP):
 class HostFactory(Factory):
     """Makes a `HostProtocol` for each command, up to a limit."""
 
+    noisy = False
+
     def __init__(self, host: Host, clock: Clock) -> None:
         self._host = host
         self._clock = clock

@@ -7,6 +7,7 @@ from nimd.admin import client, sockets
 from nimd.admin.commands import Command, Declined
 from nimd.cli import listing
 from nimd.cli.arguments import Failed, Parser
+from nimd.records import places
 
 
 class NotRunning(Failed):
@@ -17,14 +18,24 @@ class Unanswered(Failed):
     """The daemon was asked, and may or may not have done it."""
 
 
-def add_daemon_options(parser: Parser) -> None:
-    listing.add_database_option(parser)
-    parser.add_argument(
-        "--admin",
-        metavar="PATH",
-        type=listing.file_name,
-        help="the daemon's socket (default: beside the results file)",
-    )
+def add_daemon_options(parser: Parser, *actions: Parser) -> None:
+    """`--db` and `--admin`, which may come before or after the name of any of `actions`."""
+    for each in (parser, *actions):
+        # An action has no defaults, for they would overrule what was given before its name.
+        each.add_argument(
+            "--db",
+            metavar="FILE",
+            type=listing.file_name,
+            default=places.default_path_for_commands() if each is parser else argparse.SUPPRESS,
+            help="the daemon's results file (default: where it keeps one)",
+        )
+        each.add_argument(
+            "--admin",
+            metavar="PATH",
+            type=listing.file_name,
+            default=None if each is parser else argparse.SUPPRESS,
+            help="the daemon's socket (default: beside the results file)",
+        )
 
 
 def ask(options: argparse.Namespace, command: type[Command], **arguments: Any) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from nimd.core import names
 
 PREFIX = "key-"
 LENGTH = 20
+PATTERN = f"{PREFIX}[a-z0-9]{{{LENGTH}}}"
 #: What is said in a key's place.
 HIDDEN = "[a key]"
 

@@ -10,6 +10,7 @@ from twisted.logger import LogLevel
 from twisted.python import usage
 
 from nimd import __version__
+from nimd.admin.sockets import OFF
 from nimd.daemon import twistd
 from nimd.daemon.endpoints import server_endpoint
 from nimd.protocols.limits import HANDSHAKE_SECONDS
@@ -60,7 +61,7 @@ def _level(text: str) -> Any:
     return LogLevel.levelWithName(name)
 
 
-def _database(text: str) -> str:
+def _file(text: str) -> str:
     if not text:
         raise ValueError("a file's name")
     return text
@@ -74,7 +75,8 @@ _OPTIONS: list[tuple[str, Callable[[str], object], str | None, str]] = [
     ("ttt-port", _port, None, "TTT, customarily 5001."),
     ("web-port", _port, None, "The browser, the JSON API and metrics, customarily 8080."),
     ("interface", str, None, "Where port numbers listen. [default: all, IPv4 and IPv6]"),
-    ("db", _database, None, "The results file; :memory: keeps none. [default: see the log]"),
+    ("db", _file, None, "The results file; :memory: keeps none. [default: see the log]"),
+    ("admin", _file, None, "The socket for nimd admin, or off. [default: beside the results]"),
     ("move-timeout", _seconds, None, "Seconds for a move, then forfeit."),
     ("bot-after", _seconds_or_zero, None, "Seconds alone in a queue before a bot sits down."),
     ("handshake-timeout", _seconds, f"{HANDSHAKE_SECONDS:g}", "Seconds to give a name."),
@@ -91,7 +93,10 @@ class Options(usage.Options):
     synopsis = "[options]"
     longdesc = "Pair players, referee Nim and tic-tac-toe, and record who won."
     optParameters: ClassVar = [[name, None, default, help] for name, _, default, help in _OPTIONS]
-    optFlags: ClassVar = [["no-fast-paths", None, "Use Twisted's own loop, transports and log."]]
+    optFlags: ClassVar = [
+        ["require-keys", None, "Let only holders of keys play."],
+        ["no-fast-paths", None, "Use Twisted's own loop, transports and log."],
+    ]
 
     @property
     def twistd(self) -> MutableMapping[str, Any]:
@@ -116,3 +121,5 @@ class Options(usage.Options):
                     raise usage.UsageError(f"--{name}: {text!r} is not {wanted}") from None
         twistd.prepare(self.twistd)
         self["db"] = twistd.database_path(self.twistd, self["db"])
+        if self["admin"] not in (None, OFF):
+            self["admin"] = twistd.database_path(self.twistd, self["admin"])

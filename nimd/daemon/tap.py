@@ -4,6 +4,8 @@ import importlib
 from pkgutil import resolve_name
 from typing import Any
 
+from nimd.admin.host import Host
+from nimd.admin.server import HostService
 from nimd.core.lobby import Lobby
 from nimd.daemon import twistd
 from nimd.daemon.listeners import Listener, connection_limit
@@ -53,6 +55,9 @@ def makeService(options: Options) -> Daemon:
         options["handshake-timeout"],
     )
     daemon = Daemon(reactor, options, log, store, lobby, limiter)
+    lobby.names.require_keys = bool(options["require-keys"])
+    host = Host(lobby, store, limiter)
+    daemon.addService(HostService(reactor, log, host, options["db"], options["admin"]))  # type: ignore[no-untyped-call]
     for option, label, factory in LISTENERS:
         if (where := options[option]) is not None:
             way_in = resolve_name(factory)(lobby, limiter=limiter)

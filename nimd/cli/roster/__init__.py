@@ -27,7 +27,9 @@ _NOT_CSV = re.compile(
 _FOOTER = re.compile(r"(?i)((grand )?totals?|sum|count|average|mean)\b[\W\d]*(students|rows)?")
 _TEST_STUDENT = re.compile("Student, Test|Test Student")
 #: What another code page looks like when it is read as Windows-1252.
-_MISREAD = re.compile(r"[À-ÿ]{3}|[a-z][À-ÖØ-ÞŠŒŽŸ]|[^ -~À-ÖØ-öø-ÿŠŒŽŸšœž·\u2013-\u2014\u2018-\u2019“”]")
+_MISREAD = re.compile(
+    r"[À-ÿ]{3}|[a-z][À-ÖØ-ÞŠŒŽŸ]|[^ -~À-ÖØ-öø-ÿŠŒŽŸšœž·\u2013-\u2014\u2018-\u2019“”]"
+)
 
 #: Gives the name that a text spells, or raises a `Refusal`.
 Accept = Callable[[str], str]

@@ -120,7 +120,7 @@ def _layout(lines: Sequence[str], wanted: Sequence[str]) -> tuple[str, Row | Non
 
 
 def _weight_as_header(row: Row, top: Sequence[Row], wanted: Sequence[str]) -> float:
-    """0 for a row that is not a header. A title such as "Students" weighs less than what follows."""
+    """0 for a row that is not a header. A title, such as "Students", weighs less than one."""
     if asked := {plain(each) for each in wanted if not each.isdecimal()}:
         return asked <= {*map(plain, row.cells)}
     kinds = [kind for kind in map(kind_of, row.cells) if kind]
@@ -189,7 +189,7 @@ def _column(wanted: str, header: Row | None) -> int:
 
 
 def _by_cells(rows: Sequence[Row]) -> list[list[int]]:
-    """The columns that could hold names. The only one with anything in it does, whatever that is."""
+    """The columns that could hold names. The only one that is filled does, whatever it holds."""
     filled = {(column, could_be_name(cell)) for row in rows for column, cell in _filled(row)}
     columns = {column for column, _ in filled}
     likely = {column for column, is_name in filled if is_name}

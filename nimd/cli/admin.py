@@ -1,0 +1,125 @@
+"""`nimd admin`: who is connected, kicks, keys, and forgetting a name."""
+
+import argparse
+import math
+from contextlib import suppress
+
+from nimd.admin import commands
+from nimd.admin.host import MAX_BAR_MINUTES
+from nimd.cli import daemons, handouts, roster, tables
+from nimd.cli.arguments import Failed, Parser, WrongUsage, player_name
+from nimd.cli.output import say
+from nimd.cli.remote_host import RemoteHost
+from nimd.core import keys, names, registry
+from nimd.core.refusals import Refusal
+
+WHO_FIELDS = ("name", "protocol", "address", "state", "claimed")
+
+
+def main(arguments: list[str]) -> int:
+    try:
+        options = _parser().parse_args(arguments)
+        options.run(options)
+    except Failed as failure:
+        # A key is easily pasted where a name or an option should be.
+        raise type(failure)(keys.redact(str(failure))) from None
+    return 0
+
+
+def _parser() -> Parser:
+    parser = Parser("admin", "Look after a daemon's players and their names.")
+    actions = parser.add_subparsers(metavar="ACTION", required=True)
+
+    def action(name: str, run: object, job: str) -> Parser:
+        added = actions.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.")
+        added.set_defaults(run=run)
+        return added
+
+    who = action("who", _who, "list who is connected")
+    tables.add_format_options(who)
+
+    kick = action("kick", _kick, "put a player out; a game in play is forfeited")
+    kick.add_argument("name", metavar="NAME", type=_name)
+    kick.add_argument(
+        "--minutes", metavar="N", type=_minutes, help="bar the name for this long; 0 lifts a bar"
+    )
+
+    claim = action("keys", _keys, "claim names, and print their keys as CSV")
+    claim.add_argument("names", metavar="NAME", type=_name, nargs="*")
+    roster.add_roster_options(claim)
+    claim.add_argument(
+        "--replace", action="store_true", help="give new keys to names that have one already"
+    )
+    tables.add_output_option(claim)
+
+    release = action("release", _release, "give up a claim, so that anyone may take the name")
+    release.add_argument("names", metavar="NAME", type=_name, nargs="+")
+
+    forget = action("forget", _forget, "take a name out of the records, for good")
+    forget.add_argument("name", metavar="NAME", type=_name)
+
+    daemons.add_daemon_options(parser, who, kick, claim, release, forget)
+    return parser
+
+
+def _name(text: str) -> str:
+    name = player_name(text)
+    if not 0 < len(name) <= 2 * names.MAX_BYTES:
+        raise argparse.ArgumentTypeError(f"a name is 1 to {names.MAX_BYTES} bytes")
+    return name
+
+
+def _minutes(text: str) -> float:
+    minutes = math.nan
+    with suppress(ValueError):
+        minutes = float(text)
+    if not 0 <= minutes <= MAX_BAR_MINUTES:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of minutes, up to a year")
+    return minutes
+
+
+def _who(options: argparse.Namespace) -> None:
+    answer = daemons.ask(options, commands.Who)
+    tables.show(
+        options,
+        sorted(answer["players"], key=lambda row: (row["name"].casefold(), row["name"])),
+        fields=WHO_FIELDS,
+        headings=[field.capitalize() for field in WHO_FIELDS],
+        cells=lambda row: [*map(row.get, WHO_FIELDS[:-1]), "yes" if row["claimed"] else ""],
+        nothing="No player is connected.",
+    )
+    if answer["unnamed"] and not (options.json or options.csv or options.output):
+        say(f"Connections that have given no name: {answer['unnamed']:,}")
+
+
+def _kick(options: argparse.Namespace) -> None:
+    say(daemons.ask(options, commands.Kick, name=options.name, minutes=options.minutes)["report"])
+
+
+def _keys(options: argparse.Namespace) -> None:
+    if not options.names and options.roster is None:
+        raise WrongUsage("give a NAME or --roster FILE (see nimd admin keys --help)")
+    wanted: dict[str, str] = {}
+    for name in [*map(_claimable, options.names), *roster.read_roster(options, registry.claimable)]:
+        if (other := wanted.setdefault(names.fold(name), name)) != name:
+            raise Failed(f"{name} could pass for {other}, so nothing was claimed")
+    with RemoteHost(options) as host:
+        handouts.hand_out(host, [*wanted.values()], options.output, replace=options.replace)
+
+
+def _claimable(text: str) -> str:
+    try:
+        return registry.claimable(text)
+    except Refusal as refusal:
+        raise Failed(f'cannot claim "{text}". {refusal}') from None
+
+
+def _release(options: argparse.Namespace) -> None:
+    with RemoteHost(options) as host:
+        for name in host.release(options.names):
+            say(f"Released {name}: its key is void, and it keeps its games.")
+
+
+def _forget(options: argparse.Namespace) -> None:
+    with RemoteHost(options) as host:
+        say(host.forget(options.name))
