@@ -9,7 +9,7 @@ from twisted.internet.protocol import FileWrapper
 from twisted.protocols import amp
 from twisted.python.failure import Failure
 
-from nimd.admin.commands import Command, Declined
+from nimd.admin.commands import ERRORS, Command, Declined
 
 ANSWER_SECONDS = 30.0
 
@@ -37,8 +37,8 @@ def call(
             raise NoAnswer(f"the daemon at {path} hung up without an answer") from None
     if not isinstance(outcome, Failure):
         return outcome
-    if outcome.check(Declined):
-        outcome.raiseException()
+    if outcome.check(*ERRORS):
+        raise Declined(outcome.getErrorMessage())
     if outcome.check(amp.UnhandledCommand):
         raise Declined(f"the daemon at {path} is another version of nimd; restart it")
     raise NoAnswer(f"the daemon at {path} has made an error; see its log")
@@ -60,7 +60,7 @@ def _exchange(
 ) -> dict[str, Any] | Failure:
     outcomes: list[dict[str, Any] | Failure] = []
     protocol = amp.AMP()
-    protocol.makeConnection(_Transport(connection))
+    protocol.makeConnection(_Transport(connection))  # type: ignore[no-untyped-call]
     protocol.callRemote(command, **arguments).addBoth(outcomes.append)
     while not outcomes:
         if (left := deadline - time.monotonic()) <= 0:

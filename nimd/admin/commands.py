@@ -11,10 +11,15 @@ from typing import Any
 from twisted.protocols import amp
 
 from nimd.core.keys import Claim
+from nimd.core.recorder import RecordsUnavailable
 
 
 class Declined(Exception):
     """What the host asked for cannot be done. The text says why, in one line."""
+
+
+#: Those that are told to the host. Any other is a bug.
+ERRORS: dict[type[Exception], bytes] = {Declined: b"DECLINED", RecordsUnavailable: b"RECORDS"}
 
 
 class Json(amp.Argument):
@@ -24,7 +29,7 @@ class Json(amp.Argument):
     """
 
     def __init__(self, read: Callable[[Any], object] = lambda value: value) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self._read = read
 
     def toBox(self, name: bytes, strings: Any, objects: Any, proto: Any) -> None:
@@ -50,7 +55,7 @@ def _claims(value: Any) -> list[Claim]:
 class Command(amp.Command):
     """One thing that a host can ask for. The `Host` method of the same name says what it does."""
 
-    errors = {Declined: b"DECLINED"}
+    errors = ERRORS
 
 
 class Who(Command):

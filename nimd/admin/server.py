@@ -12,7 +12,6 @@ from twisted.python.failure import Failure
 from nimd.admin import commands, sockets
 from nimd.admin.host import Host
 from nimd.core.keys import Claim
-from nimd.core.recorder import RecordsUnavailable
 from nimd.records.store import LONG_WRITE_SECONDS, WRITE_SECONDS
 from nimd.runtime.log import Log
 from nimd.runtime.timers import Clock, cancel
@@ -34,7 +33,7 @@ class HostProtocol(amp.AMP):
     _received = 0
 
     def __init__(self, host: Host, clock: Clock) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self._host = host
         self._clock = clock
 
@@ -60,14 +59,13 @@ class HostProtocol(amp.AMP):
         return {"report": await self._host.forget(name)}
 
     def dispatchCommand(self, box: amp.Box) -> Deferred[Any]:
-        answer: Deferred[Any] = super().dispatchCommand(box)
+        answer: Deferred[Any] = super().dispatchCommand(box)  # type: ignore[no-untyped-call]
         return answer.addErrback(self._declined, box[amp.COMMAND])
 
     def _declined(self, failure: Failure, command: bytes) -> Failure:
-        if failure.check(RecordsUnavailable):
-            failure = Failure(amp.RemoteAmpError(b"DECLINED", str(failure.value)))
-        if getattr(failure.value, "errorCode", None) == b"DECLINED":
-            self._host.log(f"{command.decode()} declined: {failure.value.description}")
+        error = failure.value
+        if isinstance(error, amp.RemoteAmpError) and error.errorCode in commands.ERRORS.values():
+            self._host.log(f"{command.decode()} failed: {error.description}")
         return failure
 
     def connectionMade(self) -> None:
@@ -80,7 +78,7 @@ class HostProtocol(amp.AMP):
             self._cut_off("it has sent too much")
             return
         try:
-            super().dataReceived(data)
+            super().dataReceived(data)  # type: ignore[no-untyped-call]
         except Exception:
             # Arguments are read here. A bug in a responder goes to its Deferred, and is logged.
             self._cut_off("it has sent something that is not a command")
@@ -88,7 +86,7 @@ class HostProtocol(amp.AMP):
     def connectionLost(self, reason: Failure) -> None:  # type: ignore[override]
         cancel(self._deadline)
         self.factory.connections.discard(self)
-        super().connectionLost(reason)
+        super().connectionLost(reason)  # type: ignore[no-untyped-call]
 
     def _cut_off(self, why: str) -> None:
         self._host.log(f"closed a connection: {why}")
@@ -105,7 +103,7 @@ class HostFactory(Factory):
         self._clock = clock
         self.connections: set[HostProtocol] = set()
 
-    def buildProtocol(self, addr: object) -> HostProtocol | None:
+    def buildProtocol(self, addr: object) -> Any:
         if len(self.connections) >= MAX_CONNECTIONS:
             self._host.log("closed a connection: too many are open")
             return None

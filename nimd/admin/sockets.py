@@ -39,7 +39,7 @@ class PrivatePort(unix.Port):
         with files.folder_locked(self._path.parent):
             _remove_if_stale(self._path)
             try:
-                super().startListening()
+                super().startListening()  # type: ignore[no-untyped-call]
             except CannotListenError as error:
                 raise error.socketError from None
             self._file = self._path.lstat()

@@ -83,7 +83,7 @@ def test_uid_is_for_root(monkeypatch):
 def test_a_port_in_use_is_named(where):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        [listener] = makeService(parse(f"--interface 127.0.0.1 --port {where.format(port)}"))
+        *_, listener = makeService(parse(f"--interface 127.0.0.1 --port {where.format(port)}"))
         with pytest.raises(Exception, match=f"cannot listen on .*{port}.*: Address already in use"):
             listener.privilegedStartService()
 
