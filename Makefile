@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+ON_EVERY_CORE := --numprocesses auto --dist worksteal
 FUZZ_SECONDS ?= 180
 
 .PHONY: run test test-fast test-floor coverage lint deploy-test bench soak fuzz clean
@@ -9,18 +10,18 @@ run: .venv/.run
 		--nim3-port 7849 --hello-port 7654 --ttt-port 5001 --web-port 8080
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses auto --dist worksteal
+	$(BIN)/pytest $(ON_EVERY_CORE)
 
 test-fast: .venv/.dev
-	$(BIN)/pytest -m 'not slow'
+	$(BIN)/pytest $(ON_EVERY_CORE) -m 'not slow'
 
 # The quick tests, with the oldest Twisted that pyproject.toml allows put first on the path.
 test-floor: .venv/floor/.installed
-	PYTHONPATH=$(CURDIR)/.venv/floor $(BIN)/pytest -m 'not slow'
+	PYTHONPATH=$(CURDIR)/.venv/floor $(BIN)/pytest $(ON_EVERY_CORE) -m 'not slow'
 
 coverage: .venv/.dev
 	$(BIN)/coverage erase
-	$(BIN)/coverage run -m pytest --numprocesses auto --dist worksteal
+	$(BIN)/coverage run -m pytest $(ON_EVERY_CORE)
 	$(BIN)/coverage combine --quiet
 	$(BIN)/coverage report
 
