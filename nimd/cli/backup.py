@@ -14,6 +14,8 @@ def main(arguments: list[str]) -> int:
     listing.add_database_option(parser)
     parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
     options = parser.parse_args(arguments)
+    if options.file == "-":
+        parser.error("a backup cannot go to standard output; give a file's name")
     with listing.long_work(f"Copying {options.db}"):
         games = backups.back_up(Path(options.db), Path(options.file), replace=options.force)
     say(f"Saved {listing.games(games)} from {options.db} in {options.file}.")

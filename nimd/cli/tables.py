@@ -41,7 +41,7 @@ def add_output_option(parser: Parser) -> None:
 
 def _output_file(text: str) -> str:
     path = os.path.expanduser(text)
-    if not path:
+    if path in ("", "-"):
         raise argparse.ArgumentTypeError("give a file's name")
     # Looked at now, because closing a file gives up every lock that the process holds on it.
     for candidate in filter(os.path.isfile, {path, path.removesuffix("-wal").removesuffix("-shm")}):

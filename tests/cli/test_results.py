@@ -91,6 +91,7 @@ def test_no_games_is_explained_and_creates_no_file(run, tmp_path, command):
         (["history", "--limit", "-1"], 2),
         (["history", "--json", "--csv"], 2),
         (["leaderboard", "--game", "chess"], 2),
+        (["backup", "-"], 2),
         (["dance"], 2),
         ([], 2),
     ],
