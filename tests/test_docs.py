@@ -30,7 +30,7 @@ def test_a_page_parses_and_its_links_lead_somewhere(page):
 
 
 def test_the_example_bot_plays_on_the_example_server():
-    bot, server = (block.astext() for block in tree(API).findall(nodes.literal_block))
+    bot, server, _ = (block.astext() for block in tree(API).findall(nodes.literal_block))
     with subprocess.Popen([sys.executable, "-c", server, "0"], stdout=subprocess.PIPE) as serving:
         try:
             port = serving.stdout.readline().split()[2]
@@ -38,6 +38,15 @@ def test_the_example_bot_plays_on_the_example_server():
             assert subprocess.check_output(command, timeout=PATIENCE) == b"beat bot.medium\n"
         finally:
             serving.kill()
+
+
+@pytest.mark.slow
+def test_the_example_test_passes_under_trial_and_leaves_the_reactor_clean(tmp_path):
+    *_, example = tree(API).findall(nodes.literal_block)
+    (tmp_path / "test_wait.py").write_text(example.astext())
+    command = [sys.executable, "-m", "twisted.trial", "./test_wait.py"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=PATIENCE)
+    assert "PASSED (successes=1)" in done.stdout, done.stdout
 
 
 def test_the_public_api_exists_and_its_codecs_are_listed_whole():
