@@ -11,6 +11,7 @@ from nimd.cli.arguments import Failed
 from nimd.cli.connecting import SILENCE_SECONDS, connect
 from nimd.cli.running import Runner
 from nimd.cli.terminal import QUIT, Terminal
+from nimd.core.keys import redact
 from nimd.games import IllegalMove, Move, Position, choose_move
 from nimd.games.rules import DRAWN, LOST, WON
 from nimd.protocols.detect import PROBE_SECONDS
@@ -222,7 +223,8 @@ class Session:
         game = self._game
         numbers = game.read_move(words)
         if not numbers and words != "hint":
-            self._refuse(f"Type {game.form} ({game.example}), or help.")
+            quoted = repr(redact(words)[:40])
+            self._refuse(f"{quoted} is not a move. Type {game.form} ({game.example}), or help.")
         elif not self._client.may_move:
             self._refuse("It is not your turn.")
         elif not numbers:

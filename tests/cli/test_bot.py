@@ -8,6 +8,8 @@ from nimd.cli import bot
 from tests.cli.terminals import saying
 from tests.daemons import free_port, in_thread
 
+pytestmark = pytest.mark.slow
+
 HOST = "127.0.0.1"
 
 

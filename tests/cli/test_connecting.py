@@ -37,6 +37,7 @@ def talk(command, talker, port):
     return command(talker[1], HOST, port, *talker[2:]).finish()
 
 
+@pytest.mark.slow
 @each_talker
 @in_thread
 def test_a_bad_server_is_one_line_and_status_1(command, talker):
@@ -58,6 +59,7 @@ async def test_a_cancelled_attempt_is_not_taken_for_a_server_that_is_away():
         await attempt
 
 
+@pytest.mark.slow
 @in_thread
 def test_every_wrong_port_is_named_with_what_to_use(serve, command, monkeypatch):
     monkeypatch.setattr(connecting, "SILENCE_SECONDS", 0.01)

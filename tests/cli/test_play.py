@@ -56,11 +56,12 @@ def test_two_scripts_play_a_whole_game(serve, command, protocol, first, second):
     [
         (b"# note\n\n6 1\n1 1\n", "line 3: There is no pile 6"),
         (b"help\r1 2\r1 1\r", "line 2: Pile 1 holds 1"),
-        (b"jump\n1 1\n", "line 1: Type PILE COUNT"),
+        (b"jump\n1 1\n", "line 1: 'jump' is not a move. Type PILE COUNT"),
         (b"resign\n", "line 1: This protocol has no way to resign"),
         (b"# a long first line\n1\0 1\n", "line 2 is not text"),
     ],
 )
+@pytest.mark.slow
 @in_thread
 def test_a_refused_line_stops_a_script(serve, command, script, error):
     daemon = serve()

@@ -25,6 +25,7 @@ def searched(position):
     return max(-searched(after) for after in successors(position))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("opening", "count"), [(Nim(), 3840), (TicTacToe(), 5478)])
 def test_perfect_play_never_lets_a_position_slip(opening, count):
     seen, frontier, random = set(), {opening}, Random(1)
