@@ -126,20 +126,20 @@ class World:
     def __init__(self, move_timeout=None, bot_after=None, recorder=None, **limits):
         self.clock = Clock()
         self.log = KeptLog()
+        self.random = Random(1)
         self.recorder = recorder(self) if recorder else KeptResults()
-        self.lobby = Lobby(
-            clock=self.clock,
-            random=Random(1),
-            move_timeout=move_timeout,
-            bot_after=bot_after,
-            recorder=self.recorder,
-            log=self.log,
-        )
-        self.limiter = ConnectionLimiter(self.clock, **limits)
+        self.options = {"move_timeout": move_timeout, "bot_after": bot_after}
+        self.limits = limits
+        self.clients = []
+        self.boot()
+
+    def boot(self):
+        shared = {"random": self.random, "recorder": self.recorder, "log": self.log}
+        self.lobby = Lobby(clock=self.clock, **shared, **self.options)
+        self.limiter = ConnectionLimiter(self.clock, **self.limits)
         self.factories = {
             name: factory(self.lobby, limiter=self.limiter) for name, factory in FACTORIES.items()
         }
-        self.clients = []
 
     def connect(self, protocol, host="192.0.2.1"):
         self.clients.append(Client(self, self.factories[protocol], host))

@@ -1,7 +1,7 @@
 """Where results go to be remembered, as the lobby sees it."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from nimd.core.result import Result
@@ -28,11 +28,14 @@ class RecordsUnavailable(Exception):
 class Recorder:
     """Numbers games and keeps their results. This one keeps none; `records.Store` does."""
 
+    #: Those of games that an earlier process began. It may have had another file, or none.
+    ids_in_use: Collection[int] = ()
+
     def __init__(self) -> None:
         self._ids = itertools.count(1)
 
     def next_id(self) -> int:
-        return next(self._ids)
+        return next(id for id in self._ids if id not in self.ids_in_use)
 
     def record(self, result: Result, then: Callable[[], None], *, more_coming: bool) -> None:
         """Call `then` once the result may be announced.

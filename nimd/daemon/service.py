@@ -11,13 +11,13 @@ from twisted.logger import ILogObserver
 from twisted.python.components import Componentized
 
 from nimd import __version__, fastpaths
-from nimd.core.lobby import Lobby
 from nimd.core.recorder import RecordsUnavailable
 from nimd.daemon import logfiles, systemd, twistd
 from nimd.daemon.listeners import CannotListen
 from nimd.daemon.options import Options
 from nimd.daemon.signals import Signals
-from nimd.protocols.limits import ConnectionLimiter
+from nimd.handover.restart import Restart
+from nimd.handover.server import Server
 from nimd.records.store import Store
 from nimd.runtime.clock import ServedClock
 from nimd.runtime.log import Log
@@ -40,19 +40,20 @@ class Daemon(MultiService):
         options: Options,
         log: Log,
         store: Store,
-        lobby: Lobby,
-        limiter: ConnectionLimiter,
+        server: Server,
     ) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self._reactor = reactor
         self._options = options
         self._log = log
         self._store = store
-        self._lobby = lobby
-        self._limiter = limiter
+        self._lobby = server.lobby
+        self._limiter = server.limiter
         self._systemd = systemd.Notifier(reactor)
+        self._restart = Restart(reactor, server, self._systemd)
         self._clock = ServedClock(reactor)
         self._log_file = twistd.log_destination(options.twistd)
+        self._signals = Signals(reactor, self._log_file)
         self._drain_seconds = options["drain-timeout"]
 
     def setServiceParent(self, parent: Any) -> None:
@@ -63,7 +64,7 @@ class Daemon(MultiService):
             parent.setComponent(ILogObserver, observer)
 
     def privilegedStartService(self) -> None:
-        Signals(self._reactor, self._log_file).install(self.hurry)
+        self._signals.install(self.hurry)
         with plainly():
             super().privilegedStartService()  # type: ignore[no-untyped-call]
 
@@ -77,9 +78,10 @@ class Daemon(MultiService):
         limit, wanted = self._limiter.max_connections, self._options["max-connections"]
         if wanted not in (None, limit):
             self._log.warn(f"the file limit leaves room for {limit} connections, not {wanted}")
-        self._log.info(f"nimd {__version__} is ready for up to {limit} connections")
         if not self._options["no-fast-paths"]:
             fastpaths.tune_collector()
+        self._restart.take_up()
+        self._log.info(f"nimd {__version__} is ready for up to {limit} connections")
         self._reactor.callWhenRunning(self._systemd.ready)
 
     def hurry(self) -> None:
@@ -94,6 +96,8 @@ class Daemon(MultiService):
     async def _stop(self) -> None:
         self._systemd.stopping()
         unlistened = super().stopService()  # type: ignore[no-untyped-call]
+        if self._signals.restarting:
+            await self._restart.hand_over()
         games, seconds = len(self._lobby.matches), self._drain_seconds
         self._log.info(f"stopping; games in play: {games}, with {seconds:g} s to finish")
         drained = self._lobby.close(seconds)

@@ -13,13 +13,15 @@ class Signals:
 
     SIGTERM and SIGINT stop the reactor, and call `hurry` if it is already stopping. SIGUSR1 rotates
     the log. SIGHUP has two customary meanings, "your terminal has closed" and "reopen your log",
-    and is taken for whichever fits.
+    and is taken for whichever fits. SIGUSR2 stops the reactor for a restart.
     """
 
     def __init__(self, reactor: Any, log: Destination | None) -> None:
         self._reactor = reactor
         self._log = log
         self._stopping = False
+        #: Whether the stop was asked for as the first half of a restart.
+        self.restarting = False
 
     def install(self, hurry: Callable[[], None]) -> None:
         self._hurry = hurry
@@ -27,6 +29,7 @@ class Signals:
         self._had_terminal = _has_terminal()
         self._handle(signal.SIGHUP, self._hang_up)
         self._handle(signal.SIGUSR1, self._rotate_log)
+        self._handle(signal.SIGUSR2, self._restart)
         # While starting, Ctrl-C ends the process as SIGTERM does. As an exception it would be
         # raised inside a migration's SQL, and be reported as a fault of the file.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -49,6 +52,11 @@ class Signals:
         if not self._stopping:
             self._stopping = True
             self._reactor.stop()
+
+    def _restart(self) -> None:
+        if not self._stopping:
+            self.restarting = True
+            self._stop()
 
     def _stop_or_hurry(self) -> None:
         if self._stopping:

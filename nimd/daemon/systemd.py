@@ -1,18 +1,23 @@
 """Telling systemd how the daemon is doing, as sd_notify(3) describes, and writing its journal."""
 
+import fcntl
 import os
 import socket
+import struct
+import termios
 import time
 from contextlib import suppress
 from typing import Any
 
-from twisted.internet.task import LoopingCall
+from twisted.internet.task import LoopingCall, deferLater
 from twisted.logger import LogEvent, LogLevel, eventAsText
 
 from nimd.runtime.clock import HEARTBEAT_SECONDS
 
 #: Each sign of progress in a slow start asks systemd for this much more time.
 EXTRA_START_SECONDS = 90
+#: How long systemd gets to read what it has been sent, and how often that is looked at.
+CATCH_UP_SECONDS, LOOK_SECONDS = 3, 0.01
 
 _PRIORITIES = {"debug": 7, "info": 6, "warn": 4, "error": 3, "critical": 2}
 
@@ -21,6 +26,7 @@ class Notifier:
     """The daemon's end of systemd's notification socket. It does nothing unless there is one."""
 
     def __init__(self, clock: Any) -> None:
+        self._clock = clock
         self._watchdog = LoopingCall(self._feed_watchdog)
         self._watchdog.clock = clock
         self._next_feed = 0.0
@@ -51,6 +57,30 @@ class Notifier:
             self._watchdog.stop()
         if self._socket:
             self._socket.close()
+
+    # The descriptor store
+
+    def store(self, name: str, descriptor: int) -> None:
+        if not self._socket:
+            raise OSError("there is no service manager")
+        message = b"FDSTORE=1\nFDPOLL=0\nFDNAME=%b" % name.encode()
+        rights = socket.SOL_SOCKET, socket.SCM_RIGHTS, struct.pack("i", descriptor)
+        self._socket.sendmsg([message], [rights], 0, self._address)
+
+    def unstore(self, name: str) -> None:
+        self._send(b"FDSTOREREMOVE=1\nFDNAME=%b" % name.encode())
+
+    async def caught_up(self) -> bool:
+        """Messages are handled in order, so once one more has been read the rest are done."""
+        assert self._socket
+        self._send(b"STATUS=Handing over")
+        for _ in range(round(CATCH_UP_SECONDS / LOOK_SECONDS)):
+            unread = any(fcntl.ioctl(self._socket, termios.TIOCOUTQ, bytes(4)))
+            # Even when it has, for it may close what it does not keep from another thread.
+            await deferLater(self._clock, LOOK_SECONDS)
+            if not unread:
+                return True
+        return False
 
     def _feed_watchdog(self) -> None:
         # systemd counts real time, and the reactor's clock leaves out stalls.

@@ -12,6 +12,8 @@ from nimd.daemon.listeners import Listener, connection_limit
 from nimd.daemon.options import Options
 from nimd.daemon.service import Daemon, plainly
 from nimd.fastpaths import GatheredLog
+from nimd.handover.server import Server
+from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
 from nimd.runtime.log import Log
@@ -54,13 +56,14 @@ def makeService(options: Options) -> Daemon:
         options["max-per-address"],
         options["handshake-timeout"],
     )
-    daemon = Daemon(reactor, options, log, store, lobby, limiter)
+    factories: dict[str, LobbyFactory] = {}
     lobby.names.require_keys = bool(options["require-keys"])
     host = Host(lobby, store, limiter)
+    daemon = Daemon(reactor, options, log, store, Server(lobby, limiter, factories, host))
     daemon.addService(HostService(reactor, log, host, options["db"], options["admin"]))  # type: ignore[no-untyped-call]
     for option, label, factory in LISTENERS:
         if (where := options[option]) is not None:
-            way_in = resolve_name(factory)(lobby, limiter=limiter)
+            factories[label] = way_in = resolve_name(factory)(lobby, limiter=limiter)
             with plainly():
                 daemon.addService(Listener(reactor, options, log, label, way_in, where))  # type: ignore[no-untyped-call]
     return daemon

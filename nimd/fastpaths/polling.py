@@ -35,6 +35,10 @@ def install(reactor: Any, log: Log) -> bool:
     return True
 
 
+def is_installed(reactor: Any) -> bool:
+    return isinstance(getattr(reactor.doIteration, "__self__", None), _Loop)
+
+
 class _Loop:
     """Stands in for the reactor's `doIteration`."""
 

@@ -65,6 +65,8 @@ class Connection(Protocol):
     label = ""
     #: How long a closing connection waits for the client to hang up.
     linger_seconds: ClassVar[float] = 5
+    #: The attributes, all plain data, that a restart carries over. Snapshots store these names.
+    carried: ClassVar[tuple[str, ...]] = ()
 
     transport: Any
     _remarks = 0

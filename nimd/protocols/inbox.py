@@ -65,6 +65,10 @@ class Inbox:
 
     def release(self, reason: object) -> None:
         self.holds = tuple([held for held in self.holds if held != reason])
+        self.wake()
+
+    def wake(self) -> None:
+        """Have the protocol act on what is here."""
         if not self.holds and self._protocol is not None and (self.data or self.at_eof):
             # Not at once: this may be the middle of an event that others have yet to hear.
             cancel(self._timer)

@@ -1,6 +1,7 @@
 """Who may stay connected: the limits that hold across every listener."""
 
 from collections import Counter
+from collections.abc import Iterator
 from enum import Enum
 from itertools import chain
 from typing import Protocol
@@ -62,6 +63,10 @@ class ConnectionLimiter:
         self._lingering: dict[float, Deadlines[Limited]] = {}
         self._emptied: Deferred[None] | None = None
 
+    def __iter__(self) -> Iterator[Limited]:
+        """Every connection, closing ones included, as they stand now."""
+        return iter([*chain(self.admitted, *self._lingering.values())])
+
     @property
     def crowded(self) -> bool:
         """Whether the next connection will cut off one that is closing."""
@@ -89,9 +94,14 @@ class ConnectionLimiter:
         if self._by_address[address] >= self._max_per_address:
             connection.disconnect(Disconnect.FULL)
             return False
-        self._by_address[address] += 1
-        self.admitted[connection] = address
+        self.readmit(connection, address)
         return True
+
+    def readmit(self, connection: Limited, address: str | None) -> None:
+        """Count a connection whatever the limits say, as when an earlier process let it in."""
+        self.admitted[connection] = address
+        if address is not None:
+            self._by_address[address] += 1
 
     def greeted(self, connection: Limited) -> None:
         self.handshakes.discard(connection)
@@ -121,7 +131,7 @@ class ConnectionLimiter:
                 connection.disconnect(Disconnect.STOPPING)
 
     def abort_all(self) -> None:
-        for connection in list(chain(self.admitted, *self._lingering.values())):
+        for connection in self:
             connection.abort()
 
     def when_empty(self) -> Deferred[None]:

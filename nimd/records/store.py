@@ -131,7 +131,9 @@ class Store(Recorder):
     # Writing
 
     def next_id(self) -> int:
-        return self._id_source.take()
+        while (id := self._id_source.take()) in self.ids_in_use:
+            pass
+        return id
 
     def record(self, result: Result, then: Callable[[], None], *, more_coming: bool) -> None:
         if self.unwritten < MAX_UNWRITTEN:

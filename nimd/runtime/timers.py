@@ -3,7 +3,7 @@
 import sys
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Generic, Protocol, TypeVar
 
 from twisted.internet import task
@@ -71,6 +71,17 @@ class Deadlines(Generic[T]):
         self._due.setdefault(thing, self._clock.seconds() + self._seconds)
         if self._timer is None:
             self._timer = self._clock.callLater(self._seconds, self._fire)
+
+    def seconds_left(self, thing: T) -> float | None:
+        return self._due[thing] - self._clock.seconds() if thing in self._due else None
+
+    def resume(self, waits: Mapping[T, float | None]) -> None:
+        """Take up waits that have begun elsewhere, with their seconds left, before any is added."""
+        now, whole = self._clock.seconds(), self._seconds
+        left = {thing: whole if wait is None else min(wait, whole) for thing, wait in waits.items()}
+        self._due.update((thing, now + left[thing]) for thing in sorted(left, key=left.__getitem__))
+        if left and self._timer is None:
+            self._timer = self._clock.callLater(max(min(left.values()), 0), self._fire)
 
     def discard(self, thing: T) -> None:
         self._due.pop(thing, None)

@@ -7,7 +7,6 @@ port busy meanwhile.
 """
 
 import json
-import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -174,7 +173,28 @@ def test_ten_restarts_under_load_and_one_of_them_an_upgrade(box):
     assert box.log().count("nimd 99.0 is ready") == 5
     assert sorted(filter(None, winners(box))) == sorted(load.winners)
     assert {name.split("_")[0] for name in load.winners} == {"ngp", "nim3", "hello", "ttt"}
-    assert all(re.search("(?i)shutting down|503", why) for why in load.cut_short)
+    assert load.cut_short == [] and len(winners(box)) == len(load.winners)
+    assert box.log().count("took up") == 10 and box.show("NFileDescriptorStore") == "0"
+
+
+def test_games_outlast_new_code_that_does_not_start(box):
+    players, module = box.pair(), "/opt/nimd/lib/python3*/site-packages/nimd/daemon/tap.py"
+    box.run(f"sed -i '$ a raise SystemExit(3)' {module}; systemctl restart nimd || true")
+    until(lambda: int(box.show("NRestarts")) > 2)
+    box.run(f"sed -i '$ d' {module}")
+    finish(players)
+    assert winners(box) == ["Ada"] and box.show("NFileDescriptorStore") == "0"
+
+
+def test_under_a_unit_that_keeps_no_descriptors_a_restart_drains(box):
+    box.run("sed -i /^FileDescriptorStoreMax/d /etc/systemd/system/nimd.service")
+    box.run("systemctl daemon-reload")
+    players = box.pair()
+    box.run("systemctl restart --no-block nimd")
+    box.logged("stopping; games in play: 1")
+    finish(players)
+    box.play("Cy", "Di")
+    assert winners(box) == ["Cy", "Ada"]
 
 
 def test_systemd_waits_for_a_migration_that_outlasts_its_timeouts(box):

@@ -45,8 +45,9 @@ class NGPProtocol(PlayerConnection):
     """
 
     label = "ngp"
+    carried = ("told_to_wait",)
 
-    _told_to_wait = False
+    told_to_wait = False
 
     # From the client
 
@@ -106,12 +107,12 @@ class NGPProtocol(PlayerConnection):
         self.close()
 
     def queued(self) -> None:
-        if not self._told_to_wait:
-            self._told_to_wait = True
+        if not self.told_to_wait:
+            self.told_to_wait = True
             self.transport.write(_WAIT)
 
     def started(self, match: Match) -> None:
-        wait = b"" if self._told_to_wait else _WAIT
+        wait = b"" if self.told_to_wait else _WAIT
         name = encode(Name(self.seat + 1, match.names[1 - self.seat]))
         self.transport.write(wait + name + play_frame(match.turn, nim.piles_of(match.position)))
 

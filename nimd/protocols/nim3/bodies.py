@@ -90,30 +90,30 @@ def _columns(numbers: Iterable[int]) -> str:
 class News:
     """Messages waiting for a user to ask. A reader who falls behind loses the oldest."""
 
-    def __init__(self) -> None:
-        self._items: deque[str] = deque(maxlen=MAX_NEWS)
-        self._lost = 0
+    def __init__(self, items: Iterable[str] = (), lost: int = 0) -> None:
+        self.items = deque(items, MAX_NEWS)
+        self.lost = lost
 
     def __bool__(self) -> bool:
-        return bool(self._items)
+        return bool(self.items)
 
     def add(self, item: str) -> None:
-        self._lost += len(self._items) == MAX_NEWS
-        self._items.append(item)
+        self.lost += len(self.items) == MAX_NEWS
+        self.items.append(item)
 
     def take(self) -> str:
         """As much as fits in a packet."""
-        taken = [f"You fell behind and missed {self._lost} older messages."] if self._lost else []
-        self._lost = 0
+        taken = [f"You fell behind and missed {self.lost} older messages."] if self.lost else []
+        self.lost = 0
         room = MAX_BODY_BYTES
-        while self._items and (room := room - len(self._items[0].encode()) - 1) >= 0:
-            taken.append(self._items.popleft())
+        while self.items and (room := room - len(self.items[0].encode()) - 1) >= 0:
+            taken.append(self.items.popleft())
         return "\n".join(taken)
 
     def take_latest(self) -> str:
         """The newest that fits in a packet, for a reader who will not ask again."""
-        size = sum(len(item.encode()) + 1 for item in self._items)
+        size = sum(len(item.encode()) + 1 for item in self.items)
         while size > MAX_BODY_BYTES:
-            size -= len(self._items.popleft().encode()) + 1
-            self._lost += 1
+            size -= len(self.items.popleft().encode()) + 1
+            self.lost += 1
         return self.take()

@@ -47,6 +47,7 @@ class Nim3Protocol(PlayerConnection):
     """One NIM/3.0 user, who stays for any number of games."""
 
     label = "nim3"
+    carried = ("unfetched",)
     open_to = (nim.Nim.game,)
     plays_series = True
 
@@ -58,6 +59,14 @@ class Nim3Protocol(PlayerConnection):
         self._own_game: int | None = None
         #: Whether the next event of this user's own game answers their request.
         self._asking = False
+
+    @property
+    def unfetched(self) -> tuple[list[str], int]:
+        return list(self.news.items), self.news.lost
+
+    @unfetched.setter
+    def unfetched(self, saved: tuple[list[str], int]) -> None:
+        self.news = bodies.News(*saved)
 
     @contains_bugs
     def dataReceived(self, data: bytes) -> None:

@@ -34,8 +34,9 @@ class TTTProtocol(PlayerConnection):
     """One TTT client, for one game of tic-tac-toe."""
 
     label = "ttt"
+    carried = ("told_to_wait",)
 
-    _told_to_wait = False
+    told_to_wait = False
 
     @contains_bugs
     def dataReceived(self, data: bytes) -> None:
@@ -85,8 +86,8 @@ class TTTProtocol(PlayerConnection):
         self.close()
 
     def queued(self) -> None:
-        if not self._told_to_wait:
-            self._told_to_wait = True
+        if not self.told_to_wait:
+            self.told_to_wait = True
             self._send(codec.Wait())
 
     def started(self, match: Match) -> None:

@@ -1,0 +1,159 @@
+"""What the service manager keeps between two processes: a snapshot, and the clients' sockets.
+
+systemd takes quadratic time to store descriptors, so it is given only two. One is a file in memory
+with the snapshot. The other is one end of a socket pair, and the clients' sockets wait in flight
+inside it, in messages whose text names their protocol. So a process that can make nothing of the
+snapshot still knows how to speak to each client. Every release must be able to read this.
+"""
+
+import itertools
+import os
+import select
+import socket
+import stat
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Protocol, Self
+
+SNAPSHOT_NAME, SOCKETS_NAME = "nimd-snapshot", "nimd-sockets"
+#: Linux takes no more descriptors in one message.
+MAX_SOCKETS_A_MESSAGE = 253
+MAX_LABEL_BYTES = 64
+MAX_SNAPSHOT_BYTES = 2**30
+_FIRST_INHERITED = 3
+_SO_PEEK_OFF = 42  # Python has no name for it.
+
+
+class Manager(Protocol):
+    """A service manager's descriptor store."""
+
+    def store(self, name: str, descriptor: int) -> None:
+        """Ask for a descriptor to be passed to the next process. Raises `OSError`."""
+
+    def unstore(self, name: str) -> None: ...
+
+    async def caught_up(self) -> bool:
+        """Wait until it has acted on all that it was sent. False if it does not in good time."""
+
+
+class OutgoingParcel:
+    """An empty parcel that the manager is known to be keeping, and the way to fill it."""
+
+    def __init__(self, manager: Manager) -> None:
+        self._manager = manager
+        self._file = open(os.memfd_create(SNAPSHOT_NAME), "wb")  # noqa: SIM115
+        self._near, self._far = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        self._near.setblocking(False)
+        self._near.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2**22)
+
+    @classmethod
+    async def offer(cls, manager: Manager) -> Self:
+        """Raises `OSError` unless the manager keeps it, which is found out before play stops."""
+        if not hasattr(os, "memfd_create"):
+            raise OSError("this system has no descriptor store")
+        parcel = cls(manager)
+        try:
+            await parcel._deposit()
+        except OSError:
+            parcel.withdraw()
+            raise
+        return parcel
+
+    async def _deposit(self) -> None:
+        _unstore(self._manager)
+        self._manager.store(SNAPSHOT_NAME, self._file.fileno())
+        self._manager.store(SOCKETS_NAME, self._far.fileno())
+        self._far.close()
+        if not await self._manager.caught_up():
+            raise OSError("the service manager does not answer")
+        # No reply says whether a descriptor was kept, but one that was not has been closed.
+        watch = select.poll()
+        watch.register(self._near, select.POLLHUP)
+        if watch.poll(0):
+            raise OSError("the service manager keeps no descriptors (FileDescriptorStoreMax=)")
+
+    def add_sockets(self, labelled: Iterable[tuple[str, int]]) -> None:
+        """They come out in this order. Raises `OSError`."""
+        for label, run in itertools.groupby(labelled, lambda pair: pair[0]):
+            descriptors = [descriptor for _, descriptor in run]
+            for start in range(0, len(descriptors), MAX_SOCKETS_A_MESSAGE):
+                batch = descriptors[start : start + MAX_SOCKETS_A_MESSAGE]
+                socket.send_fds(self._near, [label.encode()], batch)
+
+    def seal(self, snapshot: bytes) -> None:
+        with self._near, self._file:
+            self._file.write(snapshot)
+
+    def withdraw(self) -> None:
+        _unstore(self._manager)
+        for end in (self._file, self._near, self._far):
+            end.close()
+
+
+class IncomingParcel:
+    """What the last process left. Reading it takes nothing out, so a failed start loses nothing."""
+
+    def __init__(self, manager: Manager, environment: Mapping[str, str] = os.environ) -> None:
+        self._manager = manager
+        # Twisted has taken the other two variables, if they were meant for this process.
+        names = (
+            [] if "LISTEN_PID" in environment else environment.get("LISTEN_FDNAMES", "").split(":")
+        )
+        inherited = {name: number for number, name in enumerate(names, _FIRST_INHERITED)}
+        self._file = _checked(inherited.get(SNAPSHOT_NAME), stat.S_IFREG)
+        carrier = _checked(inherited.get(SOCKETS_NAME), stat.S_IFSOCK)
+        self._carrier = None if carrier is None else socket.socket(fileno=carrier)
+
+    def __bool__(self) -> bool:
+        return self._file is not None or self._carrier is not None
+
+    def snapshot(self) -> bytes:
+        if self._file is None:
+            return b""
+        return os.pread(self._file, min(os.fstat(self._file).st_size, MAX_SNAPSHOT_BYTES), 0)
+
+    def sockets(self) -> list[tuple[str, socket.socket]]:
+        """Copies of the clients' sockets, each with its protocol's label."""
+        found: list[tuple[str, socket.socket]] = []
+        if carrier := self._carrier:
+            carrier.setsockopt(socket.SOL_SOCKET, _SO_PEEK_OFF, 0)
+            while message := _receive(carrier, socket.MSG_PEEK, MAX_SOCKETS_A_MESSAGE):
+                label, descriptors = message
+                found += [(label, socket.socket(fileno=number)) for number in descriptors]
+        return found
+
+    def empty(self) -> None:
+        """Make sure that it is never used again, even if the manager does not hear of that."""
+        if self._file is not None:
+            with suppress(OSError):
+                os.ftruncate(self._file, 0)
+            os.close(self._file)
+        if self._carrier:
+            with self._carrier:
+                while _receive(self._carrier, 0, 0):
+                    pass
+        self._file = self._carrier = None
+        _unstore(self._manager)
+
+
+def _unstore(manager: Manager) -> None:
+    for name in (SNAPSHOT_NAME, SOCKETS_NAME):
+        manager.unstore(name)
+
+
+def _checked(descriptor: int | None, kind: int) -> int | None:
+    with suppress(OSError):
+        if descriptor is not None and stat.S_IFMT(os.fstat(descriptor).st_mode) == kind:
+            return descriptor
+    return None
+
+
+def _receive(carrier: socket.socket, flags: int, most: int) -> tuple[str, list[int]] | None:
+    """The next message, if there is one. The kernel closes any descriptors beyond `most`."""
+    room = socket.CMSG_SPACE(4 * most) if most else 0
+    try:
+        label, control, _, _ = carrier.recvmsg(MAX_LABEL_BYTES, room, flags | socket.MSG_DONTWAIT)
+    except OSError:
+        return None
+    descriptors = [number for _, _, data in control for number in memoryview(data).cast("i")]
+    return (label.decode("latin-1"), descriptors) if label else None

@@ -1,0 +1,81 @@
+"""The order of events in a restart, on either side of the gap."""
+
+import socket
+from typing import Any
+
+from nimd.handover import snapshot, sockets
+from nimd.handover.parcel import IncomingParcel, Manager, OutgoingParcel
+from nimd.handover.pause import Pause, connections_of
+from nimd.handover.server import Server
+from nimd.protocols.connection import Connection
+
+
+class Restart:
+    """Hands a server to the next process, or takes one up from the last."""
+
+    def __init__(self, reactor: Any, server: Server, manager: Manager) -> None:
+        self._reactor = reactor
+        self._server = server
+        self._manager = manager
+        self._log = server.lobby.log
+
+    async def hand_over(self) -> None:
+        """Leave the server empty, or else say why not and leave it to be stopped as usual."""
+        try:
+            await self._fill(await OutgoingParcel.offer(self._manager))
+        except OSError as error:
+            self._log.warn(f"cannot hand over: {error.strerror or error}; stopping instead")
+        except Exception:
+            self._log.bug("a bug while handing over; stopping instead")
+
+    async def _fill(self, parcel: OutgoingParcel) -> None:
+        server = self._server
+        pause = Pause(server.lobby, server.limiter, sockets.can_be_carried)
+        try:
+            await pause.come_to_rest()
+            state = server.dump(pause)
+            carried = [*filter(sockets.can_be_carried, connections_of(server.limiter))]
+            carried.sort(key=lambda connection: connection.label)
+            parcel.add_sockets((one.label, sockets.descriptor_of(one)) for one in carried)
+        except Exception:
+            parcel.withdraw()
+            pause.lift()
+            raise
+        state |= server.give_up(carried, lambda one: sockets.detach(self._reactor, one))
+        parcel.seal(snapshot.encode(state))
+        self._log.info(f"handed over {len(carried)} connections and {len(state['matches'])} games")
+
+    def take_up(self) -> None:
+        """Call this last in a start, before the reactor runs. No byte moves until it does."""
+        if not (parcel := IncomingParcel(self._manager)):
+            return
+        arrived = [self._connect(label, handle) for label, handle in parcel.sockets()]
+        try:
+            if arrived or parcel.snapshot():
+                self._rebuild(parcel.snapshot(), arrived)
+        finally:
+            parcel.empty()
+
+    def _rebuild(self, data: bytes, arrived: list[Connection | None]) -> None:
+        server = self._server
+        try:
+            server.take_up(snapshot.decode(data), arrived)
+        except snapshot.Unreadable as why:
+            self._log.error(f"cannot take up the last snapshot: {why}; its games are aborted")
+            server.abandon(arrived)
+        except Exception:
+            self._log.bug("a bug while taking up the last snapshot; its games are aborted")
+            server.abandon(arrived)
+        else:
+            games = len(server.lobby.matches)
+            self._log.info(f"took up {len(arrived)} connections and {games} games")
+
+    def _connect(self, label: str, handle: socket.socket) -> Connection | None:
+        """Not through `makeConnection`, for the client has been admitted already."""
+        if label not in self._server.factories:
+            handle.close()
+            return None
+        connection = self._server.factories[label].build_connection()
+        connection.transport = sockets.attach(self._reactor, handle, connection)
+        connection.transport.registerProducer(connection, True)
+        return connection

@@ -1,0 +1,73 @@
+"""The whole server as a snapshot's state, put together from its parts. No I/O."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from attrs import frozen
+
+from nimd.admin.host import Host
+from nimd.core.lobby import Lobby
+from nimd.handover import connections, matches, players
+from nimd.handover.pause import Pause
+from nimd.handover.snapshot import Plain
+from nimd.protocols.connection import Connection
+from nimd.protocols.factory import LobbyFactory
+from nimd.protocols.limits import ConnectionLimiter, Disconnect
+
+
+@frozen
+class Server:
+    """All that lives only in a daemon's memory."""
+
+    lobby: Lobby
+    limiter: ConnectionLimiter
+    #: By the label of their connections.
+    factories: Mapping[str, LobbyFactory]
+    host: Host | None = None
+
+    def dump(self, pause: Pause) -> Plain:
+        """Write down all but the connections of a server that is at rest. Nothing is changed."""
+        lobby = self.lobby
+        return {
+            "players": players.dump(lobby),
+            "matches": [matches.dump(match, pause) for match in lobby.matches.values()],
+        }
+
+    def give_up(
+        self, carried: Sequence[Connection], detach: Callable[[Connection], bytes]
+    ) -> Plain:
+        """Write down the connections, and leave the server empty without telling them."""
+        lobby = self.lobby
+        for match in lobby.matches.values():
+            matches.freeze(match)
+        for connection in carried:
+            upgraded = self.limiter.handshakes.seconds_left(connection) is None
+            if connection.label == "web" and upgraded and not connection.closing:
+                connection.disconnect(Disconnect.STOPPING)
+        saved = [connections.give_up(connection, detach) for connection in carried]
+        for player in list(lobby.queues.values()):
+            lobby.withdraw(player)
+        lobby.players.clear()
+        lobby.matches.clear()
+        return {"connections": saved}
+
+    def take_up(self, state: Plain, arrived: Sequence[Connection | None]) -> None:
+        """Rebuild it around new connections, with None for any whose port is no longer served."""
+        lobby = self.lobby
+        both = zip(arrived, state["connections"], strict=True)
+        pairs = [(connection, saved) for connection, saved in both if connection]
+        named = connections.load(self.limiter, pairs)
+        players.load(lobby, state["players"], named)
+        games = [(matches.load(lobby, saved, lambda id: None), saved) for saved in state["matches"]]
+        lobby.recorder.ids_in_use = frozenset(lobby.matches)
+        connections.load_observers(lobby, pairs)
+        for match, saved in games:
+            matches.resume(match, saved)
+        if self.host:
+            self.host.put_out_impostors()  # A name may have been claimed in the gap.
+
+    def abandon(self, arrived: Sequence[Connection | None]) -> None:
+        """End whatever could not be taken up, as a stop would."""
+        self.lobby.abort_matches()
+        for connection in arrived:
+            if connection and not connection.closing:
+                connection.disconnect(Disconnect.STOPPING)

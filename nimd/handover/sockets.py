@@ -1,0 +1,69 @@
+"""Taking a socket from under a transport without disturbing the client, and putting it back."""
+
+import socket
+from typing import Any
+
+from twisted.internet import tcp
+from twisted.internet.interfaces import ISSLTransport
+
+from nimd.fastpaths import polling
+from nimd.fastpaths.direct import DirectTransport
+from nimd.protocols.connection import Connection, State
+
+
+def can_be_carried(connection: Connection) -> bool:
+    """Not with state inside a wrapper: a TLS session, or a PROXY header that is not whole."""
+    layers = _layers(connection)
+    if connection.state is State.AWAITING_ADDRESS and layers[0].getPeer() == layers[-1].getPeer():
+        return False
+    return len(layers) == 1 or not any(map(ISSLTransport.providedBy, layers))
+
+
+def descriptor_of(connection: Connection) -> int:
+    number: int = _layers(connection)[-1].fileno()
+    return number
+
+
+def detach(reactor: Any, connection: Connection) -> bytes:
+    """Close this process's copy of the socket, and return the output that it would not take."""
+    if isinstance(connection.transport, DirectTransport):
+        connection.transport.flush()  # Any that is left over goes to a plain transport.
+    transport, unsent = _layers(connection)[-1], bytearray()
+
+    def keep(data: bytes) -> int:
+        unsent.extend(data)
+        return 0
+
+    if transport.fileno() < 0:
+        return b""
+    if not isinstance(transport, DirectTransport):
+        # The first write is real. The second shows what is left, and reports none of it sent.
+        transport.doWrite()
+        transport.writeSomeData = keep
+        transport.doWrite()
+        reactor.removeWriter(transport)
+    reactor.removeReader(transport)
+    # Not `loseConnection`: its shutdown(2) would end the connection for every copy.
+    transport.socket.close()
+    return bytes(unsent)
+
+
+def attach(reactor: Any, handle: socket.socket, protocol: Any) -> Any:
+    """A transport for a socket of any family, even one that was reset while nobody had it."""
+    try:
+        peer = handle.getpeername()
+    except OSError:
+        peer = None
+    if not isinstance(peer, tuple):
+        peer = ("0.0.0.0", 0)
+    if polling.is_installed(reactor):
+        return DirectTransport(handle, peer, protocol, reactor)
+    return tcp.Server(handle, protocol, peer, None, 0, reactor)  # type: ignore[arg-type]
+
+
+def _layers(connection: Connection) -> list[Any]:
+    """The transport, and any that it wraps."""
+    layers = [connection.transport]
+    while hasattr(layers[-1], "transport"):
+        layers.append(layers[-1].transport)
+    return layers
