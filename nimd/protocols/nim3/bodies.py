@@ -35,8 +35,7 @@ def move(match: Match, seat: int, move: Move) -> str:
     if isinstance(match.position, Nim):
         piles = match.position.piles
         return f"{name} takes {move[1]} from set {move[0] + 1}\n    {_columns(piles)}"
-    words = f"{name} marks row {move[0] + 1}, column {move[1] + 1}"
-    return "\n".join([words, *match.position.picture()])
+    return "\n".join([f"{name} {match.opening.describe(move)}", *match.position.picture()])
 
 
 def ending(match: Match, result: Result) -> str:
