@@ -35,7 +35,8 @@ def move(match: Match, seat: int, move: Move) -> str:
     if isinstance(match.position, Nim):
         piles = match.position.piles
         return f"{name} takes {move[1]} from set {move[0] + 1}\n    {_columns(piles)}"
-    return "\n".join([f"{name} {match.opening.describe(move)}", *match.position.picture()])
+    words = f"{name} marks row {move[0] + 1}, column {move[1] + 1}"
+    return "\n".join([words, *match.position.picture()])
 
 
 def ending(match: Match, result: Result) -> str:
