@@ -31,11 +31,15 @@ HEAPS = 3
 
 @frozen
 class Hello:
+    """A client's greeting, with the name that it wants."""
+
     name: str
 
 
 @frozen
 class Move:
+    """A client takes coins from one heap."""
+
     #: Counted from 1.
     heap: int
     count: int
@@ -50,21 +54,25 @@ class Unreadable:
 
 @frozen
 class Quit:
-    pass
+    """A client resigns."""
 
 
 @frozen
 class Waiting:
-    pass
+    """100: the client is the first of a pair, and will move first."""
 
 
 @frozen
 class Paired:
+    """200: the game begins."""
+
     opponent: str
     heaps: tuple[int, ...]
 
 
 class Status(IntEnum):
+    """The line before a board, which says what became of a move."""
+
     MOVED = 0
     OVER = 1
     ILLEGAL = 2
@@ -72,12 +80,16 @@ class Status(IntEnum):
 
 @frozen
 class Board:
+    """The server's answer to a move."""
+
     status: Status
     heaps: tuple[int, ...]
 
 
 @frozen
 class Refused:
+    """400 or 503, after which the server closes."""
+
     code: int
     why: str
 

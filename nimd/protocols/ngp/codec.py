@@ -29,6 +29,8 @@ __all__ = [
 
 
 class Error(IntEnum):
+    """The codes of FAIL."""
+
     INVALID = 10
     LONG_NAME = 21
     ALREADY_PLAYING = 22
@@ -50,28 +52,36 @@ class Error(IntEnum):
 
 @frozen
 class Open:
+    """A client asks for a game under a name."""
+
     name: str
 
 
 @frozen
 class Wait:
-    pass
+    """The name is accepted, and an opponent is being found."""
 
 
 @frozen
 class Name:
+    """The game begins: the recipient's player number, and the opponent's name."""
+
     number: int
     opponent: str
 
 
 @frozen
 class Play:
+    """The board, and the number of the player who is to move."""
+
     turn: int
     piles: tuple[int, ...]
 
 
 @frozen
 class Move:
+    """A client takes stones from one pile."""
+
     #: Counted from 0.
     pile: int
     count: int
@@ -79,6 +89,8 @@ class Move:
 
 @frozen
 class Over:
+    """The game has ended: the winner's number, and the last board."""
+
     winner: int
     piles: tuple[int, ...]
     forfeit: bool = False
@@ -91,6 +103,8 @@ def _error_text(error: Error | str) -> str:
 
 @frozen
 class Fail:
+    """A refusal, whose text starts with its code."""
+
     text: str = attrs.field(converter=_error_text)
 
     @property

@@ -35,6 +35,8 @@ _END_OF_HEAD = re.compile(rb"\n\r?\n")
 
 
 class Status(IntEnum):
+    """The codes of responses."""
+
     OK = 200
     HELLO = 201
     BYE = 202
@@ -60,6 +62,8 @@ _REASONS |= {Status.OK: "OK", Status.TEAPOT: "I'm A Teapot"}
 
 @frozen
 class Request:
+    """A client's packet."""
+
     #: In capitals.
     method: str
     parameters: tuple[str, ...] = ()
@@ -68,6 +72,8 @@ class Request:
 
 @frozen
 class Response:
+    """The server's packet."""
+
     status: int
     body: str = ""
 

@@ -41,22 +41,28 @@ ENDINGS = {
 
 @frozen
 class Play:
+    """A client asks for a game under a name."""
+
     name: str
 
 
 @frozen
 class Wait:
-    pass
+    """The name is accepted, and an opponent is being found."""
 
 
 @frozen
 class Begin:
+    """The game begins: the recipient's mark, and the opponent's name."""
+
     role: str
     opponent: str
 
 
 @frozen
 class Move:
+    """A client marks a cell."""
+
     role: str
     #: Counted from 1, like `column`.
     row: int
@@ -65,6 +71,8 @@ class Move:
 
 @frozen
 class Moved:
+    """A move was accepted, and left this grid."""
+
     role: str
     row: int
     column: int
@@ -73,22 +81,28 @@ class Moved:
 
 @frozen
 class Resign:
-    pass
+    """A client gives up the game."""
 
 
 @frozen
 class Draw:
+    """An offer of a draw, or the answer to one."""
+
     #: "S" to suggest, "A" to accept, "R" to reject.
     action: str
 
 
 @frozen
 class Invalid:
+    """A refusal."""
+
     why: str
 
 
 @frozen
 class Over:
+    """The game has ended."""
+
     #: "W", "L" or "D", for the recipient.
     outcome: str
     why: str
