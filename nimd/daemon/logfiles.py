@@ -15,6 +15,10 @@ from nimd.runtime.log import level_of
 STDOUT, STDERR = 1, 2
 
 
+class CannotLog(Exception):
+    """The log file cannot be opened. The message is one line for the host."""
+
+
 class Destination:
     """Where lines are written. If it is a file that gets moved, its path is opened again."""
 
@@ -83,7 +87,10 @@ class RotatingFile(Destination):
 
     def __init__(self, path: str) -> None:
         super().__init__()
-        self._file = LogFile.fromFullPath(path)
+        try:
+            self._file = LogFile.fromFullPath(path)
+        except OSError as error:
+            raise CannotLog(f"cannot log to {path}: {error.strerror}") from error
         self._opened = _identity(self._file.path)
 
     def _start_new_file(self) -> None:

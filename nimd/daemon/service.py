@@ -52,7 +52,8 @@ class Daemon(MultiService):
         self._systemd = systemd.Notifier(reactor)
         self._restart = Restart(reactor, server, self._systemd)
         self._clock = ServedClock(reactor)
-        self._log_file = twistd.log_destination(options.twistd)
+        with plainly():
+            self._log_file = twistd.log_destination(options.twistd)
         self._signals = Signals(reactor, self._log_file)
         self._drain_seconds = options["drain-timeout"]
 
@@ -122,6 +123,6 @@ def plainly() -> Iterator[None]:
     """Report a failure to start as one line, with no traceback."""
     try:
         yield
-    except (CannotListen, RecordsUnavailable) as error:
+    except (CannotListen, logfiles.CannotLog, RecordsUnavailable) as error:
         sys.stderr = sys.__stderr__  # twistd has pointed it at the log.
         raise CannotStart(f"nimd: {error}") from None

@@ -87,9 +87,14 @@ def database_path(twistd: Mapping[str, Any], given: str | None) -> str:
     """The results file, by a name that still holds when twistd has changed directory or root."""
     if given == files.MEMORY:
         return given
-    if (jail := twistd.get("chroot")) is None:
-        return os.path.abspath(os.path.expanduser(given or places.default_path(twistd.get("uid"))))
-    return _inside(jail, given) if given else "/nimd.db"
+    if (jail := twistd.get("chroot")) is not None:
+        return _inside(jail, given or "/nimd.db")
+    if given:
+        return os.path.abspath(os.path.expanduser(given))
+    path, user = places.default_path(twistd.get("uid")), _other_user(twistd.get("uid"))
+    if user and Path(path).is_relative_to(user.pw_dir) and not os.path.isdir(user.pw_dir):
+        raise UsageError(f"--uid: {user.pw_name} has no home to keep the results in; give --db")
+    return path
 
 
 def _inside(jail: str, path: str) -> str:

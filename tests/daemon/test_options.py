@@ -60,12 +60,22 @@ def test_under_chroot_the_results_are_in_the_new_root(tmp_path, words, path):
 
 
 @pytest.mark.parametrize("state", ["", "/root/.state"])
-def test_under_uid_the_results_are_in_that_users_home(monkeypatch, state):
+def test_under_uid_the_results_are_in_that_users_home(monkeypatch, tmp_path, state):
+    home = tmp_path / "ada"
+    user = pwd.struct_passwd(("ada", "x", 1000, 1000, "", str(home), ""))
+    monkeypatch.setattr(pwd, "getpwuid", {1000: user}.get)
     monkeypatch.setattr(os, "geteuid", lambda: 0)
     monkeypatch.setenv("HOME", "/root")
     monkeypatch.setenv("XDG_STATE_HOME", state)
-    user = pwd.getpwnam("nobody")
-    assert parse(uid=user.pw_uid)["db"] == os.path.join(user.pw_dir, ".local/state/nimd/nimd.db")
+    with pytest.raises(UsageError, match=r"ada has no home .* give --db"):
+        parse(uid=1000)
+    home.mkdir()
+    assert parse(uid=1000)["db"] == f"{home}/.local/state/nimd/nimd.db"
+
+
+def test_a_log_that_cannot_be_opened_is_named(tmp_path):
+    with pytest.raises(CannotStart, match=r"nimd: cannot log to .*/no/log: No such file"):
+        makeService(parse(logfile=f"{tmp_path}/no/log"))
 
 
 def test_a_chroot_must_exist(tmp_path):

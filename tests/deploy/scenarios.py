@@ -14,7 +14,7 @@ from contextlib import suppress
 import pytest
 
 from tests.daemon.certificates import write_chain
-from tests.daemons import Peer, finish, pair, until
+from tests.daemons import Peer, finish, until
 from tests.deploy.container import PORTS, Container, recipes
 from tests.deploy.load import Load, meanwhile
 
@@ -67,6 +67,17 @@ def test_every_port_answers_and_root_finds_the_results(box):
         assert box.connect(protocol).send(b"?\r\n\r\n" * 9).expect(b".")
     assert winners(box) == ["Ada"]
     assert int(box.run(f"ps -o uid= -p {box.show('MainPID')}")) != 0
+
+
+def test_root_reaches_the_hosts_socket_and_nobody_else_does(box):
+    box.pair()
+    assert {row["name"] for row in json.loads(box.run("nimd admin who --json"))} == {"Ada", "Ben"}
+    stranger = "cd /; runuser -u nobody -- nimd admin who --db /var/lib/nimd/nimd.db || echo $?"
+    assert box.run(stranger) == "1"
+    box.run(f"nimd admin keys Cy; kill -9 {box.show('MainPID')}")
+    assert box.connect().open("Cy").expect(b"43 Key Needed")
+    box.run("nimd admin release Cy")
+    assert box.connect().open("Cy").expect(b"WAIT")
 
 
 def test_a_stop_lets_a_game_finish_and_stays_stopped(box):
@@ -256,7 +267,9 @@ def test_twistd_in_a_chroot_as_another_user(box):
     box.follow("stop")
     box.follow("chroot")
     try:
-        finish(pair(box.connect))
+        box.play()
+        box.run("nimd admin keys Cy --db /srv/nimd/nimd.db")
+        box.run("nimd admin forget Cy --db /srv/nimd/nimd.db")
     finally:
         pid = box.run("cat /srv/nimd/twistd.pid")
         box.run(f"kill {pid}; while kill -0 {pid}; do sleep .1; done")
