@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 from wsproto import ConnectionType, WSConnection, events
 
+from benchmarks import players
 from benchmarks.servers import NIMD, Server, serving
 
 
@@ -38,7 +39,10 @@ WORK = {
     "crowd": Work(2000, 500, "long"),
     "hold": Work(900, 8, "hold"),
     "hold-x10": Work(9000, 8, "hold", 4),
+    "paced": Work(100, 1, "paced"),
 }
+#: `paced` is a busy class: a move about this often, with the server idle in between.
+PACE_SECONDS = 0.002
 #: `long` is also run with this many spectators on the lobby page.
 SPECTATORS = 200
 
@@ -66,6 +70,8 @@ def main() -> int:
                     runs[name].append(run)
                     if "moves/s" in run:
                         run["share"] = run["moves/s"] / runs["floor"][-1]["moves/s"]
+                    elif "cpu_us/move" in run:
+                        run["times"] = run["cpu_us/move"] / runs["floor"][-1]["cpu_us/move"]
             for name, rounds in runs.items():
                 figures = {key: statistics.median(run[key] for run in rounds) for key in rounds[0]}
                 figures["faults"] = sum(run["faults"] for run in rounds)
@@ -78,6 +84,8 @@ def main() -> int:
 def measure(loader: str, command: str, work: Work, seconds: float) -> dict[str, float]:
     seconds *= work.length
     with serving(command) as server, ExitStack() as stack:
+        if work.mode == "paced":
+            return _pace(server, stack, work.games)
         spectators = stack.enter_context(selectors.DefaultSelector())
         for _ in range(SPECTATORS if "{web}" in command else 0):
             spectators.register(stack.enter_context(_spectator(server)), selectors.EVENT_READ)
@@ -92,7 +100,20 @@ def measure(loader: str, command: str, work: Work, seconds: float) -> dict[str, 
         memory = {"idle_MiB": idle / 1024, "KiB/game": (busy - idle) / max(seen["started"], 1)}
         return {"held": seen["started"], **memory, "start_s": server.start_seconds, **faults}
     latency = {key: seen[key] for key in ("p50_ms", "p99_ms")}
-    return {"moves/s": round(seen["moves"] / seconds), **latency, **faults}
+    rates = {f"{what}/s": round(seen[what] / seconds) for what in ("games", "moves")}
+    return {**rates, **latency, **faults}
+
+
+def _pace(server: Server, stack: ExitStack, count: int) -> dict[str, float]:
+    games = [players.seat(stack, server.ports["port"], number) for number in range(count)]
+    piles, faults, before = [3] * 7 + [4] * 9, 0, server.cpu_seconds()
+    for turn, pile in enumerate(piles):
+        for game in games:
+            players.say(game[turn % 2], b"MOVE|%d|1|" % pile)
+            faults += sum(not players.hear(player).startswith(b"PLAY|") for player in game)
+            time.sleep(PACE_SECONDS)
+    used = server.cpu_seconds() - before
+    return {"cpu_us/move": used * 1e6 / len(piles) / count, "faults": faults}
 
 
 def _spectator(server: Server) -> socket.socket:

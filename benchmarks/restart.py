@@ -4,7 +4,6 @@ Every game makes a move during the gap. The time runs from the signal to the las
 """
 
 import argparse
-import resource
 import signal
 import statistics
 import subprocess
@@ -16,7 +15,7 @@ from pathlib import Path
 
 from benchmarks import players
 from benchmarks.manager import Manager
-from benchmarks.servers import BIN
+from benchmarks.servers import BIN, raise_file_limit
 
 
 def main() -> None:
@@ -24,8 +23,7 @@ def main() -> None:
     parser.add_argument("--games", default="2000,9000", help="default: %(default)s")
     parser.add_argument("--rounds", type=int, default=5, choices=range(1, 10))
     options = parser.parse_args()
-    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    raise_file_limit()
     for count in map(int, options.games.split(",")):
         pauses = measure(count, options.rounds)
         print(f"restart  {count} games  median {statistics.median(pauses):.2f} s", end="  ")

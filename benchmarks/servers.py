@@ -1,4 +1,4 @@
-"""Starting a server for a measurement, and reading its memory."""
+"""Starting a server for a measurement, and reading what it uses."""
 
 import os
 import resource
@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -30,19 +30,30 @@ class Server(NamedTuple):
 
     def kib(self) -> int:
         """The proportional set size of its whole process group."""
+        return self._total("smaps_rollup", lambda text: text.split("Pss:")[1].split()[0])
+
+    def cpu_seconds(self) -> float:
+        """The processor time that every thread in its process group has used."""
+        return self._total("task/*/schedstat", lambda text: text.split()[0]) / 1e9
+
+    def _total(self, files: str, figure: Callable[[str], str]) -> int:
         total = 0
         for process in Path("/proc").glob("[0-9]*"):
             with suppress(OSError, IndexError):
                 if os.getpgid(int(process.name)) == self.pid:
-                    total += int((process / "smaps_rollup").read_text().split("Pss:")[1].split()[0])
+                    total += sum(int(figure(file.read_text())) for file in process.glob(files))
         return total
+
+
+def raise_file_limit() -> None:
+    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
 
 
 @contextmanager
 def serving(command: str) -> Iterator[Server]:
     """A fresh process in a fresh folder, with its output in a file. `{port}` is filled in."""
-    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    raise_file_limit()
     probes = {name: socket.create_server(("127.0.0.1", 0)) for name in PORTS}
     ports = {name: probe.getsockname()[1] for name, probe in probes.items()}
     for probe in probes.values():
