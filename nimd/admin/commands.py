@@ -12,6 +12,8 @@ from twisted.protocols import amp
 
 from nimd.core.keys import Claim
 from nimd.core.recorder import RecordsUnavailable
+from nimd.core.refusals import Refusal
+from nimd.tournaments.plan import Plan
 
 
 class Declined(Exception):
@@ -19,7 +21,11 @@ class Declined(Exception):
 
 
 #: Those that are told to the host. Any other is a bug.
-ERRORS: dict[type[Exception], bytes] = {Declined: b"DECLINED", RecordsUnavailable: b"RECORDS"}
+ERRORS: dict[type[Exception], bytes] = {
+    Declined: b"DECLINED",
+    RecordsUnavailable: b"RECORDS",
+    Refusal: b"REFUSED",
+}
 
 
 class Json(amp.Argument):
@@ -90,3 +96,29 @@ class Forget(Command):
 
     arguments = [(b"name", amp.Unicode())]
     response = [(b"report", amp.Unicode())]
+
+
+class StartTournament(Command):
+    """Start a tournament."""
+
+    arguments = [(b"plan", Json(Plan.read))]
+    response = [(b"report", Json())]
+
+
+class StopTournament(Command):
+    """End a tournament early."""
+
+    arguments = [(b"id", amp.Integer())]
+
+
+class ListTournaments(Command):
+    """Every tournament."""
+
+    response = [(b"report", Json())]
+
+
+class ShowTournament(Command):
+    """One tournament, with who is here."""
+
+    arguments = [(b"id", amp.Integer()), (b"crosstable", amp.Boolean())]
+    response = [(b"report", Json())]

@@ -13,6 +13,8 @@ from nimd.core.lobby import Lobby
 from nimd.core.player import Player
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
+from nimd.tournaments.director import Director
+from nimd.tournaments.plan import Plan
 
 MAX_BAR_MINUTES = 365 * 24 * 60
 NAMES_A_LINE = 20
@@ -23,13 +25,16 @@ FORGET_ATTEMPTS = 3
 class Host:
     """One method for each thing that a host can do, and a line in the log for each that is done.
 
-    One that cannot be done raises `Declined` or `RecordsUnavailable`.
+    One that cannot be done raises `Declined`, a `Refusal` or `RecordsUnavailable`.
     """
 
-    def __init__(self, lobby: Lobby, store: Store, limiter: ConnectionLimiter) -> None:
+    def __init__(
+        self, lobby: Lobby, store: Store, limiter: ConnectionLimiter, director: Director
+    ) -> None:
         self._lobby = lobby
         self._store = store
         self._limiter = limiter
+        self._director = director
         self.claims = ClaimsCache(store, lobby.clock, lobby.log, self._enforce)
 
     def who(self) -> tuple[list[dict[str, Any]], int]:
@@ -106,6 +111,21 @@ class Host:
         report = await self.claims.write(lambda db: changes.forget(db, text, was_here=was_here))
         self.log(report[0].lower() + report[1:])
         return report
+
+    async def start_tournament(self, plan: Plan) -> dict[str, Any]:
+        id = await self._director.create(plan)
+        self.log(f"started tournament {id}")
+        return await self._director.show(id, crosstable=False)
+
+    async def stop_tournament(self, id: int) -> None:
+        await self._director.stop(id)
+        self.log(f"stopped tournament {id}")
+
+    async def list_tournaments(self) -> list[dict[str, Any]]:
+        return await self._director.listing(limit=0)
+
+    async def show_tournament(self, id: int, crosstable: bool) -> dict[str, Any]:
+        return await self._director.show(id, crosstable=crosstable)
 
     def put_out_impostors(self) -> None:
         """They have done nothing wrong, so their games are aborted and nobody loses."""

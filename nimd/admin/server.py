@@ -15,6 +15,7 @@ from nimd.core.keys import Claim
 from nimd.records.store import LONG_WRITE_SECONDS, WRITE_SECONDS
 from nimd.runtime.log import Log
 from nimd.runtime.timers import Clock, cancel
+from nimd.tournaments.plan import Plan
 
 MAX_CONNECTIONS = 32
 #: A connection is for one command. These hold the longest roster and the slowest write.
@@ -57,6 +58,23 @@ class HostProtocol(amp.AMP):
     @commands.Forget.responder
     async def forget(self, name: str) -> Response:
         return {"report": await self._host.forget(name)}
+
+    @commands.StartTournament.responder
+    async def start_tournament(self, plan: Plan) -> Response:
+        return {"report": await self._host.start_tournament(plan)}
+
+    @commands.StopTournament.responder
+    async def stop_tournament(self, id: int) -> Response:
+        await self._host.stop_tournament(id)
+        return {}
+
+    @commands.ListTournaments.responder
+    async def list_tournaments(self) -> Response:
+        return {"report": await self._host.list_tournaments()}
+
+    @commands.ShowTournament.responder
+    async def show_tournament(self, id: int, crosstable: bool) -> Response:
+        return {"report": await self._host.show_tournament(id, crosstable)}
 
     def dispatchCommand(self, box: amp.Box) -> Deferred[Any]:
         answer: Deferred[Any] = super().dispatchCommand(box)  # type: ignore[no-untyped-call]

@@ -31,13 +31,17 @@ def add_database_option(parser: Parser) -> None:
 
 def add_list_options(parser: Parser, game: str | None) -> None:
     add_database_option(parser)
-    parser.add_argument(
-        "--game", choices=GAMES, default=game, type=_game, help=f"default: {game or 'all'}"
-    )
+    add_game_option(parser, game)
     parser.add_argument(
         "--limit", metavar="N", type=whole_number, default=20, help="default: 20; 0 for all"
     )
     tables.add_format_options(parser)
+
+
+def add_game_option(parser: Parser, game: str | None) -> None:
+    parser.add_argument(
+        "--game", choices=GAMES, default=game, type=_game, help=f"default: {game or 'all'}"
+    )
 
 
 def file_name(text: str) -> str:

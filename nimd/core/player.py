@@ -76,6 +76,10 @@ class Player(Watcher):
     def queued(self) -> None:
         """This player is waiting, in a queue or for a contest. It may be told more than once."""
 
+    def dismissed(self) -> bool:
+        """A contest has no game for this player. One who cannot be told so joins the open queue."""
+        return False
+
     def started(self, match: Match) -> None:
         pass
 

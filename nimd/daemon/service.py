@@ -22,6 +22,7 @@ from nimd.records.store import Store
 from nimd.runtime.clock import ServedClock
 from nimd.runtime.log import Log
 from nimd.runtime.timers import cancel, within
+from nimd.tournaments.director import Director
 
 #: How long clients get to read their last message and hang up.
 HANG_UP_SECONDS = 0.3
@@ -41,6 +42,7 @@ class Daemon(MultiService):
         log: Log,
         store: Store,
         server: Server,
+        director: Director,
     ) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self._reactor = reactor
@@ -49,6 +51,7 @@ class Daemon(MultiService):
         self._store = store
         self._lobby = server.lobby
         self._limiter = server.limiter
+        self._director = director
         self._systemd = systemd.Notifier(reactor)
         self._restart = Restart(reactor, server, self._systemd)
         self._clock = ServedClock(reactor)
@@ -75,6 +78,7 @@ class Daemon(MultiService):
         with plainly():
             # After twistd has shed its privileges, so that the file has the right owner.
             self._store.open(progress=self._systemd.still_starting)
+            self._director.load()
             super().startService()  # type: ignore[no-untyped-call]
         limit, wanted = self._limiter.max_connections, self._options["max-connections"]
         if wanted not in (None, limit):
@@ -82,6 +86,7 @@ class Daemon(MultiService):
         if not self._options["no-fast-paths"]:
             fastpaths.tune_collector()
         self._restart.take_up()
+        self._director.start()
         self._log.info(f"nimd {__version__} is ready for up to {limit} connections")
         self._reactor.callWhenRunning(self._systemd.ready)
 
@@ -96,6 +101,7 @@ class Daemon(MultiService):
 
     async def _stop(self) -> None:
         self._systemd.stopping()
+        self._director.pause()
         unlistened = super().stopService()  # type: ignore[no-untyped-call]
         if self._signals.restarting:
             await self._restart.hand_over()
@@ -109,6 +115,7 @@ class Daemon(MultiService):
         cancel(deadline)
         self._limiter.disconnect_idle()
         await within(self._reactor, HANG_UP_SECONDS, self._limiter.when_empty())
+        await self._director.close()
         await self._store.close()
         self._limiter.abort_all()
         await within(self._reactor, HANG_UP_SECONDS, self._limiter.when_empty())

@@ -18,6 +18,7 @@ from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
 from nimd.runtime.log import Log
 from nimd.runtime.worker import Worker
+from nimd.tournaments.director import Director
 
 __all__ = ["Options", "makeService"]
 
@@ -58,8 +59,9 @@ def makeService(options: Options) -> Daemon:
     )
     factories: dict[str, LobbyFactory] = {}
     lobby.names.require_keys = bool(options["require-keys"])
-    host = Host(lobby, store, limiter)
-    daemon = Daemon(reactor, options, log, store, Server(lobby, limiter, factories, host))
+    director = Director(lobby, store, options["db"])
+    host = Host(lobby, store, limiter, director)
+    daemon = Daemon(reactor, options, log, store, Server(lobby, limiter, factories, host), director)
     daemon.addService(HostService(reactor, log, host, options["db"], options["admin"]))  # type: ignore[no-untyped-call]
     for option, label, factory in LISTENERS:
         if (where := options[option]) is not None:

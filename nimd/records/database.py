@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from nimd.core.recorder import RecordsUnavailable
 from nimd.core.result import Result
-from nimd.records import claims, files, ledger
+from nimd.records import claims, files, ledger, tournaments
 from nimd.records.migration import Report
 from nimd.records.open_file import OpenFile
 
@@ -201,8 +201,9 @@ class DatabaseInFile(Database):
 
 
 def _carry_over(old: sqlite3.Connection, new: sqlite3.Connection) -> None:
-    """Ids go on counting, and keys that were handed out go on working."""
+    """Ids go on counting, keys that were handed out go on working, and tournaments go on."""
     new.execute(
         "UPDATE ids SET next = max(next, ?)", old.execute("SELECT next FROM ids").fetchone()
     )
     claims.copy(old, new)
+    tournaments.copy(old, new)

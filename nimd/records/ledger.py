@@ -8,7 +8,7 @@ from math import inf
 from nimd.core.names import FORGOTTEN
 from nimd.core.result import Result
 from nimd.games import accuracy
-from nimd.records import ids, sql
+from nimd.records import ids, sql, tournaments
 from nimd.records.columns import GAME_COLUMNS, to_row
 from nimd.records.ratings import Skill, rate
 
@@ -74,6 +74,7 @@ def _write(db: sqlite3.Connection, results: Sequence[Result]) -> None:
     last = sql.insert(db, f"INSERT INTO games ({GAME_COLUMNS})", [*map(to_row, results)])
     numbered = [*enumerate(results, last + 1 - len(results))]
     _mark_minutes(db, numbered)
+    tournaments.count(db, results)
     for game in {result.opening.game for result in results}:
         _rate(db, game, [entry for entry in numbered if entry[1].opening.game == game])
 

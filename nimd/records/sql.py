@@ -1,4 +1,4 @@
-"""Two things that `sqlite3` leaves to its user: transactions that nest, and inserting many rows."""
+"""What `sqlite3` leaves to its user: transactions that nest, snapshots, and inserting many rows."""
 
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -29,13 +29,21 @@ def transaction(db: sqlite3.Connection) -> Iterator[None]:
             db.execute("RELEASE nested")
 
 
+@contextmanager
+def snapshot(db: sqlite3.Connection) -> Iterator[None]:
+    """Several queries that all see the file as it was at one moment."""
+    with db:
+        db.execute("BEGIN")
+        yield
+
+
 def is_busy(error: BaseException | None) -> bool:
     """Whether the only trouble is that another connection holds a lock."""
     return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
 
 
-def insert(db: sqlite3.Connection, statement: str, rows: Sequence[Any]) -> int:
-    """Run `statement VALUES rows`, and return the last row's rowid.
+def insert(db: sqlite3.Connection, statement: str, rows: Sequence[Any], clause: str = "") -> int:
+    """Run `statement VALUES rows clause`, and return the last row's rowid.
 
     Speed: `executemany` would hand the interpreter's lock to the reactor, and wait to get it back,
     for every row.
@@ -44,7 +52,8 @@ def insert(db: sqlite3.Connection, statement: str, rows: Sequence[Any]) -> int:
     most = db.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // width
     for start in range(0, len(rows), most):
         some = rows[start : start + most]
-        cursor = db.execute(f"{statement} {values(len(some), width)}", [*chain.from_iterable(some)])
+        whole = f"{statement} {values(len(some), width)} {clause}"
+        cursor = db.execute(whole, [*chain.from_iterable(some)])
         rowid = cursor.lastrowid or 0
     return rowid
 

@@ -203,6 +203,11 @@ class Store(Recorder):
         """Run a query away from the reactor. Raises `RecordsUnavailable`."""
         return await self._reader.read(query)
 
+    def read_now(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        """Blocks, so call it before serving. Raises `RecordsUnavailable`."""
+        with files.explained(self._database.path):
+            return self._database.read(query)
+
     async def leaders(self, game: str, limit: int) -> list[Standing]:
         return await self.read(lambda db: queries.leaderboard(db, game, limit))
 

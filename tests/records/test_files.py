@@ -25,7 +25,8 @@ def without(keys, value):
 
 
 def as_in_version_1(db):
-    return without({"accuracy", "claimed", "claims", "decision", "tournament"}, contents(db))
+    added = {"accuracy", "claimed", "claims", "decision", "tournament", "tournaments"}
+    return without(added, contents(db))
 
 
 def run_sql(path, script):

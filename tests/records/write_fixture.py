@@ -7,10 +7,13 @@ import json
 import shutil
 from contextlib import closing
 from pathlib import Path
+from random import Random
 
 from nimd.games import GAMES
-from nimd.records import claims, files, ledger, queries, rows, schema
+from nimd.records import claims, files, ledger, queries, rows, schema, tournaments
 from nimd.records.forgetting import forget
+from nimd.tournaments import reports
+from nimd.tournaments.plan import Plan
 from tests.records.helpers import result
 
 FIXTURES = Path(__file__).with_name("fixtures")
@@ -19,7 +22,10 @@ FIXTURES = Path(__file__).with_name("fixtures")
 def fill(db):
     """Add to the oldest fixture something of every kind that it could not hold."""
     first, second = ledger.reserve_ids(db, 2)
-    ledger.write(db, [result(first, "Zoë", "Ada")._replace(tournament=1), result(second, "Gone")])
+    plan = Plan("Cup", roster=["Ada", "Ben", "Zoë", "Gone"], pairs=2)
+    cup = tournaments.create(db, plan.rules(Random(1)), plan.entrants())
+    results = result(first, "Zoë", "Ada"), result(second, "Gone")
+    ledger.write(db, [each._replace(tournament=cup) for each in results])
     claims.add(db, [("Zoë", "zoë", "0" * 64)])
     forget(db, "Gone")
 
@@ -30,6 +36,7 @@ def contents(db):
         "games": [*map(rows.replay_row, queries.whole_history(db, None, None))],
         "standings": [rows.leaderboard_rows(queries.leaderboard(db, game, 0)) for game in GAMES],
         "claims": [*map(list, claims.load(db))],
+        "tournaments": [reports.report(db, row["id"]) for row in reports.listing(db, 0)],
     }
 
 

@@ -1,0 +1,169 @@
+"""`nimd tournament`: start, list, show and stop tournaments."""
+
+import argparse
+import json
+import sqlite3
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from nimd.admin import commands, sockets
+from nimd.cli import daemons, listing, roster, standings, tables
+from nimd.cli.arguments import Failed, Parser, WrongUsage, player_name, whole_number
+from nimd.cli.output import say
+from nimd.core.bots import BOTS
+from nimd.core.refusals import NotFound, Refusal
+from nimd.records.tournaments import Format
+from nimd.tournaments import plan, reports
+
+LIST_FIELDS = ("id", "title", "format", "game", "state", "entrants", "games", "started", "ended")
+
+
+def main(arguments: list[str]) -> int:
+    options = _parser().parse_args(arguments)
+    options.run(options)
+    return 0
+
+
+def _parser() -> Parser:
+    parser = Parser("tournament", "Run a round robin or an arena among the daemon's players.")
+    actions = parser.add_subparsers(metavar="ACTION", required=True)
+
+    def action(name: str, run: object, job: str) -> Parser:
+        added = actions.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.")
+        added.set_defaults(run=run)
+        return added
+
+    start = action("start", _start, "start a tournament, and print its id")
+    _add_plan_options(start)
+    every = action("list", _list, "list tournaments, newest first")
+    show = action("show", _show, "show the standings, a crosstable and who is holding things up")
+    stop = action("stop", _stop, "end a tournament with the standings as they are")
+    for each in show, stop:
+        each.add_argument("id", metavar="ID", type=whole_number)
+    for each in every, show:
+        tables.add_format_options(each)
+    daemons.add_daemon_options(parser, start, every, show, stop)
+    return parser
+
+
+def _add_plan_options(parser: Parser) -> None:
+    add = parser.add_argument
+    add("title", metavar="TITLE", type=player_name)
+    add("--format", choices=list(Format), default=Format.ROUND_ROBIN, help="default: round-robin")
+    roster.add_roster_options(parser)
+    add("--bot", choices=BOTS, action="append", default=[], help="enter a house bot as well")
+    listing.add_game_option(parser, "nim")
+    add(
+        "--openings",
+        choices=plan.OPENINGS,
+        default="standard",
+        help="random draws five piles of 1 to 9 stones (default: standard)",
+    )
+    add(
+        "--pairs",
+        metavar="N",
+        type=whole_number,
+        help="round robin: how often any two play a pair of games (default: 1)",
+    )
+    add("--minutes", metavar="N", type=number, help="arena: how long it lasts")
+    add(
+        "--move-timeout",
+        metavar="SECONDS",
+        type=number,
+        default=plan.MOVE_SECONDS,
+        help=f"the time for a move (default: {plan.MOVE_SECONDS})",
+    )
+    add(
+        "--away-minutes",
+        metavar="N",
+        type=number,
+        help=f"round robin: this long away forfeits what is left (default: {plan.AWAY_MINUTES})",
+    )
+
+
+def number(text: str) -> float:
+    """argparse gives this function's name when it refuses a value."""
+    return float(text)
+
+
+def _start(options: argparse.Namespace) -> None:
+    names = roster.read_roster(options)
+    asked = plan.Plan(
+        title=options.title,
+        format=options.format,
+        roster=None if options.roster is None else names,
+        bots=options.bot,
+        game=options.game,
+        openings=options.openings,
+        pairs=options.pairs,
+        minutes=options.minutes,
+        move_timeout=options.move_timeout,
+        away_minutes=options.away_minutes,
+    )
+    try:
+        asked.check()
+    except Refusal as refusal:
+        raise (WrongUsage if isinstance(refusal, plan.BadPlan) else Failed)(refusal) from None
+    with listing.long_work("Waiting for the daemon"):
+        report = daemons.ask(options, commands.StartTournament, plan=asked._asdict())["report"]
+    say(f"{report['id']} is the id of {report['title']}, which has started.")
+    for line in standings.advice(report):
+        print(line, file=sys.stderr)
+
+
+def _stop(options: argparse.Namespace) -> None:
+    daemons.ask(options, commands.StopTournament, id=options.id)
+    say(f"Stopped tournament {options.id}. nimd tournament show {options.id} has its standings.")
+
+
+def _list(options: argparse.Namespace) -> None:
+    rows, _ = _fetch(options, commands.ListTournaments, lambda db: reports.listing(db, 0))
+    tables.show(
+        options,
+        rows,
+        fields=LIST_FIELDS,
+        headings=(">Id", "Title", "Format", "Game", "State", ">Entrants", ">Games", "Started"),
+        cells=lambda row: [
+            *(str(row[field]) for field in LIST_FIELDS[:-2]),
+            standings.local_time(row["started"]),
+        ],
+        nothing="No tournaments yet. nimd tournament start --help says how to start one.",
+    )
+
+
+def _show(options: argparse.Namespace) -> None:
+    for_spreadsheet = bool(options.csv or options.output)
+    report, is_live = _fetch(
+        options,
+        commands.ShowTournament,
+        lambda db: reports.report(db, options.id, crosstable=not for_spreadsheet),
+        id=options.id,
+        crosstable=not for_spreadsheet,
+    )
+    if for_spreadsheet:
+        standings.show_rows(options, report)
+    elif options.json:
+        print(json.dumps(report))
+    else:
+        standings.show_whole(options, report, is_live)
+
+
+def _fetch(
+    options: argparse.Namespace,
+    command: type[commands.Command],
+    query: Callable[[sqlite3.Connection], Any],
+    **arguments: object,
+) -> tuple[Any, bool]:
+    """The daemon's report and True, or with no daemon, the file's and False."""
+    try:
+        return daemons.ask(options, command, **arguments)["report"], True
+    except daemons.NotRunning:
+        # The daemon on a socket that was named may have any file at all.
+        if options.admin not in (None, sockets.OFF):
+            raise
+    with listing.database(options.db) as db:
+        try:
+            return query(db), False
+        except NotFound as refusal:
+            raise Failed(refusal) from None

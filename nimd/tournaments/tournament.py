@@ -1,0 +1,249 @@
+"""One running tournament: its schedule on one side, and the lobby on the other."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any
+
+from nimd.core.bots import BOTS
+from nimd.core.contest import Contest
+from nimd.core.lobby import Lobby
+from nimd.core.match import Match
+from nimd.core.player import Player, Terms
+from nimd.core.result import Result, Unrated
+from nimd.games import GAMES, Reason
+from nimd.records.tournaments import Entry, Header, Progress, Score
+from nimd.runtime.timers import Clock
+from nimd.tournaments.arena import Arena
+from nimd.tournaments.plan import MAX_ENTRANTS
+from nimd.tournaments.round_robin import RoundRobin
+from nimd.tournaments.schedule import Schedule, Status
+
+
+class Stopwatch:
+    """A tournament's own time, which passes only while a daemon is running it."""
+
+    def __init__(self, clock: Clock, elapsed: float) -> None:
+        self._clock = clock
+        self._elapsed = elapsed
+        self._started: float | None = None
+
+    @property
+    def running(self) -> bool:
+        return self._started is not None
+
+    def seconds(self) -> float:
+        if self._started is None:
+            return self._elapsed
+        return self._elapsed + self._clock.seconds() - self._started
+
+    def start(self) -> None:
+        self._elapsed, self._started = self.seconds(), self._clock.seconds()
+
+    def stop(self) -> None:
+        self._elapsed, self._started = self.seconds(), None
+
+
+class Tournament(Contest):
+    """Reserves its entrants when they ask for a game, and seats them as its schedule says.
+
+    While its stopwatch stands still it seats nobody, though it takes arrivals and counts results.
+    `changed` is called with whether there is something that should be saved at once.
+    """
+
+    def __init__(
+        self,
+        lobby: Lobby,
+        header: Header,
+        entries: Sequence[Entry],
+        scores: Sequence[Score],
+        changed: Callable[[bool], None],
+    ) -> None:
+        self.id = self.tournament = header.id
+        self.rules = header.rules
+        self.move_timeout = header.rules.move_timeout
+        self.stopwatch = Stopwatch(lobby.clock, header.elapsed)
+        self.schedule = _recall(header, entries, scores)
+        #: The games in play, by their ids.
+        self.matches: dict[int, Match] = {}
+        self._lobby = lobby
+        self._started = header.started
+        self._changed = changed
+        self._board = GAMES[header.rules.game]()
+        #: Who is reserved, earliest first, with what they had asked for.
+        self._reserved: dict[str, tuple[Player, Terms]] = {}
+        for name in filter(BOTS.__contains__, self.schedule.entrants):
+            self.schedule.arrive(name, self.now)
+
+    @property
+    def now(self) -> float:
+        return self.stopwatch.seconds()
+
+    @property
+    def is_over(self) -> bool:
+        return self.schedule.is_over(self.now)
+
+    def summary(self) -> str:
+        return f"Tournament {self.id}: {self.rules.title}"
+
+    # Entrants come and go
+
+    def reserve(self, player: Player, terms: Terms) -> bool:
+        """Keep a player, tell them so and try to seat them. False if it has no use for them."""
+        if not self.hold(player, terms):
+            return False
+        player.queued()
+        self._seat(asker=player)
+        return True
+
+    def hold(self, player: Player, terms: Terms) -> bool:
+        """Keep one who asks for its game's usual board, if there is a game for their name."""
+        if terms.opening != self._board or player.unrated is Unrated.MENDED_NAME:
+            return False
+        if not self.schedule.wants(player.name, self.now):
+            return False
+        if player.reserved_by is not self:
+            self._lobby.withdraw(player)
+            player.reserved_by = self
+        self._reserved[player.name] = player, terms
+        self.schedule.arrive(player.name, self.now)
+        self._changed(False)
+        return True
+
+    def release(self, name: str) -> None:
+        del self._reserved[name]
+        self.schedule.depart(name, self.now)
+        self._changed(False)
+
+    def _dismiss(self, names: Collection[str]) -> None:
+        dismissed = [self._reserved[name] for name in names]
+        for player, _ in dismissed:
+            self._lobby.withdraw(player)
+        send_on(self._lobby, dismissed)
+
+    # Games
+
+    def _seat(self, asker: Player | None = None) -> None:
+        while self.stopwatch.running and (game := self.schedule.next_game(self.now)):
+            names = game.first.name, game.second.name
+            first, second = map(self._player, names)
+            for player in first, second:
+                if player is not asker:
+                    player.check_presence()
+            if not (first.has_left or second.has_left):
+                self.schedule.begin(names, self.now)
+                match = self._lobby.start((first, second), game.opening, self)
+                if match.id in self._lobby.matches:
+                    self.matches[match.id] = match
+                self._changed(False)
+
+    def _player(self, name: str) -> Player:
+        return self._lobby.bot(name) if name in BOTS else self._reserved[name][0]
+
+    def count(self, result: Result, *, cut_short: bool) -> None:
+        self.matches.pop(result.id, None)
+        points = 0.5 if result.winner is None else 1 - result.winner
+        aborted = result.reason is Reason.ABORTED
+        self.schedule.end(result.players, None if aborted else points, self.now)
+        for name in result.players:
+            # One who left the game may be back already, for its result took a moment to store.
+            if name in BOTS or name in self._reserved:
+                self.schedule.arrive(name, self.now)
+        self._changed(self.is_over)
+
+    def carry_on(self, result: Result) -> None:
+        self._seat()
+
+    # Time passes
+
+    def tick(self) -> None:
+        now = self.now
+        for entrant in self.schedule.tick(now):
+            self.log(f"{entrant.name} has stayed away too long, and forfeits what is left")
+            self._changed(True)
+        self._seat()
+        self._dismiss([name for name in self._reserved if not self.schedule.wants(name, now)])
+        if self.is_over:
+            self._changed(True)
+
+    def end(self) -> None:
+        """Games in play go on as ordinary games, and those who wait are let go."""
+        self.tournament = None
+        self.stopwatch.stop()
+        self._dismiss([*self._reserved])
+
+    def log(self, words: str) -> None:
+        self._lobby.log.info(f"tournament {self.id}: {words}")
+
+    # The results file
+
+    def progress(self) -> Progress:
+        now, entrants = self.now, self.schedule.entrants.values()
+        away = {e.name: now - e.away_for(now) for e in entrants if e.status is Status.AWAY}
+        forfeited = [e.name for e in entrants if e.status is Status.FORFEITED]
+        return Progress(self.id, self._started, now, away, forfeited)
+
+    def stored_names(self) -> set[str]:
+        """Those that the file must have. An open arena stores a name with its first result."""
+        entrants = self.schedule.entrants.values()
+        return {entrant.name for entrant in entrants if entrant.games or not self.rules.open}
+
+    def forget(self, name: str) -> None:
+        """One who is playing is left for the next time."""
+        entrant = self.schedule.entrants.get(name)
+        if entrant and entrant.status is not Status.PLAYING:
+            self.schedule.remove(entrant, self.now)
+            self._dismiss(self._reserved.keys() & {name})
+            self._changed(False)
+
+    # Handing over to another process
+
+    def dump(self) -> dict[str, Any]:
+        now = self.now
+        return {
+            "id": self.id,
+            "game": self.rules.game,
+            "elapsed": now,
+            "absences": {name: e.away_for(now) for name, e in self.schedule.entrants.items()},
+            "waiting": [[name, terms.best_of] for name, (_, terms) in self._reserved.items()],
+        }
+
+    def restore(self, data: dict[str, Any]) -> None:
+        self.stopwatch = Stopwatch(self._lobby.clock, float(data["elapsed"]))
+        for name, absence in dict(data["absences"]).items():
+            if entrant := self.schedule.entrants.get(name):
+                entrant.since, entrant.absence = self.now, float(absence)
+
+    def adopt(self, match: Match) -> None:
+        """Take up a game that another process began."""
+        self.matches[match.id] = match
+        self.schedule.begin(match.names, self.now)
+
+
+def send_on(lobby: Lobby, dismissed: Iterable[tuple[Player, Terms]]) -> None:
+    """They asked for a game, so those who cannot be told that there is none get another."""
+    for player, terms in dismissed:
+        if not (player.has_left or player.match or player.dismissed()):
+            lobby.seek(player, terms)
+
+
+def _recall(header: Header, entries: Sequence[Entry], scores: Sequence[Score]) -> Schedule:
+    """The schedule as it was last saved. Those who were here then have only just gone."""
+    rules, now = header.rules, header.elapsed
+    # A forgotten entrant still counts in the others' scores. No real name has a bar in it.
+    names = {entry.number: entry.name or f"|{entry.number}" for entry in entries}
+    schedule: Schedule
+    if rules.pairs and rules.away_minutes:
+        schedule = RoundRobin(names.values(), rules.openings, rules.pairs, rules.away_minutes * 60)
+    else:
+        seconds, room = (rules.minutes or 0) * 60, MAX_ENTRANTS if rules.open else 0
+        schedule = Arena(names.values(), rules.openings, seconds, room, BOTS)
+    entrants = {number: schedule.entrants[name] for number, name in names.items()}
+    for one, other, games, moved_first, points, _ in sorted(scores, key=lambda s: s.last_played):
+        schedule.credit(entrants[one], entrants[other], games, moved_first, points)
+    for entry in entries:
+        entrant = entrants[entry.number]
+        entrant.since = now if entry.away_since is None else entry.away_since
+        if entry.name is None:
+            schedule.remove(entrant, now)
+        elif entry.forfeited:
+            schedule.forfeit(entrant, now)
+    return schedule
