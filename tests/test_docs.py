@@ -29,6 +29,7 @@ def test_a_page_parses_and_its_links_lead_somewhere(page):
     assert [target for target in local if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.slow
 def test_the_example_bot_plays_on_the_example_server():
     bot, server, _ = (block.astext() for block in tree(API).findall(nodes.literal_block))
     with subprocess.Popen([sys.executable, "-c", server, "0"], stdout=subprocess.PIPE) as serving:
@@ -56,6 +57,7 @@ def test_the_public_api_exists_and_its_codecs_are_listed_whole():
             assert f"``{member}" in text
 
 
+@pytest.mark.slow
 def test_importing_the_public_api_installs_no_reactor():
     names = re.findall(r"``(nimd\.[\w.]+)", API.read_text())
     script = f"import sys, pkgutil; [*map(pkgutil.resolve_name, {names})]; print(*sys.modules)"

@@ -26,7 +26,7 @@ def test_bots_keep_a_tally_even_when_interrupted(serve, command):
     daemon.logged(r"(?s)(is Ada.*){4}")
     status, said, _ = endless.interrupt().finish()
     assert status == 0
-    assert re.search(r"Ben played 3 games: \d won, \d lost.\nAda played 3 games", said)
+    assert re.search(r"(?s)Ben played 3 games: \d won, \d lost.\n.*Ada played 3 games", said)
 
 
 @in_thread

@@ -97,13 +97,14 @@ def test_a_server_that_is_only_slow_is_waited_for(command, monkeypatch):
         (["bot"], [b"0|05|WAIT|0|11|NAME|1|Ben|0|10|OVER|1|0||"], "The bot played 1 game"),
         (["bot"], [b"0|19|FAIL|43 Key Needed|"], "nimd: a valid key from the host is needed"),
         (["bot"], [b"0|33|FAIL|99 %b|" % KEY.encode()], r"nimd: .*\(99 \[a key\]"),
+        (["play", "--protocol=ttt"], [b"INVL|21|Name already in use.|"], "that key is wrong"),
         (
             ["shell"],
             [b"NIM/3.0 200 OK\n\n", b"NIM/3.0 401 No\nContent-Length: 24\n\n" + KEY.encode()],
             r"nimd: the server refuses: \[a key\]",
         ),
     ],
-    ids=["play", "bot", "needed", "echoed", "shell"],
+    ids=["play", "bot", "needed", "echoed", "ttt", "shell"],
 )
 @in_thread
 def test_a_key_is_taken_from_the_environment_and_never_shown(

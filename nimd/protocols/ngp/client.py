@@ -12,7 +12,7 @@ __all__ = ["NGPClient"]
 _MEANINGS: dict[int | None, str] = {
     Error.INVALID: "the server could not read what it was sent",
     Error.LONG_NAME: "that name is too long",
-    Error.ALREADY_PLAYING: "that name is in use, so choose another",
+    Error.ALREADY_PLAYING: "that name is in use, or the host has barred it",
     Error.ALREADY_OPEN: "this connection has given a name already",
     Error.NOT_PLAYING: "the game has not begun",
     Error.IMPATIENT: "it is not your turn",

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from nimd import games
+from nimd.core.keys import looks_like_key
 from nimd.games import Position, TicTacToe
 from nimd.games.rules import DRAWN
 from nimd.protocols.client import ClientError
@@ -62,6 +63,9 @@ class TTTClient(GameClient[Message, Message | Unreadable]):
                 return self._refused("that cannot be done just now")
             case codec.Invalid(why) if self.position and not why.startswith("!"):
                 return self._refused(why)
+            case codec.Invalid(why) if looks_like_key(self.name) and not why.startswith("!"):
+                # TTT's texts are fixed, and none of them speaks of keys.
+                raise ClientError(f"that key is wrong, or its name is in use or barred ({why})")
             case codec.Invalid(why):
                 raise ClientError(f"the server refuses: {why.lstrip('!')}")
         raise self._out_of_place(message)
