@@ -61,7 +61,8 @@ def makeService(options: Options) -> Daemon:
     lobby.names.require_keys = bool(options["require-keys"])
     director = Director(lobby, store, options["db"])
     host = Host(lobby, store, limiter, director)
-    daemon = Daemon(reactor, options, log, store, Server(lobby, limiter, factories, host), director)
+    server = Server(lobby, limiter, factories, host, director)
+    daemon = Daemon(reactor, options, log, store, server, director)
     daemon.addService(HostService(reactor, log, host, options["db"], options["admin"]))  # type: ignore[no-untyped-call]
     for option, label, factory in LISTENERS:
         if (where := options[option]) is not None:

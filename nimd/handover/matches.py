@@ -1,10 +1,7 @@
 """Games in a snapshot: their moves, offers and clocks, and the contests that they belong to."""
 
-from collections.abc import Callable
-
 from nimd.core.bots import BOTS, HouseBot
 from nimd.core.challenges import Challenge
-from nimd.core.contest import Contest
 from nimd.core.lobby import Lobby
 from nimd.core.match import Match, step
 from nimd.core.player import Player, Terms
@@ -28,6 +25,7 @@ def dump(match: Match, pause: Pause) -> Plain:
         "clock": clock
         and {"seconds": clock.seconds, "left": pause.seconds_left(match), "banked": clock.banked},
         "series": _dump_series(match.contest) if isinstance(match.contest, Series) else None,
+        "tournament": match.contest and match.contest.tournament,
     }
 
 
@@ -47,7 +45,7 @@ def freeze(match: Match) -> None:
             watcher.decided(match)
 
 
-def load(lobby: Lobby, saved: Plain, tournament_of: Callable[[int], Contest | None]) -> Match:
+def load(lobby: Lobby, saved: Plain) -> Match:
     """Put a game back as it stood, and tell nobody. Its clock runs once `resume` is called."""
     first, second = saved["names"]
     players = {name: _player(lobby, name) for name in (first, second)}
@@ -59,7 +57,6 @@ def load(lobby: Lobby, saved: Plain, tournament_of: Callable[[int], Contest | No
         referee=lobby,
         move_timeout=clock and clock["seconds"],
         unrated=saved["unrated"] and Unrated(saved["unrated"]),
-        contest=tournament_of(saved["id"]),
     )
     lobby.matches[match.id] = match
     for seat, player in enumerate(players.values()):

@@ -12,6 +12,7 @@ from nimd.handover.snapshot import Plain
 from nimd.protocols.connection import Connection
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.limits import ConnectionLimiter, Disconnect
+from nimd.tournaments.director import Director
 
 
 @frozen
@@ -23,6 +24,8 @@ class Server:
     #: By the label of their connections.
     factories: Mapping[str, LobbyFactory]
     host: Host | None = None
+    #: Paused, for as long as any of these methods is at work.
+    director: Director | None = None
 
     def dump(self, pause: Pause) -> Plain:
         """Write down all but the connections of a server that is at rest. Nothing is changed."""
@@ -30,6 +33,7 @@ class Server:
         return {
             "players": players.dump(lobby),
             "matches": [matches.dump(match, pause) for match in lobby.matches.values()],
+            "tournaments": self.director.dump() if self.director else [],
         }
 
     def give_up(
@@ -57,8 +61,11 @@ class Server:
         pairs = [(connection, saved) for connection, saved in both if connection]
         named = connections.load(self.limiter, pairs)
         players.load(lobby, state["players"], named)
-        games = [(matches.load(lobby, saved, lambda id: None), saved) for saved in state["matches"]]
+        games = [(matches.load(lobby, saved), saved) for saved in state["matches"]]
         lobby.recorder.ids_in_use = frozenset(lobby.matches)
+        if self.director:
+            played = [(match, saved.get("tournament")) for match, saved in games]
+            self.director.restore(state.get("tournaments", []), played)
         connections.load_observers(lobby, pairs)
         for match, saved in games:
             matches.resume(match, saved)

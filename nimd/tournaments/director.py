@@ -105,11 +105,14 @@ class Director:
         """What the next process needs, beside the file, to go on as if nothing had happened."""
         return [tournament.dump() for tournament in self.running.values()]
 
-    def restore(self, data: list[dict[str, Any]]) -> None:
-        """Between `load` and `start`, with the players and their matches back in the lobby."""
-        for match in self._lobby.matches.values():
-            if isinstance(match.contest, Tournament):
-                match.contest.adopt(match)
+    def restore(self, data: list[dict[str, Any]], games: Iterable[tuple[Match, int]]) -> None:
+        """Between `load` and `start`, with the players back in the lobby. Nobody is told.
+
+        `games` are those in play, each with its tournament's id.
+        """
+        for match, id in games:
+            if id in self.running:
+                self.running[id].adopt(match)
         for dumped in data:
             if tournament := self.running.get(dumped["id"]):
                 tournament.restore(dumped)

@@ -213,9 +213,10 @@ class Tournament(Contest):
                 entrant.since, entrant.absence = self.now, float(absence)
 
     def adopt(self, match: Match) -> None:
-        """Take up a game that another process began."""
-        self.matches[match.id] = match
-        self.schedule.begin(match.names, self.now)
+        """Take up a game that another process began, unless a player has been forgotten since."""
+        if self.rules.open or all(name in self.schedule.entrants for name in match.names):
+            match.contest, self.matches[match.id] = self, match
+            self.schedule.begin(match.names, self.now)
 
 
 def send_on(lobby: Lobby, dismissed: Iterable[tuple[Player, Terms]]) -> None:
