@@ -173,6 +173,7 @@ def test_root_reads_the_results_while_the_service_is_down_and_it_starts_again(bo
 
 
 def test_ten_restarts_under_load_and_one_of_them_an_upgrade(box):
+    through_them_all = box.pair()
     with Load().running() as load:
         for number in range(10):
             time.sleep(0.5)
@@ -186,6 +187,7 @@ def test_ten_restarts_under_load_and_one_of_them_an_upgrade(box):
     assert {name.split("_")[0] for name in load.winners} == {"ngp", "nim3", "hello", "ttt"}
     assert load.cut_short == [] and len(winners(box)) == len(load.winners)
     assert box.log().count("took up") == 10 and box.show("NFileDescriptorStore") == "0"
+    finish(through_them_all)
 
 
 def test_games_outlast_new_code_that_does_not_start(box):
@@ -225,14 +227,18 @@ def test_systemd_waits_for_a_migration_that_outlasts_its_timeouts(box):
 def test_tls_sends_the_whole_chain(box):
     box.run("mkdir -p -m 700 /etc/nimd")
     write_chain(box.path("/etc/nimd"))
+    players = box.pair()
     box.follow("tls")
+    finish(players)
     assert box.run("curl -sS --cacert /etc/nimd/root.pem https://localhost:8443/healthz") == "ok"
     with pytest.raises(ConnectionRefusedError):
         box.connect("web")
 
 
 def test_nginx_in_front_of_a_unix_socket(box):
+    players = box.pair()
     box.follow("unix")
+    finish(players)
     site = f"server {{ listen 80; {recipes()['nginx']} }}"
     box.path("/etc/nginx/sites-available/default").write_text(site)
     box.run("systemctl restart nginx")
