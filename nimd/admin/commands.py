@@ -63,6 +63,14 @@ class Command(amp.Command):
 
     errors = ERRORS
 
+    @classmethod
+    def parseArguments(cls, box: amp.Box, protocol: amp.AMP) -> Any:
+        try:
+            return super().parseArguments(box, protocol)  # type: ignore[no-untyped-call]
+        except (KeyError, TypeError, ValueError, RecursionError):
+            # As for a command that is not known, and not as for a bug: it is another version's.
+            raise amp.RemoteAmpError(amp.UNHANDLED_ERROR_CODE, "bad arguments", True) from None
+
 
 class Who(Command):
     """Who is connected."""

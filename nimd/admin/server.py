@@ -76,6 +76,11 @@ class HostProtocol(amp.AMP):
     async def show_tournament(self, id: int, crosstable: bool) -> Response:
         return {"report": await self._host.show_tournament(id, crosstable)}
 
+    def ampBoxReceived(self, box: amp.Box) -> None:
+        if amp.COMMAND not in box or amp.ASK not in box or amp.ANSWER in box or amp.ERROR in box:
+            raise amp.MalformedAmpBox
+        super().ampBoxReceived(box)  # type: ignore[no-untyped-call]
+
     def dispatchCommand(self, box: amp.Box) -> Deferred[Any]:
         answer: Deferred[Any] = super().dispatchCommand(box)  # type: ignore[no-untyped-call]
         return answer.addErrback(self._declined, box[amp.COMMAND])
@@ -98,7 +103,7 @@ class HostProtocol(amp.AMP):
         try:
             super().dataReceived(data)  # type: ignore[no-untyped-call]
         except Exception:
-            # Arguments are read here. A bug in a responder goes to its Deferred, and is logged.
+            # A bug in a responder does not come here, but to its Deferred, and is logged.
             self._cut_off("it has sent something that is not a command")
 
     def connectionLost(self, reason: Failure) -> None:  # type: ignore[override]

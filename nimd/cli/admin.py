@@ -99,6 +99,8 @@ def _kick(options: argparse.Namespace) -> None:
 def _keys(options: argparse.Namespace) -> None:
     if not options.names and options.roster is None:
         raise WrongUsage("give a NAME or --roster FILE (see nimd admin keys --help)")
+    if options.roster and options.output:
+        handouts.check_output(options.output, options.roster)
     wanted: dict[str, str] = {}
     for name in [*map(_claimable, options.names), *roster.read_roster(options, registry.claimable)]:
         if (other := wanted.setdefault(names.fold(name), name)) != name:

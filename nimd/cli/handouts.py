@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from nimd.cli import tables
-from nimd.cli.arguments import Failed, abandon_output
+from nimd.cli.arguments import Failed, WrongUsage, abandon_output
 from nimd.cli.daemons import Unanswered
 from nimd.cli.remote_host import RemoteHost
 from nimd.cli.roster import MAX_BYTES
@@ -18,6 +18,13 @@ from nimd.core.keys import Claim
 
 FIELDS = ("name", "key")
 _RECOVERY = "run this again, and then with --replace for any name whose key you do not have"
+
+
+def check_output(output: str, roster: str) -> None:
+    """A file of keys can be its own roster. Any other would lose its other columns."""
+    with suppress(OSError):
+        if os.path.samefile(output, roster) and not _saved_keys(output):
+            raise WrongUsage(f"saving to {output} would destroy the roster")
 
 
 def hand_out(host: RemoteHost, wanted: Sequence[str], output: str | None, *, replace: bool) -> None:

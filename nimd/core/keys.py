@@ -25,6 +25,15 @@ _MISTYPED = re.compile(
     | (?<![a-z]) key [^a-z0-9]{0,3} ([a-z0-9]{16,})
     """
 )
+# One with slips in both parts. It has a trace of the prefix, and is told from words by `_is_jumble`.
+_MANGLED = re.compile(
+    r"""(?ix)
+    (?<![a-z0-9]) (?= [^ ]{0,2} (?: k.{0,2}[ey-] | e.?[y-] | y.?- ) )
+    (?: [^a-z0-9|'"]{0,2} [a-z0-9] ){18,26}
+    """
+)
+#: Where a letter meets a digit, or a consonant a consonant: 7 places in 10 in a key, 3 in words.
+_AWKWARD = re.compile(r"(?i)(?=[a-z][0-9]|[0-9][a-z]|[b-df-hj-np-tv-xz]{2})")
 _NOT_OF_A_KEY = re.compile("[^a-z0-9]", re.IGNORECASE)
 #: With fewer of its characters than this, what is left of a key is neither a key nor a secret.
 _FEWEST = LENGTH - 5
@@ -67,11 +76,15 @@ class Claims:
 
 def new_key() -> str:
     alphabet = string.ascii_lowercase + string.digits
-    return PREFIX + "".join(secrets.choice(alphabet) for _ in range(LENGTH))
+    while True:
+        secret = "".join(secrets.choice(alphabet) for _ in range(LENGTH))
+        # By a wide margin, so that it is still known for a key after a few slips.
+        if _is_jumble(secret, awkward=14, digits=4):
+            return PREFIX + secret
 
 
 def hash_key(key: str) -> str:
-    # A key is 103 random bits, so guessing is hopeless without a salt or a slow hash.
+    # A key is over 100 random bits, so guessing is hopeless without a salt or a slow hash.
     return hashlib.sha256(key.encode(errors="replace")).hexdigest()
 
 
@@ -82,9 +95,20 @@ def looks_like_key(text: str) -> bool:
 
 def redact(text: str) -> str:
     """`text` without whatever looks like a key, for a log or an error."""
-    return _MISTYPED.sub(_hidden, text)
+    text = _MISTYPED.sub(_hidden, text)
+    return _MANGLED.sub(lambda found: HIDDEN if _is_jumble(found[0]) else found[0], text)
 
 
 def _hidden(found: re.Match[str]) -> str:
     secret = _NOT_OF_A_KEY.sub("", found[1] or found[2] or found[3])
     return HIDDEN if len(secret) >= _FEWEST else found[0]
+
+
+def _is_jumble(text: str, awkward: int = 10, digits: int = 1) -> bool:
+    """Whether it reads like random letters and digits, and not like words or a hexadecimal id."""
+    run = _NOT_OF_A_KEY.sub("", text)
+    return (
+        len(_AWKWARD.findall(run)) >= awkward
+        and sum(map(str.isdigit, run)) >= digits
+        and len(re.findall("(?i)[g-z]", run)) >= 6
+    )

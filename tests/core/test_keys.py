@@ -1,6 +1,7 @@
 """Claimed names, as every protocol meets them."""
 
 import re
+from random import Random
 
 import pytest
 
@@ -18,6 +19,7 @@ MISTYPED = [
     KEY[4:],
     KEY[1:],
     KEY[:-2].upper(),
+    KEY.replace("key", "keyw")[:-1],
 ]
 REFUSED = {
     "ngp": b"0|19|FAIL|43 Key Needed|",
@@ -40,10 +42,33 @@ def test_a_new_key_has_the_promised_shape():
 
 
 @pytest.mark.parametrize(
-    "name", ["key-lime", "Ken Christopher Anderson", "monkey-business-limited"]
+    "name",
+    [
+        "key-lime",
+        "Ken Christopher Anderson",
+        "Kent Strzelczyk-Schmidt",
+        "monkey-business-limited",
+        "kevin2024section3team12",
+        "cs214section3team12bot7",
+        "kay-3f9a2c1b-4d5e-6f70-8a9b",
+        "player-7h2kq9x0m4bnw8c1",
+    ],
 )
 def test_ordinary_names_are_not_taken_for_keys(name):
     assert not keys.looks_like_key(name) and keys.redact(name) == name
+
+
+def test_a_key_with_three_slips_is_still_known_for_one(monkeypatch):
+    random = Random(1)
+    monkeypatch.setattr(keys.secrets, "choice", random.choice)
+    for _ in range(300):
+        typed = key = keys.new_key()
+        for _ in range(3):
+            at, slip = random.randrange(len(typed) - 1), random.choice("aex07O-_ .")
+            one, other = typed[at : at + 2]
+            slips = [other, slip + other, slip + one + other, other + one]
+            typed = typed[:at] + random.choice(slips) + typed[at + 2 :]
+        assert Claims([Claim("Ada", hash_key(key))]).shown(typed) == "[a key]"
 
 
 @everywhere

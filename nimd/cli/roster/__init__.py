@@ -24,7 +24,7 @@ MAX_NAMES = 20_000
 _NOT_CSV = re.compile(
     rb'(?i)PK\x03\x04|\xd0\xcf\x11\xe0|%PDF-|\{\\rtf|(\xef\xbb\xbf)?\s*(<(\?xml|!doc|html)|[\[{\s]+")'
 )
-_FOOTER = re.compile(r"(?i)((grand )?totals?|sum|count|average|mean)\b[\W\d]*(students|rows)?")
+_TOTALS = re.compile(r"(?i)\W*((grand )?totals?|average)\W+\d[\W\d]*(students|rows)?")
 _TEST_STUDENT = re.compile("Student, Test|Test Student")
 #: What another code page looks like when it is read as Windows-1252.
 _MISREAD = re.compile(
@@ -115,7 +115,7 @@ def _people(table: Table) -> Iterator[Row]:
     firsts = [plain(row.cell(0)) for row in rows[:3]]
     if "pointspossible" in firsts:  # Canvas, which may put a row of settings above it.
         rows = rows[firsts.index("pointspossible") + 1 :]
-    while len(headings) > 1 and rows and _FOOTER.fullmatch(next(filter(None, rows[-1].cells))):
+    while len(headings) > 1 and rows and _TOTALS.fullmatch(" ".join(rows[-1].cells)):
         rows = rows[:-1]
     is_canvas = {"sisuserid", "sisloginid"} & {*map(plain, headings)}
     for row in rows:

@@ -27,13 +27,13 @@ _HEADINGS = {
     Kind.FULL_NAME: f"({_PEOPLE}s?)?(full|display)names?|{_PEOPLE}s?names?|nameof{_PEOPLE}"
     "|firstandlastname|last(name)?first(name)?|nomcomplet|nombrecompleto|nomecompleto"
     "|vollstandigername|氏名|姓名|фио",
-    Kind.NAME: "names?|noms?|nombres?|nomes?|naam|namn|navn|nimi|имя|名前|이름",
+    Kind.NAME: "names?|noms?|nombres?|nomes?|naam|namn|navn|имя|名前|이름",
     Kind.PERSON: f"{_PEOPLE}s?|eleves?|etudiante?s?|alumn[oa]s?|estudiantes?|schuler(in)?",
     Kind.FIRST: f"{_PEOPLE}?(first(names?)?|givennames?|forenames?|fname)|vorname|prenom|voornaam"
     "|fornamn|fornavn|imie",
     Kind.LAST: f"{_PEOPLE}?(last(names?)?|familyname|surnames?|lname)|nachname|familienname"
     "|nomdefamille|apellidos?|cognome|sobrenome|achternaam|efternamn|etternavn|nazwisko|фамилия",
-    Kind.HANDLE: "user(names?)?|login|handle|nick(name)?|netid|(bot|team)(s|names?)?",
+    Kind.HANDLE: "user(names?)?|login|handle|nickname|netid|teams?|bots|(bot|team)names?",
     Kind.OTHER: f"({_PEOPLE}|sisuser|sislogin|user|s)?(id|no|number|idnumber)|e?mail(address)?"
     "|key|section|group|class|role|grade|score|points|rank|date|timestamp|notes?",
 }
@@ -50,6 +50,13 @@ def kind_of(heading: str) -> Kind | None:
     known = (kind for kind, pattern in _HEADINGS.items() if re.fullmatch(pattern, word))
     mentions = re.search(r"(?i)(?<![a-z])name(?![a-z])", heading)
     return next(known, Kind.MENTIONS_NAME if mentions else None)
+
+
+def can_stand_alone(heading: str) -> bool:
+    """Whether a known heading is one even at the top of a plain list, where it could be a name."""
+    if kind_of(heading) is Kind.MENTIONS_NAME:
+        return "?" in heading or "your" in plain(heading)
+    return plain(heading) not in ("first", "last")
 
 
 def by_heading(headings: Sequence[str]) -> list[list[int]]:

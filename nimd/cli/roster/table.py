@@ -14,10 +14,14 @@ from nimd.core import names
 #: The header is looked for in this many rows that are not empty.
 MAX_HEADER_ROW = 20
 MAX_COLUMNS_SHOWN = 8
+SEPARATORS = "\t;,|"
 
-_TITLE = re.compile(r"(?i)\b(roster|class ?list|(spring|summer|fall|autumn|winter) 20\d\d)\b|:$")
-#: A comment, or Excel's note of the separator.
-_NOT_A_ROW = re.compile(r'"?(# .*[^\W\d]|sep=.?"?$)')
+_TITLE = re.compile(
+    r"""(?ix) \b (?: roster | class\ ?list | name\ list | list\ of | report | export(?:ed)?
+    | (?: spring | summer | fall | autumn | winter )\ 20\d\d | 20\d\d-\d\d-\d\d ) \b | :$ """
+)
+#: A comment, Excel's note of the separator, or the fence around a table that was pasted.
+_NOT_A_ROW = re.compile(r'# .*[^\W\d]|"?sep=.?"?$|```\w*$')
 #: What keeps a cell as text in a spreadsheet: an apostrophe before a formula, or ="...".
 _AS_TEXT = re.compile(r"""'(?=[=+\-@\uff1d\uff0b\uff0d\uff20])(.*)|="(.*)\"""")
 
@@ -71,9 +75,7 @@ def find_table(text: str, wanted: Sequence[str]) -> Table:
 
 
 def _rows(lines: Sequence[str], separator: str, *, strict: bool = False) -> Iterator[Row]:
-    # As an empty line, one that is no row keeps its number.
-    source = ("\n" if _NOT_A_ROW.match(line) else line for line in lines)
-    reader, number = csv.reader(source, delimiter=separator, skipinitialspace=True), 1
+    reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
     try:
         for raw in reader:
             if strict and reader.line_num == len(lines) and number < len(lines):
@@ -81,7 +83,7 @@ def _rows(lines: Sequence[str], separator: str, *, strict: bool = False) -> Iter
             cells = [*map(_tidy, raw)]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells:
+            if cells and not _NOT_A_ROW.match(lines[number - 1]):
                 yield Row(number, cells)
             number = reader.line_num + 1
     except csv.Error:
@@ -97,43 +99,54 @@ def _tidy(cell: str) -> str:
 
 def _layout(lines: Sequence[str], wanted: Sequence[str]) -> tuple[str, Row | None]:
     """The separator, and the header if it has a heading that is known or was asked for."""
-    tops = {each: [*islice(_rows(lines, each), MAX_HEADER_ROW)] for each in "\t;,|"}
+    tops = {each: [*islice(_rows(lines, each), MAX_HEADER_ROW)] for each in SEPARATORS}
 
-    def splits(separator: str) -> int:
-        return sum(len(row.cells) > 1 for row in tops[separator])
+    def rank(separator: str, row: Row | None) -> tuple[float, int, int]:
+        weight = _weight_as_header(row, tops[separator], wanted) if row else 0
+        # A column that is empty all the way down shows only as a separator at the ends of lines.
+        split = sum(
+            len(each.cells) > 1 or lines[each.line - 1].rstrip(" \n").endswith(separator)
+            for each in tops[separator]
+        )
+        return weight, len(row.cells) if row else 0, split
 
-    def trails(separator: str) -> bool:
-        return any(line.rstrip(" \n").endswith(separator) for line in lines[:MAX_HEADER_ROW])
-
-    # With a tie the first wins, which is the one less likely to be part of a name.
-    candidates = [
-        ((weight, len(row.cells), splits(separator)), separator, row)
+    # Of equals the first wins: no header, and the separator that is least likely in a name.
+    layouts: list[tuple[str, Row | None]] = [(each, None) for each in SEPARATORS if each != "|"]
+    layouts += [
+        (separator, row)
         for separator, rows in tops.items()
         for row in rows
-        if (weight := _weight_as_header(row, rows, wanted))
+        if (separator != "|" or len(row.cells) > 1) and _weight_as_header(row, rows, wanted)
     ]
-    _, separator, header = max(candidates, key=lambda each: each[0], default=((), "", None))
-    if header is None or len(header.cells) == 1:
-        usable = [each for each in "\t;," if header is None or header in tops[each]] or [separator]
-        separator = max(usable, key=lambda each: (trails(each), splits(each)))
-    return separator, header
+    return max(layouts, key=lambda layout: rank(*layout))
 
 
 def _weight_as_header(row: Row, top: Sequence[Row], wanted: Sequence[str]) -> float:
     """0 for a row that is not a header. A title, such as "Students", weighs less than one."""
     if asked := {plain(each) for each in wanted if not each.isdecimal()}:
-        return asked <= {*map(plain, row.cells)}
-    kinds = [kind for kind in map(kind_of, row.cells) if kind]
+        return len(row.cells) if asked <= {*map(plain, row.cells)} else 0
+    below = [other for other in top if other.line > row.line and other.cells != row.cells]
+    kinds = [
+        kind
+        for column, cell in enumerate(row.cells)
+        if (kind := kind_of(cell))
+        # "Student" all the way down is a role.
+        and (kind <= Kind.NAME or not any(other.cell(column) == cell for other in below))
+    ]
     if not kinds or min(kinds) is Kind.OTHER:
         return 0
-    # Somebody may play as "Player", so a lone weak heading has to stand above every like row.
-    above = [other for other in top if other.line < row.line and not _TITLE.search(other.cells[0])]
-    is_first = not any(len(other.cells) >= len(row.cells) for other in above)
-    if len(row.cells) == 1 and min(kinds) is Kind.MENTIONS_NAME and "?" not in row.cells[0]:
-        return 0
-    if len(kinds) == 1 and kinds[0] > Kind.NAME and not is_first:
-        return 0
+    if len(kinds) == 1 and kinds[0] > Kind.NAME:
+        # Somebody may play as "Player" or "No Name", so such a heading needs more in its favour.
+        above = [each for each in top if each.line < row.line and not _is_title(each)]
+        if any(len(each.cells) >= len(row.cells) for each in above):
+            return 0
+        if len(row.cells) == 1 and not headings.can_stand_alone(row.cells[0]):
+            return 0
     return len(kinds) + 1 / min(kinds)
+
+
+def _is_title(row: Row) -> bool:
+    return bool(_TITLE.search(row.cell(0)))
 
 
 def _is_typed_list(header: Row | None, rows: Sequence[Row], lines: Sequence[str]) -> bool:
@@ -157,9 +170,10 @@ def _unknown_header(rows: list[Row]) -> tuple[Row | None, list[Row]]:
         is_data = cells and not any(map(could_be_name, cells)) and could_be_name(heading)
         if len(first.cells) > 1 and (is_data or kind_of(heading) is Kind.OTHER):
             return first, rest
-    if _TITLE.search(rows[0].cells[0]):
+    if start or _is_title(first):
         raise BadRoster(
-            f'line {rows[0].line} looks like a title; remove it, or put a line "name" below it'
+            f"line {rows[0].line} could be a title or a name; remove it, or put a header with"
+            ' "name" just above the names'
         )
     return None, rows
 
@@ -178,7 +192,7 @@ def _column(wanted: str, header: Row | None) -> int:
     if re.fullmatch("[1-9][0-9]{0,3}", wanted):
         return int(wanted) - 1
     if header is None:
-        raise BadRoster(f'there is no column headed "{wanted}"')
+        raise BadRoster(f'no columns are headed "{wanted}"')
     found = [at for at, heading in enumerate(header.cells) if plain(heading) == plain(wanted)]
     if len(found) != 1:
         raise BadRoster(

@@ -1,0 +1,157 @@
+"""`nimd admin`, with a daemon and without."""
+
+import csv
+import json
+import os
+import re
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from nimd.admin import changes, client
+from nimd.cli import handouts
+from nimd.cli.arguments import Failed
+from nimd.cli.remote_host import RemoteHost
+from nimd.core import keys
+from nimd.records import files
+from tests.daemons import in_thread, nimd
+from tests.records.helpers import result, write_all
+
+KEY = "key-7h2kq9x0m4bnw8c1zr5t"
+
+
+def handed_out(text):
+    header, *rows = csv.reader(text.removeprefix("\ufeff").splitlines())
+    assert header == ["name", "key"]
+    return dict(rows)
+
+
+def stored():
+    with closing(files.open_to_write("n.db")) as db:
+        return dict(changes.stored_claims(db))
+
+
+@in_thread
+def test_a_host_at_work(serve, admin):
+    daemon = serve("--db", "n.db")
+    key = handed_out(admin("keys", "Ada")[1])["Ada"]
+    daemon.connect().open("ada").expect(b"43 Key Needed")
+    _, ben = daemon.pair(key, "Ben")
+    assert [row["name"] for row in json.loads(admin("who", "--json")[1])] == ["Ada", "Ben"]
+    assert re.search(r"Ada +ngp +127.0.0.1:\d+ +playing +yes\n", admin("who")[1])
+    assert "barred the name for 1.5 minutes" in admin("kick", "Ada", "--minutes", "1.5")[1]
+    ben.expect(rb"OVER\|2\|1 3 5 7 9\|Forfeit\|")
+    assert admin("release", "Ada")[0] == 0
+    assert admin("forget", "Ada") == (0, "Forgot Ada: the name is out of 1 game.\n", "")
+    assert admin("kick", key) == (1, "", "nimd: nobody is connected as [a key]\n")
+    daemon.logged("(?s)claimed Ada.*listed.*kicked.*released Ada.*forgot Ada.*Kick failed")
+    assert key[4:] not in daemon.log()
+
+
+@in_thread
+def test_keys_made_beforehand_open_a_private_server(serve, admin):
+    Path("class.csv").write_text("First name,Last name\nAda,King\n")
+    _, output, errors = admin("keys", "--roster", "class.csv")
+    assert 'under "First name" and "Last name"' in errors and "straight into n.db" in errors
+    daemon = serve("--db", "n.db", "--require-keys")
+    daemon.connect().open("Ben").expect(b"43 Key Needed")
+    daemon.connect().open(handed_out(output)["Ada King"]).expect(b"WAIT")
+
+
+def test_only_a_hash_is_stored(admin):
+    key = handed_out(admin("keys", "Ada")[1])["Ada"]
+    assert stored() == {"Ada": keys.hash_key(key)}
+    assert key[4:].encode() not in Path("n.db").read_bytes()
+
+
+def test_a_longer_roster_changes_no_key_and_replace_does(admin):
+    admin("keys", "Ada")
+    before = stored()["Ada"]
+    assert handed_out(admin("keys", "ada", "Ben", "Ben")[1])["Ada"] == ""
+    assert stored()["Ada"] == before
+    new = handed_out(admin("keys", "Ada", "--replace")[1])["Ada"]
+    assert stored()["Ada"] == keys.hash_key(new) != before
+
+
+def test_saving_over_a_file_of_keys_loses_none_that_work(admin):
+    admin("keys", "Ada", "Ben", "Cy", "Di", "--output", "keys.csv")
+    admin("release", "Di")
+    admin("keys", "Ada", "=Ed", "--output", "keys.csv")
+    admin("keys", "Ben", "--replace", "--output", "keys.csv")
+    admin("keys", "--roster", "keys.csv", "--output", "keys.csv")
+    saved = handed_out(Path("keys.csv").read_text())
+    assert sorted(saved) == ["'=Ed", "Ada", "Ben", "Cy"]
+    assert {name.lstrip("'"): keys.hash_key(key) for name, key in saved.items()} == stored()
+    assert os.stat("keys.csv").st_mode & 0o777 == 0o600
+
+
+def test_a_class_list_is_not_saved_over(admin):
+    Path("class.csv").write_text("name,email\nAda,al@example.org\n")
+    assert admin("keys", "--roster", "class.csv", "--output", "./class.csv")[0] == 2
+    assert "al@example.org" in Path("class.csv").read_text() and not stored()
+
+
+@pytest.mark.parametrize("output", ["/dev/full", "nowhere/keys.csv"])
+def test_keys_that_cannot_be_written_are_not_in_force(admin, output):
+    admin("keys", "Ada")
+    before = stored()
+    status, _, errors = admin("keys", "Ada", "Ben", "--replace", "--output", output)
+    assert status == 1 and f"cannot write {output}" in errors and stored() == before
+
+
+def test_if_they_cannot_be_taken_back_either_it_says_how_to_recover(admin, monkeypatch):
+    def fail(*_):
+        raise Failed("no")
+
+    monkeypatch.setattr(handouts, "_make_durable", fail)
+    monkeypatch.setattr(RemoteHost, "release", fail)
+    assert re.search("still claimed.*--replace", admin("keys", "Ada")[2])
+
+
+def test_a_claim_that_got_no_answer_says_how_to_recover(admin, monkeypatch):
+    def hang_up(*_, **__):
+        raise client.NoAnswer("no answer")
+
+    monkeypatch.setattr(client, "call", hang_up)
+    status, output, errors = admin("keys", "Ada")
+    assert (status, output) == (1, "") and re.search("may have been claimed.*--replace", errors)
+
+
+def test_forget_works_with_no_daemon(admin):
+    with closing(files.open_to_write("n.db")) as db:
+        write_all(db, [result(1, "Rudeword", "Ben")])
+    assert admin("forget", "Rudeword")[0] == 0
+    assert b"Rudeword" not in Path("n.db").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "message"),
+    [
+        ([], 2, "required: ACTION"),
+        (["keys"], 2, "give a NAME or --roster"),
+        (["keys", "Ada", "--column", "1"], 2, "--column needs --roster"),
+        (["kick", "Ada", "--minutes", "-1"], 2, "not a number of minutes"),
+        (["who", KEY], 2, "unrecognized arguments: [a key]"),
+        (["who"], 1, "no daemon is listening for n.db"),
+        (["release", "Ada"], 1, "there is no n.db"),
+        (["keys", "Ada", "--admin", "s"], 1, "no daemon is listening on s"),
+        (["keys", "Ada", "--db", ":memory:"], 1, "no daemon"),
+        (["keys", "Ada", KEY], 1, "cannot look like a key"),
+        (["keys", "Ada", "ADA"], 1, "ADA could pass for Ada"),
+        (["keys", "Ada", "--roster", "none.csv"], 1, "cannot read none.csv"),
+        (["keys", "Ada", "--roster", "/dev/null"], 1, "there are no names"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_makes_no_file(admin, arguments, status, message):
+    got, output, errors = admin(*arguments)
+    assert (got, output, errors.count("\n")) == (status, "", 1) and message in errors
+    assert KEY not in errors and not os.listdir()
+
+
+@pytest.mark.slow
+def test_when_keys_returns_they_hold_on_a_second_daemon(start, tmp_path):
+    _, second = start("--db", "n.db"), start("--db", "n.db")
+    made = nimd("admin", "keys", "--roster", "-", "--db", "n.db", cwd=tmp_path, input="Ada\n")
+    second.connect().open("Ada").expect(b"43 Key Needed")
+    second.connect().open(handed_out(made.stdout)["Ada"]).expect(b"WAIT")
