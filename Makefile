@@ -46,7 +46,7 @@ soak: .venv/.run
 
 fuzz: .venv/.dev
 	$(BIN)/pip install --quiet atheris
-	for target in ngp nim3 hello ttt http browser; do \
+	for target in ngp nim3 hello ttt http browser roster keys admin; do \
 		$(BIN)/python -m tests.fuzz $$target -max_total_time=$(FUZZ_SECONDS) || exit; \
 	done
 

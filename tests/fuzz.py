@@ -15,6 +15,7 @@ with atheris.instrument_imports(include=["nimd"]):
     from nimd.protocols.nim3 import codec as nim3
     from nimd.protocols.ttt import codec as ttt
     from nimd.web.site import WebFactory
+    from tests.admin import fuzzing as host
     from tests.protocols.parsing import outcome
     from tests.web.conftest import store_in_memory
     from tests.web.pages import Page, opening
@@ -81,7 +82,7 @@ if __name__ == "__main__":
     target = sys.argv.pop(1)
     corpus = Path(".fuzz", target)
     corpus.mkdir(parents=True, exist_ok=True)
-    (corpus / "seed").write_bytes(SEEDS[target])
+    (corpus / "seed").write_bytes((SEEDS | host.SEEDS)[target])
     options = [*sys.argv, f"-artifact_prefix={corpus}-", str(corpus)]
-    atheris.Setup(options, lambda data: run(target, data))
+    atheris.Setup(options, host.TARGETS.get(target, lambda data: run(target, data)))
     atheris.Fuzz()

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 from twisted.internet.defer import ensureDeferred
@@ -11,7 +11,7 @@ from twisted.internet.interfaces import IDelayedCall
 from nimd.admin import changes
 from nimd.core.keys import Claims
 from nimd.core.recorder import RecordsUnavailable
-from nimd.records import claims, files
+from nimd.records import claims
 from nimd.records.store import Store
 from nimd.runtime.log import Log
 from nimd.runtime.timers import Clock, cancel
@@ -42,13 +42,9 @@ class ClaimsCache:
         #: None unless it is running.
         self._timer: IDelayedCall | None = None
 
-    def start(self, path: str) -> None:
+    def start(self) -> None:
         """Blocks, so that no client is served without them. Raises `RecordsUnavailable`."""
-        if path == files.MEMORY:
-            return
-        if db := files.open_to_read(path):
-            with closing(db), files.explained(path):
-                self._take(self._read(db))
+        self._take(self._store.read_now(self._read))
         self._timer = self._clock.callLater(POLL_SECONDS, self._poll)
 
     def stop(self) -> None:

@@ -77,7 +77,9 @@ class Host:
             self._put_out(player)
         report = f"{shown}: {', and '.join(done)}"
         self.log(report)
-        return f"{report}." if player else f"{report}. Nobody is connected under it."
+        if player:
+            return f"{report}."
+        return f"{report}. Nobody is connected under it{self._namesakes(name) or '.'}"
 
     async def claim(self, claims: Sequence[Claim], replace: bool) -> list[Claim]:
         """Claim names, all or none, and return every claim that stood before."""
@@ -109,6 +111,7 @@ class Host:
                 break
             await self._store.flush()
         report = await self.claims.write(lambda db: changes.forget(db, text, was_here=was_here))
+        self._lobby.stats.names_forgotten += 1
         self.log(report[0].lower() + report[1:])
         return report
 
@@ -130,7 +133,7 @@ class Host:
     def put_out_impostors(self) -> None:
         """They have done nothing wrong, so their games are aborted and nobody loses."""
         impostors = self._lobby.names.impostors()
-        # All leave before any game ends, or a contest could seat one with whoever is next.
+        # All stop waiting before any game ends, or a contest could seat one of them next.
         for player in impostors:
             self._lobby.withdraw(player)
         for player in impostors:
@@ -145,8 +148,9 @@ class Host:
         self.put_out_impostors()
 
     def _put_out(self, player: Player, *, forfeit: bool = True) -> None:
-        if not forfeit and player.match:
-            player.match.abort()
+        if not forfeit and (match := player.match):
+            match.drop(player)
+            match.abort()
         self._lobby.leave(player)
         try:
             player.kicked()

@@ -148,7 +148,7 @@ class HostService(Service):
 
     def startService(self) -> None:
         super().startService()  # type: ignore[no-untyped-call]
-        self._host.claims.start(self._database)
+        self._host.claims.start()
         if self._path == sockets.OFF:
             return
         if path := self._path or sockets.path_beside(self._database):

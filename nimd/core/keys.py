@@ -25,7 +25,7 @@ _MISTYPED = re.compile(
     | (?<![a-z]) key [^a-z0-9]{0,3} ([a-z0-9]{16,})
     """
 )
-# One with slips in both parts. It has a trace of the prefix, and is told from words by `_is_jumble`.
+# One with slips in both parts. It has a trace of the prefix; `_is_jumble` tells it from words.
 _MANGLED = re.compile(
     r"""(?ix)
     (?<![a-z0-9]) (?= [^ ]{0,2} (?: k.{0,2}[ey-] | e.?[y-] | y.?- ) )

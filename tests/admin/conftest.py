@@ -6,6 +6,7 @@ from twisted.internet.defer import ensureDeferred
 from nimd import cli
 from nimd.admin.host import Host
 from nimd.records.store import Store
+from nimd.tournaments.director import Director
 from tests.records.helpers import InlineWorker
 from tests.world import World
 
@@ -29,8 +30,10 @@ class HostedWorld(World):
             recorder=lambda _: Store(path, self.clock, self.log, self.worker, self.worker)
         )
         self.recorder.open()
-        self.host = Host(self.lobby, self.recorder, self.limiter)
-        self.host.claims.start(path)
+        self.host = Host(
+            self.lobby, self.recorder, self.limiter, Director(self.lobby, self.recorder)
+        )
+        self.host.claims.start()
 
     def rows(self, query):
         return outcome(self.recorder.read(lambda db: db.execute(query).fetchall()))
