@@ -50,7 +50,7 @@ def send_commands(data):
     world.finish()
 
 
-def _command(name, **arguments):
+def _command(name, /, **arguments):
     boxed = {key.replace("_", ".").encode(): value for key, value in arguments.items()}
     return amp.Box(boxed, _command=name, _ask=b"1").serialize()
 
