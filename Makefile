@@ -39,6 +39,7 @@ deploy-test: .venv/.dev
 bench: .venv/.run
 	$(BIN)/python -m benchmarks.compare
 	$(BIN)/python -m benchmarks.records
+	$(BIN)/python -m benchmarks.tournament
 	$(BIN)/python -m benchmarks.restart
 
 soak: .venv/.run

@@ -105,8 +105,7 @@ def _start(options: argparse.Namespace) -> None:
         asked.check()
     except Refusal as refusal:
         raise (WrongUsage if isinstance(refusal, plan.BadPlan) else Failed)(refusal) from None
-    with listing.long_work("Waiting for the daemon"):
-        report = daemons.ask(options, commands.StartTournament, plan=asked._asdict())["report"]
+    report = daemons.ask(options, commands.StartTournament, plan=asked._asdict())["report"]
     say(f"{report['id']} is the id of {report['title']}, which has started.")
     for line in standings.advice(report):
         print(line, file=sys.stderr)

@@ -86,7 +86,7 @@ class Arena(Schedule):
         """The longest waiting chooses first, so the odd one out is first in the next wave."""
         people = (entrant for entrant in self.entrants.values() if not self._is_bot(entrant))
         # Left to themselves, two house bots would play more than anyone else has time to.
-        pace = max((entrant.games for entrant in people), default=inf)
+        pace = max((entrant.games for entrant in people), default=0 if self._room else inf)
 
         def may_meet(*two: Entrant) -> bool:
             return not all(map(self._is_bot, two)) or all(bot.games <= pace for bot in two)

@@ -1,0 +1,116 @@
+"""Time a round robin of one pair each among one-game bots that reconnect in a loop."""
+
+import argparse
+import json
+import selectors
+import socket
+import subprocess
+import sys
+import time
+from functools import cache
+from pathlib import Path
+
+from benchmarks.servers import BIN, NIMD, serving
+from nimd.games import Nim
+
+#: The run is given up once no bot has heard anything for this long.
+SILENCE_SECONDS = 30
+
+
+class Bot:
+    """A perfect player with a new connection for every game, as in a shell loop."""
+
+    def __init__(self, name: str, games: int, port: int, selector: selectors.BaseSelector) -> None:
+        self.name, self.games_left = name, games
+        self._port, self._selector = port, selector
+        self._connect()
+
+    def _connect(self) -> None:
+        self._socket = socket.socket()
+        self._socket.connect(("127.0.0.1", self._port))
+        self._socket.sendall(frame(f"OPEN|{self.name}|"))
+        self._selector.register(self._socket, selectors.EVENT_READ, self)
+        self._unread, self._number = b"", b""
+
+    def read(self) -> None:
+        if not (data := self._socket.recv(4096)):
+            sys.exit(f"{self.name} was dropped")
+        self._unread += data
+        while len(self._unread) >= 5 and len(self._unread) >= (end := 5 + int(self._unread[2:4])):
+            message, self._unread = self._unread[5:end], self._unread[end:]
+            self._hear(*message.split(b"|"))
+
+    def _hear(self, kind: bytes, *fields: bytes) -> None:
+        if kind == b"PLAY":
+            if fields[0] == self._number:
+                self._socket.sendall(best_move(fields[1]))
+        elif kind == b"NAME":
+            self._number = fields[0]
+        elif kind == b"OVER" and not fields[2]:
+            self._selector.unregister(self._socket)
+            self._socket.close()
+            self.games_left -= 1
+            if self.games_left:
+                self._connect()
+        elif kind != b"WAIT":
+            sys.exit(f"{self.name} was sent {kind!r} {fields}")
+
+
+def frame(body: str) -> bytes:
+    return f"0|{len(body):02}|{body}".encode()
+
+
+@cache
+def best_move(board: bytes) -> bytes:
+    pile, count = Nim.parse(board.decode()).best_moves()[0]
+    return frame(f"MOVE|{pile}|{count}|")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--bots", type=int, default=200, help="default: 200")
+    names = [f"bot{number}" for number in range(parser.parse_args().bots)]
+    each = 2 * (len(names) - 1)
+    with serving(f"{NIMD} --db results.db") as server:
+        database = server.log.with_name("results.db")
+        tournament(database, "start", "Benchmark", "--roster", "-", roster="\n".join(names))
+        began = time.monotonic()
+        quarters = play(names, each, server.ports["port"])
+        seconds = time.monotonic() - began
+        report = json.loads(tournament(database, "show", "1", "--json"))
+        mebibytes = server.kib() / 1024
+    # Between perfect players, the first mover wins every game.
+    if report["state"] != "finished" or {row["points"] for row in report["standings"]} != {
+        each / 2
+    }:
+        sys.exit(f"the standings are wrong: {report['state']}, {report['standings'][:3]}")
+    print(f"{len(names)} bots, {report['games']:,} games: {seconds:.1f} s, {mebibytes:.0f} MiB")
+    rates = (f"{report['games'] / len(quarters) / took:,.0f}" for took in quarters)
+    print(f"games a second in each quarter: {', '.join(rates)}")
+
+
+def tournament(database: Path, *arguments: str, roster: str = "") -> str:
+    command = [str(BIN / "nimd"), "tournament", *arguments, "--db", str(database)]
+    done = subprocess.run(command, input=roster, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return done.stdout
+
+
+def play(names: list[str], each: int, port: int) -> list[float]:
+    """Returns the seconds that each quarter of the games took."""
+    selector, quarters = selectors.DefaultSelector(), []
+    bots = [Bot(name, each, port, selector) for name in names]
+    for quarters_left in (3, 2, 1, 0):
+        began = time.monotonic()
+        while sum(bot.games_left for bot in bots) > len(bots) * each * quarters_left / 4:
+            if not (ready := selector.select(SILENCE_SECONDS)):
+                sys.exit("the tournament has stalled")
+            for key, _ in ready:
+                key.data.read()
+        quarters.append(time.monotonic() - began)
+    return quarters
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,114 @@
+from nimd.games import Nim
+from nimd.tournaments.arena import GATHER_SECONDS, PATIENCE_SECONDS, Arena
+
+
+def wave(arena, names, now=100):
+    """Who is seated with whom, when these arrive in this order."""
+    for name in names:
+        arena.arrive(name, now)
+    assert arena.next_game(now) is None
+    now += GATHER_SECONDS
+    arena.tick(now)
+    pairs = set()
+    while game := arena.next_game(now):
+        arena.begin(seats := (game.first.name, game.second.name), now)
+        pairs.add("".join(sorted(seats)))
+    return pairs
+
+
+def arena_after(*pairs, names="abcdef"):
+    """In each of these pairs, the first has won both games."""
+    arena = Arena(names, [Nim()], seconds=1000)
+    for winner, loser in pairs:
+        for seats, points in ((winner, loser), 1), ((loser, winner), 0):
+            arena.begin(seats, 0)
+            arena.end(seats, points, 0)
+    return arena
+
+
+def test_the_free_meet_those_near_their_scores():
+    assert wave(arena_after("ab", "cd", "ab", "cd"), "adbc") == {"ac", "bd"}
+
+
+def test_two_who_have_just_met_meet_others_if_there_is_any_way():
+    arena = arena_after("ab", "cd", "ef")
+    for entrant in arena.entrants.values():
+        entrant.points = 0
+    pairs = wave(arena, "abcdef")
+    assert len(pairs) == 3 and not pairs & {"ab", "cd", "ef"}
+
+
+def test_two_meet_again_at_once_if_they_are_alone_and_otherwise_after_a_wait():
+    assert wave(arena_after("ab"), "ab") == {"ab"}
+    arena = arena_after("ab")
+    assert wave(arena, "cd") == {"cd"} and wave(arena, "ab") == set()
+    assert wave(arena, "", now=100 + PATIENCE_SECONDS) == {"ab"}
+
+
+def test_the_odd_one_out_is_first_next_time(world):
+    world.arena()
+    world.come("Ada", "Ben", "Cy")
+    world.wait(1)
+    world.win("Ada")
+    world.come("Ada", "Ben")
+    assert world.games() == [("Ben", "Ada")]
+    world.win("Ada")
+    world.come("Ada", "Ben")
+    world.wait(1)
+    assert world.games() == [("Ben", "Cy")]
+
+
+def test_a_pair_whose_partner_has_gone_is_put_off_until_both_are_free(world):
+    world.arena()
+    world.come("Ada", "Ben")
+    world.wait(1)
+    world.win("Ben")
+    world.come("Ada", "Cy")
+    world.wait(Arena.hold_seconds - 1)
+    assert world.games() == []
+    world.wait(2)
+    assert world.games() == [("Cy", "Ada")]
+    world.win("Ada")
+    world.come("Ada", "Cy")
+    world.win("Ada")
+    world.come("Cy", "Ada", "Ben")
+    assert world.games() == [("Ben", "Ada")]
+
+
+def test_when_the_time_is_up_a_pair_may_finish_and_no_other_begins(world):
+    world.arena(minutes=1, move_timeout=600)
+    world.come("Ada", "Ben", "Cy")
+    world.wait(1)
+    world.wait(70)
+    assert [player.name for player in world.lobby.queues.values()] == ["Cy"]
+    world.win("Ada")
+    world.wait(5)
+    world.come("Ada", "Ben")
+    assert world.show()["state"] == "running"
+    world.win("Ada")
+    assert world.show()["state"] == "finished" and world.column("points") == {"Ada": 2, "Ben": 0}
+
+
+def test_it_ends_though_a_partner_never_returns(world):
+    world.arena(minutes=0.1)
+    world.come("Ada", "Ben")
+    world.wait(1)
+    world.win("Ada")
+    world.come("Ada")
+    world.wait(PATIENCE_SECONDS + 1)
+    assert world.show()["state"] == "finished" and world.column("games") == {"Ada": 1, "Ben": 1}
+
+
+def test_a_roster_keeps_others_out(world):
+    world.arena("Ada", "Ben")
+    world.come("Ada", "Xi", "Yu")
+    world.wait(2)
+    assert world.games() == [("Xi", "Yu")]
+
+
+def test_house_bots_do_not_run_away_from_the_people(world):
+    world.arena(bots=["bot.easy", "bot.perfect"])
+    for _ in range(5):
+        world.wait(2)
+    games = world.column("games")
+    assert games == {"bot.easy": 2, "bot.perfect": 2}

@@ -1,0 +1,92 @@
+"""`nimd tournament`, against daemons in this process and in processes of their own."""
+
+import csv
+import json
+import signal
+
+import pytest
+
+from benchmarks.manager import Manager
+from nimd import cli
+from tests.daemons import PATIENCE, finish, in_thread, pair
+from tests.handover.test_processes import Unit
+
+
+@pytest.fixture
+def run(capsys, tmp_path):
+    def run(*arguments, roster=None):
+        if roster:
+            (tmp_path / "roster.txt").write_text("\n".join(roster))
+            arguments += ("--roster", tmp_path / "roster.txt")
+        words = ["tournament", *arguments, "--db", tmp_path / "nimd.db"]
+        return cli.main([*map(str, words)]), *capsys.readouterr()
+
+    return run
+
+
+def points(run):
+    report = json.loads(run("show", 1, "--json")[1])
+    return report["state"], {row["name"]: row["points"] for row in report["standings"]}
+
+
+@in_thread
+def test_from_roster_to_gradebook(serve, run, tmp_path):
+    daemon = serve("--db", tmp_path / "nimd.db")
+    status, out, err = run("start", "Week 9", roster=["=Ada", "Ben", "Zoë"])
+    assert (status, out.split()[0]) == (0, "1") and "3 entrants have 6 games" in err
+    daemon.play("=Ada", "Ben")
+    daemon.connect().open("Zoë").expect(b"WAIT")
+
+    lines = [line.split() for line in run("show", 1)[1].splitlines()]
+    assert lines[5] == ["1", "=Ada", "1", "1", "1", "0", "0", "33.3%", "away,", "3", "to", "play"]
+    assert ["1", "=Ada", "x", "1", "."] in lines and lines[-3][:3] == ["Holding", "things", "up"]
+    assert run("start", "Again", roster=["Ben", "Cy"])[2].endswith("is still running.\n")
+    assert run("stop", 1)[0] == 0
+    assert run("stop", 2) == (1, "", "nimd: There is no tournament 2.\n")
+    assert (
+        run("list", "--csv")[1].splitlines()[1].startswith("1,Week 9,round-robin,nim,stopped,3,1")
+    )
+
+    assert run("show", 1, "--output", tmp_path / "marks.csv")[0] == 0
+    with open(tmp_path / "marks.csv", encoding="utf-8-sig") as file:
+        marks = [(row["rank"], row["name"], row["points"]) for row in csv.DictReader(file)]
+    assert marks == [("1", "'=Ada", "1"), ("2", "Ben", "0"), ("3", "Zoë", "0")]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        (["start", "Cup"], 2, "needs --roster"),
+        (["start", "Cup", "--format", "arena", "--minutes", "soon"], 2, "invalid number"),
+        (["start", "Cup", "--format", "Arena", "--minutes", "5"], 1, "no daemon is listening"),
+        (["show", "1"], 1, "There is no tournament 1."),
+        (["show", "1", "--admin", "nowhere"], 1, "no daemon is listening on nowhere"),
+    ],
+)
+def test_a_mistake_gets_one_line(run, arguments, status, words):
+    outcome, out, err = run(*arguments)
+    assert (outcome, out, err.count("\n")) == (status, "", 1) and words in err
+
+
+@pytest.mark.slow
+def test_it_goes_on_through_a_handover_and_a_crash(start, run, tmp_path):
+    unit, options = Unit(start, Manager(tmp_path)), ["--db", tmp_path / "nimd.db"]
+    try:
+        daemon = unit.start(*options)
+        run("start", "Cup", roster=["Ada", "Ben"])
+        players = pair(daemon.connect)
+        unit.hand_over()
+        daemon = unit.start(*options)
+        finish(players)
+        pair(daemon.connect)
+        daemon.process.send_signal(signal.SIGKILL)
+        daemon.process.wait(PATIENCE)
+        assert points(run) == ("running", {"Ada": 1, "Ben": 0})
+        assert "who is here is not known" in run("show", 1)[1]
+        daemon = unit.start(*options)
+        finish(pair(daemon.connect)[::-1])
+        daemon.logged("tournament 1: finished")
+        assert points(run) == ("finished", {"Ada": 1, "Ben": 1})
+        assert not [*tmp_path.glob("*.lock")]
+    finally:
+        unit.manager.close()

@@ -1,0 +1,143 @@
+"""A server in memory with a real results file, which can be stopped, killed and handed over."""
+
+from twisted.internet.defer import ensureDeferred
+from twisted.internet.task import Clock
+
+from nimd.games import choose_move
+from nimd.handover.server import Server
+from nimd.records import queries
+from nimd.records.store import Store
+from nimd.tournaments.director import TICK_SECONDS, Director
+from nimd.tournaments.plan import Plan
+from tests.handover.world import RestartingWorld
+from tests.records.helpers import InlineWorker, outcome
+
+
+def now(coroutine):
+    """What a coroutine that has nothing to wait for returns or raises."""
+    (value,) = outcome(coroutine)
+    if isinstance(value, Exception):
+        raise value
+    return value
+
+
+class TournamentWorld(RestartingWorld):
+    def __init__(self, path, **options):
+        self.path = str(path)
+        #: The latest client of each name.
+        self.named = {}
+        super().__init__(**options)
+        self.director.start()
+
+    def boot(self):
+        self.writer = InlineWorker()
+        self.recorder = Store(self.path, self.clock, self.log, self.writer, InlineWorker())
+        self.recorder.open()
+        super().boot()
+        self.director = Director(self.lobby, self.recorder, self.path)
+        self.director.load()
+
+    # The host
+
+    def create(self, *roster, **plan):
+        return now(self.director.create(Plan("Cup", roster=roster or None, **plan)))
+
+    def arena(self, *roster, minutes=10, **plan):
+        return self.create(*roster, format="arena", minutes=minutes, **plan)
+
+    def show(self, id=1):
+        return now(self.director.show(id))
+
+    def column(self, key, id=1):
+        return {row["name"]: row[key] for row in self.show(id)["standings"]}
+
+    def results(self):
+        """Oldest first."""
+        return self.recorder.read_now(lambda db: [*queries.whole_history(db, None, None)])[::-1]
+
+    # Players
+
+    def come(self, *names, protocol="ngp"):
+        for name in names:
+            self.named[name] = self.seek(protocol, name)
+        return self.named[names[-1]]
+
+    def go(self, *names):
+        for name in names:
+            self.named[name].leave()
+
+    def games(self):
+        return [match.names for match in self.lobby.matches.values()]
+
+    def win(self, name):
+        """End a game at once, as the loser's resignation would."""
+        player = self.lobby.players[name]
+        player.match.resign(1 - player.seat)
+
+    def play_out(self, name, **levels):
+        """Play a game to its end; perfectly, for those who are given no level."""
+        match = self.lobby.players[name].match
+        while not match.decided:
+            level = levels.get(match.names[match.turn], "perfect")
+            match.play(match.turn, choose_move(match.position, level, self.random))
+
+    def play_pair(self, winner, loser):
+        for _ in range(2):
+            self.come(winner, loser)
+            while not self.lobby.players[winner].match:
+                self.wait(TICK_SECONDS)
+            self.win(winner)
+
+    def wait(self, seconds):
+        """Long waits take long steps, but end with enough short ones to seat and to save."""
+        ticks = min(round(seconds / TICK_SECONDS), 8)
+        self.clock.pump([seconds - ticks * TICK_SECONDS] + [TICK_SECONDS] * ticks)
+
+    # The daemon
+
+    def stop(self):
+        """As at SIGTERM, with no time for the games."""
+        self.writer.finish()
+        self.director.pause()
+        self.lobby.close()
+        self.lobby.abort_matches()
+        for client in self.clients:
+            client.leave()
+        self._close()
+
+    def kill(self):
+        """As at kill -9: what the writer's thread had yet to do is never done."""
+        self.recorder._database.close()
+        self.director._lock.release()
+
+    def start(self):
+        """Another process, an hour later."""
+        later, self.clock = self.clock.seconds() + 3600, Clock()
+        self.clock.advance(later)
+        self.clients, self.named = [], {}
+        self.boot()
+        self.director.start()
+
+    def server(self):
+        return Server(self.lobby, self.limiter, self.factories, director=self.director)
+
+    def pause(self):
+        self.writer.finish()
+        self.director.pause()
+        return super().pause()
+
+    def hand_over(self):
+        self._close()
+        return super().hand_over()
+
+    def take_up(self, data):
+        super().take_up(data)
+        self.director.start()
+
+    def _close(self):
+        for part in self.director, self.recorder:
+            assert ensureDeferred(part.close()).called
+
+    def finish(self):
+        self.stop()
+        super().finish()
