@@ -190,6 +190,18 @@ def test_ten_restarts_under_load_and_one_of_them_an_upgrade(box):
     finish(through_them_all)
 
 
+def test_a_tournament_goes_on_through_restarts(box):
+    id = box.run("printf 'Ada\\nBen\\n' | nimd tournament start Cup --roster -").split()[0]
+    for _ in range(2):
+        peers = [box.connect().open(name) for name in ("Ada", "Ben")]
+        seats = {peer.expect(rb"NAME\|(\d)\|.*?PLAY.*?9\|")[1]: peer for peer in peers}
+        box.run("systemctl restart nimd")
+        finish([seats[b"1"], seats[b"2"]])
+    shown = json.loads(box.run(f"nimd tournament show {id} --json"))
+    assert shown["state"] == "finished"
+    assert [row["points"] for row in shown["standings"]] == [1, 1]
+
+
 def test_games_outlast_new_code_that_does_not_start(box):
     players, module = box.pair(), "/opt/nimd/lib/python3*/site-packages/nimd/daemon/tap.py"
     box.run(f"sed -i '$ a raise SystemExit(3)' {module}; systemctl restart nimd || true")
@@ -274,8 +286,8 @@ def test_twistd_in_a_chroot_as_another_user(box):
     box.follow("chroot")
     try:
         box.play()
-        box.run("nimd admin keys Cy --db /srv/nimd/nimd.db")
-        box.run("nimd admin forget Cy --db /srv/nimd/nimd.db")
+        for words in ("admin keys Cy", "admin forget Cy", "tournament start Cup --roster -"):
+            box.run(f"printf 'Di\\nEd\\n' | nimd {words} --db /srv/nimd/nimd.db")
     finally:
         pid = box.run("cat /srv/nimd/twistd.pid")
         box.run(f"kill {pid}; while kill -0 {pid}; do sleep .1; done")
