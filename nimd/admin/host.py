@@ -35,7 +35,16 @@ class Host:
         self._store = store
         self._limiter = limiter
         self._director = director
-        self.claims = ClaimsCache(store, lobby.clock, lobby.log, self._enforce)
+        self._claims = ClaimsCache(store, lobby.clock, lobby.log, self._enforce)
+
+    def start(self) -> None:
+        """Put the stored claims in force. It blocks, so call it before serving."""
+        self._claims.start()
+        if self._lobby.names.require_keys and self._lobby.names.claims is None:
+            self._lobby.log.warn("nobody can play until nimd admin keys has made a key")
+
+    def stop(self) -> None:
+        self._claims.stop()
 
     def who(self) -> tuple[list[dict[str, Any]], int]:
         """A row for each player, and how many connections to game ports have given no name."""
@@ -83,7 +92,7 @@ class Host:
 
     async def claim(self, claims: Sequence[Claim], replace: bool) -> list[Claim]:
         """Claim names, all or none, and return every claim that stood before."""
-        earlier = await self.claims.write(lambda db: changes.claim(db, claims, replace))
+        earlier = await self._claims.write(lambda db: changes.claim(db, claims, replace))
         had = {names.fold(name) for name, _ in earlier}
         self._log_names("claimed", [name for name, _ in claims if names.fold(name) not in had])
         self._log_names(
@@ -93,7 +102,7 @@ class Host:
         return earlier
 
     async def release(self, wanted: Sequence[str]) -> list[str]:
-        released = await self.claims.write(lambda db: changes.release(db, wanted))
+        released = await self._claims.write(lambda db: changes.release(db, wanted))
         self._log_names("released", released)
         return released
 
@@ -110,7 +119,7 @@ class Host:
             if not any(name in match.names for match in self._lobby.matches.values()):
                 break
             await self._store.flush()
-        report = await self.claims.write(lambda db: changes.forget(db, text, was_here=was_here))
+        report = await self._claims.write(lambda db: changes.forget(db, text, was_here=was_here))
         self._lobby.stats.names_forgotten += 1
         self.log(report[0].lower() + report[1:])
         return report

@@ -148,7 +148,7 @@ class HostService(Service):
 
     def startService(self) -> None:
         super().startService()  # type: ignore[no-untyped-call]
-        self._host.claims.start()
+        self._host.start()
         if self._path == sockets.OFF:
             return
         if path := self._path or sockets.path_beside(self._database):
@@ -158,7 +158,7 @@ class HostService(Service):
 
     def stopService(self) -> Deferred[Any] | None:
         super().stopService()  # type: ignore[no-untyped-call]
-        self._host.claims.stop()
+        self._host.stop()
         port, self._port = self._port, None
         return maybeDeferred(port.stopListening) if port else None
 

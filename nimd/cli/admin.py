@@ -45,7 +45,7 @@ def _parser() -> Parser:
     )
 
     claim = action("keys", _keys, "claim names, and print their keys as CSV")
-    claim.add_argument("names", metavar="NAME", type=_name, nargs="*")
+    claim.add_argument("names", metavar="NAME", type=_name, nargs="*", help="a name to claim")
     roster.add_roster_options(claim)
     claim.add_argument(
         "--replace", action="store_true", help="give new keys to names that have one already"

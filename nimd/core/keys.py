@@ -76,8 +76,10 @@ class Claims:
 
 def new_key() -> str:
     alphabet = string.ascii_lowercase + string.digits
+    base = len(alphabet)
     while True:
-        secret = "".join(secrets.choice(alphabet) for _ in range(LENGTH))
+        number = secrets.randbelow(base**LENGTH)
+        secret = "".join(alphabet[number // base**place % base] for place in range(LENGTH))
         # By a wide margin, so that it is still known for a key after a few slips.
         if _is_jumble(secret, awkward=14, digits=4):
             return PREFIX + secret

@@ -33,7 +33,7 @@ class HostedWorld(World):
         self.host = Host(
             self.lobby, self.recorder, self.limiter, Director(self.lobby, self.recorder)
         )
-        self.host.claims.start()
+        self.host.start()
 
     def rows(self, query):
         return outcome(self.recorder.read(lambda db: db.execute(query).fetchall()))
@@ -41,7 +41,7 @@ class HostedWorld(World):
     def finish(self):
         for client in self.clients:
             client.leave()
-        self.host.claims.stop()
+        self.host.stop()
         outcome(self.recorder.close())
         super().finish()
 

@@ -184,6 +184,13 @@ def test_claims_hold_from_the_start_and_reach_every_daemon_on_the_file(make_host
     assert not second.lobby.names.is_claimed("Ada")
 
 
+def test_a_private_server_with_no_keys_says_so(hosted):
+    hosted.host.stop()
+    hosted.lobby.names.require_keys = True
+    hosted.host.start()
+    assert hosted.log.lines("nobody can play until")
+
+
 def test_a_slow_poll_does_not_bring_back_older_claims(make_hosted, tmp_path):
     first, second = make_hosted(tmp_path / "n.db"), make_hosted(tmp_path / "n.db")
     claim(first, "Ada")

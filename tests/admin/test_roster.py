@@ -127,6 +127,7 @@ def test_columns_can_be_chosen(text, columns, names):
         (b"Ada,Student\nBen,Student\n", "cannot tell"),
         (b"Name,Name\nAda,Ben\n", "line 1: cannot tell"),
         (b"Class roster\nAda\nBen\n", "line 1 could be a title"),
+        (b"CS 214\n\nAda\nBen\n", "line 1 could be a title"),
         (b"Games\nAda,1\nBen,2\n", "line 1 could be a title"),
         (b"Ada\n" + "Иван".encode("cp1251"), "line 2: .* save the file as CSV UTF-8"),
         ("José\n".encode("mac-roman"), "line 1: .* save the file as CSV UTF-8"),

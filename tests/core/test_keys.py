@@ -60,7 +60,7 @@ def test_ordinary_names_are_not_taken_for_keys(name):
 
 def test_a_key_with_three_slips_is_still_known_for_one(monkeypatch):
     random = Random(1)
-    monkeypatch.setattr(keys.secrets, "choice", random.choice)
+    monkeypatch.setattr(keys.secrets, "randbelow", random.randrange)
     for _ in range(300):
         typed = key = keys.new_key()
         for _ in range(3):

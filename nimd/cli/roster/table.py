@@ -18,7 +18,8 @@ SEPARATORS = "\t;,|"
 
 _TITLE = re.compile(
     r"""(?ix) \b (?: roster | class\ ?list | name\ list | list\ of | report | export(?:ed)?
-    | (?: spring | summer | fall | autumn | winter )\ 20\d\d | 20\d\d-\d\d-\d\d ) \b | :$ """
+    | (?: spring | summer | fall | autumn | winter )\ 20\d\d | 20\d\d-\d\d-\d\d
+    | class\ of | course | section\ \d+ | ^(?-i: [A-Z]{2,4}\ \d{3} ) ) \b | :$ """
 )
 #: A comment, Excel's note of the separator, or the fence around a table that was pasted.
 _NOT_A_ROW = re.compile(r'# .*[^\W\d]|"?sep=.?"?$|```\w*$')
