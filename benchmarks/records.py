@@ -1,6 +1,6 @@
 """Measure a database of a thousand games against ones of a million and ten million.
 
-Filling them takes some minutes and 2 GiB. Give other numbers of games to measure those instead.
+Filling them takes about ten minutes and 2 GiB. Give other numbers of games to measure those.
 """
 
 import shlex

@@ -2,6 +2,8 @@
 
 import sqlite3
 from collections.abc import Iterator
+from itertools import accumulate, pairwise
+from math import inf
 from typing import Any, NamedTuple
 
 from nimd.core.recorder import Standing
@@ -16,6 +18,10 @@ ORDERS = {"rating": "rating", "accuracy": "accuracy_bound"}
 _STANDINGS = """SELECT game, name, rating, wins, losses, draws, decisions, correct,
     name IN (SELECT name FROM claims) FROM standings"""
 _PAGE = 200
+
+#: A place on a leaderboard: the figure that it is ranked by, and a name.
+_Place = tuple[float, str]
+_TOP: _Place = (inf, "")
 
 
 class Page(NamedTuple):
@@ -54,16 +60,22 @@ def leaderboard_page(
     if not search.strip():
         total = db.execute("SELECT names FROM totals WHERE game = ?", [game]).fetchone() or [0]
         return Page([*enumerate(leaderboard(db, game, limit, offset, by), offset + 1)], total[0])
-    values = [game, lookup.containing(search)]
-    query = "SELECT count(*) FROM standings WHERE game = ? AND name GLOB ?"
-    (count,) = db.execute(query, values).fetchone()
+    matching, values = (
+        "FROM standings WHERE game = ? AND name GLOB ?",
+        [game, lookup.containing(search)],
+    )
+    column = ORDERS[by]
     found = db.execute(
-        f"SELECT * FROM (SELECT row_number() OVER (ORDER BY {ORDERS[by]} DESC, name), name"
-        " FROM standings WHERE game = ?) WHERE name GLOB ? LIMIT ? OFFSET ?",
-        # Knowing how many there are, it need not go on past the last.
-        [*values, max(0, min(limit or count, count - offset)), offset],
+        f"SELECT {column}, name {matching} ORDER BY {column} DESC, name LIMIT ? OFFSET ?",
+        [*values, limit or -1, offset],
     ).fetchall()
-    return Page([(rank, row) for rank, name in found if (row := standing(db, game, name))], count)
+    if offset or len(found) == limit:
+        (count,) = db.execute(f"SELECT count(*) {matching}", values).fetchone()
+    else:
+        count = len(found)
+    ranks = accumulate(_distance(db, game, column, *pair) for pair in pairwise([_TOP, *found]))
+    rows = (standing(db, game, name) for _, name in found)
+    return Page([(rank, row) for rank, row in zip(ranks, rows, strict=True) if row], count)
 
 
 def standing(db: sqlite3.Connection, game: str, name: str) -> Standing | None:
@@ -73,14 +85,25 @@ def standing(db: sqlite3.Connection, game: str, name: str) -> Standing | None:
 
 def rank(db: sqlite3.Connection, game: str, name: str, by: str = "rating") -> int | None:
     """A name's place on the leaderboard, from 1. It counts the names that are ahead."""
-    column, others = ORDERS[by], "SELECT count(*) FROM standings WHERE game = me.game"
-    row = db.execute(
-        f"SELECT ({others} AND {column} > me.{column})"
-        f" + ({others} AND {column} = me.{column} AND name <= me.name)"
-        " FROM standings AS me WHERE game = ? AND name = ?",
-        [game, name],
-    ).fetchone()
-    return int(row[0]) if row else None
+    query = f"SELECT {ORDERS[by]}, name FROM standings WHERE game = ? AND name = ?"
+    place = db.execute(query, [game, name]).fetchone()
+    return _distance(db, game, ORDERS[by], _TOP, place) if place else None
+
+
+def _distance(db: sqlite3.Connection, game: str, column: str, higher: _Place, lower: _Place) -> int:
+    """How many ranks one place is below another. Each stretch that it counts is one of an index."""
+    if higher[0] == lower[0]:
+        stretches = ["= :high AND name > :after AND name <= :until"]
+    else:
+        between = f"< :high AND {column} > :low"
+        stretches = ["= :high AND name > :after", between, "= :low AND name <= :until"]
+    counts = " + ".join(
+        f"(SELECT count(*) FROM standings WHERE game = :game AND {column} {stretch})"
+        for stretch in stretches
+    )
+    (high, after), (low, until) = higher, lower
+    values = {"game": game, "high": high, "after": after, "low": low, "until": until}
+    return int(db.execute(f"SELECT {counts}", values).fetchone()[0])
 
 
 def _standing(row: tuple[Any, ...]) -> Standing:

@@ -33,6 +33,9 @@ def test_pages_searches_and_ranks_agree_with_the_whole_leaderboard(db, by):
     ones = [(rank, row) for rank, row in whole if "1" in row.name]
     assert queries.leaderboard_page(db, "nim", 3, 2, by, "1") == (ones[2:5], len(ones))
     assert queries.leaderboard_page(db, "nim", 3, 99, by, "1") == ([], len(ones))
+    equals = [(rank, row) for rank, row in whole if "q" in row.name]
+    assert queries.leaderboard_page(db, "nim", 0, 0, by, "q") == (equals, 8)
+    assert queries.leaderboard_page(db, "nim", 3, 0, by, "q") == (equals[:3], 8)
     assert queries.rank(db, "nim", "nobody", by) is None
 
 
