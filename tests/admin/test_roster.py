@@ -4,8 +4,6 @@ import csv
 import io
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from nimd.cli import roster, tables
 from nimd.cli.roster import parse
@@ -154,8 +152,8 @@ def test_a_roster_has_limits(monkeypatch, limit, message):
 AWKWARD = ["=1+1", "-x", "@a", "#b", "a,b", "c;d", 'e"f', '"g"', "name", "Total", "sep=;", "1"]
 
 
-@settings(max_examples=30)
-@given(st.lists(st.sampled_from(AWKWARD), min_size=1, unique=True), st.sampled_from([KEY, ""]))
+@pytest.mark.parametrize("key", [KEY, ""])
+@pytest.mark.parametrize("names", [AWKWARD, AWKWARD[::-1], ["name"], ["Ada", "Total"]])
 def test_a_file_of_keys_is_a_roster(names, key):
     file = io.StringIO()
     tables.write_csv([{"name": name, "key": key} for name in names], ["name", "key"], file)
