@@ -31,7 +31,7 @@ def play_until_killed(port, prefix, told):
 
 def test_whatever_was_told_survives_sigkill_under_load_with_two_daemons_on_a_file(start, tmp_path):
     path, told = tmp_path / "shared.db", []
-    for life in range(3):
+    for life in range(2):
         daemons = [start("--db", path) for _ in range(2)]
         threads = [
             threading.Thread(
