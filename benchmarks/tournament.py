@@ -74,9 +74,9 @@ def main() -> None:
     with serving(f"{NIMD} --db results.db") as server:
         database = server.log.with_name("results.db")
         tournament(database, "start", "Benchmark", "--roster", "-", roster="\n".join(names))
-        began = time.monotonic()
+        idle = server.cpu_seconds()
         quarters = play(names, each, server.ports["port"])
-        seconds = time.monotonic() - began
+        busy = server.cpu_seconds() - idle
         report = json.loads(tournament(database, "show", "1", "--json"))
         mebibytes = server.kib() / 1024
     # Between perfect players, the first mover wins every game.
@@ -84,7 +84,8 @@ def main() -> None:
         each / 2
     }:
         sys.exit(f"the standings are wrong: {report['state']}, {report['standings'][:3]}")
-    print(f"{len(names)} bots, {report['games']:,} games: {seconds:.1f} s, {mebibytes:.0f} MiB")
+    print(f"{len(names)} bots, {report['games']:,} games: {sum(quarters):.1f} s")
+    print(f"the daemon: {busy:.1f} s of processor time, {mebibytes:.0f} MiB")
     rates = (f"{report['games'] / len(quarters) / took:,.0f}" for took in quarters)
     print(f"games a second in each quarter: {', '.join(rates)}")
 

@@ -17,6 +17,7 @@ with atheris.instrument_imports(include=["nimd"]):
     from nimd.web.site import WebFactory
     from tests.admin import fuzzing as host
     from tests.protocols.parsing import outcome
+    from tests.tournaments import fuzzing as tournaments
     from tests.web.conftest import store_in_memory
     from tests.web.pages import Page, opening
     from tests.world import World, greeting
@@ -82,7 +83,8 @@ if __name__ == "__main__":
     target = sys.argv.pop(1)
     corpus = Path(".fuzz", target)
     corpus.mkdir(parents=True, exist_ok=True)
-    (corpus / "seed").write_bytes((SEEDS | host.SEEDS)[target])
+    (corpus / "seed").write_bytes((SEEDS | host.SEEDS | tournaments.SEEDS)[target])
     options = [*sys.argv, f"-artifact_prefix={corpus}-", str(corpus)]
-    atheris.Setup(options, host.TARGETS.get(target, lambda data: run(target, data)))
+    others = host.TARGETS | tournaments.TARGETS
+    atheris.Setup(options, others.get(target, lambda data: run(target, data)))
     atheris.Fuzz()

@@ -40,7 +40,7 @@ def _parser() -> Parser:
     show = action("show", _show, "show the standings, a crosstable and who is holding things up")
     stop = action("stop", _stop, "end a tournament with the standings as they are")
     for each in show, stop:
-        each.add_argument("id", metavar="ID", type=whole_number)
+        each.add_argument("id", metavar="ID", type=whole_number, help="as start or list gives it")
     for each in every, show:
         tables.add_format_options(each)
     daemons.add_daemon_options(parser, start, every, show, stop)
@@ -49,7 +49,7 @@ def _parser() -> Parser:
 
 def _add_plan_options(parser: Parser) -> None:
     add = parser.add_argument
-    add("title", metavar="TITLE", type=player_name)
+    add("title", metavar="TITLE", type=player_name, help="as the standings and the page show it")
     add("--format", choices=list(Format), default=Format.ROUND_ROBIN, help="default: round-robin")
     roster.add_roster_options(parser)
     add("--bot", choices=BOTS, action="append", default=[], help="enter a house bot as well")

@@ -311,6 +311,7 @@ def entries(db: sqlite3.Connection, id: int) -> list[Entry]:
 
 
 def scores(db: sqlite3.Connection, id: int) -> Iterator[Score]:
+    """With each entrant's together."""
     columns = "entrant, opponent, games, moved_first, wins + draws / 2.0, last_played"
     return map(
         Score._make, _fetch(db, columns, "scores WHERE tournament = ? GROUP BY entrant", [id])

@@ -70,7 +70,12 @@ class Director:
         """Take up the tournaments in the file. It blocks, and raises `RecordsUnavailable`."""
         if not self._store.read_now(tournaments.running):
             return
-        if self._lock.acquire():
+        try:
+            is_ours = self._lock.acquire()
+        except RecordsUnavailable as error:
+            self._lobby.log.error(f"{error}; the tournaments are paused")
+            return
+        if is_ours:
             self._take_up(self._store.read_now(_load))
         else:
             self._inheriting = self._lock.notice_given()

@@ -12,6 +12,8 @@ from nimd.records.tournaments import Format, Rules
 
 MAX_TITLE_CHARACTERS = 100
 MAX_ENTRANTS = 1000
+#: Its scores, which are read at a start and for a crosstable, grow with the square of this.
+MAX_IN_ROUND_ROBIN = 500
 MAX_PAIRS = 1000
 MAX_MINUTES = 30 * 24 * 60
 MAX_MOVE_SECONDS = 24 * 60 * 60
@@ -95,8 +97,9 @@ class Plan(NamedTuple):
         (self._check_arena if self.format == Format.ARENA else self._check_round_robin)()
         _check_range("--move-timeout", self.move_timeout, MAX_MOVE_SECONDS)
         count = len(self.entrants())
-        if self.roster is not None and not 2 <= count <= MAX_ENTRANTS:
-            raise Impossible(f"A roster has 2 to {MAX_ENTRANTS:,} names; this one has {count:,}.")
+        most = MAX_ENTRANTS if self.format == Format.ARENA else MAX_IN_ROUND_ROBIN
+        if self.roster is not None and not 2 <= count <= most:
+            raise Impossible(f"This format takes 2 to {most:,} names; the roster has {count:,}.")
         if names.FORGOTTEN in self.entrants():
             raise Impossible(f"Nobody can play as {names.FORGOTTEN}.")
 

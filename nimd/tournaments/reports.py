@@ -4,14 +4,14 @@ Every figure comes from the file, so nobody sees one that a crash could still ta
 """
 
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from nimd.core.names import FORGOTTEN
 from nimd.core.refusals import NotFound
 from nimd.games import GAMES, accuracy
 from nimd.records import sql, tournaments
 from nimd.records.rows import Row, timestamp
-from nimd.records.tournaments import Entry, Header, State
+from nimd.records.tournaments import Entry, Header, Score, State
 from nimd.tournaments.live import FINISHED, Presence, Whereabouts, seconds_left
 from nimd.tournaments.schedule import Status
 
@@ -36,22 +36,22 @@ def report(
     """Without `presence` everyone is away, as they are when no daemon runs. Raises `NotFound`."""
     with sql.snapshot(db):
         header = require(db, id)
+        running = header.state is State.RUNNING
+        elapsed, here = presence if presence and running else (header.elapsed, {})
         entries = tournaments.entries(db, id)
-        scores = [*tournaments.scores(db, id)] if crosstable else []
-    running = header.state is State.RUNNING
-    elapsed, here = presence if presence and running else (header.elapsed, {})
-    if header.rules.open:
-        entries += _newcomers(entries, here)
-    table = Table(header, entries, here)
-    rows = table.standings()
-    shown = _summary(header, elapsed) | {
-        "entrants": len(rows),
-        "games_left": header.rules.pairs and sum(row["games_left"] for row in rows.values()) // 2,
-        "standings": [*rows.values()],
-        "holding_up": table.holding_up(rows) if running else [],
-    }
-    if crosstable:
-        shown["crosstable"] = table.crosstable([*rows], scores)
+        if header.rules.open:
+            entries += _newcomers(entries, here)
+        table = Table(header, entries, here)
+        rows = table.standings()
+        left = header.rules.pairs and sum(row["games_left"] for row in rows.values()) // 2
+        shown = _summary(header, elapsed) | {
+            "entrants": len(rows),
+            "games_left": left,
+            "standings": [*rows.values()],
+            "holding_up": table.holding_up(rows) if running else [],
+        }
+        if crosstable:
+            shown["crosstable"] = table.crosstable([*rows], tournaments.scores(db, id))
     return shown
 
 
@@ -173,20 +173,20 @@ class Table:
             if allowed or where.keeps_waiting
         ]
 
-    def crosstable(
-        self, order: list[Entry], scores: list[tournaments.Score]
-    ) -> list[list[float | None]]:
+    def crosstable(self, order: list[Entry], scores: Iterable[Score]) -> list[list[float | None]]:
         """Each one's points against each other, forfeits included. None for no games."""
-        played = {(score.entrant, score.opponent): score for score in scores}
-
-        def cell(entry: Entry, other: Entry) -> float | None:
-            score = played.get((entry.number, other.number))
-            if entry is other or not (self._games_each and (entry.forfeited or other.forfeited)):
-                return score and _points(score.points)
-            games, points = (score.games, score.points) if score else (0, 0)
-            return _points(points + (0 if entry.forfeited else self._games_each - games))
-
-        return [[cell(entry, other) for other in order] for entry in order]
+        places = {entry.number: place for place, entry in enumerate(order)}
+        table: list[list[float | None]] = [[None] * len(order) for _ in order]
+        forfeited = {entry.number for entry in order if entry.forfeited and self._games_each}
+        for number in forfeited:
+            for place, other in enumerate(order):
+                table[place][places[number]] = 0 if other.forfeited else self._games_each
+                table[places[number]][place] = None if other.number == number else 0
+        for number, opponent, games, _, points, _ in scores:
+            if opponent in forfeited and number not in forfeited:
+                points += self._games_each - games
+            table[places[number]][places[opponent]] = _points(points)
+        return table
 
 
 def _merit(row: Row) -> tuple[float, float]:

@@ -1,6 +1,8 @@
 """One running tournament: its schedule on one side, and the lobby on the other."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 from nimd.core.bots import BOTS
@@ -238,8 +240,9 @@ def _recall(header: Header, entries: Sequence[Entry], scores: Sequence[Score]) -
         seconds, room = (rules.minutes or 0) * 60, MAX_ENTRANTS if rules.open else 0
         schedule = Arena(names.values(), rules.openings, seconds, room, BOTS)
     entrants = {number: schedule.entrants[name] for number, name in names.items()}
-    for one, other, games, moved_first, points, _ in sorted(scores, key=lambda s: s.last_played):
-        schedule.credit(entrants[one], entrants[other], games, moved_first, points)
+    for _, own in groupby(scores, attrgetter("entrant")):
+        for one, other, games, moved_first, points, _ in sorted(own, key=attrgetter("last_played")):
+            schedule.credit(entrants[one], entrants[other], games, moved_first, points)
     for entry in entries:
         entrant = entrants[entry.number]
         entrant.since = now if entry.away_since is None else entry.away_since

@@ -151,7 +151,7 @@ def check_standings(report, results):
             games[name] += 1
             decisions[name] += tally.decisions
             correct[name] += tally.correct
-    assert report["games"] == len(results) > 0
+    assert report["games"] == len(results)
     assert games.keys() <= {row["name"] for row in report["standings"]}
     for row, cells in zip(report["standings"], report["crosstable"], strict=True):
         name = row["name"]
@@ -160,26 +160,23 @@ def check_standings(report, results):
         assert row["accuracy"] == accuracy.share(decisions[name], correct[name])
 
 
-def begin(world, seed):
-    random = Random(seed)
+def begin(world, random, variant):
     game, protocol = random.choice([("nim", "ngp"), ("nim", "ngp"), ("tictactoe", "ttt")])
     plan = {
         "game": game,
-        "openings": "random" if game == "nim" and seed % 2 else "standard",
-        "bots": random.sample([*BOTS], seed % 3),
+        "openings": "random" if game == "nim" and variant % 2 else "standard",
+        "bots": random.sample([*BOTS], variant % 3),
         "move_timeout": MOVE_SECONDS,
     }
     return Machine(world, random, protocol), plan
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_round_robin(make_world, seed):
-    world = make_world(stored=True, bot_after=2)
-    machine, plan = begin(world, seed)
-    pairs = machine.random.randint(2, 4)
+def play_round_robin(world, random, variant, steps):
+    machine, plan = begin(world, random, variant)
+    pairs = random.randint(2, 4)
     world.create(*NAMES, pairs=pairs, away_minutes=1, **plan)
     for _ in range(5):
-        machine.run(150)
+        machine.run(steps // 5)
         machine.check_that_nobody_waits_in_vain()
     machine.let_it_end()
 
@@ -197,15 +194,21 @@ def test_a_round_robin(make_world, seed):
     assert {row["games"] for row in rows} == {2 * pairs * (len(rows) - 1)}
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_an_arena(make_world, seed):
-    world = make_world(stored=True, bot_after=2)
-    machine, plan = begin(world, seed)
-    world.arena(*(NAMES if seed % 4 == 1 else []), minutes=2, **plan)
-    machine.run(750)
+def play_arena(world, random, variant, steps):
+    machine, plan = begin(world, random, variant)
+    world.arena(*(NAMES if variant % 4 == 1 else []), minutes=2, **plan)
+    machine.run(steps)
     machine.let_it_end()
 
     report, results = world.show(), counted(world)
     check_standings(report, results)
     check_pairs(results)
     assert sum(row["points"] for row in report["standings"]) == len(results)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("play", [play_round_robin, play_arena])
+def test_anything_in_any_order(make_world, play, seed):
+    world = make_world(stored=True, bot_after=2)
+    play(world, Random(seed), variant=seed, steps=750)
+    assert world.show()["games"] > 10

@@ -124,6 +124,15 @@ def test_a_daemon_that_starts_while_the_last_is_stopping_takes_over(stored, make
     assert second.column("status") == {"Ada": "waiting", "Ben": "away"}
 
 
+def test_a_daemon_that_cannot_make_the_lock_says_so_and_serves(stored):
+    stored.create("Ada", "Ben")
+    stored.stop()
+    Path(f"{stored.path}.tournaments.lock").mkdir()
+    stored.start()
+    stored.come("Ada", "Xi")
+    assert stored.games() == [("Ada", "Xi")] and stored.log.lines("the tournaments are paused")
+
+
 def test_a_forgotten_entrant_forfeits_and_opponents_keep_their_points(stored):
     stored.create("Ada", "Rude", "Cy")
     stored.play_pair("Ada", "Rude")
