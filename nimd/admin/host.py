@@ -134,9 +134,11 @@ class Host:
         self.log(f"stopped tournament {id}")
 
     async def list_tournaments(self) -> list[dict[str, Any]]:
+        self.log("listed the tournaments")
         return await self._director.listing(limit=0)
 
     async def show_tournament(self, id: int, crosstable: bool) -> dict[str, Any]:
+        self.log(f"looked at tournament {id}")
         return await self._director.show(id, crosstable=crosstable)
 
     def put_out_impostors(self) -> None:

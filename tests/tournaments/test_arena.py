@@ -89,6 +89,19 @@ def test_when_the_time_is_up_a_pair_may_finish_and_no_other_begins(world):
     assert world.show()["state"] == "finished" and world.column("points") == {"Ada": 2, "Ben": 0}
 
 
+def test_a_wave_that_falls_after_the_end_seats_nobody():
+    assert wave(arena_after(), "ab", now=1000 - GATHER_SECONDS) == set()
+
+
+def test_a_pair_with_one_who_has_been_removed_keeps_nobody():
+    arena = arena_after()
+    arena.begin(("a", "b"), 999)
+    arena.end(("a", "b"), 1, 999)
+    assert not arena.is_over(1000)
+    arena.remove(arena.entrants["b"], 1000)
+    assert arena.is_over(1000)
+
+
 def test_it_ends_though_a_partner_never_returns(world):
     world.arena(minutes=0.1)
     world.come("Ada", "Ben")

@@ -42,6 +42,26 @@ def test_a_partner_who_is_slow_to_return_holds_nobody_up_and_is_met_first_later(
     assert world.games() == [("Ben", "Ada")]
 
 
+def test_one_who_is_kept_for_a_partner_is_not_taken_by_an_earlier_one(world):
+    world.create("Ada", "Ben", "Cy")
+    world.come("Ada", "Ben")
+    world.win("Ada")
+    world.wait(RoundRobin.hold_seconds)
+    world.come("Ada", "Cy")
+    world.win("Ada")
+    world.come("Ada", "Ben")
+    assert world.games() == []
+    world.come("Cy")
+    assert world.games() == [("Ada", "Cy")]
+
+
+def test_an_aborted_game_is_played_again(world):
+    world.create("Ada", "Ben")
+    world.come("Ada", "Ben").protocol.match.abort()
+    world.come("Ada", "Ben")
+    assert world.games() == [("Ada", "Ben")] and world.director.entries("Ada")[0]["games_left"] == 2
+
+
 def test_one_who_is_back_before_their_result_is_stored_keeps_their_place(world):
     world.create("Ada", "Ben")
     world.come("Ada", "Ben")

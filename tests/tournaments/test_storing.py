@@ -53,6 +53,38 @@ def test_one_that_was_killed_at_its_last_result_finishes_at_the_next_start(store
     assert stored.show()["state"] == "finished"
 
 
+def test_a_forfeit_stands_after_a_crash(stored):
+    stored.create("Ada", "Ben", "Cy", away_minutes=1)
+    stored.come("Ada", "Ben")
+    stored.wait(60)
+    stored.kill()
+    stored.start()
+    stored.come("Cy")
+    assert stored.lobby.queues and stored.director.entries("Ada")[0]["games_left"] == 1
+
+
+def test_an_arena_knows_who_had_just_met_after_a_stop(stored):
+    stored.arena("Ada", "Ben", "Cy")
+    stored.play_pair("Ada", "Cy")
+    stored.play_pair("Ada", "Ben")
+    stored.stop()
+    stored.start()
+    entrants = stored.director.running[1].schedule.entrants
+    assert entrants["Ada"].last_opponent is entrants["Ben"]
+
+
+def test_it_goes_on_while_the_file_is_stuck_and_counts_each_game_once(stored):
+    stored.create("Ada", "Ben")
+    stored.writer.stuck = True
+    for _ in range(2):
+        stored.come("Ada", "Ben")
+        stored.win("Ada")
+        stored.wait(15)
+    stored.writer.finish()
+    stored.wait(2)
+    assert stored.show()["state"] == "finished" and stored.column("points") == {"Ada": 2, "Ben": 0}
+
+
 def fill(world):
     """What the snapshot fixture was taken from. It is never written again."""
     world.create("Ada", "Ben", "Cy", "Di", away_minutes=1, move_timeout=30)
