@@ -83,6 +83,7 @@ class Director:
             self._lobby.log.warn(f"another daemon runs this file's tournaments{until}")
 
     def start(self) -> None:
+        """Let the time run, and seat whoever can be seated."""
         self._paused = False
         for tournament in self.running.values():
             tournament.stopwatch.start()
@@ -102,8 +103,9 @@ class Director:
             tournament.stopwatch.stop()
 
     async def close(self) -> None:
+        """Save, and leave the tournaments to the next daemon. Call it before the store closes."""
         self.pause()
-        await within(self._lobby.clock, CLOSE_SECONDS, self._in_turn(self._save))
+        await within(self._lobby.clock, CLOSE_SECONDS, self._in_turn(self._save_all))
         self._lock.release()
 
     def dump(self) -> list[dict[str, Any]]:
@@ -274,7 +276,7 @@ class Director:
         now = self._lobby.clock.seconds()
         if now >= self._next_save and not (self._turn.locked or self._paused):
             self._next_save = now + SAVE_SECONDS
-            self._in_turn(self._inherit if self._inheriting else self._save)
+            self._in_turn(self._inherit if self._inheriting else self._save_all)
 
     def _in_turn(self, work: Callable[[], Coroutine[Any, Any, object]]) -> Deferred[None]:
         async def patiently() -> None:
@@ -285,25 +287,23 @@ class Director:
 
         return self._turn.run(patiently)
 
-    async def _save(self) -> None:
-        saved = list(self.running.values())
-        if not saved:
-            return
-        expected = [tournament.stored_names() for tournament in saved]
-        updates = [(tournament.progress(), tournament.is_over) for tournament in saved]
-        found = await self._store.write(lambda db: [_save(db, *update) for update in updates])
+    async def _save_all(self) -> None:
+        for tournament in list(self.running.values()):
+            await self._save(tournament)
+
+    async def _save(self, tournament: Tournament) -> None:
+        progress, over = tournament.progress(), tournament.is_over
+        expected = tournament.stored_names()
+        stored = await self._store.write(lambda db: _save(db, progress, over))
         self.revision += 1
-        for tournament, (_, over), names, stored in zip(
-            saved, updates, expected, found, strict=True
-        ):
-            if self._paused:
-                return
-            if stored is None or over:
-                tournament.log("stopped from elsewhere" if stored is None else "finished")
-                self._drop(tournament.id)
-            else:
-                for name in names - stored:
-                    tournament.forget(name)
+        if self._paused:
+            return
+        if stored is None or over:
+            tournament.log("stopped from elsewhere" if stored is None else "finished")
+            self._drop(tournament.id)
+        else:
+            for name in expected - stored:
+                tournament.forget(name)
 
 
 def _create(db: sqlite3.Connection, rules: Rules, names: list[str]) -> Stored:
