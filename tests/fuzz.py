@@ -14,12 +14,11 @@ with atheris.instrument_imports(include=["nimd"]):
     from nimd.protocols.ngp import codec as ngp
     from nimd.protocols.nim3 import codec as nim3
     from nimd.protocols.ttt import codec as ttt
-    from nimd.web.site import WebFactory
+    from nimd.tournaments.plan import Plan
     from tests.admin import fuzzing as host
     from tests.protocols.parsing import outcome
     from tests.tournaments import fuzzing as tournaments
-    from tests.web.conftest import store_in_memory
-    from tests.web.pages import Page, opening
+    from tests.web.pages import KEY, Page, Site, opening
     from tests.world import World, greeting
 
 PARSERS = {
@@ -37,13 +36,24 @@ SEEDS = {
     b"PLAY bot.easy 3 NIM/3\n\nOBSERVE 1 NIM/3\n\nWHO NIM/3\n\nNIM/3.0 200 OK\n\n",
     "hello": b"1\n2\n\0\0quit\nHELLO ada\n200 ben\nOOO\nO\n\n",
     "ttt": b"MOVE|6|X|1,2|\0\0DRAW|2|S|\0\0DRAW|2|R|RSGN|0|MOVD|16|X|1,2|.X.......|",
-    "http": b"GET /api/history?name=a&limit=1&before=2 HTTP/1.0\r\nIf-None-Match: x\r\n\r\n\0\0"
+    "http": b"GET /api/history?name=a&limit=1&before=2&since=2026-09-01 HTTP/1.0\r\n"
+    b"If-None-Match: x\r\n\r\n\0\0"
     + opening(("Origin", "http://nim.example:8080"))[1]
     + b"\x81\x8e\1\1\1\1z#en#;#mnccx#|",
-    "browser": b'{"do":"seek","board":"nim","best_of":1}\0\0{"do":"join","name":"x"}\0\0'
-    b'{"do":"withdraw"}\0\0{"do":"challenge","name":"Ada","board":"tictactoe","best_of":3}\0\0'
-    b'{"do":"offer"}\0\0{"do":"answer","accept":true}\0\0{"do":"move","first":1,"second":1}\0\0'
-    b'{"do":"watch","id":1}\0\0{"do":"resume","token":"x"}\0\0{"do":"resign"}\0\0{"do":"lobby"}',
+    "browser": b"\0\0".join(
+        b"""
+        {"do":"seek","board":"nim","best_of":1}
+        {"do":"challenge","name":"Ada","board":"tictactoe","best_of":3,"side":"either"}
+        {"do":"accept","code":"CODE"} {"do":"offer"} {"do":"answer","accept":true}
+        {"do":"move","first":1,"second":1} DROP {"do":"watch","id":2}
+        {"do":"resume","token":"TOKEN"} {"do":"resign"} {"do":"rematch"}
+        {"do":"decline","code":"CODE"} {"do":"invite","board":"heaps","best_of":1,"side":"second"}
+        {"do":"key","key":"KEY"} {"do":"enter","id":1} {"do":"tournament","id":1}
+        {"do":"entries","name":"Ada"} {"do":"enter","id":1} {"do":"qr","text":"x"} {"do":"resign"}
+        {"do":"leave"} {"do":"practise","position":"X........"} {"do":"guest"} {"do":"unwatch"}
+        {"do":"join","name":"x","token":"TOKEN"} {"do":"lobby"} {"do":"withdraw"}
+        """.replace(b"KEY", KEY.encode()).split()
+    ),
 }
 
 
@@ -52,10 +62,33 @@ def frame(data):
     return b"\x81" + size + bytes(4) + data
 
 
+def site():
+    world = Site(move_timeout=20)
+    world.claim("Cy")
+    world.run(world.director.create(Plan("Cup", roster=("Ada", "Cy"), game="tictactoe")))
+    return world
+
+
+class Browser:
+    """A page that DROP reconnects. CODE and TOKEN stand for secrets that no fuzzer could guess."""
+
+    def __init__(self, world, name):
+        self.world, self.page = world, Page(world, name)
+        self.token = self.page.token.encode()
+
+    def send(self, data):
+        if data == b"DROP":
+            self.page.client.leave()
+            self.page = Page(self.world)
+        else:
+            code = next((offer.code for offer in self.world.factories["web"].offers), "")
+            data = data.replace(b"CODE", code.encode()).replace(b"TOKEN", self.token)
+            self.page.client.send(frame(data))
+
+
 def senders(world, target):
     if target == "browser":
-        pages = [Page(world, "Ada"), Page(world, "Ben")]
-        return [lambda data, page=page: page.client.send(frame(data)) for page in pages]
+        return [Browser(world, name).send for name in ("Ada", "Ben")]
     if target == "http":
         return [world.connect("web").send for _ in range(2)]
     return [world.connect(target).send(greeting(target, name)).send for name in ("Ada", "Ben")]
@@ -65,10 +98,7 @@ def run(target, data):
     for parse in PARSERS[target]:
         cut = data[-1] % len(data) if data else 0
         assert outcome(parse, [data]) == outcome(parse, [data[:cut], data[cut:]])
-    web = target in ("http", "browser")
-    world = World(move_timeout=20, recorder=store_in_memory if web else None)
-    if web:
-        world.factories["web"] = WebFactory(world.lobby, limiter=world.limiter)
+    world = site() if target in ("http", "browser") else World(move_timeout=20)
     sends = senders(world, target)
     for turn, piece in enumerate(data.split(b"\0\0")):
         sends[turn % 2](piece)

@@ -66,7 +66,8 @@ def makeService(options: Options) -> Daemon:
     daemon.addService(HostService(reactor, log, host, options["db"], options["admin"]))  # type: ignore[no-untyped-call]
     for option, label, factory in LISTENERS:
         if (where := options[option]) is not None:
-            factories[label] = way_in = resolve_name(factory)(lobby, limiter=limiter)
+            extras = {"director": director} if label == "web" else {}
+            factories[label] = way_in = resolve_name(factory)(lobby, limiter=limiter, **extras)
             with plainly():
                 daemon.addService(Listener(reactor, options, log, label, way_in, where))  # type: ignore[no-untyped-call]
     return daemon

@@ -1,6 +1,8 @@
 """The whole server as a snapshot's state, put together from its parts. No I/O."""
 
 from collections.abc import Callable, Mapping, Sequence
+from pkgutil import resolve_name
+from typing import Any
 
 from attrs import frozen
 
@@ -27,6 +29,12 @@ class Server:
     #: Paused, for as long as any of these methods is at work.
     director: Director | None = None
 
+    @property
+    def _browsers(self) -> Any:
+        """None without a web port, for then its package is not even imported."""
+        web = self.factories.get("web")
+        return web and resolve_name("nimd.handover.browsers:Browsers")(web)
+
     def dump(self, pause: Pause) -> Plain:
         """Write down all but the connections of a server that is at rest. Nothing is changed."""
         lobby = self.lobby
@@ -34,6 +42,7 @@ class Server:
             "players": players.dump(lobby),
             "matches": [matches.dump(match, pause) for match in lobby.matches.values()],
             "tournaments": self.director.dump() if self.director else [],
+            "browsers": self._browsers and self._browsers.dump(),
         }
 
     def give_up(
@@ -43,10 +52,8 @@ class Server:
         lobby = self.lobby
         for match in lobby.matches.values():
             matches.freeze(match)
-        for connection in carried:
-            upgraded = self.limiter.handshakes.seconds_left(connection) is None
-            if connection.label == "web" and upgraded and not connection.closing:
-                connection.disconnect(Disconnect.STOPPING)
+        if self._browsers:
+            self._browsers.give_up()
         saved = [connections.give_up(connection, detach) for connection in carried]
         for player in list(lobby.queues.values()):
             lobby.withdraw(player)
@@ -60,6 +67,8 @@ class Server:
         both = zip(arrived, state["connections"], strict=True)
         pairs = [(connection, saved) for connection, saved in both if connection]
         named = connections.load(self.limiter, pairs)
+        if browsers := self._browsers and state.get("browsers"):
+            named |= self._browsers.load(browsers)
         players.load(lobby, state["players"], named)
         games = [(matches.load(lobby, saved), saved) for saved in state["matches"]]
         lobby.recorder.ids_in_use = frozenset(lobby.matches)
@@ -69,12 +78,16 @@ class Server:
         connections.load_observers(lobby, pairs)
         for match, saved in games:
             matches.resume(match, saved)
+        if browsers:
+            self._browsers.resume(browsers)
         if self.host:
             self.host.put_out_impostors()  # A name may have been claimed in the gap.
 
     def abandon(self, arrived: Sequence[Connection | None]) -> None:
         """End whatever could not be taken up, as a stop would."""
         self.lobby.abort_matches()
+        if self._browsers:
+            self._browsers.abandon()
         for connection in arrived:
             if connection and not connection.closing:
                 connection.disconnect(Disconnect.STOPPING)

@@ -141,6 +141,12 @@ class WebConnection(Connection):
         self.write(websocket.close_frame(code, why))
         self.close()
 
+    def restarting(self) -> None:
+        """Send a page away, to come back to the next process. A request is carried there."""
+        if self._visitor:
+            self._visitor.restarting()
+            self.hang_up(CloseReason.SERVICE_RESTART, "The server is restarting.")
+
     # Both
 
     def write(self, data: bytes) -> None:

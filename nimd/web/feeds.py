@@ -1,175 +1,187 @@
-"""What spectators see. Changes are gathered and encoded once, so players never wait for them.
-
-A game has one watcher however many pages follow it, and the lobby is only looked at from time to
-time. Each page follows one or the other.
-"""
+"""What spectators can follow: a game, the lobby or a tournament. Each is encoded once for all."""
 
 import sqlite3
-from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from itertools import islice
 
 from twisted.internet.defer import ensureDeferred
-from twisted.internet.interfaces import IDelayedCall
 
 from nimd.core.lobby import Lobby
-from nimd.core.match import Match, Watcher
+from nimd.core.match import Match
 from nimd.core.recorder import RecordsUnavailable
+from nimd.core.refusals import NotFound
 from nimd.core.result import Result
+from nimd.core.series import series_of
 from nimd.games import GAMES
 from nimd.records import queries, rows
+from nimd.records.rows import Row
 from nimd.records.store import Store
-from nimd.runtime.timers import cancel
+from nimd.tournaments.director import Director
 from nimd.web import views
+from nimd.web.session import Screen, picture
+from nimd.web.standings import Standings
 from nimd.web.websocket import Page, text_frame
 
-TICK_SECONDS = 0.1
-#: How often each thing is done, in ticks.
-LOBBY_TICKS, RECORDS_TICKS, PING_TICKS = 5, 10, 100
-#: The reactor gets a turn after this many pages have been served.
-PAGES_A_TURN = 64
-ROWS_SHOWN = 10
+#: A frame must stay well under what a page may leave unread, so every list in one is cut short.
+ROWS_SHOWN, TOURNAMENTS_SHOWN, STANDINGS_SHOWN = 10, 6, 15
 
 
 class Feed:
-    """One view, the frame that shows it, and the pages that follow it."""
+    """One view, the frame that shows it, and the pages that follow it. This one shows nothing."""
 
-    def __init__(self, render: Callable[[], dict[str, Any]]) -> None:
+    def __init__(self) -> None:
         self.pages: set[Page] = set()
-        self._render = render
         self.frame = b""
+
+    def render(self) -> Row | None:
+        return None
 
     def refresh(self) -> bool:
         """Return whether there is anything new."""
-        before, self.frame = self.frame, text_frame(self._render())
+        before, message = self.frame, self.render()
+        self.frame = text_frame(message) if message else b""
         return self.frame != before
 
+    def joined(self) -> None:
+        """A page is about to be sent the frame."""
 
-class GameFeed(Feed, Watcher):
-    """A live game, which marks itself stale when it changes."""
+    def close(self) -> None:
+        """Its last page has gone."""
 
-    def __init__(self, match: Match, stale: set["GameFeed"]) -> None:
-        super().__init__(lambda: {"type": "watch", **views.game(match, self._result)})
-        self.id = match.id
+
+class GameFeed(Feed, Screen):
+    """A live game. It has one watcher however many pages follow it, and says when it is stale."""
+
+    def __init__(self, lobby: Lobby, match: Match, stale: Callable[[Feed], None]) -> None:
+        super().__init__()
+        self._lobby = lobby
+        self._match = match
         self._stale = stale
-        self._result: Result | None = None
+        self._last_picture: Row | None = None
+        self.observe(match)
 
-    def _changed(self, *event: object) -> None:
-        self._stale.add(self)
+    def render(self) -> Row:
+        if self._last_picture is None:
+            return {"type": "watch", **picture(self._lobby, self._match, None)}
+        return {"type": "watch", **self._last_picture, "next": self._next_in_series()}
 
-    moved = draw_offered = draw_declined = _changed  # type: ignore[assignment]
+    def _next_in_series(self) -> int | None:
+        series = series_of(self._match.contest)
+        following = series.players[0].match if series else None
+        return following.id if following and following.contest is series else None
+
+    def joined(self) -> None:
+        self.refresh()  # For the clock as it is now.
+
+    def close(self) -> None:
+        self.stop_observing()
+
+    def redraw(self) -> None:
+        self._stale(self)
 
     def ended(self, match: Match, result: Result) -> None:
-        self._result = result
-        self._changed()
+        # Taken at once, while the score of a series is as this game left it.
+        self._last_picture = picture(self._lobby, match, result)
+        self.redraw()
 
 
-class Feeds:
-    """Every open page and its feed, served by one timer that runs while there are any."""
+class PolledFeed(Feed):
+    """A view that is looked at from time to time, and partly read from the results file."""
 
-    def __init__(self, lobby: Lobby, store: Store, ports: Mapping[str, int]) -> None:
+    def __init__(self, lobby: Lobby, stale: Callable[[Feed], None]) -> None:
+        super().__init__()
         self._lobby = lobby
-        self._store = store
-        self._records: dict[str, Any] = {"leaders": None, "recent": None}
+        self._stale = stale
+        self._stored: Row | None = None
+        self._names_forgotten = lobby.stats.names_forgotten
         self._reading = False
-        self._front = Feed(
-            lambda: {"type": "lobby", "ports": ports, **views.lobby(lobby), **self._records}
-        )
-        self._following: dict[Page, Feed] = {}
-        self._games: dict[int, GameFeed] = {}
-        self._stale: set[GameFeed] = set()
-        self._due: deque[tuple[Page, Callable[[Page], None]]] = deque()
-        self._ticks = 0
-        self._timer: IDelayedCall | None = None
 
-    def add(self, page: Page) -> None:
-        if not self._following:
-            self._timer = self._lobby.clock.callLater(TICK_SECONDS, self._tick)
-            self._read_records()
-            self._front.refresh()
-        self.watch_lobby(page)
+    async def read(self) -> Row:
+        raise NotImplementedError
 
-    def remove(self, page: Page) -> None:
-        self._unfollow(page)
-        if not self._following:
-            cancel(self._timer)
-            self._due.clear()
+    @property
+    def stored(self) -> Row | None:
+        """What was read last, unless the host has had a name forgotten since."""
+        return self._stored if self._names_forgotten == self._lobby.stats.names_forgotten else None
 
-    def watch_lobby(self, page: Page) -> None:
-        self._follow(page, self._front)
+    def joined(self) -> None:
+        if self.stored is None:
+            self.read_again()
+            self.refresh()
 
-    def watch_game(self, page: Page, id: int) -> None:
-        match = self._lobby.find(id)
-        if id not in self._games:
-            self._games[id] = GameFeed(match, self._stale)
-            self._games[id].observe(match)
-        self._games[id].refresh()  # For the clock as it is now.
-        self._follow(page, self._games[id])
-
-    def _follow(self, page: Page, feed: Feed) -> None:
-        if self._following.get(page) is not feed:
-            self._unfollow(page)
-            self._following[page] = feed
-            feed.pages.add(page)
-        self._update(page)
-
-    def _unfollow(self, page: Page) -> None:
-        if feed := self._following.pop(page, None):
-            feed.pages.remove(page)
-            if isinstance(feed, GameFeed) and not feed.pages:
-                del self._games[feed.id]
-                self._stale.discard(feed)
-                feed.stop_observing()
-
-    def _tick(self) -> None:
-        # The next tick waits until this one's pages are served, so the work never piles up.
-        self._timer = self._lobby.clock.callLater(0, self._serve)
-        self._ticks += 1
-        while self._stale:
-            feed = self._stale.pop()
-            feed.refresh()
-            self._queue(feed.pages, self._update)
-        if self._ticks % LOBBY_TICKS == 0 and self._front.refresh():
-            self._queue(self._front.pages, self._update)
-        if self._ticks % RECORDS_TICKS == 0 and self._front.pages:
-            self._read_records()
-        if self._ticks % PING_TICKS == 0:
-            self._queue(self._following, lambda page: page.ping())
-
-    def _queue(self, pages: Iterable[Page], serve: Callable[[Page], None]) -> None:
-        self._due.extend((page, serve) for page in pages)
-
-    def _serve(self) -> None:
-        more = len(self._due) > PAGES_A_TURN
-        then = (0, self._serve) if more else (TICK_SECONDS, self._tick)
-        self._timer = self._lobby.clock.callLater(*then)
-        for _ in range(PAGES_A_TURN):
-            if self._due:
-                page, serve = self._due.popleft()
-                if page in self._following:
-                    serve(page)
-
-    def _update(self, page: Page) -> None:
-        page.write(self._following[page].frame)
-
-    def _read_records(self) -> None:
-        async def read() -> None:
-            try:
-                with suppress(RecordsUnavailable):
-                    self._records = await self._store.read(_records)
-            finally:
-                self._reading = False
-
+    def read_again(self) -> None:
         if not self._reading:
             self._reading = True
-            ensureDeferred(read())
+            ensureDeferred(self._read())
+
+    async def _read(self) -> None:
+        forgotten, first = self._lobby.stats.names_forgotten, self.stored is None
+        try:
+            with suppress(RecordsUnavailable, NotFound):
+                self._stored, self._names_forgotten = await self.read(), forgotten
+        finally:
+            self._reading = False
+        if first:
+            self._stale(self)
 
 
-def _records(db: sqlite3.Connection) -> dict[str, Any]:
+class LobbyFeed(PolledFeed):
+    """The front page: who is here, what is being played, and who has won."""
+
+    def __init__(
+        self, lobby: Lobby, store: Store, director: Director, stale: Callable[[Feed], None]
+    ) -> None:
+        super().__init__(lobby, stale)
+        self._store = store
+        self._director = director
+
+    async def read(self) -> Row:
+        tournaments = await self._director.listing(TOURNAMENTS_SHOWN)
+        return await self._store.read(_records) | {"tournaments": tournaments}
+
+    def render(self) -> Row:
+        unread = dict.fromkeys(["leaders", "ranked", "recent", "tournaments"])
+        return {"type": "lobby", **views.lobby(self._lobby), **(self.stored or unread)}
+
+
+class TournamentFeed(PolledFeed):
+    """One tournament's leaders and live boards."""
+
+    def __init__(
+        self,
+        lobby: Lobby,
+        director: Director,
+        standings: Standings,
+        id: int,
+        stale: Callable[[Feed], None],
+    ) -> None:
+        super().__init__(lobby, stale)
+        self._director = director
+        self._standings = standings
+        self._id = id
+
+    async def read(self) -> Row:
+        report = await self._standings.report(self._id)
+        return report | {
+            "standings": report["standings"][:STANDINGS_SHOWN],
+            "holding_up": report["holding_up"][:ROWS_SHOWN],
+        }
+
+    def render(self) -> Row | None:
+        matches = [*self._director.matches(self._id)]
+        boards = [views.live_row(self._lobby, m) for m in islice(matches, views.MAX_GAMES_SHOWN)]
+        live = {"live": len(matches), "boards": boards}
+        return self.stored and {"type": "tournament", **self.stored, **live}
+
+
+def _records(db: sqlite3.Connection) -> Row:
+    pages = {game: queries.leaderboard_page(db, game, ROWS_SHOWN) for game in GAMES}
     return {
         "leaders": {
-            game: rows.leaderboard_rows(queries.leaderboard(db, game, ROWS_SHOWN)) for game in GAMES
+            game: [rows.leaderboard_row(*ranked) for ranked in page.ranked]
+            for game, page in pages.items()
         },
+        "ranked": {game: page.total for game, page in pages.items()},
         "recent": [*map(rows.history_row, queries.history(db, None, None, ROWS_SHOWN))],
     }

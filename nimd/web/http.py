@@ -79,24 +79,27 @@ class Exchange:
         self._received = 0
 
     def parse(self, data: bytes) -> tuple[h11.Request | None, bytes]:
-        """A parser, as `framing` describes them. h11 keeps what it has been given."""
+        """A parser, as `framing` describes them.
+
+        Half a head is left with the caller, for a restart to carry, though h11 is given it once.
+        """
         if not self._received:
             data = data.lstrip(b"\r\n")
             if not self._looks_like_http(data):
                 return None, data
-        room = MAX_HEAD_BYTES - self._received
-        self._received += len(data)
-        self._h11.receive_data(data[:room])
+        if fresh := data[self._received : MAX_HEAD_BYTES]:
+            self._received += len(fresh)
+            self._h11.receive_data(fresh)
         try:
             head = self._h11.next_event()
         except h11.RemoteProtocolError as error:
             # h11 may quote a line after the colon, and a client's text stays out of the log.
             raise FrameError(f"This is not valid HTTP: {str(error).partition(':')[0]}.") from None
         if isinstance(head, h11.Request):
-            return head, self._h11.trailing_data[0] + data[room:]
+            return head, self._h11.trailing_data[0] + data[MAX_HEAD_BYTES:]
         if self._received >= MAX_HEAD_BYTES:
             raise FrameError(f"A request's head is at most {MAX_HEAD_BYTES} bytes.")
-        return None, b""
+        return None, data
 
     def _looks_like_http(self, data: bytes) -> bool:
         """False until the first line has come.

@@ -1,5 +1,6 @@
 """Prometheus metrics. They are read off the lobby when asked for, so they cost a game nothing."""
 
+import time
 from collections import deque
 from collections.abc import Iterator
 from typing import Any
@@ -30,11 +31,12 @@ class Metrics:
         self._timer: IDelayedCall | None = None
 
     def start(self) -> None:
-        clock = self._lobby.clock
-        self._timer = clock.callLater(LAG_SECONDS, self._sample, clock.seconds() + LAG_SECONDS)
+        # The lobby's clock leaves out stalls, which are the very thing to be measured.
+        due = time.monotonic() + LAG_SECONDS
+        self._timer = self._lobby.clock.callLater(LAG_SECONDS, self._sample, due)
 
     def _sample(self, due: float) -> None:
-        self._lags.append(max(self._lobby.clock.seconds() - due, 0))
+        self._lags.append(max(time.monotonic() - due, 0))
         self.start()
 
     def stop(self) -> None:
@@ -57,6 +59,8 @@ class Metrics:
         ]:
             yield GaugeMetricFamily(f"nimd_{name}", meaning, value)
         yield CounterMetricFamily("nimd_dropped_results", "Results never stored.", store.dropped)
+        moves = "Times that the results file was moved, removed or replaced while open."
+        yield CounterMetricFamily("nimd_results_file_moves", moves, store.file_moves)
         results = CounterMetricFamily("nimd_results", "Finished games.", labels=["reason"])
         for reason in Reason:
             results.add_metric([reason], lobby.stats.results[reason])

@@ -12,6 +12,7 @@ _TYPES = {
     ".html": "text/html; charset=utf-8",
     ".css": "text/css; charset=utf-8",
     ".js": "text/javascript; charset=utf-8",
+    ".py": "text/plain; charset=utf-8",
     ".svg": "image/svg+xml",
 }
 

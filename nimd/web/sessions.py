@@ -1,135 +1,152 @@
-"""Players in browsers. A session outlives its socket for a while, so that a game can be resumed."""
+"""Which page has which session, and how long a session without one is kept.
 
-import secrets
-from collections.abc import Callable
-from typing import Any
+    attached ── the page drops ──▶ away ── a page shows its token or key ──▶ attached
+    away ── the wait runs out, or the server stops ──▶ ended
 
-from wsproto.frame_protocol import CloseReason
+Only a game or an invitation is worth waiting for. Any other session ends with its page.
+"""
 
+from collections.abc import Iterator
+
+from twisted.internet.interfaces import IDelayedCall
+
+from nimd.core import names
 from nimd.core.lobby import Lobby
-from nimd.core.match import Match
-from nimd.core.player import Player
-from nimd.core.refusals import NotFound
-from nimd.core.result import Result
-from nimd.games import GAMES, Move
+from nimd.core.refusals import NotFound, NotNow
+from nimd.core.result import Unrated
 from nimd.protocols.limits import Disconnect
-from nimd.runtime.timers import Deadlines
-from nimd.web import views
-from nimd.web.websocket import Page, text_frame
+from nimd.runtime.timers import cancel
+from nimd.web.offers import Offers
+from nimd.web.session import Screen, Session
+from nimd.web.websocket import KICKED, REPLACED, Page
 
 RESUME_SECONDS = 30
-#: With this many sessions waiting to be resumed, one more that drops forfeits at once.
-MAX_DETACHED = 10_000
-#: The closing code that tells a page not to come back.
-REPLACED = 4000
-
-
-class Session(Player):
-    """A browser's player. Its token lets another socket take it up."""
-
-    label = "web"
-    plays_series = True
-
-    def __init__(self, lobby: Lobby, end: Callable[["Session"], None]) -> None:
-        self._lobby = lobby
-        self._end = end
-        self.token = secrets.token_urlsafe(24)
-        self.page: Page | None = None
-        #: The game in play, or the last one with its result.
-        self._latest: tuple[Match, Result | None] | None = None
-
-    def send(self, message: dict[str, Any]) -> None:
-        if self.page:
-            self.page.write(text_frame(message))
-
-    def introduce(self) -> None:
-        waiting = views.terms(self.waiting_for) if self.waiting_for else None
-        you = {"name": self.name, "token": self.token, "has_game": self._latest is not None}
-        self.send({"type": "you", "waiting": waiting, **you})
-
-    def show_game(self) -> None:
-        if self.page and self._latest:
-            self.send({"type": "play", "seat": self.seat, **views.game(*self._latest)})
-
-    def queued(self) -> None:
-        self.introduce()
-
-    def started(self, match: Match) -> None:
-        self._latest = match, None
-        self.show_game()
-
-    def moved(self, match: Match, seat: int, move: Move) -> None:
-        self.show_game()
-
-    def draw_offered(self, match: Match, seat: int) -> None:
-        self.show_game()
-
-    def draw_declined(self, match: Match, seat: int) -> None:
-        self.show_game()
-
-    def ended(self, match: Match, result: Result) -> None:
-        self._latest = match, result
-        self.show_game()
-        if self.page:
-            self._latest = None
-            if self._lobby.closing:
-                self.page.hang_up(CloseReason.GOING_AWAY, Disconnect.STOPPING.value)
-
-    def crashed(self) -> None:
-        page = self.page
-        self._end(self)
-        if page:
-            page.hang_up(CloseReason.INTERNAL_ERROR, Disconnect.BUG.value)
+#: A phone drops its socket while its owner is in another app, sending the link.
+INVITER_SECONDS = 600
+#: With this many sessions away, one more that drops ends at once.
+MAX_AWAY = 10_000
 
 
 class Sessions:
     """Every session, by its token and by the page that has it."""
 
-    def __init__(self, lobby: Lobby) -> None:
+    def __init__(self, lobby: Lobby, offers: Offers) -> None:
         self._lobby = lobby
+        self._offers = offers
         self._by_token: dict[str, Session] = {}
         self._by_page: dict[Page, Session] = {}
-        self._detached = Deadlines(lobby.clock, RESUME_SECONDS, self.end)
+        self._away: dict[Session, IDelayedCall] = {}
 
     def of(self, page: Page) -> Session | None:
         return self._by_page.get(page)
 
-    def open(self, name: str) -> Session:
-        session = Session(self._lobby, self.end)
-        self._lobby.join(session, name)
-        self._by_token[session.token] = session
+    # Across a restart
+
+    def __iter__(self) -> Iterator[Session]:
+        return iter(self._by_token.values())
+
+    def clear(self) -> None:
+        """Forget every session and tell nobody, for the next process has them."""
+        for session in self:
+            self._part(session)
+        self._by_token.clear()
+
+    def expect(self, token: str, seconds: float) -> Session:
+        """A session of the last process's, which is away until its page comes back."""
+        session = self._by_token[token] = Session(self._lobby, self)
+        session.token = token
+        self._wait_for(session, seconds)
         return session
 
-    def attach(self, token: str, page: Page) -> Session:
-        """Give a session to a page, taking it from any other."""
+    # A page gets a session
+
+    def join(self, page: Page, text: str, token: str = "") -> None:
+        """Give a page a name. If a browser has it, its token or its key takes that session over."""
+        name, key_hash = self._lobby.names.resolve(text)
+        session = self._lobby.players.get(name)
+        if not isinstance(session, Session) or not (
+            session.page is page
+            or session is self._by_token.get(token)
+            or (key_hash and key_hash == session.key_hash)
+        ):
+            session = Session(self._lobby, self)
+            self._lobby.join(session, text)
+        self._attach(session, page)
+
+    def join_as_guest(self, page: Page) -> None:
+        session = Session(self._lobby, self)
+        self._lobby.names.take_nearest(session, names.GUEST)
+        session.unrated = Unrated.MENDED_NAME
+        self._attach(session, page)
+
+    def resume(self, page: Page, token: str) -> None:
+        if session := self.of(page):
+            raise NotNow(f"You are already {session.name}.")
         session = self._by_token.get(token)
         if session is None:
             raise NotFound("There is no game to resume.")
-        self._detached.discard(session)
-        if earlier := self._part(session):
-            earlier.hang_up(REPLACED, "You are playing in another window.")
-        self._by_page[page] = session
-        session.page, session.open_to = page, GAMES
+        if session.has_left:
+            self.end(session)
+            page.hang_up(KICKED, Disconnect.KICKED.value)
+        else:
+            self._attach(session, page)
+
+    def _attach(self, session: Session, page: Page) -> None:
+        if session.page is not page:
+            if earlier := self.of(page):
+                self.end(earlier)
+            if other := self._part(session):
+                other.hang_up(REPLACED, "You are playing in another window.")
+            self._by_token[session.token] = self._by_page[page] = session
+            session.page, session.address = page, page.address
+            page.remark(f"is {session.name}")
         session.introduce()
-        session.show_game()
-        return session
+        self._redraw_game(session)
+        self._offers.returned(session)
+
+    # And loses it
 
     def detach(self, session: Session) -> None:
-        """Its page has gone. Only a game is worth keeping a name for."""
-        if session.match and len(self._detached) < MAX_DETACHED:
-            self._part(session)
-            self._detached.add(session)
+        """Its page has gone."""
+        worth_keeping = session.match or self._offers.is_inviting(session)
+        if worth_keeping and len(self._away) < MAX_AWAY and not self._lobby.closing:
+            self._wait_for(session, RESUME_SECONDS if session.match else INVITER_SECONDS)
         else:
             self.end(session)
 
+    def _wait_for(self, session: Session, seconds: float) -> None:
+        self._part(session)
+        self._away[session] = self._lobby.clock.callLater(seconds, self.end, session)
+        session.away_until = self._lobby.clock.seconds() + seconds
+        self._redraw_game(session)
+
     def end(self, session: Session) -> None:
         self._part(session)
-        self._detached.discard(session)
         self._by_token.pop(session.token, None)
+        self._offers.cancel_all(session, "has left")
+        if session.match and self._lobby.closing:
+            session.match.abort()  # Nothing is listening, so it had no way back.
         self._lobby.leave(session)
 
+    def put_out(self, session: Session) -> None:
+        """One that is away is kept until its page returns, to be told why it cannot go on."""
+        if page := session.page:
+            self.end(session)
+            page.hang_up(KICKED, Disconnect.KICKED.value)
+        else:
+            self._offers.cancel_all(session, "has left")
+
+    def seated(self, session: Session) -> None:
+        self._offers.cancel_all(session, "has started another game")
+
     def _part(self, session: Session) -> Page | None:
-        page, session.page, session.open_to = session.page, None, ()
+        cancel(self._away.pop(session, None))
+        page, session.page, session.away_until = session.page, None, None
         if page:
             del self._by_page[page]
         return page
+
+    def _redraw_game(self, session: Session) -> None:
+        for watcher in session.match.audience if session.match else (session,):
+            if isinstance(watcher, Screen):
+                watcher.redraw()

@@ -1,5 +1,6 @@
 """The web listener's factory, which puts the package's parts together."""
 
+import twisted
 from twisted.internet.interfaces import IProtocolNegotiationFactory
 from zope.interface import implementer
 
@@ -7,38 +8,47 @@ from nimd.core.lobby import Lobby
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
+from nimd.tournaments.director import Director
 from nimd.web.api import Api
 from nimd.web.connection import WebConnection
-from nimd.web.feeds import Feeds
 from nimd.web.metrics import Metrics
+from nimd.web.offers import Offers
+from nimd.web.publisher import Publisher
 from nimd.web.routes import Routes
 from nimd.web.sessions import Sessions
+from nimd.web.standings import Standings
 from nimd.web.visitor import Visitor
 from nimd.web.websocket import Page
 
 
 @implementer(IProtocolNegotiationFactory)
 class WebFactory(LobbyFactory):
-    """Owns what outlives a connection: the routes, the browsers' sessions and the feeds."""
+    """Owns what outlives a connection: the routes, the sessions, the offers and the feeds."""
 
-    def __init__(self, lobby: Lobby, *, limiter: ConnectionLimiter) -> None:
+    def __init__(self, lobby: Lobby, *, limiter: ConnectionLimiter, director: Director) -> None:
         super().__init__(lobby, limiter=limiter)
         store = lobby.recorder
         assert isinstance(store, Store)
-        self.sessions = Sessions(lobby)
-        self._feeds = Feeds(lobby, store, lobby.stats.ports)
+        standings = Standings(lobby, director)
+        self.offers = Offers(lobby)
+        self.sessions = Sessions(lobby, self.offers)
+        self._director = director
+        self._publisher = Publisher(lobby, store, director, standings)
         self._metrics = Metrics(lobby, limiter, store)
-        self._routes = Routes(Api(lobby, store), self._metrics)
+        self._routes = Routes(Api(lobby, store, director, standings), self._metrics)
 
     def build_connection(self) -> WebConnection:
         return WebConnection(self.lobby, self.limiter, self._routes, self._make_visitor)
 
     def _make_visitor(self, page: Page) -> Visitor:
-        return Visitor(page, self.lobby, self.sessions, self._feeds)
+        return Visitor(
+            page, self.lobby, self._director, self.sessions, self.offers, self._publisher
+        )
 
     def acceptableProtocols(self) -> list[bytes]:
-        # Browsers offer protocols in the TLS handshake, which fails if none is agreed.
-        return [b"http/1.1"]
+        # From Twisted 26, a browser's handshake fails unless a protocol is agreed. Earlier ones
+        # need none, and fail if given one: they change a context that pyOpenSSL has frozen.
+        return [b"http/1.1"] if int(twisted.__version__.split(".")[0]) >= 26 else []
 
     def startFactory(self) -> None:
         self._metrics.start()

@@ -1,13 +1,15 @@
 """The lobby and its games as plain data, for the API and the page."""
 
+from collections.abc import Iterator
 from itertools import islice
 
 from nimd.core.lobby import Lobby
 from nimd.core.match import Match
-from nimd.core.player import Terms
+from nimd.core.player import Player, Terms
 from nimd.core.result import Result
 from nimd.core.series import series_of
-from nimd.games import Nim, Position, TicTacToe
+from nimd.games import GAMES, Nim, Position, TicTacToe
+from nimd.games.strategy import replay
 from nimd.records import rows
 from nimd.records.rows import Row
 
@@ -17,6 +19,7 @@ _BOARD_NAMES = {opening: name for name, opening in BOARDS.items()}
 
 MAX_GAMES_SHOWN = 24
 MAX_IDLE_SHOWN = 24
+MAX_ONLINE_SHOWN = 8
 
 
 def terms(wanted: Terms) -> Row:
@@ -24,7 +27,16 @@ def terms(wanted: Terms) -> Row:
     return {"board": _BOARD_NAMES.get(wanted.opening), "best_of": wanted.best_of}
 
 
-def live_row(match: Match) -> Row:
+def is_claimed(lobby: Lobby, name: str) -> bool:
+    claims = lobby.names.claims
+    claim = claims.on(name) if claims else None
+    return claim is not None and claim.name == name
+
+
+# Games
+
+
+def live_row(lobby: Lobby, match: Match) -> Row:
     return {
         "id": match.id,
         "game": match.opening.game,
@@ -32,17 +44,40 @@ def live_row(match: Match) -> Row:
         "started": rows.timestamp(match.started),
         "position": rows.board(match.position),
         "turn": match.turn,
+        "claimed": [is_claimed(lobby, name) for name in match.names],
+        "tournament": match.contest.tournament if match.contest else None,
     }
 
 
-def live_game(match: Match) -> Row:
-    return live_row(match) | rows.course(match.opening, match.moves) | {"ended": None}
+def live_game(lobby: Lobby, match: Match) -> Row:
+    return live_row(lobby, match) | rows.course(match.opening, match.moves) | {"ended": None}
 
 
-def game(match: Match, result: Result | None) -> Row:
+def finished_game(lobby: Lobby, result: Result) -> Row:
+    claimed = [is_claimed(lobby, name) for name in result.players]
+    # By seat as well as by name, since two forgotten players have one name between them.
+    return rows.replay_row(result) | {"claimed": claimed, "winner_seat": result.winner}
+
+
+def analysis(result: Result) -> list[Row]:
+    """For the opening and after each move: the value to the player to move, and a best move."""
+    positions = [result.opening, *(step.after for step in replay(result.opening, result.moves))]
+    return [{"value": position.value, "best": _best_move(position)} for position in positions]
+
+
+def _best_move(position: Position) -> Row | None:
+    if position.ending:
+        return None
+    move = max(position.best_moves(), key=lambda move: position.play(move).ending is not None)
+    after = rows.board(position.play(move))
+    return {"move": list(move), "words": position.describe(move), "position": after}
+
+
+def game(lobby: Lobby, match: Match, result: Result | None) -> Row:
     """A game as the page draws it. The result is shown only once it may be told."""
     series = series_of(match.contest)
-    return (rows.replay_row(result) if result else live_game(match)) | {
+    return (finished_game(lobby, result) if result else live_game(lobby, match)) | {
+        "board": _BOARD_NAMES.get(match.opening),
         "offer": match.offer,
         "seconds_left": match.move_clock.seconds_left if match.move_clock else None,
         "series": series
@@ -56,18 +91,55 @@ def game(match: Match, result: Result | None) -> Row:
     }
 
 
+# Players
+
+
+def online(lobby: Lobby) -> Iterator[Player]:
+    """Everyone: first those in a queue, then the others who are not playing, then the rest."""
+    players = lobby.players.values()
+    yield from lobby.queues.values()
+    yield from (player for player in players if not (player.match or player.waiting_for))
+    yield from (player for player in players if player.match)
+
+
+def online_row(lobby: Lobby, player: Player) -> Row:
+    waiting = player.waiting_for or player.reserved_by
+    return {
+        "name": player.name,
+        "protocol": player.label,
+        "claimed": player.key_hash is not None,
+        "state": "playing" if player.match else "waiting" if waiting else "idle",
+        "playing": player.match and player.match.id,
+        "waiting_for": player.waiting_for and terms(player.waiting_for),
+        "tournament": player.reserved_by and player.reserved_by.tournament,
+        "open_to": _open_to(player),
+    }
+
+
+def _open_to(player: Player) -> list[str]:
+    """The games that a page can challenge an idle player to. A browser takes offers of any."""
+    if player.match or player.waiting_for or player.reserved_by:
+        return []
+    return list(GAMES if player.label == "web" else player.open_to)
+
+
 def lobby(lobby: Lobby) -> Row:
     idle = (
-        {"name": name, "via": player.label, "games": list(player.open_to)}
+        {"name": name, "via": player.label, "games": games}
         for name, player in lobby.players.items()
-        if player.open_to and not (player.match or player.waiting_for)
+        if not player.match and (games := _open_to(player))
     )
+    matches = islice(lobby.matches.values(), MAX_GAMES_SHOWN)
     return {
+        "ports": lobby.stats.ports,
+        "private": lobby.names.require_keys,
         "live": len(lobby.matches),
-        "games": [*map(live_row, islice(lobby.matches.values(), MAX_GAMES_SHOWN))],
+        "games": [live_row(lobby, match) for match in matches],
         "waiting": [
             {"name": player.name, "via": player.label, **terms(wanted)}
             for wanted, player in lobby.queues.items()
         ],
         "idle": [*islice(idle, MAX_IDLE_SHOWN)],
+        "here": len(lobby.players),
+        "online": [online_row(lobby, player) for player in islice(online(lobby), MAX_ONLINE_SHOWN)],
     }

@@ -1,144 +1,206 @@
-"""One open page, and what its messages do.
+"""One open page, and what each of its messages does.
 
-Each message is a JSON object whose `do` names a method below. The page that speaks this is served
-by the same process, so it is not a public protocol.
+The page that speaks this is served by the same process, so it is not a public protocol.
 """
 
-import json
-from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
-from nimd.core import challenges, names, series
+import segno
+
+from nimd.core import challenges, keys, names
 from nimd.core.lobby import Lobby
 from nimd.core.player import Terms
-from nimd.core.refusals import NotNow, Refusal
-from nimd.games import IllegalMove
+from nimd.core.refusals import Impossible, KeyNeeded, NotFound, NotNow, Refusal
+from nimd.games import GAMES, IllegalMove
 from nimd.protocols.inbox import BURST_MESSAGES
-from nimd.web.feeds import Feeds
-from nimd.web.sessions import Session, Sessions
-from nimd.web.views import BOARDS
+from nimd.tournaments.director import Director
+from nimd.web import messages
+from nimd.web.offers import Offers
+from nimd.web.publisher import Publisher
+from nimd.web.session import Session
+from nimd.web.sessions import Sessions
 from nimd.web.websocket import Page, text_frame
 
-
-class BadMessage(Refusal):
-    """Something that our own page would never send."""
+#: The bot that a position is tried again against. It never forgives, so a win means something.
+COACH = "bot.perfect"
+MAX_QR_BYTES = 160
 
 
 class Visitor:
     """Translates one page's messages into calls on the lobby, its session and its feed."""
 
-    def __init__(self, page: Page, lobby: Lobby, sessions: Sessions, feeds: Feeds) -> None:
+    def __init__(
+        self,
+        page: Page,
+        lobby: Lobby,
+        director: Director,
+        sessions: Sessions,
+        offers: Offers,
+        publisher: Publisher,
+    ) -> None:
         self._page = page
         self._lobby = lobby
+        self._director = director
         self._sessions = sessions
-        self._feeds = feeds
-        feeds.add(page)
-
-    @property
-    def session(self) -> Session | None:
-        return self._sessions.of(self._page)
+        self._offers = offers
+        self._publisher = publisher
+        self._messages_heard = 0
+        publisher.add(page)
 
     @property
     def playing(self) -> bool:
-        return self.session is not None and self.session.match is not None
-
-    def send(self, message: dict[str, Any]) -> None:
-        self._page.write(text_frame(message))
+        session = self._sessions.of(self._page)
+        return session is not None and session.match is not None
 
     def gone(self) -> None:
-        self._feeds.remove(self._page)
-        if self.session:
-            self._sessions.detach(self.session)
+        self._publisher.remove(self._page)
+        if session := self._sessions.of(self._page):
+            self._sessions.detach(session)
+
+    def restarting(self) -> None:
+        """The count lets the page send again, once, exactly what came too late to be acted on."""
+        self._send({"type": "restarting", "heard": self._messages_heard})
 
     def act(self, text: str) -> None:
+        self._messages_heard += 1
         verb = None
         try:
-            verb, arguments = self._read(text)
-            self._VERBS[verb][0](self, *arguments)
+            verb, arguments = VERBS.read(text)
+            getattr(self, f"do_{verb}")(*arguments)
         except (Refusal, IllegalMove) as refusal:
-            self._page.refused(type(refusal).__name__, names.printable(str(refusal)))
-            self.send({"type": "refused", "do": verb, "why": names.printable(str(refusal))})
+            kind, why = type(refusal).__name__, keys.redact(names.printable(str(refusal)))
+            self._page.refused(kind, why)
+            self._send({"type": "refused", "do": verb, "kind": kind, "why": why})
 
-    def _read(self, text: str) -> tuple[str, list[Any]]:
-        try:
-            message = json.loads(text)
-            wanted = self._VERBS[message["do"]][1]
-        except (ValueError, LookupError, TypeError, RecursionError):
-            raise BadMessage("A message is a JSON object that says what to do.") from None
-        for key, kind in wanted.items():
-            if type(message.get(key)) is not kind:
-                raise BadMessage(f"{message['do']} needs {key}, as {kind.__name__}.")
-        return message["do"], [message[key] for key in wanted]
+    def _send(self, message: dict[str, Any]) -> None:
+        self._page.write(text_frame(message))
 
+    @property
     def _player(self) -> Session:
-        if self.session is None:
-            raise NotNow("You have not given a name.")
-        return self.session
+        if session := self._sessions.of(self._page):
+            return session
+        raise NotNow("You have not given a name.")
 
-    def _join(self, name: str) -> None:
+    def _require_no_game(self) -> None:
         if self.playing:
             raise NotNow("You are in a game.")
-        name, earlier = names.normalise(name), self.session
-        if earlier is None or earlier.name != name:
-            session = self._sessions.open(name)
-            self._page.remark(f"is {name}")
-            if earlier:
-                self._sessions.end(earlier)
-            self._sessions.attach(session.token, self._page)
 
-    def _resume(self, token: str) -> None:
-        if self.session:
-            raise NotNow(f"You are already {self.session.name}.")
-        session = self._sessions.attach(token, self._page)
-        self._page.remark(f"is {session.name} again")
+    # Having a name
 
-    def _seek(self, board: str, best_of: int) -> None:
-        self._lobby.seek(self._player(), _terms(board, best_of))
+    def do_join(self, name: str, token: str = "") -> None:
+        self._require_no_game()
+        self._sessions.join(self._page, names.normalise(name), token)
 
-    def _challenge(self, name: str, board: str, best_of: int) -> None:
-        challenges.challenge(
-            self._lobby, self._player(), names.canonical(name), _terms(board, best_of)
-        )
+    def do_key(self, key: str) -> None:
+        """Unlike `join`, this never takes a key for a name, even while no name is claimed."""
+        claims = self._lobby.names.claims
+        if not (claims and claims.for_key(key)):
+            raise KeyNeeded("That is not one of this server's keys. Check it, or ask the host.")
+        self.do_join(key)
 
-    def _withdraw(self) -> None:
-        self._lobby.withdraw(self._player())
-        self._player().introduce()
+    def do_guest(self) -> None:
+        self._require_no_game()
+        self._sessions.join_as_guest(self._page)
 
-    def _move(self, first: int, second: int) -> None:
-        self._player().require_match().play(self._player().seat, (first, second))
+    def do_resume(self, token: str) -> None:
+        self._sessions.resume(self._page, token)
 
-    def _resign(self) -> None:
+    def do_leave(self) -> None:
+        self._require_no_game()
+        self._sessions.end(self._player)
+
+    # Finding a game
+
+    def do_seek(self, board: str, best_of: int) -> None:
+        self._seek(messages.terms(board, best_of))
+
+    def _seek(self, terms: Terms) -> None:
+        player = self._player
+        self._lobby.seek(player, terms)
+        self._offers.take_back(player)
+
+    def do_challenge(self, name: str, board: str, best_of: int, side: str = "first") -> None:
+        name, claims = names.canonical(names.normalise(name)), self._lobby.names.claims
+        if claims and claims.betrays_key(name):
+            raise NotFound("That is a key, or nearly, and nobody's name.")
+        terms, seat = messages.terms(board, best_of), messages.seat(side)
+        self._offers.challenge(self._player, name, terms, seat)
+
+    def do_rematch(self) -> None:
+        self._offers.rematch(self._player)
+
+    def do_invite(self, board: str, best_of: int, side: str) -> None:
+        self._offers.invite(self._player, messages.terms(board, best_of), messages.seat(side))
+
+    def do_accept(self, code: str) -> None:
+        self._offers.accept(self._player, code)
+
+    def do_decline(self, code: str) -> None:
+        self._offers.decline(self._player, code)
+
+    def do_practise(self, position: str) -> None:
+        challenges.challenge(self._lobby, self._player, COACH, Terms(messages.position(position)))
+
+    def do_enter(self, id: int) -> None:
+        """Unlike `seek`, this never leads to the open queue."""
+        player = self._player
+        for entry in self._director.entries(player.name):
+            if entry["id"] == id and entry["has_games"] and not player.unrated:
+                self._seek(Terms(GAMES[entry["game"]]()))
+                return
+        raise Impossible("The tournament has no more games for you.")
+
+    def do_withdraw(self) -> None:
+        self._offers.withdraw(self._player)
+        self._player.introduce()
+
+    # Playing
+
+    def do_move(self, first: int, second: int) -> None:
+        player = self._player
+        player.require_match().play(player.seat, (first, second))
+
+    def do_resign(self) -> None:
         self._page.spend(BURST_MESSAGES)  # Games that end at once could flood the log.
-        self._player().require_match().resign(self._player().seat)
+        self._player.resign()
 
-    def _offer(self) -> None:
-        self._player().require_match().offer_draw(self._player().seat)
+    def do_offer(self) -> None:
+        player = self._player
+        player.require_match().offer_draw(player.seat)
 
-    def _answer(self, accept: bool) -> None:
-        self._player().require_match().answer_draw(self._player().seat, accept)
+    def do_answer(self, accept: bool) -> None:
+        player = self._player
+        player.require_match().answer_draw(player.seat, accept)
 
-    def _watch(self, id: int) -> None:
-        self._feeds.watch_game(self._page, id)
+    # Looking
 
-    def _lobby_page(self) -> None:
-        self._feeds.watch_lobby(self._page)
+    def do_watch(self, id: int) -> None:
+        self._publisher.watch_game(self._page, id)
 
-    _VERBS: ClassVar[dict[str, tuple[Callable[..., None], dict[str, type]]]] = {
-        "join": (_join, {"name": str}),
-        "resume": (_resume, {"token": str}),
-        "seek": (_seek, {"board": str, "best_of": int}),
-        "challenge": (_challenge, {"name": str, "board": str, "best_of": int}),
-        "withdraw": (_withdraw, {}),
-        "move": (_move, {"first": int, "second": int}),
-        "resign": (_resign, {}),
-        "offer": (_offer, {}),
-        "answer": (_answer, {"accept": bool}),
-        "watch": (_watch, {"id": int}),
-        "lobby": (_lobby_page, {}),
-    }
+    def do_lobby(self) -> None:
+        self._publisher.watch_lobby(self._page)
+
+    def do_tournament(self, id: int) -> None:
+        self._publisher.watch_tournament(self._page, id)
+
+    def do_entries(self, name: str) -> None:
+        """By name, since a page does not take its name until it has something to ask for."""
+        self._page.spend(BURST_MESSAGES // 2)
+        self._send({"type": "entries", "entries": self._director.entries(name)})
+
+    def do_unwatch(self) -> None:
+        self._publisher.watch_nothing(self._page)
+
+    def do_qr(self, text: str) -> None:
+        """Only the page knows the address at which it was reached, so it says what to encode."""
+        content = text.encode(errors="replace")
+        if len(content) > MAX_QR_BYTES:
+            raise messages.BadMessage(f"A QR code here holds at most {MAX_QR_BYTES} bytes.")
+        self._page.spend(BURST_MESSAGES)
+        # Speed: trying all eight masks takes five times as long, and any of them is valid.
+        code = segno.make_qr(content, error="m", mask=2)
+        rows = ["".join(map(str, row)) for row in code.matrix]
+        self._send({"type": "qr", "text": content.decode(), "rows": rows})
 
 
-def _terms(board: str, best_of: int) -> Terms:
-    if board not in BOARDS or best_of not in series.LENGTHS:
-        raise BadMessage("There is no such board, or no series of that length.")
-    return Terms(BOARDS[board], best_of)
+VERBS = messages.Verbs(Visitor)

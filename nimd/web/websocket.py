@@ -13,6 +13,8 @@ from nimd.web.http import HttpError, Request, to_json
 
 VERSION = "13"
 MAX_MESSAGE_BYTES = 1024
+#: The closing codes that tell a page not to come back by itself.
+REPLACED, KICKED = 4000, 4001
 
 # A server's frames are not masked, so one frame serves any number of sockets.
 _FRAMES = FrameProtocol(client=False, extensions=[])
@@ -29,6 +31,8 @@ class Closed(Exception):
 
 class Page(Protocol):
     """An open WebSocket to one page, as sessions and feeds use it. `WebConnection` is one."""
+
+    address: str
 
     def write(self, data: bytes) -> None:
         """Send whole frames."""

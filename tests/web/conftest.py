@@ -1,25 +1,19 @@
 import pytest
 
-from nimd.records.store import Store
-from nimd.web.site import WebFactory
-from tests.records.helpers import InlineWorker
-
-
-def store_in_memory(world):
-    world.worker = InlineWorker()
-    store = Store(":memory:", world.clock, world.log, world.worker, world.worker)
-    store.open()
-    return store
+from tests.web.pages import Site
 
 
 @pytest.fixture
-def make_site(make_world):
-    def make(**options):
-        world = make_world(recorder=store_in_memory, **options)
-        world.factories["web"] = WebFactory(world.lobby, limiter=world.limiter)
-        return world
+def make_site():
+    sites = []
 
-    return make
+    def make(**options):
+        sites.append(Site(**options))
+        return sites[-1]
+
+    yield make
+    for site in sites:
+        site.finish()
 
 
 @pytest.fixture

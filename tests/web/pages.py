@@ -1,9 +1,54 @@
-"""HTTP requests and WebSockets, on a `World` with a web port."""
+"""A `World` with a web port, and HTTP requests and WebSockets to it."""
 
 import json
 from typing import NamedTuple
 
+from twisted.internet.defer import ensureDeferred
 from wsproto import ConnectionType, WSConnection, events
+
+from nimd.admin.host import Host
+from nimd.core.keys import Claim, hash_key
+from nimd.protocols.inbox import BURST_SECONDS
+from nimd.records.store import Store
+from nimd.tournaments.director import Director
+from nimd.web.sessions import INVITER_SECONDS
+from nimd.web.site import WebFactory
+from tests.records.helpers import InlineWorker
+from tests.world import World
+
+KEY = "key-0123456789abcdefghij"
+NIM = {"board": "nim", "best_of": 1}
+
+
+class Site(World):
+    def __init__(self, **options):
+        self.worker = InlineWorker()
+        super().__init__(**options)
+
+    def boot(self):
+        self.recorder = Store(":memory:", self.clock, self.log, self.worker, self.worker)
+        self.recorder.open()
+        super().boot()
+        self.director = Director(self.lobby, self.recorder)
+        self.director.start()
+        self.host = Host(self.lobby, self.recorder, self.limiter, self.director)
+        self.factories["web"] = WebFactory(self.lobby, limiter=self.limiter, director=self.director)
+
+    def run(self, coroutine):
+        outcome = []
+        ensureDeferred(coroutine).addCallback(outcome.append)
+        return outcome[0]
+
+    def claim(self, name):
+        self.run(self.host.claim([Claim(name, hash_key(KEY))], replace=True))
+
+    def finish(self):
+        """Sessions outlive their sockets, so they are given time to end."""
+        self.director.pause()
+        for client in self.clients:
+            client.leave()
+        self.clock.pump([INVITER_SECONDS, 1])
+        super().finish()
 
 
 class Response(NamedTuple):
@@ -51,7 +96,10 @@ class Page:
         return self
 
     def do(self, verb, **arguments):
-        return self.send(events.TextMessage(json.dumps({"do": verb, **arguments})))
+        self.send(events.TextMessage(json.dumps({"do": verb, **arguments})))
+        if "rest" in self.client.protocol.inbox.holds:
+            self.client.world.clock.pump([BURST_SECONDS, 0])
+        return self
 
     def take(self, kind=None):
         if data := self.client.take():
@@ -67,6 +115,30 @@ class Page:
 
     def last(self, kind):
         return self.take(kind)[-1]
+
+    def offers(self):
+        return self.last("offers")["offers"]
+
+    def refusal(self):
+        return self.last("refused")["why"]
+
+
+def against(site, protocol="ngp", board="nim"):
+    """Ada in a browser, who is to move, and Ben on a game's port."""
+    page = Page(site, "Ada").do("seek", board=board, best_of=1)
+    rival = site.seek(protocol, "Ben")
+    assert b"Ada" in rival.take()
+    return page, rival
+
+
+def two_pages(site, board="heaps", best_of=1):
+    """Ada, who is to move, and Ben."""
+    return [Page(site, name).do("seek", board=board, best_of=best_of) for name in ("Ada", "Ben")]
+
+
+def win_short_nim(first, second):
+    for page, pile in zip([first, second, first], range(3), strict=True):
+        page.do("move", first=pile, second=pile + 3)
 
 
 def pass_time(world, seconds):

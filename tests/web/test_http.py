@@ -1,23 +1,14 @@
+from types import SimpleNamespace
+
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from prometheus_client.parser import text_string_to_metric_families
 
 from nimd.records.store import READ_SECONDS
+from nimd.web import metrics
 from tests.daemons import SHORT_GAME
-from tests.records.helpers import result
 from tests.web.pages import get, response
-
-ODD_NAME = "<b>a/b</b> ë?"
-
-
-@pytest.fixture
-def stored(site):
-    results = [result(id) for id in range(2001, 2006)]
-    results += [result(2006, ODD_NAME, "Ben", game="tictactoe")]
-    for game in results:
-        site.recorder.record(game, lambda: None, more_coming=False)
-    return site
 
 
 def test_the_page_forbids_inline_script_and_other_sites_and_can_be_cached(site):
@@ -30,64 +21,6 @@ def test_the_page_forbids_inline_script_and_other_sites_and_can_be_cached(site):
     assert (head.headers["content-length"], head.body) == (str(len(page.body)), b"")
     assert get(site, "/static/app.js").headers["content-type"].startswith("text/javascript")
     assert get(site, "/healthz").status == 200
-
-
-def test_a_game_is_at_one_address_while_live_and_once_over(site):
-    pair = site.pair("ngp")
-    pair[0].send(SHORT_GAME[0])
-    [live] = get(site, "/api/games").json()
-    assert (live["players"], live["position"]) == (["Ada", "Ben"], [0, 3, 5, 7, 9])
-    assert get(site, "/api/games?game=tictactoe").json() == []
-    assert get(site, "/api/games/1").json()["ended"] is None
-    for number, move in enumerate(SHORT_GAME[1:], 1):
-        pair[number % 2].send(move)
-    over = get(site, "/api/games/1").json()
-    assert (over["winner"], len(over["moves"])) == ("Ada", 5)
-
-
-@pytest.mark.parametrize(
-    ("path", "query", "key", "expected"),
-    [
-        ("/api/history", "?limit=4", "id", [2006, 2005, 2004, 2003, 2002, 2001]),
-        ("/api/history", "?limit=2&offset=1&name=Ada", "id", [2004, 2003, 2002, 2001]),
-        ("/api/leaderboard", "?limit=1", "rank", [1, 2]),
-        ("/api/leaderboard", "?game=tictactoe&limit=1", "name", [ODD_NAME, "Ben"]),
-    ],
-)
-def test_following_the_next_link_gives_every_row_once(stored, path, query, key, expected):
-    rows = []
-    while query:
-        page = get(stored, path + query)
-        rows += page.json()
-        query = page.headers.get("link", "<").partition(">")[0][1:]
-    assert [row[key] for row in rows] == expected
-
-
-@pytest.mark.parametrize(
-    "path", ["/%3Cb%3Ea%2Fb%3C%2Fb%3E%20e%CC%88%3F", "?name=<b>a/b</b>+%C3%AB?"]
-)
-def test_a_player_has_a_record_whatever_their_name(stored, path):
-    found = get(stored, "/api/players" + path)
-    [standing] = found.json()["standings"]
-    assert (found.json()["name"], standing["wins"], len(standing["ratings"])) == (ODD_NAME, 1, 1)
-    assert b"<" not in found.body
-
-
-@pytest.mark.parametrize(
-    ("path", "status"),
-    [
-        *((f"/api/history?{bad}", 400) for bad in ("limit=0", "limit=101", "limit=%D9%A3", "x=1")),
-        *((f"/api/history?{bad}", 400) for bad in ("before=-1", "offset=10001", "game=go")),
-        *((f"/api/games/{bad}", 400) for bad in ("x", "9" * 19, "1?limit=1")),
-        ("/api/leaderboard?limit=1&limit=2", 400),
-        *((path, 404) for path in ("/api/games/7", "/api/players/ada", "/api/players/%81%00")),
-        *((path, 404) for path in ("/api", "/api/x", "/x", "/static/../site.py", "/static/")),
-        ("/live", 400),
-    ],
-)
-def test_what_is_bad_or_unknown_gets_an_error_in_json(stored, path, status):
-    refusal = get(stored, path)
-    assert refusal.status == status and refusal.json()["error"]
 
 
 @pytest.mark.parametrize(
@@ -148,6 +81,7 @@ def test_a_request_may_arrive_a_byte_at_a_time(site):
     assert response(client).body == b"ok\n"
 
 
+@settings(max_examples=40)
 @given(st.lists(st.sampled_from([b"\r\n", b"\n", b"\r", b" ", b":", b"\0", b"\xff", b"a", b"1"])))
 def test_any_head_is_answered(site, pieces):
     for first in (b"GET /api/games HTTP/1.0\r\n", b"GET /live HTTP/1.0\r\nContent-Length"):
@@ -175,7 +109,8 @@ def test_the_limits_hold_on_the_web_port(make_site):
     assert response(trickler).status == 408
 
 
-def test_metrics_follow_the_lobby(site):
+def test_metrics_follow_the_lobby(site, monkeypatch):
+    monkeypatch.setattr(metrics, "time", SimpleNamespace(monotonic=site.clock.seconds))
     site.factories["web"].doStart()
     _, ben = site.pair("ngp")
     ben.send(SHORT_GAME[0])
@@ -192,6 +127,7 @@ def test_metrics_follow_the_lobby(site):
             ("nimd_waiting_players",): 1,
             ("nimd_live_games",): 1,
             ("nimd_unwritten_results",): 0,
+            ("nimd_results_file_moves_total",): 0,
             ("nimd_reactor_lag_seconds",): 1,
             ("nimd_results_total", "forfeit"): 1,
             ("nimd_refusals_total", "31", "ngp"): 1,

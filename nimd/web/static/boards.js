@@ -1,13 +1,13 @@
 // Boards: small ones to look at, and large ones to play on by mouse, touch or keyboard.
 
 import { h } from "./dom.js";
+import { state, update } from "./state.js";
 
 const LINES = [[0, 1, 2], [3, 4, 5], [6, 7, 8], [0, 3, 6], [1, 4, 7], [2, 5, 8], [0, 4, 8], [2, 4, 6]];
-const ARROWS = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [-1, 0], ArrowDown: [1, 0] };
+const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
-const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
-
-export const nimSum = (piles) => piles.reduce((sum, size) => sum ^ size, 0);
+export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
+export const markToMove = (cells) => (cells.replaceAll(".", "").length % 2 ? "O" : "X");
 
 export function describe(position) {
   if (Array.isArray(position)) return `Piles of ${position.join(", ")}`;
@@ -17,58 +17,64 @@ export function describe(position) {
 
 /**
  * `before` is the position one move ago, and `opening` the first. With `play(first, second)` the
- * board takes moves, and tells `preview(words)` what is being pointed at.
+ * board takes moves. `marks` are moves to point out, by class, and `beside(pile)` annotates a pile.
  */
-export function board(position, { before = position, opening = position, play, preview } = {}) {
+export function board(position, options = {}) {
+  const { play, kind = "" } = options;
+  const given = { before: position, opening: position, marks: {}, ...options };
+  const attributes = { role: play ? "group" : "img", "aria-label": describe(position), onkeydown: steer };
   const drawn = Array.isArray(position)
-    ? h("div.board.nim", null, position.map((size, pile) => stones(pile, size, before, opening, play, preview)))
-    : h("div.board.grid", null, times(9, (index) => cell(index, position, before, play)));
-  drawn.setAttribute("role", play ? "group" : "img");
-  drawn.setAttribute("aria-label", describe(position));
-  if (play) {
-    drawn.querySelector("button")?.setAttribute("tabindex", 0);
-    drawn.addEventListener("keydown", (event) => steer(drawn, event));
-  }
+    ? h(`div.board.nim.${kind}`, attributes, position.map((size, index) => pile(index, size, given)))
+    : h(`div.board.grid.${kind}`, attributes, times(9, (index) => cell(index, position, given)));
+  drawn.querySelector("button")?.setAttribute("tabindex", 0);
   return drawn;
 }
 
-function spot(kind, row, column, label, handlers, ...children) {
-  const place = { "data-row": row, "data-column": column, "data-key": `spot ${row} ${column}` };
-  return h(`button.${kind}`, { type: "button", tabindex: -1, "aria-label": label, ...place, ...handlers }, children);
+/** The words under a board that say what a click would take. */
+export function caption(idle = "") {
+  const { pile, taken, byTouch } = state.pointing ?? {};
+  const words = taken && `${byTouch ? "Tap again to take" : "Take"} ${taken} from pile ${pile + 1}`;
+  return h(`p.caption.${words ? "pointing" : ""}`, { "aria-hidden": "true" }, words || idle);
 }
 
-function stones(pile, size, before, opening, play, preview) {
-  const stone = (index) => {
-    if (index >= size) return h(index < before[pile] ? "span.hollow.just" : "span.hollow");
-    if (!play) return h("span.stone");
-    const label = `Take ${size - index} from pile ${pile + 1}`;
-    let touched = false;
-    return spot("stone", pile, index, label, {
-      onpointerenter: () => preview(label),
-      onpointerleave: (event) => event.pointerType !== "touch" && preview(""),
-      onfocus: ({ target }) => target.matches(":focus-visible") && preview(label),
-      onpointerdown: (event) => (touched = event.pointerType === "touch"),
+const spot = (kind, label, handlers, ...children) =>
+  h(`button.${kind}`, { type: "button", tabindex: -1, "aria-label": label, "data-key": label, ...handlers }, children);
+
+let pointerType;
+
+function pile(index, size, { before, opening, play, marks, beside }) {
+  const pointed = play && state.pointing?.pile === index && { chosen: [index, state.pointing.taken] };
+  const stone = (place) => {
+    if (place >= size) return h(place < before[index] ? "span.hollow.just" : "span.hollow");
+    const taken = size - place;
+    const marked = Object.entries(pointed || marks).filter(([, [from, count]]) => from === index && taken <= count);
+    const kind = ["stone", ...marked.map(([mark]) => mark)].join(".");
+    if (!play) return h(`span.${kind}`);
+    const point = (byTouch) => update({ pointing: { pile: index, taken, byTouch } });
+    return spot(kind, `Take ${taken} from pile ${index + 1}`, {
+      onpointerenter: (event) => event.pointerType !== "touch" && point(false),
+      onpointerleave: (event) => event.pointerType !== "touch" && update({ pointing: null }),
+      onfocus: ({ target }) => target.matches(":focus-visible") && point(false),
+      onblur: () => state.pointing?.byTouch || update({ pointing: null }),
+      onpointerdown: (event) => (pointerType = event.pointerType),
+      onkeydown: () => (pointerType = null),
       // A finger cannot point, so its first tap does that, and its second takes.
-      onclick: ({ currentTarget: stone }) => {
-        if (!touched || stone.classList.contains("chosen")) return play(pile, size - index);
-        stone.closest(".board").querySelector(".chosen")?.classList.remove("chosen");
-        stone.classList.add("chosen");
-        preview(`Tap again to t${label.slice(1)}`);
-      },
+      onclick: () => (pointerType !== "touch" || (pointed && state.pointing?.taken === taken) ? play(index, taken) : point(true)),
     });
   };
-  return h("div.pile", null, h("span.number", { "aria-hidden": "true" }, pile + 1), times(opening[pile], stone));
+  return h("div.pile", null, h("span.number", { "aria-hidden": "true" }, index + 1), times(opening[index], stone), beside?.(index));
 }
 
-function cell(index, cells, before, play) {
+function cell(index, cells, { before, play, marks }) {
   const [row, column] = [Math.floor(index / 3), index % 3];
-  if (cells[index] === "." && play) {
-    const turn = cells.replaceAll(".", "").length % 2 ? "O" : "X";
-    return spot("cell", row, column, `Row ${row + 1}, column ${column + 1}`, { onclick: () => play(row, column) }, mark(turn));
+  if (cells[index] === ".") {
+    const next = mark(markToMove(cells));
+    if (play) return spot("cell", `Row ${row + 1}, column ${column + 1}`, { onclick: () => play(row, column) }, next);
+    const [marked] = Object.entries(marks).find(([, move]) => move[0] === row && move[1] === column) ?? [];
+    return h(`span.cell.${marked ?? ""}`, null, marked && next);
   }
-  const taken = cells[index] !== ".";
-  const inLine = taken && LINES.some((line) => line.includes(index) && line.every((other) => cells[other] === cells[index]));
-  return h(`span.cell.${inLine ? "won" : cells[index] !== before[index] ? "just" : ""}`, null, taken && mark(cells[index]));
+  const inLine = LINES.some((line) => line.includes(index) && line.every((other) => cells[other] === cells[index]));
+  return h(`span.cell.${inLine ? "won" : cells[index] !== before[index] ? "just" : ""}`, null, mark(cells[index]));
 }
 
 function mark(letter) {
@@ -76,20 +82,16 @@ function mark(letter) {
   return h(`svg.mark.${letter}`, { viewBox: "0 0 12 12", "aria-hidden": "true" }, shape);
 }
 
-/** An arrow key goes to the nearest move in its direction. */
-function steer(drawn, event) {
-  const [down, right] = ARROWS[event.key] ?? [];
-  if (down === undefined) return;
+/** An arrow key goes to the nearest move in its direction, whichever way the piles lie. */
+function steer(event) {
+  const [right, down] = ARROWS[event.key] ?? [];
+  if (right === undefined) return;
   event.preventDefault();
-  const from = event.target.dataset;
-  const ahead = [...drawn.querySelectorAll("button")]
-    .map((to) => ({ to, rows: to.dataset.row - from.row, columns: to.dataset.column - from.column }))
-    .map(({ to, rows, columns }) => ({ to, along: rows * down + columns * right, aside: Math.abs(rows * right + columns * down) }))
-    .filter(({ along }) => along > 0);
+  const from = event.target;
+  const ahead = [...event.currentTarget.querySelectorAll("button")]
+    .map((to) => ({ to, x: to.offsetLeft - from.offsetLeft, y: to.offsetTop - from.offsetTop }))
+    .map(({ to, x, y }) => ({ to, along: x * right + y * down, aside: Math.abs(x * down + y * right) }))
+    .filter(({ along }) => along > 1);
   const cost = ({ along, aside }) => (down ? along * 20 + aside : aside * 20 + along);
-  const next = ahead.sort((a, b) => cost(a) - cost(b))[0]?.to;
-  if (!next) return;
-  event.target.tabIndex = -1;
-  next.tabIndex = 0;
-  next.focus();
+  ahead.sort((a, b) => cost(a) - cost(b))[0]?.to.focus();
 }

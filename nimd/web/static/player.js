@@ -1,23 +1,47 @@
-// A player's page: their record, their rating game by game, and their latest results.
+// A player's page: what they are doing, their record and rank, and their latest results.
 
-import { $, fill, h, name } from "./dom.js";
-import { GAMES, results } from "./words.js";
+import { fetched, query } from "./api.js";
+import { boardPicker, lengthPicker } from "./choice.js";
+import { h } from "./dom.js";
+import { myName } from "./identity.js";
+import { approach, doing } from "./people.js";
+import { results } from "./results.js";
+import { heading, message, name, quiet } from "./widgets.js";
+import { GAMES, percent, rating } from "./words.js";
 
+const REFRESH_MS = 3000;
 const [WIDTH, HEIGHT, LEFT, MARGIN] = [420, 170, 34, 14];
+const HOUSE_BOT = /^bot\.(easy|medium|perfect)$/;
 
-export function showPlayer(player) {
-  document.title = `${player.name} · nimd`;
-  fill($("page"),
-    h("div.profile", null,
-      h("h1", { tabindex: -1, "data-key": "heading" }, name(player.name)),
+export function playerView(subject) {
+  const { body: player, error, status } = fetched(query("players", { name: subject }), REFRESH_MS);
+  if (error) return status === 404 ? message("No such player", error) : message(error);
+  if (!player) return {};
+  const body = h("div.profile", null,
+    h("section.card.identity", null, h("div", null, heading(name(player.name, player.claimed)), presence(player)), approaches(player)),
+    h("div.stack", null,
       player.standings.map(standing),
-      !player.standings.length && h("p.card.quiet", null, "No rated games yet. Games against bots are not rated."),
-      player.history.length > 0 && h("section.card.latest", null, h("h2", null, "Latest games"), results(player.history))));
+      !player.standings.length && h("section.card", null, h("h2", null, "No rated games yet"), quiet("Games with a house bot or a guest are not rated."))),
+    player.history.length > 0 && h("section.card", null, h("h2", null, "Latest games"), results(player.history)));
+  return { title: player.name, body };
 }
 
-function standing({ game, rating, wins, losses, draws, ratings }) {
-  const figures = { Rating: rating.toFixed(1), Won: wins, Lost: losses, Drawn: draws };
-  const values = ratings.map((point) => point.rating);
+function presence({ name, online }) {
+  if (HOUSE_BOT.test(name)) return h("p.presence.here", null, "A house bot, always free");
+  return h(`p.presence.${online ? "here" : ""}`, null, online ? `Here now, and ${doing(online)}` : "Not here just now");
+}
+
+function approaches({ name, online }) {
+  const row = HOUSE_BOT.test(name) ? { name, open_to: Object.keys(GAMES) } : online;
+  if (!row || (name === myName() && !row.playing)) return null;
+  return h("div.pickers", null, row.open_to.length > 1 && boardPicker(), row.open_to.length > 0 && lengthPicker(), approach(row, "primary"));
+}
+
+function standing(row) {
+  const { game, rank, wins, losses, draws } = row;
+  const figures = { Rank: `#${rank}`, Rating: rating(row.rating), Accuracy: percent(row.accuracy), Won: wins, Lost: losses };
+  if (game !== "nim") figures.Drawn = draws;
+  const values = row.ratings.map((point) => point.rating);
   // Everybody starts at 0, which is worth showing if the plot reaches back that far.
   if (values.length === wins + losses + draws) values.unshift(0);
   return h("section.card", null,
@@ -31,7 +55,7 @@ function plot(values) {
   const high = Math.max(Math.ceil(Math.max(...values)), low + 1);
   const x = (index) => LEFT + ((WIDTH - LEFT - MARGIN) * index) / (values.length - 1);
   const y = (value) => MARGIN + ((HEIGHT - 3 * MARGIN) * (high - value)) / (high - low);
-  const label = `Rating, from ${values[0].toFixed(1)} to ${values.at(-1).toFixed(1)}`;
+  const label = `Rating, from ${rating(values[0])} to ${rating(values.at(-1))}`;
   return h("svg.plot", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": label },
     [low, (low + high) / 2, high].map((value) => [
       h("line", { x1: LEFT, x2: WIDTH - MARGIN, y1: y(value), y2: y(value) }),

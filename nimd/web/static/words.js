@@ -1,56 +1,71 @@
-// How games and results are put into words.
-
-import { h, name } from "./dom.js";
+// The games, and how their states and results are put into words.
 
 export const GAMES = { nim: "Nim", tictactoe: "Tic-tac-toe" };
-export const BOARDS = { nim: "Nim", heaps: "Short Nim", tictactoe: "Tic-tac-toe" };
 export const LISTENERS = { ngp: "NGP", nim3: "NIM/3.0", hello: "HELLO", ttt: "TTT", web: "browser" };
 
+export const BOARDS = {
+  nim: { title: "Nim", game: "nim", opening: [1, 3, 5, 7, 9] },
+  heaps: { title: "Short Nim", game: "nim", opening: [3, 4, 5] },
+  tictactoe: { title: "Tic-tac-toe", game: "tictactoe", opening: "........." },
+};
+
 export const RULES = {
-  nim: "Take any number of stones from one pile. Whoever takes the last stone wins.",
-  tictactoe: "X moves first. Three in a row, column or diagonal win.",
+  nim: "Take any number of stones from one pile; whoever takes the last stone wins.",
+  tictactoe: "Take turns to mark a square; whoever gets three in a line wins.",
 };
 
 export const UNRATED = {
   aborted: "it was cut short",
   "house-bot": "a house bot played",
-  "mended-name": "a name had to be changed",
+  "mended-name": "one player was a guest, or had to take another name",
   abandoned: "it ended before both had moved",
 };
 
-export const loser = (game) => game.players.find((player) => player !== game.winner);
+export const toAct = (game) => (game.offer == null ? game.turn : 1 - game.offer);
+export const yourTurn = (game) => !game.ended && toAct(game) === game.seat;
+/** Whether the game is over, and so is any series that it belongs to. */
+export const over = (game) => Boolean(game.ended) && (game.series?.over ?? true);
+export const positionAt = (game, step) => game.moves[step - 1]?.position ?? game.opening;
 
-export function ending(game, me = null) {
-  const [winner, other] = [game.winner, loser(game)].map((who) => (who === me ? "You" : who));
+export const length = (games) => (games > 1 ? `Best of ${games}` : "One game");
+export const percent = (share) => (share == null ? "–" : `${Math.round(100 * share)}%`);
+export const rating = (value) => value.toFixed(1).replace(/^-0\.0$/, "0.0").replace("-", "−");
+export const count = (number, thing) => `${number.toLocaleString("en")} ${thing}${number === 1 ? "" : "s"}`;
+
+export function terms({ board, best_of }, always = false) {
+  const title = BOARDS[board]?.title ?? "another board";
+  return best_of > 1 || always ? `${title}, ${length(best_of).toLowerCase()}` : title;
+}
+
+export function lastMove(game) {
+  const played = game.moves.length;
+  return played ? `${game.players[(played - 1) % 2]} ${game.moves.at(-1).words}.` : "";
+}
+
+export function outcome(game) {
+  if (game.winner_seat === null) return game.reason === "aborted" ? "Cut short" : "A draw";
+  if (game.seat === undefined) return `${game.winner} wins`;
+  return game.winner_seat === game.seat ? "You win!" : "You lose";
+}
+
+export function ending(game) {
+  const who = (seat) => (seat === game.seat ? "You" : game.players[seat]);
+  const [winner, loser] = [who(game.winner_seat), who(1 - game.winner_seat)];
   return {
     "last-stone": `${winner} took the last stone.`,
     line: `${winner} completed a line.`,
     "full-grid": "The grid is full.",
     agreed: "Both players agreed.",
-    resigned: `${other} resigned.`,
-    forfeit: `${other} left the game.`,
-    timeout: `${other} ran out of time.`,
+    resigned: `${loser} resigned.`,
+    forfeit: `${loser} left the game.`,
+    timeout: `${loser} ran out of time.`,
     aborted: "The server stopped the game, and nobody has lost.",
   }[game.reason];
 }
 
-export function terms({ board, best_of }) {
-  return (BOARDS[board] ?? "Another game") + (best_of > 1 ? `, best of ${best_of}` : "");
-}
-
-/** Finished games, each a link to its replay. */
-export function results(games) {
-  const row = (game) => {
-    const [first, second] = game.winner === null ? game.players : [game.winner, loser(game)];
-    const verb = game.winner !== null ? " beat " : game.reason === "aborted" ? " and " : " drew with ";
-    const when = new Date(game.ended);
-    const today = when.toDateString() === new Date().toDateString();
-    const time = when.toLocaleString([], today ? { timeStyle: "short" } : { dateStyle: "medium" });
-    return h("li", null,
-      h("a", { href: `#/game/${game.id}`, "data-key": `result ${game.id}` },
-        h("span", null, h(game.winner === null ? "span" : "b", null, name(first)), verb, name(second),
-          game.reason === "aborted" && " were cut short"),
-        h("small", null, `${GAMES[game.game]} · ${time}`)));
-  };
-  return h("ul.rows", null, games.map(row));
+export function seriesResult({ series, players, seat }) {
+  if (!series) return "";
+  if (!series.over) return "The next game is starting.";
+  if (series.winner === null) return "The series has no winner.";
+  return series.winner === players[seat] ? "You win the series." : `${series.winner} wins the series.`;
 }

@@ -1,0 +1,66 @@
+// What a finished game has to teach: where it was decided, and why.
+
+import { times } from "./boards.js";
+import { h } from "./dom.js";
+
+const [WON, LOST] = [1, -1];
+
+const nimSum = (piles) => piles.reduce((sum, size) => sum ^ size, 0);
+const list = new Intl.ListFormat("en-GB");
+
+/** The best move at a step, as words that follow "to". */
+export const bestWords = (game, step) => game.analysis[step].best.words.replace(/^(\w+)s /, "$1 ");
+
+/** The turning point: {step, title, text}, where `step` moves have been made. `game.seat` is the reader's. */
+export function verdict(game) {
+  const { moves, analysis, players, seat, winner_seat: winner } = game;
+  const who = (index) => (index === seat ? "You" : players[index]);
+  const last = moves.length;
+  const mistake = (by) => moves.findLastIndex((move, index) => move.blunder && by.includes(index % 2));
+  const turning = (step, title) => {
+    const prize = analysis[step].value === WON ? "The way to win was" : "The way to draw was";
+    return { step, title, text: `${who(step % 2)} could have done better at move ${step + 1}. ${prize} to ${bestWords(game, step)}.` };
+  };
+  if (winner === null) {
+    const step = mistake([0, 1]);
+    if (step >= 0) return turning(step, game.reason === "aborted" ? "The last mistake" : "A win slipped away");
+    return { step: last, title: "No mistakes", text: "Neither player gave anything away." };
+  }
+  const loser = 1 - winner;
+  const left = last % 2 === loser ? analysis[last].value : -analysis[last].value;
+  if (left !== LOST) {
+    const prospect = left === WON ? "win" : "draw";
+    return { step: last, title: "It was not lost on the board", text: `${who(loser)} could still have forced a ${prospect} when the game ended.` };
+  }
+  const step = mistake([loser]);
+  if (step >= 0) return turning(step, `Move ${step + 1} decided it`);
+  const text = `Whoever moves ${winner ? "second" : "first"} can force a win from this board, and ${winner === seat ? "you" : players[winner]} made no mistake. No other move would have helped.`;
+  return { step: winner, title: `${who(loser)} never had a chance`, text };
+}
+
+const width = (opening) => Math.max(...opening).toString(2).length;
+
+/** A number in binary, with the columns that are odd among `piles` picked out. */
+export function bits(number, piles, opening) {
+  const columns = times(width(opening), (index) => 1 << (width(opening) - 1 - index));
+  return h("span.bits", null, columns.map((column) =>
+    h(`span.${nimSum(piles) & column ? "odd" : ""}.${number & column ? "one" : ""}`, null, number & column ? "1" : "0")));
+}
+
+export const sumRow = (piles, opening) =>
+  h("div.sum", null, h("small", null, `nim-sum ${nimSum(piles)}`), bits(nimSum(piles), piles, opening));
+
+/** Why the player to move stands as they do. */
+export function explanation(game, step, piles) {
+  const { value, best } = game.analysis[step];
+  const mover = game.players[step % 2];
+  if (!best) return null;
+  if (game.game !== "nim") {
+    if (value === LOST) return `Whatever ${mover} does here, best play beats it.`;
+    return value === WON ? `${mover} can force a win from here.` : "With best play from here, it is a draw.";
+  }
+  const odd = [8, 4, 2, 1].filter((column) => nimSum(piles) & column).map((column) => `${column}s`);
+  if (!odd.length) return `Every column has an even number of ones. Any move spoils that, so ${mover} loses against best play.`;
+  const columns = `${list.format(odd)} column${odd.length > 1 ? "s have" : " has"}`;
+  return `The ${columns} an odd number of ones. To win, leave them all even: ${bestWords(game, step)}, leaving ${best.position.join(" ")}.`;
+}

@@ -1,0 +1,43 @@
+// What the visitor wants to play: the controls that choose it, and the requests that ask for it.
+
+import { h } from "./dom.js";
+import { ask } from "./identity.js";
+import { state, update } from "./state.js";
+import { segments } from "./widgets.js";
+import { BOARDS, length } from "./words.js";
+
+const LENGTHS = [1, 3, 5, 7, 9];
+
+function choose(changes, then) {
+  update({ choice: { ...state.choice, ...changes }, pointing: null });
+  then?.();
+}
+
+export const chosenTerms = () => ({ board: state.choice.board, best_of: state.choice.best_of });
+
+export function boardPicker(then) {
+  const titles = Object.fromEntries(Object.entries(BOARDS).map(([board, { title }]) => [board, title]));
+  return segments("Game", titles, state.choice.board, (board) => choose({ board }, then));
+}
+
+export function lengthPicker(then) {
+  const onchange = ({ target }) => choose({ best_of: Number(target.value) }, then);
+  return h("select", { "aria-label": "Length", value: String(state.choice.best_of), onchange },
+    LENGTHS.map((games) => h("option", { value: String(games) }, length(games))));
+}
+
+export function sidePicker(then) {
+  const sides = { first: "I start", either: "Toss a coin", second: "They start" };
+  return segments("Side", sides, state.choice.side, (side) => choose({ side }, then));
+}
+
+export function levelPicker() {
+  const levels = { easy: "Easy", medium: "Medium", perfect: "Perfect" };
+  return segments("Level", levels, state.choice.level, (level) => choose({ level }), "small");
+}
+
+export function playComputer(side, terms = chosenTerms()) {
+  ask({ do: "challenge", name: `bot.${state.choice.level}`, side, ...terms }, { orGuest: true });
+}
+
+export const challenge = (name, terms) => ask({ do: "challenge", name, side: "either", ...terms });

@@ -1,0 +1,85 @@
+// The notices that stay in sight on every view: offers, what you are waiting for, and trouble.
+
+import { challenge, playComputer } from "./choice.js";
+import { h, speak } from "./dom.js";
+import { entrySlip } from "./entries.js";
+import { act } from "./identity.js";
+import { connect, on } from "./link.js";
+import { callAttention } from "./sound.js";
+import { dueIn, notify, route, state, update } from "./state.js";
+import { keep } from "./tabs.js";
+import { button, countdown, iconButton, linkButton, name, secondsUntil, slip } from "./widgets.js";
+import { length, terms } from "./words.js";
+
+const BOT_OFFER_MS = 5000;
+
+const withdraw = () => act({ do: "withdraw" });
+
+export function dock() {
+  const { trouble, stopping, notice, me, offers } = state;
+  if (trouble) return troubleSlip(trouble);
+  return [
+    stopping && stopSlip(stopping),
+    notice && secondsUntil(notice.due) > 0 &&
+      slip("notice", "alarm", notice.text, null, iconButton("close", "Dismiss", () => update({ notice: null }))),
+    offers.map(offerSlip),
+    me?.waiting && queueSlips(me),
+    entrySlip(withdraw),
+  ];
+}
+
+function troubleSlip({ text, final }) {
+  const way = { replaced: "Play here", kicked: "Stay and watch" }[final];
+  return slip("trouble", "alarm", text, null, way && button(way, connect));
+}
+
+function stopSlip({ due }) {
+  const time = due ? `This game has ${countdown(due)} to finish. ` : "";
+  const detail = h("span", { "aria-live": "off" }, `${time}If it is cut short, nobody loses.`);
+  return slip("stop", "alarm", "The server is stopping.", detail);
+}
+
+function offerSlip(offer) {
+  const { code, kind, mine, rival, seat } = offer;
+  const side = ["you start", "they start"][seat] ?? "a coin decides who starts";
+  const detail = `${terms(offer)} · ${side} · ${countdown(offer.due)}`;
+  if (kind === "invitation") {
+    if (route()[0] === (mine ? "invite" : "join")) return null;
+    const title = mine ? "Your invitation is open" : ["Waiting for ", name(rival)];
+    return slip(code, "waiting", title, detail, mine && linkButton("Show the link", "#/invite"), button("Cancel", withdraw));
+  }
+  if (mine) return slip(code, "waiting", ["Waiting for ", name(rival), " to accept"], detail, button("Withdraw", withdraw));
+  return slip(code, "offer", [name(rival), proposal(offer)], detail,
+    button("Decline", () => act({ do: "decline", code })),
+    button("Accept", () => act({ do: "accept", code }), "primary"));
+}
+
+const proposal = ({ kind }) => (kind === "rematch" ? " offers a rematch" : " challenges you");
+
+function queueSlips({ waiting, since }) {
+  const near = (state.lobby?.waiting ?? []).filter(({ board, best_of }) => board === waiting.board && best_of !== waiting.best_of);
+  const settle = ({ name: rival, board, best_of }) =>
+    slip(`near ${best_of} ${rival}`, "offer", [name(rival), " is waiting too"], terms({ board, best_of }, true),
+      button(`Play ${length(best_of).toLowerCase()}`, () => challenge(rival, { board, best_of }), "primary"));
+  const alone = !near.length && !secondsUntil(since + BOT_OFFER_MS);
+  return [
+    near.map(settle),
+    slip("queue", "waiting", alone ? "Nobody has come yet" : "Waiting for an opponent", `You are in the queue for ${terms(waiting)}`,
+      alone && button("Play a bot instead", () => playComputer("first", waiting), "primary"),
+      button("Stop waiting", withdraw)),
+  ];
+}
+
+on("offers", ({ offers }) => {
+  const fresh = offers.find(({ code, mine, agreed }) => !mine && !agreed && !state.offers.some((old) => old.code === code));
+  if (fresh) {
+    callAttention("arrival");
+    speak(`${fresh.rival}${proposal(fresh)}: ${terms(fresh)}.`);
+  }
+  keep({ invitation: offers.find(({ kind, mine }) => mine && kind === "invitation")?.code });
+  update({ offers: offers.map((offer) => ({ ...offer, due: dueIn(offer.seconds_left) })) });
+});
+
+on("you", ({ waiting }) => waiting && speak("Waiting for an opponent."));
+on("notice", ({ text }) => notify(text));
+on("stopping", ({ seconds_left }) => update({ stopping: { due: dueIn(seconds_left) } }));

@@ -1,0 +1,93 @@
+// The front page: the game itself first, and then as much of the room as there is to see.
+
+import { board, caption } from "./boards.js";
+import { boardPicker, chosenTerms, lengthPicker, levelPicker, playComputer } from "./choice.js";
+import { h } from "./dom.js";
+import { ask, hasKey, hasName, myName, signOut } from "./identity.js";
+import { invite } from "./invitation.js";
+import { leaderboard } from "./leaderboard.js";
+import { liveGames } from "./live.js";
+import { nameField } from "./naming.js";
+import { approach, people } from "./people.js";
+import { openWith } from "./play.js";
+import { results } from "./results.js";
+import { state } from "./state.js";
+import { announcements } from "./tournament.js";
+import { button, heading, name, quiet } from "./widgets.js";
+import { BOARDS, over, RULES, terms } from "./words.js";
+
+// Here a stone is too small for a finger, so the board is only a picture.
+const NARROW = matchMedia("(max-width: 36rem)");
+
+export function homeView() {
+  const { lobby } = state;
+  const busy = Boolean(state.game) && !over(state.game);
+  const lists = lobby && [
+    people(lobby),
+    leaderboard(lobby),
+    lobby.recent?.length > 0 && h("section.card", { "data-key": "recent" }, h("h2", null, "Recent results"), results(lobby.recent)),
+  ];
+  const body = h("div.home", null,
+    lobby && announcements(lobby),
+    h("div.card.hero", null, introduction(busy), h("div.ways", null, againstComputer(busy), againstPerson(busy))),
+    lobby && liveGames(lobby),
+    lists?.some(Boolean) && h("div.columns", null, lists),
+    footer(lobby));
+  return { body };
+}
+
+function introduction(busy) {
+  const { title, game, opening } = BOARDS[state.choice.board];
+  const playable = !busy && !NARROW.matches;
+  const play = (first, second) => {
+    openWith(first, second);
+    playComputer("first");
+  };
+  return h("section.introduction", null,
+    h("div.pickers", null, boardPicker(), lengthPicker()),
+    h("div.rule", null, heading(title), h("p", null, RULES[game])),
+    board(opening, { play: playable && play }),
+    playable && caption("Make a move here, and the computer will answer."));
+}
+
+function againstComputer(disabled) {
+  return h("section.stack", null,
+    h("h2", null, "Play the computer"),
+    levelPicker(),
+    h("div.pair", null,
+      button("I start", () => playComputer("first"), "primary", { disabled }),
+      button("It starts", () => playComputer("second"), "primary", { disabled })));
+}
+
+function againstPerson(disabled) {
+  const onsubmit = (event) => {
+    event.preventDefault();
+    ask({ do: "seek", ...chosenTerms() });
+  };
+  const known = h("div.known", null,
+    h("p", null, h("small", null, "Playing as"), h("b", null, name(myName(), hasKey()))),
+    button(hasKey() ? "Sign out" : "Change", signOut, "plain", { disabled }));
+  return h("form.stack", { onsubmit },
+    h("h2", null, "Play a person"),
+    hasName() ? known : nameField(),
+    h("button", { disabled }, "Find an opponent"),
+    button("Invite a friend", invite, "", { disabled }),
+    !disabled && !state.me?.waiting && firstWaiting());
+}
+
+/** The quickest game there is, which in a busy room would otherwise be far down the page. */
+function firstWaiting() {
+  const rival = state.lobby?.online.find(({ name, waiting_for }) => waiting_for?.board && name !== myName());
+  return rival && h("div.known.note", null,
+    h("p", null, h("b", null, name(rival.name, rival.claimed)), h("small", null, `is waiting for ${terms(rival.waiting_for)}`)),
+    approach(rival));
+}
+
+function footer(lobby) {
+  const way = (href, title, words) => h("a", { href }, h("b", null, title), quiet(words));
+  return h("nav.more", { "aria-label": "More" },
+    way("#/bots", "Write a bot", "Or play from a terminal, in the same lobby."),
+    way("#/projector", "Show it to a room", "A code to scan, live boards and the leaders."),
+    lobby?.tournaments?.length > 0 && way("#/tournaments", "Tournaments", "Standings, past and present."),
+    way("api", "Read the API", "Games, players and results as JSON."));
+}

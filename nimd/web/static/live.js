@@ -1,0 +1,33 @@
+// The games that are being played, as small boards.
+
+import { board } from "./boards.js";
+import { h } from "./dom.js";
+import { myName } from "./identity.js";
+import { Pager } from "./pager.js";
+import { state } from "./state.js";
+import { name, unseen } from "./widgets.js";
+import { GAMES, over } from "./words.js";
+
+const pager = new Pager("games", 12, "live games");
+
+export function liveGames(lobby) {
+  if (!lobby.live && !pager.searching) return null;
+  const games = pager.rows({ rows: lobby.games, total: lobby.live });
+  const { game } = state;
+  const own = game && !over(game) && !game.ended && !games.some(({ id }) => id === game.id) && game;
+  return h("section.card", { "data-key": "live" },
+    h("div.heading", null, h("h2", null, "Live games", h("small", null, lobby.live)), pager.searchBox()),
+    tiles(own ? [own, ...games] : games),
+    pager.footer());
+}
+
+export const tiles = (games) => h("ul.tiles", null, games.map(tile));
+
+function tile(game) {
+  const player = (seat) =>
+    h(`span.player.${seat === game.turn ? "turn" : ""}`, null, name(game.players[seat], game.claimed[seat]));
+  return h(`li.${game.players.includes(myName()) ? "own" : ""}`, { "data-key": game.id },
+    h("a", { href: game.id === state.game?.id ? "#/play" : `#/game/${game.id}` },
+      h("div.picture", { "aria-hidden": "true" }, board(game.position)),
+      unseen("Watch "), player(0), unseen(" against "), player(1), unseen(`, ${GAMES[game.game]}`)));
+}

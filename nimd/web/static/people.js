@@ -1,0 +1,49 @@
+// Who is here, and what can be done about each of them.
+
+import { challenge, chosenTerms } from "./choice.js";
+import { h } from "./dom.js";
+import { myName } from "./identity.js";
+import { Pager } from "./pager.js";
+import { state } from "./state.js";
+import { button, linkButton, playerLink, unseen } from "./widgets.js";
+import { BOARDS, LISTENERS, over, terms } from "./words.js";
+
+const pager = new Pager("online", 8, "players");
+
+export function people(lobby) {
+  if (!lobby.here && !pager.searching) return null;
+  const rows = pager.rows({ rows: lobby.online, total: lobby.here });
+  const { me, game } = state;
+  const own = me && !rows.some(({ name }) => name === me.name) &&
+    { ...me, protocol: "web", waiting_for: me.waiting, playing: game && !over(game) };
+  return h("section.card", { "data-key": "people" },
+    h("h2", null, "Players here", h("small", null, lobby.here)),
+    pager.searchBox(),
+    h("ul.people", null, rows.map(person), own && person(own)),
+    pager.footer());
+}
+
+function person(player) {
+  const own = player.name === myName();
+  return h(`li.${own ? "own" : ""}`, { "data-key": player.name },
+    h("span.who", null, playerLink(player.name, player.claimed), h("small", null, doing(player), ` · ${LISTENERS[player.protocol]}`)),
+    player.name !== state.me?.name && approach(player));
+}
+
+export function doing({ playing, waiting_for, tournament }) {
+  if (playing) return "playing";
+  if (tournament) return "waiting for a tournament game";
+  return waiting_for ? `wants ${terms(waiting_for)}` : "free";
+}
+
+/** Watch one who is playing, play one who waits, on their terms, or challenge one who is free. */
+export function approach({ name, playing, waiting_for, open_to }, kind = "") {
+  if (playing) return linkButton(["Watch", unseen(` ${name}`)], `#/game/${playing}`, kind || "plain");
+  if (waiting_for?.board) return button(["Play", unseen(` ${name}`)], () => challenge(name, waiting_for), "primary");
+  if (!open_to.length) return null;
+  const send = () => {
+    const { board, best_of } = chosenTerms();
+    challenge(name, { board: open_to.includes(BOARDS[board].game) ? board : open_to[0], best_of });
+  };
+  return button(["Challenge", unseen(` ${name}`)], send, kind);
+}

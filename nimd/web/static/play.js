@@ -1,0 +1,122 @@
+// Your own game.
+
+import { verdict } from "./analysis.js";
+import { fetched } from "./api.js";
+import { times } from "./boards.js";
+import { h } from "./dom.js";
+import { NO_FEED } from "./feed.js";
+import { act, ask, isSettled } from "./identity.js";
+import { on } from "./link.js";
+import { thisTab } from "./memory.js";
+import { Pacer } from "./pacing.js";
+import { callAttention, play as sound } from "./sound.js";
+import { route, state, update } from "./state.js";
+import { change, table } from "./table.js";
+import { keep } from "./tabs.js";
+import { button, linkButton } from "./widgets.js";
+import { ending, lastMove, outcome, over, rating, seriesResult, yourTurn } from "./words.js";
+
+const CONFETTI = 24;
+
+// The move that was made on the front page's board, before there was a game to make it in.
+let firstMove = null;
+let latest = null;
+
+export const openWith = (first, second) => (firstMove = { do: "move", first, second });
+
+export function playView() {
+  const { game, me } = state;
+  if (game) return game.ended ? result(game) : { ...inPlay(game), feed: NO_FEED, focus: '.board [tabindex="0"]' };
+  if (isSettled() && !me?.has_game) location.replace(thisTab("game") ? `#/game/${thisTab("game").id}` : "#/");
+  return state.trouble?.final ? { body: h("section.card.message", null, h("h1", null, state.trouble.text)) } : {};
+}
+
+function inPlay(game) {
+  const [mine, rival] = [yourTurn(game), game.players[1 - game.seat]];
+  const question = game.series ? "Resign the game and the series?" : "Resign the game?";
+  const resign = button("Resign", () => confirm(question) && act({ do: "resign" }));
+  const tone = mine ? "yours" : "";
+  if (game.offer === null) {
+    return table(game, {
+      headline: mine ? "Your move" : `${rival} is to move`,
+      detail: game.declined ? `${rival} declined the draw.` : lastMove(game),
+      tone,
+      play: mine && ((first, second) => act({ do: "move", first, second })),
+      actions: [game.game === "tictactoe" && button("Offer a draw", () => act({ do: "offer" })), resign],
+    });
+  }
+  if (!mine) return table(game, { headline: "You have offered a draw", detail: `Waiting for ${rival} to answer.`, actions: resign });
+  const answer = (accept) => () => act({ do: "answer", accept });
+  const actions = [button("Accept", answer(true), "primary"), button("Decline", answer(false)), resign];
+  return table(game, { headline: `${rival} offers a draw`, tone, actions });
+}
+
+function result(game) {
+  const { body: stored } = over(game) ? fetched(`games/${game.id}`) : {};
+  const won = game.winner_seat === game.seat;
+  const rated = stored?.ratings?.[game.seat];
+  const lesson = stored?.analysis && !won && game.reason !== "aborted" && verdict({ ...stored, seat: game.seat });
+  return table(game, {
+    headline: outcome(game),
+    detail: `${ending(game)} ${seriesResult(game)}`,
+    tone: won ? "won" : "",
+    actions: over(game) && [nextGame(game), linkButton("Analysis", `#/game/${game.id}`), linkButton("Lobby", "#/")],
+    under: [
+      rated && h("p.rated", null, "Your rating ", h("b", null, `${rating(rated.before)} → ${rating(rated.after)}`), change(rated)),
+      lesson && h("p.note", null, h("b", null, `${lesson.title}. `), lesson.text),
+      won && h("div.confetti", { "aria-hidden": "true" }, times(CONFETTI, () => h("i"))),
+    ],
+  });
+}
+
+function nextGame(game) {
+  const rival = game.players[1 - game.seat];
+  const position = [game.opening].flat().join(" ");
+  if (game.tournament) return linkButton("Standings", `#/tournament/${game.tournament}`, "primary");
+  if (!game.board) return button("Try again", () => ask({ do: "practise", position }, { orGuest: true }), "primary");
+  if (state.me?.waiting || state.offers.some((offer) => offer.rival === rival)) return null;
+  const seek = () => ask({ do: "seek", board: game.board, best_of: game.series?.best_of ?? 1 });
+  if (game.deserted) return button("Find another opponent", seek, "primary");
+  return button("Play again", () => act({ do: "rematch" }), "primary");
+}
+
+const pacer = new Pacer((game) => {
+  const before = state.game?.id === game.id ? state.game : null;
+  const declined = before?.offer === game.seat && game.offer === null;
+  update({ game: { ...game, declined }, ...(yourTurn(game) && before?.moves.length === game.moves.length ? {} : { pointing: null }) });
+  if (game.ended && game.winner_seat === game.seat) sound("win");
+  // Whoever has wandered off is brought back for a start or a result, and else told in the header.
+  if ((before && !game.ended) || route()[0] === "play") return;
+  if (["join", "invite"].includes(route()[0])) location.replace("#/play");
+  else location.hash = "#/play";
+});
+
+on("play", (game) => {
+  const fresh = latest?.id !== game.id;
+  if (fresh) callAttention("arrival");
+  else if (game.ended || (yourTurn(game) && !yourTurn(latest))) callAttention("turn");
+  latest = game;
+  thisTab("game", { id: game.id, started: game.started });
+  keep({ busy: !over(game) });
+  update({ me: { ...state.me, waiting: null, tournament: null }, ...(fresh && { notice: null }) });
+  if (firstMove && fresh && yourTurn(game) && game.players[1].startsWith("bot.")) act(firstMove);
+  firstMove = null;
+  pacer.add(game);
+});
+
+/** The server has no game of ours, so one that is still on show ended, or was lost, unseen. */
+function dropUnfinished() {
+  if (!latest || over(latest)) return;
+  pacer.clear();
+  latest = null;
+  update({ game: null });
+}
+
+on("you", ({ has_game }) => has_game || dropUnfinished());
+on("down", ({ final }) => final && dropUnfinished());
+
+on("refused", ({ do: verb, kind }) => {
+  if (verb === "challenge") firstMove = null;
+  if (verb === "resume") dropUnfinished();
+  if (verb === "rematch" && kind !== "ShuttingDown" && state.game) update({ game: { ...state.game, deserted: true } });
+});

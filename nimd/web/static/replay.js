@@ -1,0 +1,75 @@
+// A finished game, move by move. Each step shows a position and the move that was made from it.
+
+import { bestWords, bits, explanation, sumRow, verdict } from "./analysis.js";
+import { board } from "./boards.js";
+import { h } from "./dom.js";
+import { ask, myName } from "./identity.js";
+import { redraw } from "./state.js";
+import { table } from "./table.js";
+import { button, iconButton, quiet } from "./widgets.js";
+import { ending, outcome, positionAt } from "./words.js";
+
+let chosenStep = null;
+addEventListener("hashchange", () => (chosenStep = null));
+
+export function replay(game) {
+  const last = game.moves.length;
+  const turning = verdict({ ...game, seat: game.players.indexOf(myName()) });
+  const step = chosenStep ?? Math.min(turning.step, last);
+  const go = (to) => {
+    chosenStep = Math.max(0, Math.min(to, last));
+    redraw();
+  };
+  const stepper = (which, label, to) =>
+    iconButton(which, label, () => go(to), { "aria-disabled": String(to < 0 || to > last || to === step) });
+  const view = table(game, {
+    headline: outcome(game),
+    detail: ending(game),
+    centre: diagram(game, step),
+    actions: [
+      stepper("first", "First position", 0),
+      stepper("previous", "Previous move", step - 1),
+      h("small.step", null, step < last ? `Move ${step + 1} of ${last}` : "The end"),
+      stepper("next", "Next move", step + 1),
+      stepper("last", "Last position", last),
+    ],
+    aside: lesson(game, step, turning, go),
+    step,
+    go,
+  });
+  const keys = (event) => {
+    const to = { ArrowLeft: step - 1, ArrowRight: step + 1 }[event.key];
+    if (to !== undefined && !event.altKey && !event.metaKey && !event.target.matches("input")) go(to);
+  };
+  return { ...view, keys };
+}
+
+function diagram(game, step) {
+  const [position, played] = [positionAt(game, step), game.moves[step]];
+  const { value, best } = game.analysis[step];
+  const better = best && value >= 0 && (!played || played.blunder);
+  const marks = { ...(played && { played: played.move }), ...(better && { better: best.move }) };
+  const binary = game.game === "nim" && best;
+  const beside = binary && ((pile) => bits(position[pile], position, game.opening));
+  return [
+    h("div.diagram", null,
+      board(position, { opening: game.opening, marks, beside: beside || undefined }),
+      binary && sumRow(position, game.opening)),
+    h("ul.legend", null,
+      played && h("li.played", null, `${game.players[step % 2]} ${played.words}`),
+      better && h("li.better", null, `${value > 0 ? "To win" : "To draw"}, ${bestWords(game, step)}`)),
+  ];
+}
+
+function lesson(game, step, turning, go) {
+  const position = positionAt(game, step);
+  const why = explanation(game, step, position);
+  const retry = () => ask({ do: "practise", position: [position].flat().join(" ") }, { orGuest: true });
+  return h("section.card.lesson", null,
+    h("h2", null, turning.title),
+    h("p", null, turning.text),
+    why && h("p.note", null, why),
+    why && button("Try it from here", retry, "primary"),
+    why && quiet(h("small", null, "You move, and bot.perfect answers. It is not rated.")),
+    step !== Math.min(turning.step, game.moves.length) && button("Back to the turning point", () => go(turning.step)));
+}

@@ -1,0 +1,23 @@
+// Finished games, each a link to its replay.
+
+import { h } from "./dom.js";
+import { name } from "./widgets.js";
+import { GAMES } from "./words.js";
+
+// Making these is slow, and a list is drawn twice a second.
+const TIME = new Intl.DateTimeFormat([], { timeStyle: "short" });
+const DATE = new Intl.DateTimeFormat([], { dateStyle: "medium" });
+
+export const results = (games) => h("ul.results", null, games.map(result));
+
+function result({ id, game, players, winner, reason, ended }) {
+  const [first, second] = winner === players[1] ? [players[1], players[0]] : players;
+  const aborted = reason === "aborted";
+  const verb = winner !== null ? " beat " : aborted ? " and " : " drew with ";
+  const when = new Date(ended);
+  const today = when.toDateString() === new Date().toDateString();
+  return h("li", { "data-key": id },
+    h("a", { href: `#/game/${id}` },
+      h("span", null, h(winner === null ? "span" : "b", null, name(first)), verb, name(second), aborted && " were cut short"),
+      h("small", null, `${GAMES[game]} · ${(today ? TIME : DATE).format(when)}`)));
+}

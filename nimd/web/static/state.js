@@ -1,0 +1,69 @@
+// What the page knows, and asking for it to be drawn again.
+
+export const state = {
+  // The server's last "you", "offers" and "lobby" messages, and the "play" that is being shown.
+  me: null,
+  offers: [],
+  lobby: null,
+  game: null,
+  // What the visitor has chosen to play, and the stone that they are pointing at.
+  choice: { board: "nim", best_of: 1, side: "either", level: "easy" },
+  pointing: null,
+  // For the dock: a fault of the link, a stop that has been announced, and a passing remark.
+  trouble: null,
+  stopping: null,
+  notice: null,
+  // Until when nobody is shown as having dropped out.
+  calmUntil: 0,
+};
+
+const NOTICE_MS = 10_000;
+
+let paint;
+let queued = false;
+let timer;
+let timerDue = Infinity;
+
+export const setPainter = (painter) => (paint = painter);
+
+export function redraw() {
+  if (queued) return;
+  queued = true;
+  queueMicrotask(() => {
+    queued = false;
+    clearTimeout(timer);
+    timerDue = Infinity;
+    paint();
+  });
+}
+
+/** Called while drawing something that will be out of date in `ms`. */
+export function redrawIn(ms) {
+  if (performance.now() + ms >= timerDue) return;
+  clearTimeout(timer);
+  timerDue = performance.now() + ms;
+  timer = setTimeout(redraw, ms);
+}
+
+export function update(changes) {
+  Object.assign(state, changes);
+  redraw();
+}
+
+export const notify = (text) => update({ notice: { text, due: performance.now() + NOTICE_MS } });
+
+/** The server says how long is left. From then on the page counts by its own steady clock. */
+export const dueIn = (seconds) => (seconds == null ? null : performance.now() + 1000 * seconds);
+
+/** The address, as a view's name and its subject. */
+export function route() {
+  const [, view = "", ...rest] = location.hash.split("/");
+  try {
+    return [view, decodeURIComponent(rest.join("/"))];
+  } catch {
+    return [view, ""];
+  }
+}
+
+/** The site's own address, with any prefix that a proxy has given it. */
+export const site = () => new URL(".", location.href).href;

@@ -1,0 +1,136 @@
+// Tournaments: one's standings and boards, the list of them all, and the front page's word of them.
+
+import { fetched, query } from "./api.js";
+import { h } from "./dom.js";
+import { enterButton, entryIn, wantEntries } from "./entries.js";
+import { myName } from "./identity.js";
+import { on } from "./link.js";
+import { tiles } from "./live.js";
+import { Pager } from "./pager.js";
+import { dueIn, redraw } from "./state.js";
+import { countdown, heading, linkButton, message, playerLink, quiet } from "./widgets.js";
+import { count, GAMES, percent } from "./words.js";
+
+const REFRESH_MS = 3000;
+const ROWS = 15;
+const FORMATS = { "round-robin": "Round robin", arena: "Arena" };
+
+// The feed's last word on the tournament that is being looked at, and the pager of its standings.
+let latest = null;
+let pager = null;
+
+export const points = (value) => (value === 0.5 ? "½" : String(value).replace(".5", "½"));
+
+export function summary({ format, game, entrants, games, openings }) {
+  return [FORMATS[format], GAMES[game], openings === "random" && "random openings", count(entrants, "entrant"), `${count(games, "game")} played`]
+    .filter(Boolean).join(" · ");
+}
+
+export function progress({ state, seconds_left, games_left }) {
+  if (state !== "running") return state === "finished" ? "Finished" : "Stopped by the host";
+  if (seconds_left > 0) return `${countdown(dueIn(seconds_left))} left`;
+  if (seconds_left === 0) return "Last games";
+  return games_left == null ? "Running" : `${count(games_left, "game")} left`;
+}
+
+const stage = (tournament) => h(`span.stage.${tournament.state}`, null, progress(tournament));
+
+/** For the front page. */
+export function announcements({ tournaments }) {
+  const running = tournaments?.filter(({ state }) => state === "running") ?? [];
+  if (running.length) wantEntries();
+  return running.map((tournament) =>
+    h("section.card.announcement", { "data-key": `tournament ${tournament.id}` },
+      h("div", null, h("h2", null, tournament.title, " ", stage(tournament)), quiet(summary(tournament))),
+      h("div.actions", null, linkButton("Standings", `#/tournament/${tournament.id}`), enterButton(tournament))));
+}
+
+export function tournamentsView() {
+  const { body: tournaments, error } = fetched("tournaments?limit=100", REFRESH_MS);
+  if (error) return message(error);
+  if (!tournaments) return {};
+  if (!tournaments.length) return message("No tournaments yet", "The host can start one with nimd tournament start.");
+  const row = (tournament) =>
+    h("li", null, h("a", { href: `#/tournament/${tournament.id}` },
+      h("span.who", null, h("b", null, tournament.title), h("small", null, summary(tournament))), stage(tournament)));
+  return { title: "Tournaments", body: h("section.card.listing", null, heading("Tournaments"), h("ul.results", null, tournaments.map(row))) };
+}
+
+export function tournamentView(id) {
+  const path = `tournaments/${encodeURIComponent(id)}`;
+  const { body: tournament, error } = String(latest?.id) === id ? { body: latest } : fetched(`${path}?crosstable=false`, REFRESH_MS);
+  if (error) return message(error);
+  if (!tournament) return {};
+  const running = tournament.state === "running";
+  if (running) wantEntries();
+  const side = [tournament.live > 0 && boards(tournament), tournament.holding_up.length > 0 && holdingUp(tournament)].filter(Boolean);
+  const body = h(`div.tournament.${side.length || running ? "" : "listing"}`, null,
+    h("section.card.identity", null,
+      h("div", null, heading(tournament.title), quiet(summary(tournament))),
+      h("div.actions", null, stage(tournament), linkButton("Projector", `#/projector/${id}`), enterButton(tournament)),
+      running && ownEntry(tournament)),
+    standings(tournament, `${path}/standings`),
+    running && h("div.stack", null, side, rules(tournament)));
+  return { title: tournament.title, body, feed: running ? { do: "tournament", id: tournament.id } : undefined };
+}
+
+function ownEntry({ id }) {
+  const { status, words, forfeits_in } = (myName() && entryIn(id)) || {};
+  if (forfeits_in != null) return h("p.fault", null, `Your opponents are counting on you. In ${countdown(dueIn(forfeits_in))} you forfeit the games that you have left.`);
+  return ["finished", "forfeited"].includes(status) && h("p.note", null, words);
+}
+
+function standings(tournament, path) {
+  if (pager?.path !== path) pager = new Pager(path, ROWS, "the standings");
+  const rows = pager.rows({ rows: tournament.standings, total: tournament.entrants });
+  const missing = myName() && tournament.entrants > rows.length && !rows.some(({ name }) => name === myName());
+  const own = (missing && fetched(query(path, { name: myName() }), REFRESH_MS).body) || [];
+  return h("section.card", null,
+    h("div.heading", null, h("h2", null, "Standings"), pager.searchBox()),
+    tournament.entrants ? standingsTable([...rows, ...own].sort((a, b) => a.rank - b.rank), tournament) : quiet("Nobody has joined yet."),
+    pager.footer());
+}
+
+export function standingsTable(rows, { state }) {
+  const note = ({ status, won_by_forfeit }) =>
+    [(state === "running" || status === "forfeited") && status, won_by_forfeit > 0 && `${won_by_forfeit} by forfeit`].filter(Boolean).join(" · ");
+  const row = (entrant) =>
+    h(`tr.${entrant.name === myName() ? "own" : ""}.${state === "finished" && entrant.rank === 1 ? "champion" : ""}`, null,
+      h("td.rank", null, entrant.rank),
+      h("th", { scope: "row" }, h("div.entrant", null, playerLink(entrant.name, entrant.claimed), h("small", null, note(entrant)))),
+      h("td.key", null, points(entrant.points)),
+      h("td.minor", null, entrant.games),
+      h("td", null, percent(entrant.accuracy)));
+  const headings = ["#", "Player", "Points", "Games", "Accuracy"];
+  return rows.length > 0 && h("table.ranking", null,
+    h("thead", null, h("tr", null, headings.map((title) => h(title === "Games" ? "th.minor" : "th", { scope: "col" }, title)))),
+    h("tbody", null, rows.map(row)));
+}
+
+function boards({ live, boards: games }) {
+  const shown = games.slice(0, 12);
+  return h("section.card", { "data-key": "boards" },
+    h("h2", null, "Live games", h("small", null, live > shown.length ? `${shown.length} of ${live}` : live)), tiles(shown));
+}
+
+function holdingUp({ holding_up }) {
+  const row = ({ name, keeps_waiting, forfeits_in }) =>
+    h("li", null, h("span.who", null, playerLink(name), h("small", null,
+      [keeps_waiting > 0 && `keeps ${keeps_waiting} waiting`, forfeits_in != null && `forfeits in ${countdown(dueIn(forfeits_in))}`].filter(Boolean).join(" · "))));
+  return h("section.card", { "data-key": "away" }, h("h2", null, "Still to come back"), h("ul.people", null, holding_up.slice(0, 5).map(row)));
+}
+
+function rules({ format, pairs, move_timeout }) {
+  const meetings = format === "arena" ? "Whoever is free meets someone near their score" : `Everyone meets everyone${pairs > 1 ? ` ${pairs} times` : ""}`;
+  return h("section.card", { "data-key": "rules" },
+    h("h2", null, "How it works"),
+    quiet(`${meetings}, for two games with the seats swapped. A win is a point and a draw a half; ties go to accuracy. You have ${count(move_timeout, "second")} for each move.`));
+}
+
+on("tournament", (tournament) => {
+  latest = tournament;
+  redraw();
+});
+
+on("refused", ({ do: verb }) => verb === "tournament" && (latest = null));
+addEventListener("hashchange", () => (latest = null));

@@ -1,0 +1,76 @@
+// The small parts that every view is made of.
+
+import { h } from "./dom.js";
+import { redrawIn } from "./state.js";
+
+const FORGOTTEN = "[forgotten]";
+const ICONS = {
+  first: "M7 6v12M17 6l-6 6 6 6",
+  previous: "M15 6l-6 6 6 6",
+  next: "M9 6l6 6-6 6",
+  last: "M17 6v12M7 6l6 6-6 6",
+  close: "M7 7l10 10M17 7L7 17",
+  sound: "M4 10v4h3l5 4V6l-5 4zM15.5 9a4 4 0 010 6M18 6.5a7.5 7.5 0 010 11",
+  muted: "M4 10v4h3l5 4V6l-5 4zM16 9.5l5 5M21 9.5l-5 5",
+  claimed: "M12 3l7 3v5c0 4.5-3 8-7 10-4-2-7-5.5-7-10V6zM9 12l2.2 2.2L15.2 10",
+};
+
+export const icon = (which) =>
+  h("svg.icon", { viewBox: "0 0 24 24", "aria-hidden": "true" }, h("path", { d: ICONS[which] }));
+
+export const unseen = (...words) => h("span.unseen", null, words);
+export const quiet = (...words) => h("p.quiet", null, words);
+export const heading = (...words) => h("h1", { tabindex: -1 }, words);
+
+export const button = (label, onclick, kind = "", attributes = {}) =>
+  h(`button.${kind}`, { type: "button", "data-key": typeof label === "string" && label, onclick, ...attributes }, label);
+
+export const iconButton = (which, label, onclick, attributes = {}) =>
+  button(icon(which), onclick, "round", { "aria-label": label, title: label, "data-key": label, ...attributes });
+
+export const linkButton = (label, href, kind = "") => h(`a.button.${kind}`, { href }, label);
+
+/** A name, with a mark if the host has given it to the holder of a key. */
+export function name(text, claimed = false) {
+  const mark = { role: "img", "aria-label": "claimed", title: "Only the holder of its key can use this name" };
+  return [h(text === FORGOTTEN ? "bdi.forgotten" : "bdi", null, text), claimed && h("span.claimed", mark, icon("claimed"))];
+}
+
+export function playerLink(text, claimed = false) {
+  if (text === FORGOTTEN) return h("span.name", null, name(text));
+  return h("a.name", { href: `#/player/${encodeURIComponent(text)}` }, name(text, claimed));
+}
+
+/** One choice among a few. `options` maps each value to its label. */
+export function segments(legend, options, chosen, choose, kind = "") {
+  const option = ([value, label]) =>
+    h("label", null,
+      h("input", { type: "radio", name: legend, checked: value === chosen, onchange: () => choose(value) }),
+      h("span", null, label));
+  return h(`div.segments.${kind}`, { role: "radiogroup", "aria-label": legend }, Object.entries(options).map(option));
+}
+
+export function secondsUntil(due) {
+  const left = Math.max(0, due - performance.now());
+  if (left) redrawIn((left % 1000) + 5);
+  return Math.ceil(left / 1000);
+}
+
+export function countdown(due) {
+  const seconds = secondsUntil(due);
+  return `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+}
+
+/** One notice in the dock. */
+export function slip(key, kind, title, detail, ...actions) {
+  return h(`div.slip.${kind}`, { "data-key": key, role: kind === "alarm" && "alert" },
+    h("p", null, h("b", null, title), detail && h("small", null, detail)),
+    actions.some(Boolean) && h("div.actions", null, actions));
+}
+
+/** A view that has only something to say. */
+export function message(title, detail, ...actions) {
+  const body = h("section.card.message", null,
+    heading(title), detail && quiet(detail), h("div.actions", null, actions, linkButton("Back to the lobby", "#/")));
+  return { title, body };
+}

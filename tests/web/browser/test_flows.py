@@ -1,0 +1,340 @@
+import re
+import subprocess
+import sys
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from benchmarks.manager import Manager
+from tests.daemons import PATIENCE, SHORT_GAME, free_port, nimd
+from tests.handover.test_processes import Unit
+from tests.web.browser.actions import (
+    PHONE,
+    choose,
+    follow,
+    go,
+    move_best,
+    press,
+    says,
+    shows,
+    sign_in,
+    sit,
+)
+
+pytestmark = pytest.mark.slow
+
+HTML = "<img src=x onerror=alert(1)>&amp;"
+IN_THE_BACKGROUND = """
+    document.hasFocus = () => false;
+    window.notes = 0;
+    OscillatorNode.prototype.start = () => window.notes++;
+    OscillatorNode.prototype.stop = () => {};
+"""
+#: What is wrong with a view on a phone, beyond what axe looks for.
+PHONE_FAULTS = """() => {
+    const targets = [...document.querySelectorAll("a, button, input, select")];
+    const stretched = (target) => getComputedStyle(target, "::after").position === "absolute";
+    const small = targets.filter((target) => {
+        const { width, height } = (stretched(target) ? target.offsetParent : target).getBoundingClientRect();
+        return width && Math.min(width, height) < 43.5;
+    });
+    const wide = document.documentElement.scrollWidth > innerWidth;
+    return [...small.map((target) => target.outerHTML), ...(wide ? ["the page is too wide"] : [])];
+}"""  # noqa: E501
+
+
+def accessible(page):
+    rules = {rule: {"enabled": True} for rule in ("label-content-name-mismatch", "target-size")}
+    options = {"rules": rules, "resultTypes": ["violations"], "preload": False}
+    found = Axe().run(page, options=options).response["violations"]
+    assert not [(each["id"], each["nodes"][0]["html"]) for each in found]
+    if page.viewport_size == PHONE["viewport"]:
+        assert page.evaluate(PHONE_FAULTS) == []
+
+
+def test_a_newcomer_plays_on_the_first_board_loses_learns_why_and_tries_again(visit):
+    page = visit()
+    shows(page, "whoever takes the last stone wins")
+    accessible(page)
+    choose(page, "Short Nim")
+    page.get_by_role("radio", name="Perfect").check()
+    press(page, "Take 5 from pile 3")
+    shows(page, "bot.perfect takes 1 from pile 2")
+    press(page, "Take 3 from pile 1")
+    says(page, "You lose")
+    follow(page, "Analysis")
+    shows(page, "Move 1 decided it")
+    shows(page, "To win, take 2 from pile 1")
+    expect(page.locator(".bits")).to_have_text(["011", "100", "101", "010"])
+    accessible(page)
+    page.keyboard.press("ArrowRight")
+    press(page, "Try it from here")
+    says(page, "Your move")
+    while move_best(page):
+        pass
+    says(page, "You win!")
+
+
+def test_the_second_player_is_told_that_they_never_had_a_chance_and_gets_to_start(visit):
+    page = visit()
+    page.get_by_role("radio", name="Perfect").check()
+    press(page, "It starts")
+    says(page, "Your move")
+    press(page, "Resign")
+    shows(page, "You never had a chance")
+    press(page, "Play again")
+    expect(page.locator(".seat").first).to_contain_text("you · first")
+
+
+def test_a_game_by_keyboard_outlives_a_reload_and_a_closed_tab(visit, daemon):
+    page = sit(visit(script=IN_THE_BACKGROUND), "Ada")
+    go(page, "#/bots")
+    shows(page, "You are in the queue for Nim", "#dock")
+    ben = daemon.connect().open("Ben")
+    says(page, "Your move")
+    assert page.evaluate("notes") > 0
+    for key in ("ArrowDown", "ArrowDown", "ArrowRight"):
+        page.keyboard.press(key)
+    shows(page, "Take 4 from pile 3")
+    page.keyboard.press("Enter")
+    ben.expect(rb"PLAY\|2\|1 3 1 7 9\|")
+    page.reload()
+    says(page, "Ben is to move")
+    expect(page.get_by_role("timer")).to_have_text(re.compile(r"9:\d\d|10:00"))
+
+    spectator = visit("#/game/1", beside=page.context)
+    says(spectator, "Ben is to move")
+    page.close()
+    shows(spectator, re.compile(r"Dropped out; \d+ s to come back"))
+    page = visit(beside=spectator.context, script=IN_THE_BACKGROUND)
+    says(page, "Ben is to move")
+    press(page, "Mute")
+    heard = page.evaluate("notes")
+    ben.send(b"0|09|MOVE|4|9|")
+    says(page, "Your move")
+    assert page.evaluate("notes") == heard
+    ben.close()
+    says(page, "You win!")
+    shows(page, re.compile(r"Your rating 0\.0 → [\d.]+\+"))
+    press(page, "Play again")
+    press(page, "Find another opponent")
+    press(page, "Play a bot instead")
+    shows(page, "bot.easy")
+
+
+def test_two_people_challenge_decline_settle_draw_and_swap_seats(visit):
+    ada, ben = sign_in(visit(), "Ada"), sign_in(visit(color_scheme="dark"), "Ben")
+    follow(ada, "Ben")
+    shows(ada, "Here now, and free")
+    press(ada, "Challenge Ben")
+    shows(ben, "Ada challenges you", "#dock")
+    accessible(ben)
+    press(ben, "Decline")
+    shows(ada, "Ben has declined your challenge.", "#dock")
+
+    go(ada, "#/")
+    for page, best_of in [(ada, 1), (ben, 3)]:
+        choose(page, "Tic-tac-toe", best_of)
+        press(page, "Find an opponent")
+    shows(ada, "Ben is waiting too", "#dock")
+    press(ben, "Play one game")
+    says(ada, "Your move")
+    press(ada, "Row 2, column 2")
+    says(ben, "Your move")
+    accessible(ben)
+    press(ben, "Offer a draw")
+    says(ada, "Ben offers a draw")
+    ada.keyboard.press("Enter")
+    press(ada, "Decline")
+    shows(ben, "Ada declined the draw.")
+    press(ada, "Offer a draw")
+    press(ben, "Accept")
+    press(ada, "Play again")
+    shows(ben, "Ada offers a rematch", "#dock")
+    says(ben, "A draw")
+    press(ben, "Accept")
+    says(ada, "Ben is to move")
+
+
+def test_an_invitation_seats_a_friend_on_a_phone_and_a_spectator_follows_the_series(visit):
+    host = visit(**PHONE)
+    host.get_by_label("Your name").fill("Grace Hopper")
+    press(host, "Invite a friend")
+    link = host.get_by_label("The link").input_value()
+    choose(host, "Short Nim", 3)
+    host.get_by_role("radio", name="They start").check()
+    expect(host.get_by_role("img", name=f"A QR code for {link}")).to_be_visible()
+    accessible(host)
+    friend = visit(link[link.index("#") :])
+    spectator = visit("#/game/1")
+    says(spectator, "guest is to move")
+    press(friend, "Take 3 from pile 1")
+    host.get_by_label("Take 4 from pile 2").tap()
+    shows(host, "Tap again to take 4")
+    accessible(host)
+    name = host.locator(".seat .name").last
+    assert name.evaluate("name => name.scrollWidth <= name.clientWidth && name.clientWidth > 100")
+    host.get_by_label("Take 4 from pile 2").tap()
+    press(friend, "Take 5 from pile 3")
+    says(spectator, "guest wins")
+    says(spectator, "Grace Hopper is to move")
+    assert spectator.url.endswith("#/game/2")
+    spectator.goto(link)
+    says(spectator, "This invitation cannot be used")
+
+
+def test_a_crowd_can_be_paged_and_searched_and_fits_a_phone_and_a_projector(visit, daemon):
+    names = [HTML, "..", "W" * 72, *(f"Player {number}" for number in range(25))]
+    for first, second in zip(names[::2], names[1::2], strict=True):
+        daemon.play(first, second)
+    for first, second in zip(names[2::2], names[3::2], strict=True):
+        daemon.pair(first, second)
+    page = sign_in(visit(**PHONE), "..")
+    leaders = page.locator("[data-key=leaderboard]")
+    expect(leaders.locator(".own")).to_contain_text("15..")
+    accessible(page)
+    for things, where, pager, found in [
+        ("the leaderboard", "leaderboard", "20 of 28", "Player 24"),
+        ("players", "people", "16 of 27", "Player 24"),
+        ("live games", "live", "13 of 13", "Player 23"),
+    ]:
+        press(page, f"Next page of {things}")
+        shows(page, pager, f"[data-key={where}]")
+        page.get_by_label(f"Search {things}").fill("ER 24")
+        expect(page.locator(f"[data-key={where}] .pager")).to_be_hidden()
+        shows(page, found, f"[data-key={where}]")
+    with page.expect_request(re.compile("by=accuracy")):
+        press(page, "Accuracy")
+    follow(page, "..")
+    shows(page, "#15")
+    accessible(page)
+    follow(page, f"{HTML} beat ..")
+    says(page, f"{HTML} wins")
+    accessible(page)
+    assert page.locator("main img").count() == 0
+
+    screen = visit("#/projector", viewport={"width": 1920, "height": 1080})
+    expect(screen.get_by_role("img", name="A QR code")).to_be_visible()
+    expect(screen.get_by_role("row")).to_have_count(11)
+    shows(screen, "12 of 13")
+    accessible(screen)
+    assert screen.evaluate(
+        """[document.documentElement, ...document.querySelectorAll(".card")].every((part) =>
+            part.scrollHeight <= part.clientHeight && part.scrollWidth <= part.clientWidth)"""
+    )
+
+
+def test_the_guides_bot_plays_a_whole_game(visit, daemon):
+    page = visit("#/", **PHONE)
+    follow(page, "Write a bot")
+    shows(page, f"python3 bot.py 127.0.0.1 {daemon.port()} NAME")
+    shows(page, "def choose")
+    accessible(page)
+    command = [sys.executable, "-c", page.locator("pre").inner_text(), "127.0.0.1"]
+    bots = [
+        subprocess.Popen([*command, str(daemon.port()), name], stdout=subprocess.PIPE, text=True)
+        for name in ("Ada", "Zoë")
+    ]
+    assert all("0 0 0 0 0" in bot.communicate(timeout=PATIENCE)[0] for bot in bots)
+
+
+def test_a_key_is_remembered_and_never_shown_and_a_kick_is_told(open_page, start):
+    daemon = start("--web-port", free_port(), "--require-keys")
+    ada, ben = re.findall(r"key-\w+", nimd("admin", "keys", "Ada", "Ben").stdout)
+    page = open_page(daemon.port("web"), f"#/key/{ada}")
+    expect(page.locator("header").get_by_role("link", name="Ada claimed")).to_be_visible()
+    assert ada not in page.url + page.content()
+    again = open_page(daemon.port("web"), beside=page.context)
+    press(again, "I start")
+    says(again, "Your move")
+    shows(page, "You are playing in another window.", "#dock")
+    assert nimd("admin", "kick", "Ada").returncode == 0
+    shows(again, "The host has put you out.", "#dock")
+    again.reload()
+    says(again, "bot.easy wins")
+
+    go(again, "#/")
+    press(again, "Sign out")
+    press(again, "I start")
+    shows(again, "This server is private.", "dialog")
+    field = again.get_by_role("dialog").get_by_label("Your key")
+    expect(field).to_have_attribute("type", "password")
+    field.fill(ben[:-2])
+    press(again, "Continue")
+    shows(again, "not one of this server's keys", "dialog")
+    accessible(again)
+    field.fill(f"{again.url}key/{ben}")
+    press(again, "Continue")
+    says(again, "Your move")
+    assert [*re.findall(r"web \S+ is (\w+)", daemon.log())] == ["Ada", "Ada", "Ben"]
+    assert ada[4:] not in daemon.log() and ben[4:-2] not in daemon.log() + again.content()
+
+
+def test_an_entrant_waits_is_seated_twice_and_sees_the_standings(visit, daemon, tmp_path):
+    (tmp_path / "roster").write_text("Ada\nBen\n")
+    assert nimd("tournament", "start", "Cup", "--roster", tmp_path / "roster").returncode == 0
+    page = visit(**PHONE)
+    follow(page, "Standings")
+    press(page, "Play your games")
+    page.get_by_role("dialog").get_by_role("textbox").fill("Ada")
+    press(page, "Continue")
+    shows(page, "Waiting for Ben", "#dock")
+    accessible(page)
+    for _ in range(2):
+        ben = daemon.connect().open("Ben")
+        ben.expect(rb"PLAY\|")
+        expect(page.get_by_role("button", name="Resign")).to_be_visible()
+        ben.close()
+        says(page, "You win!")
+    follow(page, "Standings")
+    shows(page, "Finished")
+    expect(page.locator(".champion")).to_contain_text("Ada")
+    go(page, "#/projector")
+    shows(page, "Cup")
+    go(page, "#/tournaments")
+    shows(page, "2 games played")
+    accessible(page)
+
+
+def test_a_stop_is_announced_and_a_game_lost_to_a_crash_is_explained(visit, daemon, start):
+    spectator = visit()
+    pair = daemon.pair()
+    follow(spectator, "Watch Ada against Ben")
+    for number, move in enumerate(SHORT_GAME):
+        says(spectator, f"{['Ada', 'Ben'][number % 2]} is to move")
+        pair[number % 2].send(move)
+    says(spectator, "Ada wins")
+    page = visit()
+    press(page, "I start")
+    says(page, "Your move")
+    daemon.process.terminate()
+    shows(page, "The server is stopping.", "#dock")
+    shows(spectator, "The server is shutting down.", "#dock")
+    daemon.kill()
+    start("--web-port", daemon.port("web"))
+    says(page, "Game 2 was lost")
+    accessible(page)
+    press(spectator, "Analysis")
+    shows(spectator, "Move 4 decided it")
+
+
+def test_a_restart_raises_no_alarm_and_loses_no_move(open_page, start, tmp_path):
+    unit = Unit(start, Manager(tmp_path))
+    try:
+        daemon = unit.start()
+        page = sit(open_page(daemon.port("web")), "Ada")
+        ben = daemon.connect().open("Ben")
+        says(page, "Your move")
+        page.evaluate(
+            """new MutationObserver(() => (window.alarm ||= dock.textContent))
+                .observe(dock, { childList: true, subtree: true })"""
+        )
+        unit.hand_over()
+        press(page, "Take 9 from pile 5")
+        unit.start()
+        ben.expect(rb"PLAY\|2\|1 3 5 7 0\|")
+        says(page, "Ben is to move")
+        assert not page.evaluate("window.alarm")
+    finally:
+        unit.manager.close()

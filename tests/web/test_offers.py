@@ -1,0 +1,143 @@
+import pytest
+
+from nimd.web import offers
+from nimd.web.offers import INVITATION_SECONDS, OFFER_SECONDS
+from nimd.web.sessions import INVITER_SECONDS
+from tests.web.pages import (
+    NIM,
+    Page,
+    against,
+    two_pages,
+    win_short_nim,
+)
+
+
+@pytest.fixture
+def pages(site):
+    return Page(site, "Ada"), Page(site, "Ben")
+
+
+def invite(page, side="first"):
+    [offer] = page.do("invite", side=side, **NIM).offers()
+    return offer["code"]
+
+
+def test_a_challenge_to_a_browser_is_an_offer_and_who_accepts_has_asked(site, pages):
+    ada, ben = pages
+    ada.do("challenge", name="Ben", board="tictactoe", best_of=3, side="second")
+    [offer] = ben.offers()
+    assert (offer["rival"], offer["best_of"], offer["seat"]) == ("Ada", 3, 0)
+    assert not site.lobby.matches
+    assert "taken" in Page(site, "Cy").do("accept", code=offer["code"]).refusal()
+    game = ben.do("accept", code=offer["code"]).do("resign").last("play")
+    assert (game["players"], game["unrated"]) == (["Ben", "Ada"], None)
+    assert ada.offers() == ben.offers() == []
+
+
+@pytest.mark.parametrize(
+    ("how", "told", "words"),
+    [
+        ("decline", 0, "Ben has declined your challenge."),
+        ("lapse", 0, "The challenge has lapsed."),
+        ("leave", 0, "Ben has left."),
+        ("play", 0, "Ben has started another game."),
+        ("withdraw", 1, "Ada has withdrawn the challenge."),
+        ("seek", 1, "Ada has withdrawn the challenge."),
+    ],
+)
+def test_an_offer_that_is_not_accepted_closes_with_a_reason(site, pages, how, told, words):
+    ada, ben = pages
+    code = ada.do("challenge", name="Ben", **NIM).offers()[0]["code"]
+    {
+        "decline": lambda: ben.do("decline", code=code),
+        "lapse": lambda: site.clock.advance(OFFER_SECONDS),
+        "leave": lambda: ben.do("leave"),
+        "play": lambda: ben.do("challenge", name="bot.easy", **NIM),
+        "withdraw": lambda: ada.do("withdraw"),
+        "seek": lambda: ada.do("seek", **NIM),
+    }[how]()
+    assert pages[told].last("notice")["text"] == words and ada.offers() == []
+    assert ben.do("accept", code=code).take("refused") and not ada.take("play")
+
+
+@pytest.mark.parametrize(("asked", "best_of", "seated"), [(1, 1, 1), (3, 3, 1), (1, 9, 0)])
+def test_one_who_waits_is_taken_at_once_but_not_for_longer(site, pages, asked, best_of, seated):
+    pages[1].do("seek", board="nim", best_of=asked)
+    pages[0].do("challenge", name="Ben", board="nim", best_of=best_of)
+    assert len(site.lobby.matches) == seated != len(pages[1].offers())
+
+
+def test_nim3_lists_and_seats_a_browser_only_for_what_it_has_asked(site, pages):
+    cy = site.login("cy")
+    pages[1].do("seek", **NIM)
+    listed = cy.ask("WHO").body
+    assert "Ben" in listed and "Ada" not in listed
+    assert cy.ask("PLAY Ada").status == cy.ask("PLAY Ben 9").status == 401
+    assert cy.ask("PLAY Ben").status == 203
+
+
+@pytest.mark.parametrize("best_of", [1, 3])
+def test_a_rematch_waits_for_both_and_swaps_the_first_games_seats(site, best_of):
+    ada, ben = two_pages(site, best_of=best_of)
+    win_short_nim(ada, ben)
+    if best_of > 1:
+        ben.do("resign")
+    ada.do("rematch")
+    assert ben.offers()[0]["kind"] == "rematch" and not site.lobby.matches
+    game = ben.do("rematch").last("play")
+    assert (game["players"], game["ended"], bool(game["series"])) == (
+        ["Ben", "Ada"],
+        None,
+        best_of > 1,
+    )
+
+
+def test_a_rematch_with_a_bot_swaps_seats_and_one_with_nobody_is_refused(site):
+    page, _ = against(site)
+    assert page.do("resign").do("rematch").refusal() == "Your opponent has left."
+    page.do("challenge", name="bot.easy", **NIM).do("resign").do("rematch")
+    assert page.last("play")["players"] == ["bot.easy", "Ada"]
+
+
+def test_nobody_can_be_pestered(site, pages):
+    ada, ben = pages
+    for _ in range(offers.MAX_DECLINES):
+        ben.do("decline", code=ada.do("challenge", name="Ben", **NIM).offers()[0]["code"])
+    assert "several times" in ada.do("challenge", name="Ben", **NIM).refusal()
+    crowd = [Page(site, name).do("challenge", name="Ben", **NIM) for name in "CDEF"]
+    assert len(ben.offers()) == offers.MAX_RECEIVED and "other offers" in crowd[-1].refusal()
+
+
+@pytest.mark.parametrize(("side", "first"), [("first", "Ada"), ("second", "Ben")])
+def test_an_invitation_keeps_its_link_as_its_terms_change_and_is_used_once(
+    site, pages, side, first
+):
+    ada, ben = pages
+    code = invite(ada, "either")
+    assert invite(ada, side) == code and "your own" in ada.do("accept", code=code).refusal()
+    assert ben.do("accept", code=code).last("play")["players"][0] == first
+    assert "taken" in Page(site, "Cy").do("accept", code=code).refusal()
+
+
+def test_a_coin_gives_either_side(site, pages):
+    ada, ben = pages
+    seats = set()
+    for _ in range(6):
+        seats.add(ben.do("accept", code=invite(ada, "either")).do("resign").last("play")["seat"])
+    assert seats == {0, 1}
+
+
+def test_an_invitation_waits_for_a_host_who_has_stepped_away(site, pages):
+    ada, ben = pages
+    code = invite(ada)
+    ada.client.leave()
+    site.clock.advance(INVITER_SECONDS - 1)
+    Page(site, "Cy").do("accept", code=code).client.leave()
+    assert ben.do("accept", code=code).offers()[0]["agreed"] and not site.lobby.matches
+    assert Page(site).do("resume", token=ada.token).last("play")["players"] == ["Ada", "Ben"]
+
+
+def test_an_invitation_lapses(site, pages):
+    code = invite(pages[0])
+    site.clock.advance(INVITATION_SECONDS)
+    assert "too long" in pages[1].do("accept", code=code).refusal()

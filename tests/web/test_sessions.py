@@ -1,0 +1,225 @@
+import json
+
+import pytest
+
+from nimd.web import sessions
+from nimd.web.sessions import RESUME_SECONDS
+from nimd.web.websocket import KICKED, REPLACED
+from tests.daemons import SHORT_GAME
+from tests.web.pages import (
+    KEY,
+    NIM,
+    Page,
+    against,
+    get,
+    pass_time,
+    two_pages,
+    win_short_nim,
+)
+
+
+@pytest.mark.parametrize(
+    ("protocol", "board"), [("ngp", "nim"), ("hello", "heaps"), ("ttt", "tictactoe")]
+)
+def test_a_page_meets_each_protocols_queue(site, protocol, board):
+    page, rival = against(site, protocol, board)
+    page.do("move", first=1, second=1).do("resign")
+    game = page.last("play")
+    assert (game["winner"], game["reason"], len(game["moves"])) == ("Ben", "resigned", 1)
+    assert rival.closed and not page.client.closed
+
+
+def test_a_game_is_resumed_by_its_token_and_no_other(site):
+    page, rival = against(site)
+    page.do("move", first=0, second=1).client.leave()
+    rival.send(SHORT_GAME[1])
+    pass_time(site, RESUME_SECONDS - 1)
+    back = Page(site).do("resume", token=page.token[:-1]).do("join", name="Ada")
+    assert len(back.take("refused")) == 2 and not back.take("play")
+    assert back.do("resume", token=page.token).last("play")["position"] == [0, 0, 5, 7, 9]
+    pass_time(site, 2)
+    assert not rival.closed
+
+
+def test_a_game_that_is_not_resumed_is_forfeited(site):
+    page, rival = against(site)
+    page.client.leave()
+    site.clock.advance(RESUME_SECONDS)
+    assert rival.take().endswith(b"OVER|2|1 3 5 7 9|Forfeit|")
+    assert Page(site).do("resume", token=page.token).take("refused")
+
+
+def test_a_result_that_came_during_a_drop_is_shown_afterwards(site):
+    page, rival = against(site)
+    page.client.leave()
+    rival.leave()
+    assert site.login("cy").ask("PLAY Ada").status == 401
+    assert Page(site).do("resume", token=page.token).last("play")["winner"] == "Ada"
+
+
+def test_the_newer_of_two_pages_gets_the_session(site):
+    older, rival = against(site)
+    newer = Page(site).do("resume", token=older.token)
+    older.take()
+    older.client.leave()
+    newer.do("move", first=0, second=1)
+    assert older.closed_with == REPLACED and b"PLAY|2|" in rival.take()
+
+
+def test_a_page_that_drops_while_waiting_is_not_matched_and_frees_its_name(site):
+    Page(site, "Ada").do("seek", board="nim", best_of=1).client.leave()
+    assert site.seek("ngp", "Ada").take() == b"0|05|WAIT|"
+
+
+def test_sessions_without_a_page_are_limited(site, monkeypatch):
+    monkeypatch.setattr(sessions, "MAX_AWAY", 1)
+    for name in ("Ada", "Ben"):
+        Page(site, name).do("challenge", name="bot.easy", board="nim", best_of=1).client.leave()
+    assert list(site.lobby.players) == ["Ada"]
+
+
+def test_a_new_name_frees_the_old_only_if_it_is_accepted(site):
+    page = Page(site, "Ada").do("join", name="bot.easy")
+    assert list(site.lobby.players) == ["Ada"]
+    page.do("join", name="Zoe\u0308")
+    assert list(site.lobby.players) == ["Zoë"]
+
+
+def test_a_stopping_server_keeps_players_until_their_game_ends(site):
+    page, _ = against(site)
+    spectator = Page(site)
+    site.lobby.close(30)
+    site.limiter.disconnect_idle()
+    assert spectator.client.closed and not page.client.closed
+    assert page.last("stopping")["seconds_left"] == 30
+    site.lobby.abort_matches()
+    assert page.last("play")["reason"] == "aborted" and page.closed_with == 1001
+
+
+@pytest.mark.parametrize("order", [("drop", "stop"), ("stop", "drop")])
+def test_a_page_that_a_stop_keeps_from_coming_back_loses_nothing(site, order):
+    page, rival = against(site)
+    for event in order:
+        {"drop": page.client.leave, "stop": site.lobby.close}[event]()
+        site.clock.advance(1)
+    [game] = get(site, "/api/history").json()
+    assert (game["reason"], game["winner"], rival.closed) == ("aborted", None, True)
+
+
+def test_opponent_and_spectator_see_how_long_a_dropped_player_has(site):
+    ada, ben = two_pages(site)
+    spectator = Page(site).do("watch", id=1)
+    ada.client.leave()
+    assert ben.last("play")["away"] == [RESUME_SECONDS, None]
+    site.clock.advance(10)
+    site.clock.advance(0)
+    assert spectator.last("watch")["away"] == [RESUME_SECONDS - 10, None]
+    Page(site).do("resume", token=ada.token)
+    assert ben.last("play")["away"] == [None, None]
+
+
+def test_the_series_score_follows_the_players_when_they_swap_seats(site):
+    ada, ben = two_pages(site, best_of=3)
+    win_short_nim(ada, ben)
+    second = ada.last("play")
+    assert (second["players"], second["series"]["wins"]) == (["Ben", "Ada"], [0, 1])
+
+
+@pytest.mark.parametrize("best_of", [1, 3])
+def test_a_resignation_while_a_game_is_being_stored_gives_up_its_series_only(site, best_of):
+    ada, ben = two_pages(site, best_of=best_of)
+    site.worker.stuck = True
+    win_short_nim(ada, ben)
+    ada.do("resign")
+    site.worker.finish()
+    site.clock.advance(0)
+    last = ben.last("play")
+    assert (last["winner"], last["id"]) == (("Ben", 2) if best_of > 1 else ("Ada", 1))
+    for page in (ada, ben):
+        page.do("rematch")
+    site.clock.advance(1)
+    assert ben.last("play")["ended"] is None
+
+
+def test_a_name_is_taken_over_with_its_token(site):
+    older = Page(site, "Ada")
+    newer = Page(site).do("join", name="Ada", token=Page(site, "Ben").token)
+    assert newer.refusal() == "The name Ada is in use."
+    assert newer.do("join", name="Ada", token=older.token).last("you")["token"] == older.token
+    older.take()
+    assert older.closed_with == REPLACED
+
+
+@pytest.mark.parametrize(("side", "seat"), [("first", 0), ("second", 1)])
+def test_guests_need_no_name_and_play_the_computer_from_either_side(site, side, seat):
+    pages = [Page(site).do("guest") for _ in range(2)]
+    assert [page.last("you")["name"] for page in pages] == ["guest", "guest (2)"]
+    assert pages[0].do("challenge", name="bot.easy", side=side, **NIM).last("play")["seat"] == seat
+
+
+def test_a_game_with_a_guest_is_not_rated(site):
+    guest = Page(site).do("guest").do("seek", **NIM)
+    site.seek("ngp", "Ben")
+    assert guest.do("resign").last("play")["unrated"]
+
+
+@pytest.mark.parametrize("position", ["0 3 0 2 1", "X...O...X"])
+def test_a_position_is_tried_again_against_the_perfect_bot(site, position):
+    page = Page(site, "Ada").do("practise", position=position).do("move", first=1, second=2)
+    site.clock.advance(0)
+    game = page.do("resign").last("play")
+    assert (game["players"], len(game["moves"])) == (["Ada", "bot.perfect"], 2)
+    assert get(site, "/api/games/1").json()["opening"] == game["opening"]
+
+
+@pytest.mark.parametrize("position", ["", "0 0", "10 1", "1 " * 5 + "1", "XXXOO....", "OO......."])
+def test_a_position_that_no_game_has_is_refused(site, position):
+    assert "that position" in Page(site, "Ada").do("practise", position=position).refusal()
+
+
+# Keys and the host
+
+
+def test_a_key_gives_its_name_and_takes_its_game_to_another_browser(site):
+    site.claim("Ada")
+    assert "claimed" in Page(site).do("join", name="ADA").refusal()
+    first = Page(site).do("key", key=KEY).do("challenge", name="bot.easy", **NIM)
+    assert first.last("you").items() >= {"name": "Ada", "claimed": True}.items()
+    assert Page(site).do("join", name=KEY.upper()).last("play")["claimed"] == [True, False]
+    assert get(site, "/api/online").json()[0]["claimed"]
+
+
+@pytest.mark.parametrize("text", [KEY, KEY[:-1], KEY.upper() + "x", f"my {KEY}", KEY[4:]])
+def test_no_key_is_echoed_or_logged(site, text):
+    site.claim("Ada")
+    page = Page(site, "Ben").do("challenge", name=text, **NIM).do("entries", name=text)
+    page.do("key", key=text).do("join", name=text).take()
+    told = json.dumps(page.heard) + str(get(site, f"/api/players/{text.replace(' ', '+')}").body)
+    assert KEY[4:20] not in (told + "".join(site.log.lines())).lower()
+
+
+def test_a_key_is_not_made_a_name_by_a_server_that_has_no_keys(site):
+    assert "not one of" in Page(site).do("key", key=KEY).refusal() and not site.lobby.players
+
+
+def test_a_private_server_says_so_and_takes_no_guests(site):
+    site.lobby.names.require_keys = True
+    site.claim("Ada")
+    page = Page(site).do("guest").do("join", name="Ben")
+    assert [refusal["kind"] for refusal in page.take("refused")] == ["KeyNeeded"] * 2
+    assert page.last("lobby")["private"] and page.do("key", key=KEY).take("you")
+
+
+@pytest.mark.parametrize("away", [False, True])
+def test_a_kicked_page_is_told_and_cannot_resume(site, away):
+    page, rival = against(site)
+    token = page.token
+    assert site.host.who()[0][0]["address"] == "192.0.2.1:1234"
+    if away:
+        page.client.leave()
+    site.host.kick("Ada")
+    if away:
+        page = Page(site).do("resume", token=token)
+    page.take()
+    assert page.closed_with == KICKED and rival.take().endswith(b"Forfeit|")
+    assert Page(site).do("resume", token=token).take("refused")

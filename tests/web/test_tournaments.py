@@ -1,0 +1,53 @@
+import pytest
+
+from nimd.tournaments.plan import Plan
+from tests.web.pages import NIM, Page, get, pass_time
+
+
+@pytest.fixture
+def cup(site):
+    return site.run(site.director.create(Plan("Cup", roster=("Ada", "Ben", "Cy"))))
+
+
+def test_an_entrant_is_told_what_they_wait_for_and_cannot_be_challenged(site, cup):
+    ada = Page(site, "Ada").do("seek", **NIM)
+    assert ada.last("you")["tournament"] == cup
+    assert ada.do("entries", name="Ada").last("entries")["entries"][0]["waiting_for"] == [
+        "Ben",
+        "Cy",
+    ]
+    assert "tournament" in Page(site, "Di").do("challenge", name="Ada", **NIM).refusal()
+    assert get(site, "/api/online").json()[0]["state"] == "waiting"
+    assert ada.do("withdraw").last("you")["tournament"] is None
+
+
+def test_entering_never_leads_to_the_open_queue(site, cup):
+    assert Page(site, "Di").do("enter", id=cup).take("refused")
+    ada = Page(site, "Ada").do("enter", id=cup)
+    site.run(site.director.stop(cup))
+    assert "no more games" in ada.last("notice")["text"] and not ada.last("you")["tournament"]
+    assert ada.do("enter", id=cup).take("refused")
+    arena = site.run(site.director.create(Plan("Arena", "arena", minutes=5)))
+    assert Page(site).do("guest").do("enter", id=arena).take("refused") and not site.lobby.queues
+
+
+def test_the_feed_and_the_api_follow_the_standings(site, cup):
+    onlooker = Page(site).do("tournament", id=cup)
+    ada, _ = (Page(site, name).do("enter", id=cup) for name in ("Ada", "Ben"))
+    pass_time(site, 0.6)
+    assert onlooker.last("tournament")["boards"][0]["tournament"] == cup
+    ada.do("resign")
+    pass_time(site, 2)
+    [listed] = get(site, "/api/tournaments").json()
+    whole = get(site, f"/api/tournaments/{cup}").json()
+    assert (listed["title"], whole["standings"][0]["name"], len(whole["crosstable"])) == (
+        "Cup",
+        "Ben",
+        3,
+    )
+    assert onlooker.last("tournament")["standings"] == whole["standings"]
+    found = get(site, f"/api/tournaments/{cup}/standings?search=BE").json()
+    assert found == whole["standings"][:1]
+    site.run(site.host.forget("Ben"))
+    assert b"Ben" not in get(site, f"/api/tournaments/{cup}/standings").body
+    assert Page(site).do("tournament", id=cup + 1).take("refused")
