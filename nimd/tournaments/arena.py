@@ -83,7 +83,10 @@ class Arena(Schedule):
         return None
 
     def _pair_off(self, now: float) -> list[tuple[Entrant, Entrant]]:
-        """The longest waiting chooses first, so the odd one out is first in the next wave."""
+        """The longest waiting chooses first, so the odd one out is first in the next wave.
+
+        Then those with the fewest games do, or the ends of the table would always be left over.
+        """
         people = (entrant for entrant in self.entrants.values() if not self._is_bot(entrant))
         # Left to themselves, two house bots would play more than anyone else has time to.
         pace = max((entrant.games for entrant in people), default=0 if self._room else inf)
@@ -96,7 +99,8 @@ class Arena(Schedule):
 
         table = sorted(self._free, key=_place)
         pairs: list[tuple[Entrant, Entrant]] = []
-        for entrant in sorted(self._free, key=self._is_bot):
+        longest, *rest = sorted(self._free, key=self._is_bot)
+        for entrant in longest, *sorted(rest, key=lambda each: each.games):
             near = [other for other in _neighbours(entrant, table) if may_meet(entrant, other)]
             if not near:
                 continue

@@ -237,7 +237,7 @@ class Director:
         for header, entries, scores in stored:
             tournament = Tournament(self._lobby, header, entries, scores, self._changed)
             self.running[header.id] = tournament
-            tournament.log(f"{header.rules.title} {verb}, with {header.entrants} entrants")
+            tournament.log(f"{header.rules.title} {verb}; entrants: {header.entrants}")
         self.revision += 1
         if not self._paused:
             self.start()

@@ -45,6 +45,18 @@ def test_two_meet_again_at_once_if_they_are_alone_and_otherwise_after_a_wait():
     assert wave(arena, "", now=100 + PATIENCE_SECONDS) == {"ab"}
 
 
+def test_with_an_odd_number_the_leaders_play_as_often_as_the_rest():
+    names = "abcdefg"
+    arena = arena_after(names=names)
+    for now in range(100, 170):
+        # The earlier letter always wins, and is back later.
+        for winner, loser in wave(arena, names[::-1], now):
+            arena.end((winner, loser), 1, now + GATHER_SECONDS)
+            arena.end((loser, winner), 0, now + GATHER_SECONDS)
+    games = [entrant.games for entrant in arena.entrants.values()]
+    assert min(games) >= 0.9 * max(games) > 100
+
+
 def test_the_odd_one_out_is_first_next_time(world):
     world.arena()
     world.come("Ada", "Ben", "Cy")
