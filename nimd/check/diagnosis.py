@@ -1,7 +1,10 @@
 """From findings to causes and verdicts. No I/O, and nothing here depends on timing.
 
-Each finding is given a cause by its sign. A cause is then charged to cases: a habit to the first
-that shows it, anything that comes and goes to `whole-run`, and the rest to all that show it.
+1. Each finding is given the causes that claim its most exact sign.
+2. A finding that did not come every time is not trusted to be what it looks like.
+3. A cause that another of this server's causes explains is folded into that one.
+4. Each cause is charged to the cases that show it; but a habit only to one, and whatever belongs
+   to no case to `whole-run`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,16 +14,14 @@ from typing import NamedTuple
 from attrs import define, field
 
 from nimd.check import causes
-from nimd.check.cases import WHOLE_RUN, Case
+from nimd.check.cases import TIERS, WHOLE_RUN, Case
 from nimd.check.causes import Cause
 from nimd.check.findings import Finding, Outcome, Recurs, Source
 
-#: These say as much about a step's topic as about the server, so a topic is never dropped for them.
-_OF_THE_TOPIC = ("accepted", "wrong-code")
-#: These are what they are, however seldom they are seen.
-_OF_A_PROCESS = ("sanitizer", "crash", "sigpipe", "memory-leak")
-#: After a departure, a server that needed longer to notice it has done nothing wrong.
-_GIVEN_LONGER = ("departed", "departed-unread", "freed-waiting")
+#: A case with one of these did not get the answer that it was waiting for.
+_UNANSWERED = ("silence", "closed", "refused", "flood", "no-connection", "out-of-time")
+#: After a departure, a server that needed the second try's longer pause has done nothing wrong.
+_GIVEN_LONGER = {"departed", "departed-unread", "freed-waiting"}
 
 
 class Status(StrEnum):
@@ -37,17 +38,25 @@ class Charge(NamedTuple):
     cause: Cause
     finding: Finding
     seen_in: Case
-    #: Whether it makes a failure, in a case that is scored.
-    grave: bool
     #: The other cases without which the finding would be given a different cause.
-    witnesses: tuple[str, ...]
+    witnesses: tuple[str, ...] = ()
 
     @property
     def fact(self) -> str:
         try:
-            return self.cause.fact.format_map(self.finding.values)
-        except KeyError:  # The finding was another cause's, which this one explains.
+            return self.cause.fact.format_map(self.finding.values) if self.is_claimed else ""
+        except KeyError:
             return ""
+
+    @property
+    def is_claimed(self) -> bool:
+        """Whether the finding is the cause's own, and not that of another which it explains."""
+        return not set(self.cause.signs).isdisjoint(_signs(self.finding, self.finding.topics))
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether its own case is to blame, and no chance or history."""
+        return self.finding.is_steady and self.finding.source is not Source.PROCESS
 
 
 @define
@@ -55,24 +64,31 @@ class Verdict:
     """A case, and what it answers for."""
 
     case: Case
-    #: Whether it counts; a recommendation does only if the check is strict.
-    scored: bool
+    strict: bool
     seconds: float
     charges: list[Charge] = field(factory=list)
     #: What it showed that another case answers for.
     excused: list[Charge] = field(factory=list)
 
     @property
+    def scored(self) -> bool:
+        """Whether it counts; a recommendation does only if the check is strict."""
+        return self.strict or not self.case.recommended
+
+    def fails_for(self, charge: Charge) -> bool:
+        # An answer that was late once may be the machine's fault.
+        late_once = charge.finding.source is Source.TIMING and charge.cause.id == "intermittent"
+        return self.scored and not late_once and (self.strict or not charge.cause.advice)
+
+    @property
     def status(self) -> Status:
-        if self.scored and any(charge.grave for charge in self.charges):
+        if any(map(self.fails_for, self.charges)):
             return Status.FAILED
         return Status.WARNING if self.charges else Status.PASSED
 
     @property
-    def earned(self) -> bool:
-        """Whether it was played, and did not fail."""
-        late = any(charge.finding.symptom == "out-of-time" for charge in self.charges)
-        return self.status is not Status.FAILED and not late
+    def played(self) -> bool:
+        return all(charge.finding.symptom != "out-of-time" for charge in self.charges)
 
 
 class Fault(NamedTuple):
@@ -84,6 +100,11 @@ class Fault(NamedTuple):
     charges: list[Charge]
     cases: list[Case]
 
+    @property
+    def tier(self) -> str:
+        """The first that it stands in the way of."""
+        return min((case.tier for case in self.cases), key=TIERS.index)
+
 
 class Diagnosis(NamedTuple):
     """Every case's verdict, and the faults in the order in which to mend them."""
@@ -93,147 +114,118 @@ class Diagnosis(NamedTuple):
 
 
 def diagnose(outcomes: Sequence[Outcome], *, strict: bool = False) -> Diagnosis:
-    known = causes.load()
-    verdicts = {
-        one.case.id: Verdict(one.case, strict or not one.case.recommended, one.seconds)
-        for one in outcomes
-    }
-    charges = _Evidence(known, outcomes, strict).charges()
-    habits: set[tuple[str, str]] = set()
-    # A habit is charged to a case that counts, if one shows it.
-    for charge in sorted(charges, key=lambda charge: not verdicts[charge.seen_in.id].scored):
-        verdict = verdicts[charge.seen_in.id]
-        if _belongs_to_no_case(charge) and WHOLE_RUN in verdicts:
-            verdicts[WHOLE_RUN].charges.append(charge)
-            verdict.excused.append(charge)
-        elif _is_habit(charge) and (charge.cause.id, charge.fact) in habits:
-            verdict.excused.append(charge)
-        else:
-            habits.add((charge.cause.id, charge.fact))
-            verdict.charges.append(charge)
-    faults = [fault for cause in known if (fault := _fault(cause, list(verdicts.values())))]
-    return Diagnosis(list(verdicts.values()), sorted(faults, key=lambda one: not one.is_failure))
+    known = {cause.id: cause for cause in causes.load()}
+    charges = _Evidence(known, outcomes).charges()
+    charges = list(_discount(charges, known))
+    present = [cause for cause in known.values() if any(c.cause is cause for c in charges)]
+    charges = [charge._replace(cause=_root(charge.cause, present)) for charge in charges]
+    verdicts = {one.case.id: Verdict(one.case, strict, one.seconds) for one in outcomes}
+    _apportion(charges, verdicts)
+    faults = [fault for cause in present if (fault := _fault(cause, list(verdicts.values())))]
+    faults.sort(key=lambda fault: (not fault.is_failure, TIERS.index(fault.tier)))
+    return Diagnosis(list(verdicts.values()), faults)
 
 
-def _is_habit(charge: Charge) -> bool:
-    return charge.cause.habit and charge.finding.symptom != "still-stuck"
+def _signs(finding: Finding, topics: Sequence[str]) -> list[str]:
+    """From the most exact to the least."""
+    due, symptom = finding.due, finding.symptom
+    return [
+        *(f"{context}:{symptom}" for context in (*topics, "*")),
+        *(f"{topic}:*" for topic in topics),
+        *(f"{due}:{symptom}", f"{due}:*", "*:*"),
+    ]
 
 
-def _is_steady(finding: Finding) -> bool:
-    return finding.recurs is Recurs.ALWAYS
+class _Evidence:
+    """All of a check's findings, each read in the light of the others."""
+
+    def __init__(self, known: dict[str, Cause], outcomes: Sequence[Outcome]) -> None:
+        self._known = known
+        self._seen = [(one.case, finding) for one in outcomes for finding in one.findings]
+        self._answered = {one.case.id for one in outcomes} - {
+            case.id for case, seen in self._seen if seen.is_steady and seen.symptom in _UNANSWERED
+        }
+        #: What goes wrong even in the plainest steps is no sign of what other steps are about.
+        #: But to accept one bad message says nothing of why another is accepted.
+        self._plain = {
+            self._likeness(seen): case.id
+            for case, seen in reversed(self._seen)
+            if seen.is_steady and not seen.topics and seen.symptom != "accepted"
+        }
+
+    @staticmethod
+    def _likeness(finding: Finding) -> tuple[str, ...]:
+        return finding.due, finding.symptom, finding.values.get("got", "")
+
+    def charges(self) -> list[Charge]:
+        return [charge for case, finding in self._seen for charge in self._name(case, finding)]
+
+    def _name(self, case: Case, finding: Finding) -> list[Charge]:
+        plain = self._plain.get(self._likeness(finding)) if finding.topics else None
+        witnesses = [plain] if plain else []
+        for sign in _signs(finding, () if plain else finding.topics):
+            fitting = []
+            for cause in (cause for cause in self._known.values() if sign in cause.signs):
+                refuting = [id for id in cause.refuted_by if id in self._answered]
+                witnesses += refuting[:1]
+                fitting += [] if refuting else [cause]
+            if fitting:
+                return [Charge(cause, finding, case, tuple(witnesses)) for cause in fitting]
+        raise AssertionError("a cause must claim *:*")
 
 
-def _belongs_to_no_case(charge: Charge) -> bool:
-    return charge.finding.source is Source.PROCESS or not _is_steady(charge.finding)
+def _discount(charges: list[Charge], known: dict[str, Cause]) -> Iterator[Charge]:
+    steady = {charge.cause.id for charge in charges if charge.finding.is_steady}
+    for charge in charges:
+        cause, finding = charge.cause, charge.finding
+        if finding.is_steady or cause.certain:
+            yield charge
+        elif cause.id in steady or cause.advice or charge.seen_in.recommended:
+            continue
+        elif finding.recurs is Recurs.AFTER_OTHERS:
+            yield charge._replace(cause=known["wears-out"])
+        elif _GIVEN_LONGER.isdisjoint(finding.topics):
+            yield charge._replace(cause=known["intermittent"])
+
+
+def _root(cause: Cause, present: list[Cause]) -> Cause:
+    """The cause itself, unless the server has another that accounts for it."""
+    others = [other for other in present if other is not cause]
+    for other in others:
+        if cause.id in other.explains or ("*" in other.explains and not cause.is_apart):
+            return _root(other, others)
+    return cause
+
+
+def _apportion(charges: list[Charge], verdicts: dict[str, Verdict]) -> None:
+    """Give each charge to the case that answers for it."""
+    owned = {(c.cause.id, c.fact) for c in charges if c.stands_alone and not c.seen_in.recommended}
+    charged: set[tuple[str, str]] = set()
+    # A habit goes to a case that counts and shows the habit itself, if there is one.
+    for charge in sorted(charges, key=lambda c: (c.seen_in.recommended, not c.is_claimed)):
+        cause, seen_in = charge.cause, verdicts[charge.seen_in.id]
+        fault = cause.id, charge.fact
+        answers = verdicts.get(cause.case or ("" if charge.stands_alone else WHOLE_RUN), seen_in)
+        again = fault in charged or (not charge.is_claimed and any(cause.id in f for f in charged))
+        if not (cause.habit and again) and (charge.stands_alone or fault not in owned):
+            charged.add(fault)
+            answers.charges.append(charge)
+        if charge not in seen_in.charges:
+            seen_in.excused.append(charge)
 
 
 def _fault(cause: Cause, verdicts: list[Verdict]) -> Fault | None:
     own = [(one, charge) for one in verdicts for charge in one.charges if charge.cause is cause]
     if not own:
         return None
-    # The best example is one that is sure to come again, quickly, and was not another cause's.
+    # The best example is one that is sure to come again, and was not another cause's.
     charges = sorted(
         (charge for _, charge in own),
         key=lambda charge: (
-            charge.finding.recurs.value,
-            not _claims(cause, charge.finding),
+            [*Recurs].index(charge.finding.recurs),
+            not charge.is_claimed,
             charge.seen_in.recommended,
         ),
     )
-    is_failure = any(verdict.scored and charge.grave for verdict, charge in own)
+    is_failure = any(verdict.fails_for(charge) for verdict, charge in own)
     return Fault(cause, is_failure, charges, list(dict.fromkeys(one.case for one, _ in own)))
-
-
-def _signs(topic: str, finding: Finding) -> list[str]:
-    """From the most exact to the least."""
-    due, symptom = finding.due, finding.symptom
-    by_topic = [f"{topic}:{symptom}", f"*:{symptom}", f"{topic}:*"]
-    return [*by_topic, f"{due}:{symptom}", f"{due}:*", "*:*"]
-
-
-def _claims(cause: Cause, finding: Finding) -> bool:
-    return any(sign in cause.signs for sign in _signs(finding.topic, finding)[:-1])
-
-
-class _Evidence:
-    """All of a check's findings, each weighed in the light of the others."""
-
-    def __init__(self, known: list[Cause], outcomes: Sequence[Outcome], strict: bool) -> None:
-        self._known = {cause.id: cause for cause in known}
-        self._strict = strict
-        self._seen = [(one.case, finding) for one in outcomes for finding in one.findings]
-        #: The cases in which everything that was due came, however it was written.
-        self._answered = {
-            one.case.id for one in outcomes if not any(map(self._tells_against, one.findings))
-        }
-        #: What goes wrong even in the plainest steps is no sign of what other steps are about.
-        self._plain = {
-            (finding.due, finding.symptom): case.id
-            for case, finding in reversed(self._seen)
-            if not finding.topic and _is_steady(finding) and finding.symptom not in _OF_THE_TOPIC
-        }
-
-    @staticmethod
-    def _tells_against(finding: Finding) -> bool:
-        stops = ("silence", "closed", "refused", "flood", "no-connection", "out-of-time")
-        return finding.symptom in stops and _is_steady(finding)
-
-    def charges(self) -> list[Charge]:
-        named = [(case, finding, self._cause(finding)) for case, finding in self._seen]
-        steady = {cause.id for _, finding, cause in named if _is_steady(finding)}
-        weighed = list(self._weigh(named, steady))
-        present = {cause.id for _, _, cause in weighed}
-        return [
-            self._charge(case, seen, self._explained(by, present)) for case, seen, by in weighed
-        ]
-
-    def _charge(self, case: Case, finding: Finding, cause: Cause) -> Charge:
-        stall = finding.source is Source.TIMING and finding.recurs is Recurs.SOMETIMES
-        grave = not stall and (self._strict or not cause.advice)
-        return Charge(cause, finding, case, grave, tuple(self._witnesses(finding, cause)))
-
-    def _candidates(self, topic: str, finding: Finding) -> Iterator[Cause]:
-        for sign in _signs(topic, finding):
-            yield from (cause for cause in self._known.values() if sign in cause.signs)
-
-    def _cause(self, finding: Finding) -> Cause:
-        topic = "" if (finding.due, finding.symptom) in self._plain else finding.topic
-        candidates = self._candidates(topic, finding)
-        return next(cause for cause in candidates if self._answered.isdisjoint(cause.refuted_by))
-
-    def _witnesses(self, finding: Finding, cause: Cause) -> Iterator[str]:
-        if finding.topic and (plain := self._plain.get((finding.due, finding.symptom))):
-            yield plain
-        for other in self._candidates(finding.topic, finding):
-            if other is cause:
-                return
-            yield from [id for id in other.refuted_by if id in self._answered][:1]
-
-    def _weigh(
-        self, named: list[tuple[Case, Finding, Cause]], steady: set[str]
-    ) -> Iterator[tuple[Case, Finding, Cause]]:
-        """What does not come every time is not trusted to be what it looks like."""
-        for case, finding, cause in named:
-            if _is_steady(finding) or cause.id in _OF_A_PROCESS:
-                yield case, finding, cause
-            elif cause.id in steady or cause.advice or case.recommended:
-                continue
-            elif finding.recurs is Recurs.AFTER_OTHERS:
-                yield case, finding, self._known["wears-out"]
-            elif finding.topic not in _GIVEN_LONGER and "wears-out" not in steady:
-                yield case, finding, self._known["intermittent"]
-
-    def _explained(self, cause: Cause, present: set[str]) -> Cause:
-        """The cause itself, unless the server has another that accounts for it."""
-        for other in self._known.values():
-            if other.id in present and other is not cause:
-                if cause.id in other.explains:
-                    return self._explained(other, present - {cause.id})
-                if "*" in other.explains and not self._stands_alone(cause):
-                    return other
-        return cause
-
-    @staticmethod
-    def _stands_alone(cause: Cause) -> bool:
-        written = cause.habit and cause.id != "stops-serving"
-        return cause.id in _OF_A_PROCESS or "*" in cause.explains or written

@@ -7,6 +7,8 @@ from attrs import define, field, frozen
 
 from nimd.check.cases import Case
 
+Key = tuple[str, ...]
+
 
 class Source(Enum):
     """What a finding rests on, which decides how far it is trusted."""
@@ -22,12 +24,12 @@ class Source(Enum):
 
 
 class Recurs(Enum):
-    """What happened when a finding's case was tried again."""
+    """What happened when a finding's case was tried again. The values are the report's words."""
 
-    ALWAYS = auto()
+    ALWAYS = "always"
     #: Only on a server that had been through other cases.
-    AFTER_OTHERS = auto()
-    SOMETIMES = auto()
+    AFTER_OTHERS = "after earlier games"
+    SOMETIMES = "intermittently"
 
 
 @frozen
@@ -39,20 +41,30 @@ class Finding:
     #: What was due: a type, a FAIL's code, "FAIL" for any, "forfeit", "close" or "nothing".
     due: str = ""
     #: What the case said that it was about at that step.
-    topic: str = ""
+    topics: tuple[str, ...] = ()
     #: Words for a cause's `fact` to quote.
     values: Mapping[str, str] = field(factory=dict)
     #: The exchange that led to it, and then the lines that show what is wrong.
     exchange: tuple[str, ...] = ()
     details: tuple[str, ...] = ()
     recurs: Recurs = Recurs.ALWAYS
-    #: The ids of the cases that must be played first.
+    #: The ids of the cases that were played first, if they may matter.
     after: tuple[str, ...] = ()
 
     @property
-    def key(self) -> tuple[str, str, str]:
+    def key(self) -> Key:
         """Equal for two sightings of one thing."""
-        return self.topic, self.due, self.symptom
+        which = (self.values.get(word, "") for word in ("what", "games"))
+        return self.symptom, self.due, *which, *self.topics
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether it must be seen again to be believed."""
+        return self.source is not Source.HABIT
+
+    @property
+    def is_steady(self) -> bool:
+        return self.recurs is Recurs.ALWAYS
 
 
 @define

@@ -1,8 +1,9 @@
 """A diagnosis as data, for programs, CI and Gradescope. `text` writes the same data for people."""
 
 import json
+import shlex
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 from xml.etree import ElementTree
 
@@ -18,24 +19,18 @@ EXAMPLE_LINES = 8
 #: How often a case that fails at random is played to see it do so.
 REPEAT = 30
 
-_RECURS = {
-    Recurs.ALWAYS: "always",
-    Recurs.AFTER_OTHERS: "after earlier games",
-    Recurs.SOMETIMES: "intermittently",
-}
-
 
 def describe(case: Case) -> dict[str, Any]:
     return {"id": case.id, "tier": case.tier, "rule": case.rule, "recommended": case.recommended}
 
 
-def document(diagnosis: Diagnosis) -> dict[str, Any]:
-    """What --json prints."""
+def document(diagnosis: Diagnosis, arguments: Sequence[str]) -> dict[str, Any]:
+    """What --json prints. `arguments` say how to check the same server again."""
     played = [verdict.case.id for verdict in diagnosis.verdicts]
     return {
         "cases": [_case(verdict) for verdict in diagnosis.verdicts],
         "tiers": _counts(diagnosis.verdicts),
-        "causes": [_cause(fault, played) for fault in diagnosis.faults],
+        "causes": [_cause(fault, played, arguments) for fault in diagnosis.faults],
     }
 
 
@@ -51,9 +46,11 @@ def _counts(verdicts: list[Verdict]) -> dict[str, dict[str, int]]:
 
 def _case(verdict: Verdict) -> dict[str, Any]:
     return describe(verdict.case) | {
+        "scored": verdict.scored,
         "status": verdict.status,
         "output": _story(verdict),
         "hint": " ".join(charge.cause.hint for charge in _distinct(verdict.charges)) or None,
+        "causes": [charge.cause.id for charge in _distinct(verdict.charges)],
         "seconds": round(verdict.seconds, 3),
     }
 
@@ -90,50 +87,53 @@ def _summary(charges: list[Charge]) -> str:
     return _safe([charges[0].cause.summary + (f": {shown}." if shown else ".")])
 
 
-def _cause(fault: Fault, played: list[str]) -> dict[str, Any]:
+def _cause(fault: Fault, played: list[str], arguments: Sequence[str]) -> dict[str, Any]:
     best = fault.charges[0]
     exchange = best.finding.exchange
     earlier = ["  ..."] if len(exchange) > EXAMPLE_LINES else []
-    worn = "games" in best.finding.values and best.finding.recurs is Recurs.ALWAYS
+    worn = "games" in best.finding.values and best.finding.is_steady
+    options = _reproduction(best, played)
     return {
         "id": fault.cause.id,
         "severity": "failure" if fault.is_failure else "warning",
         "summary": _summary(fault.charges),
         "hint": fault.cause.hint,
         "cases": [case.id for case in fault.cases],
+        "tier": fault.tier,
         "section": fault.cause.section or None,
         "example": _safe([*earlier, *exchange[-EXAMPLE_LINES:], *best.finding.details]),
-        "happens": _RECURS[Recurs.AFTER_OTHERS if worn else best.finding.recurs],
-        "reproduce": _reproduction(fault, played),
+        "happens": (Recurs.AFTER_OTHERS if worn else best.finding.recurs).value,
+        "reproduce": shlex.join(["nimd", "check", *options, *arguments]) if options else None,
     }
 
 
-def _reproduction(fault: Fault, played: list[str]) -> list[str]:
-    """The options with which a check finds this cause again."""
-    finding, case = fault.charges[0].finding, fault.charges[0].seen_in
+def _reproduction(charge: Charge, played: list[str]) -> list[str]:
+    """The options with which a check finds this again."""
+    finding = charge.finding
     if finding.symptom == "out-of-time":
         return []
-    ids = [*finding.after, case.id]
-    if finding.recurs is Recurs.SOMETIMES:
-        return ["--only", ",".join(ids), "--repeat", str(REPEAT)]
-    if not finding.after:
-        ids += fault.charges[0].witnesses
-    return ["--only", ",".join(id for id in played if id in ids)]
+    ids = {*(finding.after or charge.witnesses), charge.seen_in.id}
+    repeat = ["--repeat", str(REPEAT)] if finding.recurs is Recurs.SOMETIMES else []
+    return ["--only", ",".join(id for id in played if id in ids), *repeat]
 
 
-def as_gradescope(diagnosis: Diagnosis) -> str:
+def _earned(verdict: Verdict) -> bool:
+    return verdict.played and verdict.status is not Status.FAILED
+
+
+def as_gradescope(diagnosis: Diagnosis, arguments: Sequence[str]) -> str:
     tests = [
         {
             "name": f"{verdict.case.id}: {verdict.case.rule}",
             "number": f"{TIERS.index(verdict.case.tier) + 1}.{number}",
-            "score": int(verdict.scored and verdict.earned),
+            "score": int(verdict.scored and _earned(verdict)),
             "max_score": int(verdict.scored),
-            "status": "passed" if verdict.earned else "failed",
+            "status": "passed" if _earned(verdict) else "failed",
             "output": _story(verdict),
         }
         for number, verdict in enumerate(diagnosis.verdicts, 1)
     ]
-    causes = "\n".join(line for line, _ in text.causes(document(diagnosis)["causes"]))
+    causes = "\n".join(line for line, _ in text.causes(document(diagnosis, arguments)["causes"]))
     return json.dumps({"tests": tests, "output": causes if tests else ""}, indent=1)
 
 

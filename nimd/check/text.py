@@ -1,6 +1,5 @@
 """A check's report for people, written from the data that --json prints."""
 
-import shlex
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -49,16 +48,16 @@ def _cases(cases: Sequence[Data]) -> Iterator[Line]:
 
 def causes(found: Sequence[Data]) -> Iterator[Line]:
     failures = sum(cause["severity"] == "failure" for cause in found)
-    warnings = _several(len(found) - failures, "warning")
+    warnings = several(len(found) - failures, "warning")
     if failures:
         rest = f", and {warnings}" if found[failures:] else ""
-        yield f"{_several(failures, 'thing')} to mend{rest}. First things first:", "bold"
+        yield f"{several(failures, 'thing')} to mend{rest}. First things first:", "bold"
     else:
         yield (f"No failures, and {warnings}:" if found else "No failures."), "bold"
     for number, cause in enumerate(found, 1):
         mark, style = _MARKS[cause["severity"]]
         yield "", ""
-        heading = f"{mark} {number}. {cause['summary']} [{cause['id']}]"
+        heading = f"{mark} {number}. {cause['summary']} [{cause['id']}, {cause['tier']} tier]"
         for line in textwrap.wrap(
             heading, WIDTH, subsequent_indent=" " * 5, break_on_hyphens=False
         ):
@@ -74,7 +73,7 @@ def _cause(cause: Data) -> list[str]:
     lines += [_HAPPENS[cause["happens"]]] if cause["happens"] in _HAPPENS else []
     lines += wrap("Hint", cause["hint"] + section)
     lines += wrap("Cases", ", ".join(ids[:MAX_CASES_NAMED]) + more)
-    again = [f"To see it again: {shlex.join(cause['reproduce'])}"] if cause["reproduce"] else []
+    again = [f"To see it again: {cause['reproduce']}"] if cause["reproduce"] else []
     return [*lines, *again]
 
 
@@ -82,5 +81,5 @@ def _indented(lines: list[str]) -> Iterator[Line]:
     return ((f"     {line}".rstrip(), "") for line in lines)
 
 
-def _several(count: int, noun: str) -> str:
+def several(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"

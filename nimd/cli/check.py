@@ -5,8 +5,8 @@ import itertools
 import json
 import signal
 import sys
-from collections.abc import Callable
 from fnmatch import fnmatchcase
+from pathlib import Path
 
 from nimd.check import cases, reports, text
 from nimd.check.cases import TIERS, Case
@@ -15,25 +15,22 @@ from nimd.check.findings import Outcome
 from nimd.check.play.lane import Shared
 from nimd.check.play.runner import Runner, not_run
 from nimd.check.watch.servers import NoServer, Server, Started
+from nimd.cli.addresses import CUSTOMARY_PORTS, read_address
 from nimd.cli.arguments import (
     Failed,
     Parser,
     WrongUsage,
     abandon_output,
-    port_number,
     whole_number,
 )
 from nimd.cli.output import say
 
+TIMEOUT = 2
 #: A check may take this many timeouts, and never less than this many seconds.
 LIMIT_TIMEOUTS, LIMIT_SECONDS = 25, 50
 
 _USAGE = """nimd check [options] HOST PORT
        nimd check [options] -- COMMAND ...   ({port} in the command is filled in)"""
-_FILES: dict[str, Callable[[Diagnosis], str]] = {
-    "junit": reports.as_junit,
-    "gradescope": reports.as_gradescope,
-}
 
 
 def main(arguments: list[str]) -> int:
@@ -44,18 +41,19 @@ def main(arguments: list[str]) -> int:
         _list(chosen, options.json)
         return 0
     server = _server(parser, options, command)
-    _write_files(options, diagnose([]))  # A wrong path should not cost a whole run.
+    again = _same_again(options, command)
+    _write_files(options, diagnose([]), again)  # A wrong path should not cost a whole run.
     exit_on_signals()
     try:
         outcomes = _play(server, chosen, options)
     except NoServer as error:
         outcomes = [not_run(case, error) for case in chosen]
-        _write_files(options, diagnose(outcomes, strict=options.strict))
+        _write_files(options, diagnose(outcomes, strict=options.strict), again)
         raise WrongUsage(error) from None
     diagnosis = diagnose(outcomes, strict=options.strict)
-    _write_files(options, diagnosis)
+    _write_files(options, diagnosis, again)
     try:
-        _print(diagnosis, options, server)
+        _print(reports.document(diagnosis, again), options, server)
     except BrokenPipeError:
         abandon_output()  # The status still says how the check went.
     return int(any(verdict.status is Status.FAILED for verdict in diagnosis.verdicts))
@@ -98,8 +96,18 @@ def time_limit(timeout: float) -> float:
     return max(LIMIT_TIMEOUTS * timeout, LIMIT_SECONDS)
 
 
-def _print(diagnosis: Diagnosis, options: argparse.Namespace, server: Server) -> None:
-    document = reports.document(diagnosis)
+def judging(options: argparse.Namespace) -> list[str]:
+    """The options that change how a case is judged, as they would be typed."""
+    timeout = ["--timeout", f"{options.timeout:g}"] if options.timeout != TIMEOUT else []
+    return ["--strict"] * options.strict + timeout
+
+
+def _same_again(options: argparse.Namespace, command: list[str]) -> list[str]:
+    target = ["--", *command] if command else filter(None, [options.host, options.port])
+    return [*judging(options), *target]
+
+
+def _print(document: text.Data, options: argparse.Namespace, server: Server) -> None:
     if options.json:
         print(json.dumps(document, indent=1), flush=True)
         return
@@ -114,7 +122,13 @@ def add_case_options(parser: Parser) -> None:
     add = parser.add_argument
     add("--tier", choices=TIERS, default=TIERS[-1], help="stop after this tier")
     add("--strict", action="store_true", help="fail for a recommendation too")
-    add("--timeout", metavar="SECONDS", type=seconds, default=2, help="for an answer; default: 2")
+    add(
+        "--timeout",
+        metavar="SECONDS",
+        type=seconds,
+        default=TIMEOUT,
+        help=f"for an answer; default: {TIMEOUT}",
+    )
     add("--only", metavar="IDS", action="append", help="ids or patterns such as '10-*', by commas")
     add("--skip", metavar="IDS", action="append", help="the same, to leave out")
 
@@ -123,7 +137,7 @@ def _parser() -> Parser:
     parser = Parser("check", "Test an NGP server, and explain what is wrong with it.", _USAGE)
     add = parser.add_argument
     add("host", metavar="HOST", nargs="?")
-    add("port", metavar="PORT", nargs="?", type=port_number)
+    add("port", metavar="PORT", nargs="?")
     add_case_options(parser)
     add("--time-limit", metavar="SECONDS", type=seconds, help="for the whole check; default: 50")
     add(
@@ -158,8 +172,9 @@ def seconds(text: str) -> float:
 
 
 def _server(parser: Parser, options: argparse.Namespace, command: list[str]) -> Server:
-    if options.port and not command:
-        return Server(options.host.strip("[]"), options.port)
+    if options.host and not command:
+        address, _ = read_address(parser, [options.host, options.port], CUSTOMARY_PORTS["ngp"])
+        return Server(*address)
     if options.host or not command:
         parser.error("give either HOST PORT, or -- and the command that starts the server")
     return Started(command)
@@ -191,12 +206,14 @@ def _list(chosen: list[Case], as_json: bool) -> None:
         say(f"{case.id:<28}{case.tier:<12}{case.rule}" + " (recommended)" * case.recommended)
 
 
-def _write_files(options: argparse.Namespace, diagnosis: Diagnosis) -> None:
-    for option, report in _FILES.items():
-        if (path := getattr(options, option)) is not None:
-            try:
-                with open(path, "w") as file:
-                    file.write(report(diagnosis) + "\n")
-            except OSError as error:
-                trouble = Failed if diagnosis.verdicts else WrongUsage
-                raise trouble(f"cannot write {path}: {error.strerror}") from None
+def _write_files(options: argparse.Namespace, diagnosis: Diagnosis, again: list[str]) -> None:
+    for path, report in [
+        (options.junit, reports.as_junit(diagnosis)),
+        (options.gradescope, reports.as_gradescope(diagnosis, again)),
+    ]:
+        try:
+            if path is not None:
+                Path(path).write_text(report + "\n")
+        except OSError as error:
+            trouble = Failed if diagnosis.verdicts else WrongUsage
+            raise trouble(f"cannot write {path}: {error.strerror}") from None

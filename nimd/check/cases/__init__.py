@@ -6,7 +6,7 @@ mentioned. {a} is a's name, eight characters that no other case uses; <BODY> is 
 right length; and (PILE COUNT) is a move's two fields. After `a pairs b` or `a meets b`, a is
 player 1, whichever of them the server chose.
 
-`about TOPIC` says what the steps after it are testing, which is how a cause knows its failures.
+`about TOPIC ...` says what the steps after it are testing, which is how a cause knows its failures.
 Once a FAIL has come as it should, the topic is after-refusal (31 to 33) or after-error.
 """
 

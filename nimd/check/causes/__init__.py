@@ -1,8 +1,9 @@
 """The causes: a table for each, in the order in which to mend them. Their ids stay too.
 
-A cause claims findings by its `signs`, each of the form CONTEXT:SYMPTOM. The context is the topic
+A cause claims findings by its `signs`, each of the form CONTEXT:SYMPTOM. The context is a topic
 of the step that failed, or else what was due; either half may be *. `diagnosis` says which sign
-wins. The symptoms are named where they are seen, in `play`.
+wins, and every cause with that sign is named.
+The symptoms are named where they are seen, in `play`.
 """
 
 import tomllib
@@ -35,12 +36,21 @@ class Cause:
     fact: str = ""
     #: The checker sees past it, so it fails only the first case that shows each of its facts.
     habit: bool = False
+    #: The case that answers for it, if which case shows it first is a matter of chance.
+    case: str = ""
+    #: One sighting proves it, even if it does not come again.
+    certain: bool = False
     #: It breaks no rule, and is only a warning.
     advice: bool = False
     #: Causes that would seem to be there whenever this one is; or *.
     explains: tuple[str, ...] = field(default="", converter=_words)
     #: It cannot be the cause if any of these cases passes.
     refuted_by: tuple[str, ...] = field(default="", converter=_words)
+
+    @property
+    def is_apart(self) -> bool:
+        """Whether it is a fault of its own even in a server that does nothing right."""
+        return self.habit or self.certain or "*" in self.explains
 
 
 def load() -> list[Cause]:

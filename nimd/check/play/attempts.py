@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from nimd.check.findings import Finding, Source
 from nimd.check.play import explain
+from nimd.check.play.expecting import peek
 from nimd.check.play.scene import Scene, Stopped
 from nimd.check.play.tidy import tidy
-from nimd.check.watch.servers import Incident
 
 #: A server that has stopped answering gets this long to be seen to have died.
-DYING_SECONDS = 0.05
+DYING_SECONDS = 0.1
 #: The symptoms that a crash would account for.
 _LIFELESS = {
     "silence",
@@ -30,7 +30,7 @@ class Left(Enum):
 
     #: It has paired two newcomers since.
     SERVING = auto()
-    #: It would not.
+    #: It would not, and cannot be restarted.
     STUCK = auto()
     STOPPED = auto()
 
@@ -47,8 +47,9 @@ def attempt(scene: Scene, steps: Callable[[Scene], None], *, has_paired: bool) -
     try:
         with suppress(Stopped):
             steps(scene)
-        scene.drain()
-        _add_incidents(scene)
+        for peer in scene.peers.values():
+            peek(scene, peer, 0)  # For the slips in whatever was not asked for.
+        _add_incidents(scene, during_steps=True)
         left = _clean_up(scene, has_paired)
         if left is Left.STOPPED:
             scene.server.stop()
@@ -57,48 +58,45 @@ def attempt(scene: Scene, steps: Callable[[Scene], None], *, has_paired: bool) -
         scene.clear()
 
 
-def is_doubtful(finding: Finding) -> bool:
-    return finding.source is not Source.HABIT
+def _went_wrong(scene: Scene) -> bool:
+    return any(seen.is_doubtful for seen in scene.findings)
 
 
 def _clean_up(scene: Scene, has_paired: bool) -> Left:
-    server = scene.server
+    can_restart = scene.server.can_restart
     # Starting a slow server again is quicker than playing its games out.
     slow = scene.pace > scene.seconds / 16
-    if server.can_restart and (any(map(is_doubtful, scene.findings)) or slow or not has_paired):
+    if can_restart and (_went_wrong(scene) or slow or not has_paired):
         return Left.STOPPED
-    findings, exchange = list(scene.findings), list(scene.exchange)
+    findings, exchange = list(scene.findings), explain.exchange(scene.exchange)
     serving = tidy(scene)
     scene.findings = findings  # Tidying is no part of the case.
-    if not serving and has_paired and not server.has_exited():
-        scene.exchange[:] = exchange
-        scene.note("stops-serving", Source.TIMING, ["After this, it no longer pairs players."])
+    if has_paired and not serving:
+        said = ("After this, it no longer pairs players.",)
+        findings.append(Finding("stops-serving", Source.TIMING, exchange=exchange, details=said))
     for peer in scene.peers.values():
         peer.leave()
-    _add_incidents(scene, DYING_SECONDS / 5 if serving else DYING_SECONDS)
-    if server.can_restart and (not serving or any(map(is_doubtful, scene.findings))):
+    _add_incidents(scene, during_steps=False)
+    if can_restart and (not serving or _went_wrong(scene)):
         return Left.STOPPED
     return Left.SERVING if serving else Left.STUCK
 
 
-def _add_incidents(scene: Scene, seconds: float = 0) -> None:
+def _add_incidents(scene: Scene, *, during_steps: bool) -> None:
     """A death explains a silence or a close. Any other incident is a finding of its own."""
-    lifeless = bool(scene.findings) and scene.findings[-1].symptom in _LIFELESS
-    incidents = scene.server.incidents(DYING_SECONDS if lifeless else seconds)
-    fatal = next((incident for incident in incidents if _is_fatal(incident)), None)
+    lifeless = [seen for seen in scene.findings if seen.symptom in _LIFELESS]
+    incidents = scene.server.incidents(DYING_SECONDS if lifeless else 0)
+    fatal = next((incident for incident in incidents if incident.is_fatal), None)
     if lifeless and fatal:
-        incidents.remove(fatal)
-        scene.amend(fatal.symptom, Source.BYTES, fatal.lines, what=fatal.what)
-    elif lifeless and scene.server.has_exited():
-        scene.amend("exited", Source.BYTES, ["The server exited with status 0."])
+        for seen in lifeless[:-1] if during_steps else lifeless:
+            scene.findings.remove(seen)
+        if during_steps:
+            incidents.remove(fatal)
+            scene.amend(lifeless[-1], fatal.symptom, Source.BYTES, fatal.lines, what=fatal.what)
     exchange = explain.exchange(scene.exchange)
     scene.findings += [
-        Finding(symptom, Source.PROCESS, "", "", {"what": what}, exchange, lines)
-        for symptom, what, lines in incidents
+        Finding(one.symptom, Source.PROCESS, "", (), {"what": one.what}, exchange, one.lines)
+        for one in incidents
         # A game's process that dies of writing to players who have both gone harms nobody.
-        if symptom != "child-sigpipe"
+        if one.symptom != "child-sigpipe"
     ]
-
-
-def _is_fatal(incident: Incident) -> bool:
-    return incident.symptom != "memory-leak" and "runtime error" not in incident.lines[0]

@@ -14,6 +14,7 @@ from nimd.check.play.verbs import Verb, play
 TIMEOUTS = 5
 #: So many rounds are needed to tell a leak from a pool that is filling.
 MIN_ROUNDS = 3
+LAST_WORDS_SECONDS = 0.02
 #: The ways in which a client's stay can end. A round has one of each.
 ENDINGS = (
     "a pairs b; a wins",
@@ -55,6 +56,8 @@ class _Rounds:
 
     def _play(self, steps: str) -> None:
         play(self._scene, steps)
+        # Hanging up on a server that is still writing would be another test.
+        self._scene.listen(self._scene.peers.values(), LAST_WORDS_SECONDS, bool)
         self._scene.findings.clear()
         self._scene.clear()
         self.games += "pairs" in steps
@@ -76,10 +79,13 @@ def lasts(scene: Scene, games: str) -> None:
         while rounds.games < int(games) and rounds.another():
             pass
     except Stopped:
-        last = scene.findings.pop()
-        details = (*last.details, f"This was after {rounds.games} games that went well.")
-        worn = evolve(last, topic="", due="", symptom="worn-out", details=details)
-        scene.findings[:] = [evolve(worn, values={"games": str(rounds.games)})]
+        said = f"This was after {rounds.games} games that went well."
+        worn = {"games": str(rounds.games)}
+        scene.findings[:] = [
+            evolve(seen, symptom="worn-out", due="", values=worn, details=(*seen.details, said))
+            for seen in scene.findings
+            if seen.is_doubtful
+        ][-1:]
         raise
 
 

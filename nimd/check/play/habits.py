@@ -4,13 +4,16 @@ Slips in a frame need no probe: `frames` reads past them.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 from attrs import evolve
 
 from nimd.check.findings import Finding, Source
+from nimd.check.play.expecting import WAIT, peek
 from nimd.check.play.frames import Frame
+from nimd.check.play.peer import Peer
 from nimd.check.play.scene import MISCOUNTS, Scene, Stopped
-from nimd.check.play.verbs import WAIT, play
+from nimd.check.play.verbs import play
 
 Habits = dict[str, Finding]
 #: Plays a probe in a scene of its own that knows these habits, and returns what it noted.
@@ -19,92 +22,85 @@ Stage = Callable[[Callable[[Scene], None], Habits], list[Finding]]
 #: What a server that will not take a proper OPEN may be waiting for.
 _DIALECTS = ("wants-line-end", *MISCOUNTS)
 #: The board after MOVE|3|2|, if it is misread.
-_MISREADINGS = {"1 3 3 7 9": "from-one", "1 3 2 7 9": "count-first"}
+_MISREADINGS = {"1 3 3 7 9": "from-one", "1 3 2 7 9": "count-first", "1 0 5 7 9": "both"}
+_PROBED = ("probed",)
 
 
 def find(stage: Stage) -> Habits:
-    habits: Habits = {}
-    greeting = stage(_greet, habits)
-    if refusal := next((seen for seen in greeting if seen.symptom == "not-greeted"), None):
-        return _with_moves(stage, dialect) if (dialect := _dialect(stage, refusal)) else {}
-    if first := _habits_among(greeting):
-        # A stalled machine would look the same, once.
-        habits = {k: v for k, v in _habits_among(stage(_greet, habits)).items() if k in first}
-    if habits.keys() & {"late-wait", "no-wait"}:
-        habits |= _habits_among(stage(_offend, {}))
-    return _with_moves(stage, habits)
-
-
-def _habits_among(findings: list[Finding]) -> Habits:
-    return {seen.symptom: seen for seen in findings if seen.topic == "habit"}
-
-
-def _dialect(stage: Stage, refusal: Finding) -> Habits:
-    for habit in _DIALECTS:
-        habits = {habit: evolve(refusal, symptom=habit, source=Source.HABIT)}
-        if any(seen.symptom == "greeted" for seen in stage(_greet_briefly, habits)):
-            return habits
-    return {}
-
-
-def _with_moves(stage: Stage, habits: Habits) -> Habits:
-    for probe in (_pair, _move):
-        habits |= _habits_among(stage(probe, habits))
+    """Each probe plays along with the habits that those before it have found."""
+    habits = _dialect(stage)
+    if habits is None:
+        return {}
+    for probe in (_greet, _offend, _pair, _move):
+        # A stalled machine would look like a habit, once.
+        if first := _probed(stage(probe, habits)).keys() - habits.keys():
+            habits |= {k: v for k, v in _probed(stage(probe, habits)).items() if k in first}
     return habits
 
 
+def _probed(findings: list[Finding]) -> Habits:
+    return {seen.symptom: seen for seen in findings if seen.topics == _PROBED}
+
+
+def _dialect(stage: Stage) -> Habits | None:
+    """What it takes to have an OPEN accepted; None if nothing will do."""
+    refusal = _probed(stage(partial(_open, share=1), {})).get("not-accepted")
+    if refusal is None:
+        return {}
+    for habit in _DIALECTS:
+        habits = {habit: evolve(refusal, symptom=habit)}
+        if "not-accepted" not in _probed(stage(partial(_open, share=1 / 4), habits)):
+            return habits
+    return None
+
+
+def _found(scene: Scene, habit: str, peer: Peer, wanted: str, got: Frame | None = None) -> None:
+    scene.topics = _PROBED
+    scene.blame(peer, habit, Source.HABIT, wanted, got)
+    scene.topics = ()
+
+
+def _rename(scene: Scene, seen: Finding, habit: str) -> None:
+    """Make a habit of an earlier finding, with the whole exchange since to show for it."""
+    scene.findings.append(evolve(scene.note(habit, Source.HABIT, seen.details), topics=_PROBED))
+
+
+def _open(scene: Scene, share: float) -> None:
+    play(scene, "a opens; b opens")
+    first = scene.peers["a"]
+    got = peek(scene, first, scene.seconds * share)
+    if not got or got.kind == "FAIL":
+        _found(scene, "not-accepted", first, WAIT.proper, got)
+
+
 def _greet(scene: Scene) -> None:
-    """What does it take to get an answer to OPEN?"""
+    """When does the first client get WAIT?"""
     play(scene, "a opens")
     first = scene.peers["a"]
-    got = scene.peek(first, scene.seconds)
-    if got and got.kind != "FAIL":
+    if peek(scene, first, scene.seconds) or first.end:
         return
-    scene.blame(first, "not-greeted", Source.BYTES, WAIT.proper, got)
-    if got or first.end:
+    silence = scene.blame(first, "silence", Source.TIMING, WAIT.proper, None)
+    play(scene, "b connects")
+    if peek(scene, first, scene.seconds / 2) == WAIT:
+        _rename(scene, silence, "needs-two")
         return
-    scene.peer("b")
-    scene.exchange.append(("b", "connected", ""))
-    if scene.peek(first, scene.seconds / 2) == WAIT:
-        habit = "needs-two"
-    else:
-        play(scene, "b opens")
-        got = scene.peek(first, scene.seconds / 2)
-        habit = {"WAIT": "late-wait", "NAME": "no-wait"}.get(got.kind if got else "", "")
-    if habit:
-        _rename(scene, "not-greeted", habit)
-
-
-def _greet_briefly(scene: Scene) -> None:
-    play(scene, "a opens")
-    if scene.peek(scene.peers["a"], scene.seconds / 4) == WAIT:
-        scene.note("greeted", Source.BYTES, [])
+    play(scene, "b opens")
+    if got := peek(scene, first, scene.seconds):
+        _rename(scene, silence, "late-wait" if got == WAIT else "no-wait")
 
 
 def _offend(scene: Scene) -> None:
-    """Is a lone client read at all?"""
+    """If a lone client gets no WAIT, is it read at all?"""
+    if not scene.habits.keys() & {"late-wait", "no-wait"}:
+        return
     play(scene, "a sends <JUMP|{a}|>")
     first = scene.peers["a"]
-    if scene.peek(first, scene.seconds / 2) or first.end:
+    if peek(scene, first, scene.seconds / 2) or first.end:
         return
-    scene.blame(first, "unheard", Source.BYTES, "a FAIL", None)
-    scene.peer("b")
-    scene.exchange.append(("b", "connected", ""))
-    if scene.peek(first, scene.seconds / 4):
-        _rename(scene, "unheard", "needs-two")
-        return
+    silence = scene.blame(first, "silence", Source.TIMING, "a FAIL", None)
     play(scene, "b opens")
-    if scene.peek(first, scene.seconds / 4):
-        _rename(scene, "unheard", "needs-two")
-        scene.findings.append(evolve(scene.findings[-1], symptom="needs-two-opens"))
-
-
-def _rename(scene: Scene, symptom: str, habit: str) -> None:
-    """Make a habit of an earlier finding, with the whole exchange to show for it."""
-    earlier = next(seen for seen in scene.findings if seen.symptom == symptom)
-    scene.findings.remove(earlier)
-    scene.note(habit, Source.HABIT, earlier.details)
-    scene.findings[-1] = evolve(scene.findings[-1], topic="habit")
+    if peek(scene, first, scene.seconds / 2) or first.end:
+        _rename(scene, silence, "needs-two")
 
 
 def _pair(scene: Scene) -> None:
@@ -112,15 +108,16 @@ def _pair(scene: Scene) -> None:
     try:
         play(scene, "a pairs b")
     except Stopped:
-        if scene.findings[-1].key == ("", "PLAY", "silence") and scene.peers["a"].last("PLAY"):
-            _rename(scene, "silence", "play-to-one")
+        lacking = (seen for seen in scene.findings if seen.key[:2] == ("silence", "PLAY"))
+        if (silence := next(lacking, None)) and scene.peers["a"].last("PLAY"):
+            _rename(scene, silence, "play-to-one")
 
 
 def _move(scene: Scene) -> None:
     """How are a MOVE's numbers read? This one is legal however they are."""
     play(scene, "a pairs b; a sends <MOVE|3|2|>")
     other = scene.peers["b"]
-    got = scene.peek(other, scene.seconds)
-    if got and got.kind == "PLAY" and (habit := _MISREADINGS.get(got.fields[1])):
-        scene.blame(other, "misread", Source.BYTES, Frame("PLAY", ("2", "1 3 5 5 9")).proper, got)
-        _rename(scene, "misread", habit)
+    got = peek(scene, other, scene.seconds)
+    if got and got.kind == "PLAY" and (misread := _MISREADINGS.get(got.fields[1])):
+        for habit in ("from-one", "count-first") if misread == "both" else (misread,):
+            _found(scene, habit, other, Frame("PLAY", ("2", "1 3 5 5 9")).proper, got)

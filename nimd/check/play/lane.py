@@ -7,9 +7,9 @@ from functools import partial
 from attrs import define, evolve, field
 
 from nimd.check.cases import Case
-from nimd.check.findings import Finding, Recurs, Source
+from nimd.check.findings import Finding, Key, Recurs, Source
 from nimd.check.play import endurance, verbs
-from nimd.check.play.attempts import Left, attempt, is_doubtful
+from nimd.check.play.attempts import Left, attempt
 from nimd.check.play.habits import Habits
 from nimd.check.play.scene import OutOfTime, Scene
 from nimd.check.watch.servers import Server
@@ -31,8 +31,8 @@ class Shared:
     has_paired: bool = False
     #: How long its answers take.
     pace: float = 0
-    #: The keys of the findings that have been seen twice over.
-    confirmed: set[tuple[str, str, str]] = field(factory=set)
+    #: The findings that have been seen twice over.
+    confirmed: set[Key] = field(factory=set)
 
     @property
     def deadline(self) -> float:
@@ -43,7 +43,7 @@ class Shared:
         left = self.deadline - time.monotonic()
         if not self.confirmed or (self.has_paired and left > self.limit * 0.6):
             return self.timeout
-        share = left / (2 * cases_left + 2) if self.has_paired else self.timeout / HURRY
+        share = left / (2 * cases_left + 2) if self.has_paired else 0
         return min(max(share, self.timeout / HURRY, 4 * self.pace), self.timeout)
 
 
@@ -60,41 +60,38 @@ class Lane:
         self._stuck_since: Case | None = None
 
     def probe(self, steps: Callable[[Scene], None], habits: Habits) -> list[Finding]:
-        scene = Scene(self._server, self._shared.timeout, self._shared.deadline, habits)
+        shared = self._shared
 
-        def watched(scene: Scene) -> None:
+        def timed(scene: Scene) -> None:
             try:
                 steps(scene)
             finally:
-                self._shared.has_paired |= bool(scene.games)
-                self._shared.pace = max(self._shared.pace, scene.pace)
+                shared.has_paired |= bool(scene.games)
+                shared.pace = max(shared.pace, scene.pace)
                 # Only a little is waited for in tidying up after a server that may never answer.
-                scene.seconds = scene.seconds if self._shared.has_paired else 2 * scene.moment
+                if not any(peer.heard for peer in scene.peers.values()):
+                    scene.seconds = 2 * scene.moment
 
-        return attempt(scene, watched, has_paired=False).findings
+        scene = Scene(self._server, shared.timeout, shared.deadline, habits)
+        return attempt(scene, timed, has_paired=False).findings
 
     def run(self, case: Case) -> list[Finding]:
+        """Each finding says whether it comes always, after earlier games, or at times."""
         if case.fresh:
             self._restart()
         for _ in range(self._shared.repeat):
-            history = list(self._history)
-            findings = self._attempt(case)
-            if any(map(is_doubtful, findings)):
-                return self._examine(case, findings, history)
-        return findings
-
-    def _examine(self, case: Case, first: list[Finding], history: list[Case]) -> list[Finding]:
-        if not history:
-            return first if self._are_confirmed(first) else self.try_again(case, first)
+            history, first = self._history, self._attempt(case)
+            if _doubts(first):
+                break
+        if not (_doubts(first) and history):
+            return self._confirm(case, first)
         fresh = self._attempt(case, again=True)
-        self._shared.confirmed |= _keys(first) & _keys(fresh)
-        lost = [seen for seen in first if is_doubtful(seen) and seen.key not in _keys(fresh)]
-        if not self._are_confirmed(fresh):
-            fresh = self.try_again(case, fresh)
-        return fresh + (self._replay(case, lost, history) if lost else [])
+        self._shared.confirmed |= _doubts(first) & _doubts(fresh)
+        lost = [seen for seen in first if seen.key in _doubts(first) - _doubts(fresh)]
+        return self._confirm(case, fresh) + (self._replay(case, lost, history) if lost else [])
 
-    def _are_confirmed(self, findings: list[Finding]) -> bool:
-        return _keys(findings) <= self._shared.confirmed
+    def _confirm(self, case: Case, first: list[Finding]) -> list[Finding]:
+        return first if _doubts(first) <= self._shared.confirmed else self.try_again(case, first)
 
     def try_again(self, case: Case, first: list[Finding]) -> list[Finding]:
         """The findings of both tries, with those that only one had marked as such."""
@@ -102,14 +99,11 @@ class Lane:
             return first
         self._restart()
         second = self._attempt(case, again=True)
-        both = _keys(first) & _keys(second) - _moved(first, second)
-        self._shared.confirmed |= both
-        findings = first + [seen for seen in second if seen.key not in {f.key for f in first}]
+        self._shared.confirmed |= _doubts(first) & _doubts(second)
+        once = _doubts(first) ^ _doubts(second)
         return [
-            evolve(seen, recurs=Recurs.SOMETIMES)
-            if is_doubtful(seen) and seen.key not in both and seen.recurs is Recurs.ALWAYS
-            else seen
-            for seen in findings
+            evolve(seen, recurs=Recurs.SOMETIMES) if seen.key in once and seen.is_steady else seen
+            for seen in first + [new for new in second if new.key in once]
         ]
 
     def _replay(self, case: Case, lost: list[Finding], history: list[Case]) -> list[Finding]:
@@ -117,13 +111,12 @@ class Lane:
         self._restart()
         for earlier in history:
             self._attempt(earlier)
-        complete = self._history == history
-        again = _keys(self._attempt(case, again=True))
+        again = _doubts(self._attempt(case, again=True)) if self._history == history else set()
         self._restart()
         after = tuple(earlier.id for earlier in history)
         return [
             evolve(seen, recurs=Recurs.AFTER_OTHERS, after=after)
-            if complete and seen.key in again
+            if seen.key in again
             else evolve(seen, recurs=Recurs.SOMETIMES, after=after)
             for seen in lost
         ]
@@ -137,8 +130,8 @@ class Lane:
         scene.grace = 1 / 2 if again else scene.grace
         steps = partial(verbs.play, steps=case.steps, more=endurance.VERBS)
         findings, left = attempt(scene, steps, has_paired=shared.has_paired)
-        restartable = left is Left.SERVING and self._server.can_restart
-        self._history = [*self._history, case] if restartable else []
+        remembers = left is Left.SERVING and self._server.can_restart
+        self._history = [*self._history, case] if remembers else []
         return self._mind_being_stuck(case, findings, left)
 
     def _mind_being_stuck(self, case: Case, findings: list[Finding], left: Left) -> list[Finding]:
@@ -155,11 +148,5 @@ class Lane:
         self._history = []
 
 
-def _keys(findings: Iterable[Finding]) -> set[tuple[str, str, str]]:
-    return {seen.key for seen in findings if is_doubtful(seen)}
-
-
-def _moved(first: list[Finding], second: list[Finding]) -> set[tuple[str, str, str]]:
-    """A server that wears out does so after the same number of games each time."""
-    games = {seen.values["games"] for seen in first + second if seen.symptom == "worn-out"}
-    return {("", "", "worn-out")} if len(games) > 1 else set()
+def _doubts(findings: Iterable[Finding]) -> set[Key]:
+    return {seen.key for seen in findings if seen.is_doubtful}

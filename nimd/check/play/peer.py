@@ -40,11 +40,15 @@ class Peer:
         self.label = label
         self.name = name
         self.port: int = connected.getsockname()[1]
-        self.opened = False
+        #: Whether it has sent OPEN, and whether that has been accepted.
+        self.opened = self.greeted = False
         self.heard: list[Frame] = []
         self.unread: deque[Frame] = deque()
         #: What has arrived since the last whole frame.
         self.partial = ""
+        #: The last PLAY that it was due, and a FAIL that its opponent was. Either may come again.
+        self.last_play: Frame | None = None
+        self.overheard: Frame | None = None
         self.end: End | None = None
         self._socket = connected
         self._exchange = exchange
@@ -100,6 +104,11 @@ class Peer:
                 return
             self.heard.append(frame)
             self.unread.append(frame)
+
+    def cork(self) -> None:
+        """Hold back what is sent next, so that it arrives together with the close."""
+        with suppress(AttributeError, OSError):
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 1)
 
     def leave(self, *, reset: bool = False) -> None:
         if reset and not self.end:

@@ -8,14 +8,13 @@ from contextlib import suppress
 from nimd.check.cases import Case
 from nimd.check.findings import Finding, Outcome, Recurs, Source
 from nimd.check.play import habits
-from nimd.check.play.attempts import is_doubtful
 from nimd.check.play.lane import Lane, Shared
 from nimd.check.play.scene import OutOfTime
 from nimd.check.watch.servers import NoServer, Server
 
 #: So many cases share a server. Asking for no more than these plays them in one lane, in order.
 LANE_LENGTH = 10
-#: On a server that has failed at random, so many more tries must fail before a failure is believed.
+#: A symptom that has come at random must come on so many more tries to be laid to any one case.
 EXTRA_TRIES = 3
 
 
@@ -30,6 +29,8 @@ class Runner:
         self._jobs = jobs if server.can_restart else 1
         self._progress = progress
         self._servers = [server]
+        #: The symptoms that have come on one try and not on another.
+        self._random: set[str] = set()
 
     def run(self, cases: Sequence[Case]) -> list[Outcome]:
         """Raises `NoServer` if the server cannot be started or reached at all."""
@@ -40,8 +41,9 @@ class Runner:
             if self._jobs > 1 and len(_deal(outcomes)) > 1 and not self._can_run_twice():
                 self._jobs = 1
             self._in_lanes(self._play, outcomes)
-            if any(seen.recurs is Recurs.SOMETIMES for seen in _on_the_wire(outcomes)):
-                self._in_lanes(self._doubt, [one for one in outcomes if _seems_steady(one)])
+            every = (seen for outcome in outcomes for seen in outcome.findings)
+            self._random = {seen.symptom for seen in every if seen.recurs is Recurs.SOMETIMES}
+            self._in_lanes(self._doubt, [*filter(self._may_be_chance, outcomes)])
         finally:
             self._close()
         return outcomes
@@ -61,13 +63,17 @@ class Runner:
     def _in_lanes(self, job: Callable[[Lane, Outcome], None], outcomes: list[Outcome]) -> None:
         def work(server: Server, share: list[Outcome]) -> None:
             lane = Lane(server, self._shared)
-            for lane.cases_left, outcome in zip(range(len(share), 0, -1), share, strict=True):
-                began = time.monotonic()
+            for done, outcome in enumerate(share):
+                lane.cases_left, began = len(share) - done, time.monotonic()
                 job(lane, outcome)
                 outcome.seconds += time.monotonic() - began
             server.stop()
 
-        shares = _deal(outcomes) if self._jobs > 1 else [outcomes]
+        if self._jobs == 1:
+            # Those that may wear the server out come last.
+            work(self._server, sorted(outcomes, key=lambda outcome: outcome.case.fresh))
+            return
+        shares = _deal(outcomes)
         servers = [self._server.twin() for _ in shares]
         self._servers += servers
         pool = ThreadPoolExecutor(self._jobs)
@@ -86,10 +92,16 @@ class Runner:
             outcome.findings = not_run(outcome.case, error).findings
         self._progress()
 
+    def _may_be_chance(self, outcome: Outcome) -> bool:
+        return any(
+            seen.is_steady and seen.symptom in self._random and seen.source is not Source.PROCESS
+            for seen in outcome.findings
+        )
+
     def _doubt(self, lane: Lane, outcome: Outcome) -> None:
         with suppress(OutOfTime, NoServer):
             for _ in range(EXTRA_TRIES):
-                if _seems_steady(outcome):
+                if self._may_be_chance(outcome):
                     outcome.findings = lane.try_again(outcome.case, outcome.findings)
 
     def _close(self) -> None:
@@ -108,12 +120,3 @@ def _deal(outcomes: list[Outcome]) -> list[list[Outcome]]:
     others = [outcome for outcome in outcomes if not outcome.case.fresh]
     lanes = -(-len(others) // LANE_LENGTH)
     return alone + [others[lane::lanes] for lane in range(lanes)]
-
-
-def _on_the_wire(outcomes: list[Outcome]) -> list[Finding]:
-    every = (seen for outcome in outcomes for seen in outcome.findings)
-    return [seen for seen in every if is_doubtful(seen) and seen.source is not Source.PROCESS]
-
-
-def _seems_steady(outcome: Outcome) -> bool:
-    return any(seen.recurs is Recurs.ALWAYS for seen in _on_the_wire([outcome]))

@@ -8,13 +8,13 @@ from contextlib import suppress
 
 from nimd.check.findings import Source
 from nimd.check.play import symptoms
+from nimd.check.play.expecting import WAIT, expect, peek, stop
 from nimd.check.play.frames import Frame
 from nimd.check.play.peer import End, Peer
 from nimd.check.play.scene import Game, Scene, Stopped
 
 #: The definition sets no deadline for freeing a name, so it gets this many timeouts.
 NAME_TIMEOUTS = 2.5
-WAIT = Frame("WAIT")
 
 Verb = Callable[..., None]
 VERBS: dict[str, Verb] = {}
@@ -30,7 +30,7 @@ def play(scene: Scene, steps: str, more: Mapping[str, Verb] | None = None) -> No
     for step in re.split("[;\n]", steps.strip()):
         subject, word, *rest = step.split(maxsplit=2)
         if subject == "about":
-            scene.topic = word
+            scene.topics = (word, *" ".join(rest).split())
         elif subject == "server" and more:
             more[word](scene, *rest)
         else:
@@ -39,6 +39,11 @@ def play(scene: Scene, steps: str, more: Mapping[str, Verb] | None = None) -> No
 
 
 # Doing
+
+
+@verb
+def connects(scene: Scene, peer: Peer) -> None:
+    scene.exchange.append((peer.label, "connected", ""))
 
 
 @verb
@@ -66,6 +71,14 @@ def leaves(scene: Scene, peer: Peer, *, reset: bool = False) -> None:
 
 
 @verb
+def parts(scene: Scene, peer: Peer, text: str) -> None:
+    """Sends and leaves in one packet, so that the server cannot answer in between."""
+    peer.cork()
+    sends(scene, peer, text)
+    peer.leave()
+
+
+@verb
 def resets(scene: Scene, peer: Peer) -> None:
     leaves(scene, peer, reset=True)
 
@@ -80,39 +93,43 @@ def pauses(scene: Scene, peer: Peer) -> None:
 
 @verb
 def gets(scene: Scene, peer: Peer, text: str) -> None:
-    scene.expect(peer, Frame.of(text.strip("<>")))
+    expect(scene, peer, Frame.of(text.strip("<>")))
 
 
 @verb
 def refused(scene: Scene, peer: Peer) -> None:
     """Gets any FAIL."""
-    scene.expect(peer, symptoms.ANY_FAIL)
+    expect(scene, peer, symptoms.ANY_FAIL)
+
+
+@verb
+def answered(scene: Scene, peer: Peer) -> None:
+    """Gets WAIT or any FAIL, as the server likes."""
+    got = peek(scene, peer, scene.seconds)
+    if not (got and got.kind == "FAIL"):
+        expect(scene, peer, symptoms.ANY_FAIL if peer.end else WAIT)
 
 
 @verb
 def quiet(scene: Scene, peer: Peer) -> None:
-    got = scene.peek(peer, scene.moment)
-    if got == WAIT and scene.has_habit("late-wait"):
-        return
-    if got or peer.end:
-        scene.stop(peer, "nothing", "nothing")
+    if peek(scene, peer, scene.moment) or peer.end:
+        stop(scene, peer, "nothing", "nothing")
 
 
 @verb
 def closed(scene: Scene, peer: Peer) -> None:
-    refusal = scene.topic == "after-error" and not peer.last("OVER")
-    got = scene.peek(peer, scene.seconds)
-    if got and got.kind == "OVER" and refusal:
+    after = "after OVER" if peer.last("OVER") else f"after a FAIL {scene.where(peer)}"
+    got = peek(scene, peer, scene.seconds)
+    if got and got.kind == "OVER" and after != "after OVER":
         peer.unread.popleft()  # One who forfeits by an error may be told so.
-        got = scene.peek(peer, scene.seconds)
+        got = peek(scene, peer, scene.seconds)
     if got or peer.end is End.FLOOD:
-        scene.stop(peer, "a close", "close")
+        stop(scene, peer, "a close", "close")
     if peer.partial:
         scene.blame(peer, "stray-bytes", Source.HABIT, "a close", None)
     if not peer.end:
-        scene.blame(peer, "left-open", Source.TIMING, "a close", None, "close")
-        after = f"after a FAIL {scene.where(peer)}" if refusal else "after OVER"
-        scene.amend(scene.server.why_open(peer.port), Source.TIMING, [], after=after)
+        seen = scene.blame(peer, "left-open", Source.TIMING, "a close", None, "close")
+        scene.amend(seen, scene.server.why_open(peer.port), Source.TIMING, [], after=after)
         peer.leave()
 
 
@@ -138,28 +155,26 @@ def meets(scene: Scene, first: Peer, label: str) -> None:
     second = scene.peers[label]
     for peer in (first, second):
         _gets_wait_once(scene, peer)
-    named = scene.peek(first, 0) or _await(scene, first, Frame("NAME", ("1", second.name)))
+    named = _await(scene, first, Frame("NAME", ("1", second.name)))
     if named.kind == "NAME" and named.fields[0] == "2":
         labels = {peer: label for label, peer in scene.peers.items()}
         scene.peers[labels[first]], scene.peers[label] = second, first
         first, second = second, first
-    scene.expect(first, Frame("NAME", ("1", second.name)))
-    scene.expect(second, Frame("NAME", ("2", first.name)))
+    expect(scene, first, Frame("NAME", ("1", second.name)))
+    expect(scene, second, Frame("NAME", ("2", first.name)))
     scene.games[first] = scene.games[second] = game = Game((first, second))
     for peer in game.players:
-        scene.expect(peer, Frame("PLAY", ("1", game.board)))
+        expect(scene, peer, Frame("PLAY", ("1", game.board)))
 
 
 def _gets_wait_once(scene: Scene, peer: Peer) -> None:
-    if peer.last("WAIT") and WAIT not in peer.unread:
-        return
-    if not scene.has_habit("no-wait"):
+    if not peer.greeted:
         _await(scene, peer, WAIT)
-        scene.expect(peer, WAIT)
+        expect(scene, peer, WAIT)
 
 
 def _await(scene: Scene, peer: Peer, wanted: Frame) -> Frame:
-    return scene.peek(peer, scene.seconds) or scene.stop(peer, wanted.proper, wanted.kind)
+    return peek(scene, peer, scene.seconds) or stop(scene, peer, wanted.proper, wanted.kind)
 
 
 @verb
@@ -179,8 +194,8 @@ def moved(scene: Scene, peer: Peer, numbers: str) -> None:
         told = Frame("PLAY", (str(2 - game.turn), game.board))
     else:
         told = Frame("OVER", (str(game.turn + 1), game.board, ""))
-    scene.expect(peer, told)
-    scene.expect(game.players[1 - game.turn], told)
+    expect(scene, peer, told)
+    expect(scene, game.players[1 - game.turn], told)
     game.turn = 1 - game.turn
 
 
@@ -193,10 +208,19 @@ def wins(scene: Scene, peer: Peer) -> None:
 
 
 @verb
+def dawdles(scene: Scene, peer: Peer) -> None:
+    """Player 1 wins a new game in which every move takes one stone."""
+    game = scene.games[peer]
+    for pile in range(5):
+        while game.piles[pile]:
+            moves(scene, game.players[game.turn], f"{pile} 1")
+
+
+@verb
 def reopens(scene: Scene, peer: Peer, name: str) -> None:
     """Opens with a name that has been given up, trying again for as long as it is refused."""
     deadline = time.monotonic() + NAME_TIMEOUTS * scene.seconds
-    label, topic, tries = peer.label, scene.topic, 1
+    label, topics, tries = peer.label, scene.topics, 1
     opens(scene, peer, name)
     while _is_taken(scene, peer) and time.monotonic() < deadline:
         scene.peers.pop(label).leave()
@@ -205,30 +229,39 @@ def reopens(scene: Scene, peer: Peer, name: str) -> None:
             # Some servers collect a finished game's process only as they start another.
             with suppress(Stopped):
                 play(scene, "about another-game; y pairs z; y wins; y leaves; z leaves")
-            scene.topic = topic
+            scene.topics = topics
         opens(scene, peer := scene.peer(label), name)
-    scene.expect(peer, WAIT)
+    expect(scene, peer, WAIT)
 
 
 def _is_taken(scene: Scene, peer: Peer) -> bool:
+    """Any slip in the refusal is left to the cases that are sure to be refused."""
     mute = {"late-wait", "no-wait"} & scene.habits.keys()
-    got = scene.peek(peer, scene.moment if mute else scene.seconds)
-    return got is not None and got.code == "22"
+    scene.listen([peer], scene.moment if mute else scene.seconds, lambda: peer.heard)
+    return any(frame.code == "22" for frame in peer.heard)
 
 
 @verb
 def outlasts(scene: Scene, peer: Peer, label: str) -> None:
-    """Gets a game against `label`; or, if it is given one who has left, wins by forfeit."""
-    opens(scene, peer)
-    scene.expect(peer, WAIT)
-    if not scene.peek(peer, scene.seconds / 2):
+    """Having had WAIT, gets a game against `label`; or wins by forfeit against one who has left."""
+    if peek(scene, peer, scene.seconds * max(scene.grace, 1 / 4)):
+        prevails(scene, peer)
+    else:
         opens(scene, scene.peer(label))
-        meets(scene, peer, label)
-        return
-    while (got := scene.peek(peer, scene.seconds)) and got.kind in ("NAME", "PLAY"):
+        got = peek(scene, peer, scene.seconds)
+        if got and got.kind == "NAME" and got.fields[1] != scene.name(label):
+            prevails(scene, peer)
+        else:
+            meets(scene, peer, label)
+
+
+@verb
+def prevails(scene: Scene, peer: Peer) -> None:
+    """Gets OVER, after moving if that is what it takes for a departure to be noticed."""
+    while (got := peek(scene, peer, scene.seconds)) and got.kind in ("NAME", "PLAY"):
         peer.unread.popleft()
         name = peer.last("NAME")
         if got.kind == "PLAY" and name and got.fields[0] == name.fields[0]:
             sends(scene, peer, "<MOVE|(4 1)|>")
     if not (got and got.kind == "OVER"):
-        scene.stop(peer, "a game, or OVER", "forfeit")
+        stop(scene, peer, "OVER, for a forfeit", "forfeit")

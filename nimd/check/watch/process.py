@@ -15,6 +15,8 @@ from typing import IO
 from nimd.check.watch import procfs
 
 MAX_OUTPUT_BYTES = 256 * 1024
+#: A program that floods its output is held to this, and so takes no processor from others.
+MAX_BYTES_A_SECOND = 2_000_000
 MAX_LINE_LENGTH = 200
 #: How long its descendants may take to die of SIGKILL.
 KILL_SECONDS = 2
@@ -32,6 +34,8 @@ class Process:
         self._mark = f"NIMD_CHECK_{secrets.token_hex(8)}"
         self._output: deque[bytes] = deque()
         self._size = 0
+        #: The bytes of output so far, kept or not.
+        self.written = 0
         self._lock = threading.Lock()
         # On a terminal, C's printf does not keep the last lines back in a buffer.
         try:
@@ -62,6 +66,8 @@ class Process:
                     self._size += len(data)
                     while self._size > MAX_OUTPUT_BYTES:
                         self._size -= len(self._output.popleft())
+                self.written += len(data)
+                time.sleep(len(data) / MAX_BYTES_A_SECOND)
 
     def output(self) -> str:
         """The end of what it has written since `forget_output`, without colour."""

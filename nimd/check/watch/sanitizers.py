@@ -12,7 +12,8 @@ _SUMMARY = re.compile(r"SUMMARY: \w+Sanitizer: (.*)")
 _UNDEFINED = re.compile(r"^(?:.*\s)?(\S+?:\d+)(?::\d+)?: runtime error: (.*)")
 _FRAME = re.compile(r"^\s*#\d+ (?:0x\w+ in )?(\S+) +(\S+)")
 _LIBRARY = re.compile(
-    r"libsanitizer|compiler-rt|sysdeps|^/usr/|^\.\.?/(?:\w+/)+|^\w+/\w+\.S|\.so\b"
+    r"libsanitizer|compiler-rt|sysdeps|^/usr/(?:include|lib)|\.S:|\.so\b"
+    r"|^(?:\.\.?/)?(?:csu|libio|malloc|misc|nptl|posix|socket|stdio-common|stdlib|string)/"
 )
 _RUNTIME = re.compile(r"__|_IO_|_start$|start_thread$|clone3?$")
 
@@ -20,11 +21,12 @@ _RUNTIME = re.compile(r"__|_IO_|_start$|start_thread$|clone3?$")
 class Report(NamedTuple):
     """One error that a sanitizer found."""
 
-    is_leak: bool
     #: In a few words, and where in the program's own source.
     what: str
-    place: str
     lines: tuple[str, ...]
+    is_leak: bool = False
+    #: Whether the sanitizer ends the process for it.
+    is_fatal: bool = False
 
 
 def is_unfinished(output: str) -> bool:
@@ -36,16 +38,17 @@ def reports(output: str) -> list[Report]:
     if "Sanitizer" not in output and "runtime error" not in output:
         return []
     lines = [line.strip("\r")[: 2 * MAX_LINE_LENGTH] for line in output.split("\n")]
-    found: dict[tuple[str, str], Report] = {}
+    found: dict[str, Report] = {}
     for number, line in enumerate(lines):
         if undefined := _UNDEFINED.match(line):
-            what = re.sub(r"0x\w+", "ADDRESS", undefined[2])
-            report = Report(False, what, basename(undefined[1]), (line.strip(),))
+            # Without its numbers, one error reads the same each time.
+            what = re.sub(r" -?\d\w*,?", "", re.split(": | for type| which", undefined[2])[0])
+            report = Report(f"{what} at {basename(undefined[1])}", (line.strip(),))
         elif opening := _OPENING.search(line):
             report = _long_report(opening, lines[number + 1 : number + 200])
         else:
             continue
-        found.setdefault((report.what, report.place), report)
+        found.setdefault(report.what, report)
         if len(found) == MAX_REPORTS:
             break
     return list(found.values())
@@ -54,17 +57,18 @@ def reports(output: str) -> list[Report]:
 def _long_report(opening: re.Match[str], lines: list[str]) -> Report:
     is_leak = opening[1] == "LeakSanitizer"
     what = "a leak" if is_leak else re.split(r" on | \(|:", opening[2])[0]
-    summary = next((found for line in lines if (found := _SUMMARY.search(line))), None)
-    own = next((frame for line in lines if (frame := _own_frame(line))), None)
-    shown = [(summary or opening)[0][:MAX_LINE_LENGTH]]
-    if own is None:
-        return Report(is_leak, what, "an unknown place", tuple(shown))
-    function, source = own
-    if not (line := re.match(r"(.+?:\d+)", source)):
-        shown.append(f"It is in {function}. Compile with -g to be told the line.")
-        return Report(is_leak, what, function, tuple(shown))
-    shown.append(f"In your code it is at {basename(line[1])}, in {function}.")
-    return Report(is_leak, what, basename(line[1]), tuple(shown))
+    end = next((at for at, line in enumerate(lines) if _SUMMARY.search(line)), len(lines))
+    summary = _SUMMARY.search("".join(lines[end : end + 1])) or opening
+    shown = [summary[0][:MAX_LINE_LENGTH]]
+    if own := next(filter(None, map(_own_frame, lines[:end])), None):
+        function, source = own
+        if line := re.match(r".+?:\d+", source):
+            what += f" at {basename(line[0])}"
+            shown.append(f"In your code it is at {basename(line[0])}, in {function}.")
+        else:
+            what += f" in {function}"
+            shown.append(f"It is in {function}. Compile with -g to be told the line.")
+    return Report(what, tuple(shown), is_leak, "ERROR" in opening[0] and not is_leak)
 
 
 def _own_frame(line: str) -> tuple[str, str] | None:

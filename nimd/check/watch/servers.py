@@ -17,7 +17,7 @@ START_SECONDS = 10
 STOP_SECONDS = 0.5
 #: A sanitizer that has begun a report gets this long to finish it.
 REPORT_SECONDS = 3
-MAX_OUTPUT_LINES = 6
+MAX_OUTPUT_LINES = 4
 #: An interpreter takes a processor to start, and a dozen at once would all be late.
 _STARTING = threading.Semaphore(4)
 
@@ -32,6 +32,8 @@ class Incident(NamedTuple):
     symptom: str
     what: str
     lines: tuple[str, ...]
+    #: Whether the process ended of it.
+    is_fatal: bool = True
 
 
 class Server:
@@ -161,18 +163,18 @@ class Started(Server):
         while sanitizers.is_unfinished(process.output()) and time.monotonic() < deadline:
             time.sleep(0.02)
         found = [
-            Incident("memory-leak" if leak else "sanitizer", f"{what} at {place}", lines)
-            for leak, what, place, lines in sanitizers.reports(process.output())
+            Incident(
+                "memory-leak" if one.is_leak else "sanitizer", one.what, one.lines, one.is_fatal
+            )
+            for one in sanitizers.reports(process.output())
         ]
+        with self._lock:
+            deaths = [("a child process", status) for status in tree.take_crashes()]
+        if (status := process.wait(0)) or self.has_exited():
+            deaths.insert(0, ("the server", status or 0))
         # A sanitizer ends the process that it reports on, and its report says more.
-        if not any(report.lines[0].startswith("SUMMARY") for report in found):
-            with self._lock:
-                deaths = [("a child process", status) for status in tree.take_crashes()]
-            deaths += [("the server", status) for status in [process.wait(0)] if status]
+        if not any(report.is_fatal for report in found):
             found += [_death(who, status, process) for who, status in dict.fromkeys(deaths)]
-        else:
-            with self._lock:
-                tree.take_crashes()
         if found:
             process.forget_output()
         return found
@@ -221,10 +223,10 @@ def _claim_port() -> socket.socket:
 
 
 def _death(who: str, status: int, process: Process) -> Incident:
-    symptom = "sigpipe" if killer(status) is signal.SIGPIPE else "crash"
-    lines = [f"{who.capitalize()} crashed: it {fate(status)}."]
+    symptom = "crash" if killer(status) else "exited"
+    if killer(status) is signal.SIGPIPE:
+        symptom = "sigpipe" if who == "the server" else "child-sigpipe"
+    lines = [f"{who.capitalize()} {fate(status)}."]
     if said := process.last_lines(MAX_OUTPUT_LINES):
         lines += ["The server's last output:", *(f"  {line}" for line in said)]
-    if symptom == "sigpipe" and who != "the server":
-        symptom = "child-sigpipe"
     return Incident(symptom, f"{who} {fate(status)}", tuple(lines))

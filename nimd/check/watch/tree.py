@@ -10,6 +10,8 @@ from nimd.check.watch.process import Process
 
 #: Children past this many at once are not followed, since each costs a descriptor.
 MAX_FOLLOWED = 48
+#: A loop that prints sleeps while its output is read, and shows by how much there is.
+BUSY_BYTES_A_SECOND = 20_000
 #: A child that ends of any other signal, or with a status of its own, may have been meant to.
 CRASHES = {
     signal.SIGSEGV,
@@ -98,11 +100,11 @@ class Tree:
 
     def is_busy(self, seconds: float) -> bool:
         """On a loaded machine a busy thread gets little time, but still never sleeps."""
-        pids = self._process.everyone()
+        pids, written = self._process.everyone(), self._process.written
         before = {id: thread for pid in pids for id, thread in procfs.threads(pid).items()}
         time.sleep(seconds)
         after = {id: thread for pid in pids for id, thread in procfs.threads(pid).items()}
-        return any(
+        return self._process.written - written > BUSY_BYTES_A_SECOND * seconds or any(
             now.cpu_seconds - then.cpu_seconds > seconds / 2
             or (now.running and then.running and now.sleeps == then.sleeps)
             for id, now in after.items()
