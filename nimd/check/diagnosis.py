@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from attrs import define, field
+from attrs import define, evolve, field
 
 from nimd.check import causes
 from nimd.check.cases import TIERS, WHOLE_RUN, Case
@@ -136,6 +136,10 @@ def _signs(finding: Finding, topics: Sequence[str]) -> list[str]:
     ]
 
 
+def _likeness(finding: Finding) -> tuple[str, ...]:
+    return finding.due, finding.symptom, finding.values.get("got", "")
+
+
 class _Evidence:
     """All of a check's findings, each read in the light of the others."""
 
@@ -145,25 +149,27 @@ class _Evidence:
         self._answered = {one.case.id for one in outcomes} - {
             case.id for case, seen in self._seen if seen.is_steady and seen.symptom in _UNANSWERED
         }
-        #: What goes wrong even in the plainest steps is no sign of what other steps are about.
-        #: But to accept one bad message says nothing of why another is accepted.
-        self._plain = {
-            self._likeness(seen): case.id
-            for case, seen in reversed(self._seen)
-            if seen.is_steady and not seen.topics and seen.symptom != "accepted"
-        }
 
-    @staticmethod
-    def _likeness(finding: Finding) -> tuple[str, ...]:
-        return finding.due, finding.symptom, finding.values.get("got", "")
+    def _simplest(self, case: Case, finding: Finding) -> tuple[Case, Finding]:
+        """What goes wrong in the same way without some topic is no sign of that topic."""
+        if finding.symptom == "accepted" and finding.due in ("10", "FAIL"):
+            return case, finding  # There are many ways for a frame to be invalid.
+        alike = (
+            (other_case, other)
+            for other_case, other in self._seen
+            if other.is_steady
+            and set(other.topics) < set(finding.topics)
+            and _likeness(other) == _likeness(finding)
+        )
+        return min(alike, key=lambda pair: len(pair[1].topics), default=(case, finding))
 
     def charges(self) -> list[Charge]:
         return [charge for case, finding in self._seen for charge in self._name(case, finding)]
 
     def _name(self, case: Case, finding: Finding) -> list[Charge]:
-        plain = self._plain.get(self._likeness(finding)) if finding.topics else None
-        witnesses = [plain] if plain else []
-        for sign in _signs(finding, () if plain else finding.topics):
+        simplest_case, simplest = self._simplest(case, finding)
+        witnesses = [simplest_case.id]
+        for sign in _signs(finding, simplest.topics):
             fitting = []
             for cause in (cause for cause in self._known.values() if sign in cause.signs):
                 refuting = [id for id in cause.refuted_by if id in self._answered]
@@ -175,17 +181,27 @@ class _Evidence:
 
 
 def _discount(charges: list[Charge], known: dict[str, Cause]) -> Iterator[Charge]:
+    """What does not come every time is put down to wear or to chance, by a majority."""
     steady = {charge.cause.id for charge in charges if charge.finding.is_steady}
+    unsure = []
     for charge in charges:
         cause, finding = charge.cause, charge.finding
-        if finding.is_steady or cause.certain:
+        if cause.certain or (finding.is_steady and cause.id != "wears-out"):
             yield charge
-        elif cause.id in steady or cause.advice or charge.seen_in.recommended:
-            continue
-        elif finding.recurs is Recurs.AFTER_OTHERS:
+        elif cause.id == "wears-out" or not (
+            cause.id in steady
+            or cause.advice
+            or charge.seen_in.recommended
+            or _GIVEN_LONGER.intersection(finding.topics)
+        ):
+            unsure.append(charge)
+    by_chance = sum(charge.finding.recurs is Recurs.SOMETIMES for charge in unsure)
+    for charge in unsure:
+        if by_chance > len(unsure) - by_chance:
+            finding = evolve(charge.finding, recurs=Recurs.SOMETIMES)
+            yield charge._replace(cause=known["intermittent"], finding=finding)
+        else:
             yield charge._replace(cause=known["wears-out"])
-        elif _GIVEN_LONGER.isdisjoint(finding.topics):
-            yield charge._replace(cause=known["intermittent"])
 
 
 def _root(cause: Cause, present: list[Cause]) -> Cause:

@@ -1,6 +1,6 @@
 """What playing hands to diagnosis."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import Enum, auto
 
 from attrs import define, field, frozen
@@ -13,8 +13,8 @@ Key = tuple[str, ...]
 class Source(Enum):
     """What a finding rests on, which decides how far it is trusted."""
 
-    #: A slip in a frame, or a habit that was probed for. It needs no second look.
-    HABIT = auto()
+    #: A slip in a frame, a habit that was probed for, or a count. It needs no second look.
+    PROOF = auto()
     #: A message that was not the one due.
     BYTES = auto()
     #: Something that did not happen in time, which a stalled machine could explain.
@@ -54,13 +54,18 @@ class Finding:
     @property
     def key(self) -> Key:
         """Equal for two sightings of one thing."""
-        which = (self.values.get(word, "") for word in ("what", "games"))
-        return self.symptom, self.due, *which, *self.topics
+        return self.symptom, self.due, self.values.get("what", ""), *self.topics
+
+    def is_among(self, others: "Iterable[Finding]") -> bool:
+        """Whether another try bears it out. A step may fail in two ways, but a crash is itself."""
+        if self.due and "what" not in self.values:
+            return any((other.due, other.topics) == (self.due, self.topics) for other in others)
+        return any(other.key == self.key for other in others)
 
     @property
     def is_doubtful(self) -> bool:
         """Whether it must be seen again to be believed."""
-        return self.source is not Source.HABIT
+        return self.source is not Source.PROOF
 
     @property
     def is_steady(self) -> bool:

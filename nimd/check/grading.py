@@ -12,7 +12,7 @@ from typing import IO
 
 from attrs import define, field
 
-from nimd.check import cases
+from nimd.check import cases, causes
 from nimd.check.cases import TIERS
 from nimd.check.text import Data
 from nimd.check.watch.process import Process, fate
@@ -51,12 +51,15 @@ class Result:
 
     @property
     def tiers(self) -> list[str]:
-        """Those that it has reached. Each needs those before it, as far as they were tried."""
+        """Those that it has reached. Each needs those before it, and no habit costs one."""
         defining = {case.id for case in cases.load() if case.defining}
+        habits = {cause.id for cause in causes.load() if cause.habit}
         reached = []
         for tier in (tier for tier in TIERS if self._cases(tier)):
-            telling = [case for case in self._cases(tier) if case["id"] in defining]
-            if not any(map(_passed, telling or self._cases(tier))):
+            scored = self._cases(tier)
+            telling = [case for case in scored if case["id"] in defining]
+            shown = (_passed(case) or {*case["causes"]} <= habits for case in telling or scored)
+            if not any(shown):
                 break
             reached.append(tier)
         return reached
@@ -144,7 +147,7 @@ class Grader:
             process.stop(STOP_SECONDS)
         said = process.last_lines(MAX_OUTPUT_LINES)
         if status is None:
-            raise _Trouble(f"{what} was not done within {self._seconds:g} seconds", said)
+            raise _Trouble(f"{what} was not done within {self._seconds:g} s", said)
         if status not in statuses:
             raise _Trouble(f"{what} {fate(status)}", said)
         return said

@@ -13,7 +13,7 @@ from nimd.check.diagnosis import Charge, Diagnosis, Fault, Status, Verdict
 from nimd.check.findings import Recurs, Source
 from nimd.core.names import printable
 
-MAX_FACTS = 4
+MAX_FACTS = 8
 #: An example shows the end of its exchange.
 EXAMPLE_LINES = 8
 #: How often a case that fails at random is played to see it do so.
@@ -71,7 +71,7 @@ def _story(verdict: Verdict) -> str:
         lines += [*charge.finding.exchange, *charge.finding.details]
         lines += text.wrap("Hint", charge.cause.hint)
     for charge in _distinct(verdict.excused):
-        if charge.finding.source is not Source.HABIT and charge not in verdict.charges:
+        if charge.finding.source is not Source.PROOF and charge not in verdict.charges:
             lines += text.wrap("Not counted against this case", _summary([charge]))
     return _safe(lines)
 

@@ -147,7 +147,7 @@ def _parser() -> Parser:
         default=1,
         help="play each case until it fails, N times",
     )
-    add("--jobs", metavar="N", type=count, default=16, help="servers to run at once; default: 16")
+    add("--jobs", metavar="N", type=count, default=20, help="servers to run at once; default: 20")
     add("--list", action="store_true", help="list the cases instead of running them")
     add("--verbose", action="store_true", help="show every case, as well as the causes")
     add("--json", action="store_true", help="print JSON and nothing else")

@@ -1,22 +1,27 @@
 """An NGP server that shares no code with nimd, and has whatever quirks it is asked for.
 
 python toy.py PORT [QUIRK ...]
+
+With none it conforms. A quirk is a name that `has` is asked about, somewhere below.
 """
 
+import _thread
 import os
 import re
 import select
 import signal
 import socket
-import struct
-import subprocess
 import sys
 import time
-from contextlib import suppress
 
-QUIRKS = set(sys.argv[2:])
+has = set(sys.argv[2:]).__contains__
 FIELDS = {b"OPEN|": 1, b"MOVE|": 2, b"FAIL|": 1}
-clients = []
+BAD = [b"bad"]
+
+clients, kept = [], []
+#: The names of players whose games run in children, by pid; and when other names become free.
+in_children, free_at = {}, {}
+games_played = 0
 
 
 class Client:
@@ -28,40 +33,61 @@ class Client:
     def fileno(self):
         return self.socket.fileno()
 
+    # Writing
+
     def say(self, body):
-        size = len(body) - ("short-length" in QUIRKS)
-        frame = b"0|%02d|%b" % (size, body) + b"\n" * ("newline" in QUIRKS)
-        with suppress(OSError):
-            for piece in re.findall(rb"(?s).{1,7}", frame) if "splits" in QUIRKS else [frame]:
+        body = body[:-1] if has("no-last-bar") and body.endswith(b"||") else body
+        size = len(body) - has("short-length") + 5 * has("counts-header")
+        frame = (b"0|%d|%b" if has("one-digit") else b"0|%02d|%b") % (size, body)
+        frame += b"\r" * has("crlf") + b"\n" * (has("newline") or has("crlf")) + b"\0" * has("nul")
+        try:
+            for piece in re.findall(rb"(?s).{1,7}", frame) if has("splits") else [frame]:
                 self.socket.sendall(piece)
-                time.sleep(0.001 * ("splits" in QUIRKS))
+        except OSError:
+            pass
 
     def fail(self, text):
-        self.say(b"FAIL|%b|" % (text.replace(b" ", b"|", 1) if "bar" in QUIRKS else text))
+        text = b"10 Invalid" if has("ten-for-24") and text.startswith(b"24") else text
+        said = text.replace(b" ", b"|", 1) if has("bar") else text
+        if not (has("no-fail") and self.game and text.startswith(b"10")):
+            self.say(b"FAIL|%b|" % (said.lower() if has("lower-case") else said))
         if not text.startswith(b"3"):
-            self.close(reset="resets" in QUIRKS, linger="stays-open" in QUIRKS)
-        elif "repeats-play" in QUIRKS:
+            self.close(after_error=True)
+        elif has("repeats-play"):
             self.say(self.play())
-        elif "tells-both" in QUIRKS:
+            self.rival.say(self.play())
+        elif has("tells-both"):
             self.rival.say(b"FAIL|%b|" % text)
 
-    def close(self, reset=False, linger=False):
+    def close(self, after_error=False):
         clients.remove(self)
-        if reset:
-            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-        if linger:
-            lingering.append(self)
+        if self.game:
+            free_at[self.name] = time.monotonic() + has("frees-late") + 1e6 * has("never-frees")
+        if after_error and has("resets"):
+            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, bytes([1] + [0] * 7))
+        if self.game and has("leaks"):
+            kept.append(self.socket.dup())
+            shut(self.socket)
+        if after_error and has("stays-open"):
+            kept.append(self.socket)
         else:
             self.socket.close()
-        if self.rival in clients and self.game["piles"] != [0] * 5:
-            self.rival.say(b"OVER|%d|%b|Forfeit|" % (self.rival.number, self.board()))
+        if self.rival in clients and any(self.game["piles"]):
+            if not has("no-forfeit"):
+                self.rival.over(self.rival.number, b"Forfeit")
             self.rival.close()
 
     def board(self):
-        return b" ".join(b"%d" % size for size in self.game["piles"])
+        return (b"," if has("commas") else b" ").join(b"%d" % size for size in self.game["piles"])
 
     def play(self):
-        return b"PLAY|%d|%b|" % (self.game["turn"], self.board())
+        turn = self.number if has("own-turn") else self.game["turn"]
+        return b"PLAY|%d|%b|" % (turn, self.board())
+
+    def over(self, winner, reason=b""):
+        self.say(b"OVER|%d|%b|%b|" % (1 if has("one-wins") else winner, self.board(), reason))
+
+    # Reading
 
     def read(self):
         try:
@@ -69,123 +95,214 @@ class Client:
         except OSError:
             data = b""
         if not data:
-            return self.close()
+            self.close()
+            return
         self.buffer += data
         while self in clients and (frame := self.frame()):
+            if has("shifts") and frame[0] == b"MOVE" and self.buffer.count(b"|") == 5:
+                frame[1:] = self.buffer.split(b"|")[3:5]
             self.act(*frame)
-            if "one-read" in QUIRKS:
+            if has("one-read") or has("drops-rest"):
                 self.buffer = b""
-        if self in clients and self.buffer and "one-read" in QUIRKS:
+        if self in clients and self.buffer and has("one-read"):
             self.fail(b"10 Invalid")
-        return None
 
     def frame(self):
         """Wrong headers and types are noticed only once they are whole."""
-        if len(self.buffer) < 5:
+        self.buffer = self.buffer.lstrip(b"\n")
+        if len(self.buffer) < 5 or (has("by-lines") and b"\n" not in self.buffer):
             return None
-        header = re.match(rb"0\|(\d\d)\|", self.buffer)
-        length = int(header[1]) if header else 0
+        header = re.match(rb"\d\|(\d\d)\|" if has("any-version") else rb"0\|(\d\d)\|", self.buffer)
+        digits = re.match(rb"..(\d\d)", self.buffer)
+        length = int(digits[1]) - 5 * has("counts-header") if digits else 0
         body = self.buffer[5 : 5 + length]
-        if length < 5 or (len(body) >= 5 and body[:5] not in FIELDS):
-            return [b"bad"]
-        ended = body.count(b"|") > FIELDS.get(body[:5], 0)
+        if has("patient") and len(body) < length and self.buffer.count(b"|") < 4:
+            return None
+        if not header or length < 5 or (len(body) >= 5 and body[:5] not in FIELDS):
+            self.buffer = b""
+            return [b"unknown"] if header and body[:5] == b"PLAY|" else BAD
         if len(body) < length:
-            return [b"bad"] if ended and "waits-for-length" not in QUIRKS else None
+            ended = body.count(b"|") > FIELDS.get(body[:5], 0)
+            return BAD if ended and not has("waits-for-length") else None
         self.buffer = self.buffer[5 + length :]
         *parts, rest = body.split(b"|")
-        return parts if not rest and len(parts) == FIELDS[body[:5]] + 1 else [b"bad"]
+        wanted = FIELDS[body[:5]] + 1
+        parts = parts[:wanted] if has("any-fields") else parts
+        return parts if not rest and len(parts) == wanted else BAD
 
     def act(self, kind, *fields):
-        time.sleep(0.7 * ("slow" in QUIRKS))
+        time.sleep(0.7 * has("slow"))
         if kind == b"OPEN":
             self.open(*fields)
-        elif kind == b"MOVE" and not fields[0].isdigit():
+        elif kind == b"MOVE" and not self.game:
+            self.fail(b"24 Not Playing")
+            time.sleep(60 * has("wedges"))
+        elif kind == b"MOVE" and None not in (numbers := [*map(number, fields)]):
+            self.move(numbers[0] - has("from-one"), numbers[1])
+        elif not (kind == b"unknown" and has("ignores-play") and self.name and not self.is_due()):
             self.fail(b"10 Invalid")
-        elif kind == b"MOVE" and self.game:
-            self.move(int(fields[0]) - ("from-one" in QUIRKS), int(fields[1]))
-        else:
-            self.fail(b"24 Not Playing" if kind == b"MOVE" else b"10 Invalid")
-            time.sleep(60 * ("wedges" in QUIRKS and kind == b"MOVE"))
+
+    def is_due(self):
+        return self.game and self.game["turn"] == self.number
+
+    # Playing
 
     def open(self, name):
-        if self.name:
+        if self.name is not None:
             return self.fail(b"23 Already Open")
-        if len(name) > 72 and "crashes" in QUIRKS:
+        if len(name) > 72 and has("crashes"):
             print("about to \x1b[2Joverflow")
             os.kill(os.getpid(), signal.SIGBUS)
-        if len(name) > 72:
+        if len(name) > 72 and not has("long-names"):
             return self.fail(b"21 Long Name")
-        if any(other.name == name for other in clients):
-            return self.fail(b"22 Already Playing")
-        for other in [other for other in clients if other.name and not other.game]:
+        for other in [] if has("matches-departed") else waiting():
             if select.select([other], [], [], 0)[0]:
                 other.read()
-        waiting = [other for other in clients if other.name and not other.game]
-        self.name = name
-        if not (waiting and "no-second-wait" in QUIRKS):
+        if is_taken(name):
+            return self.fail(b"22 Already Playing")
+        others, self.name = waiting(), name
+        if has("late-wait") and others:
+            others[0].say(b"WAIT|")
+        if not (has("no-wait") or has("no-second-wait" if others else "late-wait")):
             self.say(b"WAIT|")
-        if waiting:
-            pair = [self, waiting[0]] if "later-first" in QUIRKS else [waiting[0], self]
-            game = {"piles": [1, 3, 5, 7, 9], "turn": 1}
-            for number, player in enumerate(pair, 1):
-                player.number, player.game, player.rival = number, game, pair[2 - number]
-                player.say(b"NAME|%d|%b|" % (number, player.rival.name))
-                player.say(player.play())
+        if others:
+            begin([self, others[0]] if has("later-first") else [others[0], self])
         return None
 
     def move(self, pile, count):
         game = self.game
-        if game["turn"] != self.number:
+        if not self.is_due():
             return self.fail(b"31 Impatient")
         if not 0 <= pile < 5:
             return self.fail(b"32 Pile Index")
+        if count == 0 and has("segfaults"):
+            os.kill(os.getpid(), signal.SIGSEGV)
+        count = min(count, game["piles"][pile]) if has("takes-all") else count
         if not 0 < count <= game["piles"][pile]:
-            time.sleep(60 * ("hangs-on-33" in QUIRKS))
             return self.fail(b"33 Quantity")
         game["piles"][pile] -= count
         game["turn"] = 3 - game["turn"]
         for player in (self, self.rival):
-            if any(game["piles"]):
-                player.say(self.play())
-            else:
-                player.say(b"OVER|%d|0 0 0 0 0||" % self.number)
+            if not any(game["piles"]):
+                player.over(self.number)
                 player.close()
-        if "dies-at-the-end" in QUIRKS and not any(game["piles"]):
-            os.kill(os.getpid(), signal.SIGBUS)
-        if "one-shot" in QUIRKS and not any(game["piles"]):
-            sys.exit(0)
+            elif player.is_due() or not has("play-to-one"):
+                player.say(player.play())
+        if not any(game["piles"]):
+            after_a_game()
         return None
 
 
-def heeded(listener):
-    strangers = [client for client in clients if not client.name]
-    if strangers and "blocks-on-silence" in QUIRKS:
+def number(field):
+    if has("atoi"):
+        return int(re.match(rb"-?\d+|", field)[0] or 0)
+    return int(field) if re.fullmatch(rb"-?\d+", field) else None
+
+
+def shut(connected):
+    try:
+        connected.shutdown(socket.SHUT_RDWR)
+    except OSError:
+        return
+
+
+def waiting():
+    return [client for client in clients if client.name is not None and not client.game]
+
+
+def is_taken(name):
+    for pid in list(in_children):
+        if os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT * has("zombies")):
+            del in_children[pid]
+    taken = [client.name for client in clients if client.game or not has("shares-names")]
+    taken += [name for pair in in_children.values() for name in pair]
+    return name in taken or free_at.get(name, 0) > time.monotonic()
+
+
+def begin(pair):
+    global games_played, listener
+    games_played += 1
+    if (has("ten-games") and games_played > 10) or (
+        has("flaky") and games_played == 2 and first_time()
+    ):
+        for player in pair:
+            player.close()
+        return
+    if has("thread-leak"):
+        _thread.start_new_thread(time.sleep, (60,))
+    if has("selecting-thread"):
+        _thread.start_new_thread(select.select, ([], [], [pair[0].fileno()]))
+        time.sleep(0.02)
+    if has("forks") and (pid := os.fork()):
+        in_children[pid] = [player.name for player in pair]
+        for player in pair:
+            clients.remove(player)
+            kept.append(player.socket) if has("keeps-copies") else player.socket.close()
+        return
+    if has("forks"):
+        for held in [listener, *kept, *(other.socket for other in clients if other not in pair)]:
+            held.close()
+        clients[:], listener = pair, None
+    game = {"piles": [1, 3, 5, 7, 9], "turn": 1}
+    for seat, player in enumerate(pair, 1):
+        player.number, player.game, player.rival = seat, game, pair[2 - seat]
+        player.say(b"NAME|%d|%b|" % (seat, (player if has("own-name") else player.rival).name))
+        if seat == 1 or not has("play-to-one"):
+            player.say(player.play())
+
+
+def first_time():
+    """True once, over all restarts. The last argument is a path to remember that by."""
+    if os.path.exists(sys.argv[-1]):
+        return False
+    os.mkdir(sys.argv[-1])
+    return True
+
+
+def after_a_game():
+    if has("one-shot"):
+        sys.exit(0)
+
+
+def heeded():
+    strangers = [client for client in clients if client.name is None]
+    if strangers and has("blocks-on-silence"):
         return strangers[:1]
-    ready = [] if "one-game" in QUIRKS and any(c.game for c in clients) else [listener]
+    busy = listener is None or (has("one-game") and any(client.game for client in clients))
+    ready = [] if busy else [listener]
+    alone = has("needs-two") and sum(not client.game for client in clients) < 2
     for client in clients:
-        waits = client.name and not client.game and "deaf-to-waiting" in QUIRKS
-        idle = client.game and client.game["turn"] != client.number and "one-player" in QUIRKS
-        ready += [] if waits or idle else [client]
+        unheard = has("one-player") and not client.is_due() if client.game else alone
+        ready += [] if unheard or (has("deaf-to-waiting") and client in waiting()) else [client]
     return ready
 
 
-lingering = []
-if "spawns" in QUIRKS:
-    child = subprocess.Popen(["sleep", "60"], start_new_session=True, env={})
+def serve(source):
+    if source is listener:
+        clients.append(Client(listener.accept()[0]))
+    elif has("mute"):
+        clients.remove(source)
+        kept.append(source)
+    elif has("babbles"):
+        try:
+            while True:
+                source.socket.sendall(b"0|05|WAIT|" * 10_000)
+        except OSError:
+            source.close()
+    elif source in clients:
+        source.read()
+
+
+if has("sigpipe"):
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+if has("spawns"):
     with open("child.pid", "w") as file:
-        print(child.pid, file=file)
-with socket.create_server(("127.0.0.1", int(sys.argv[1]))) as listener:
-    while True:
-        for source in select.select(heeded(listener), [], [])[0]:
-            if source is listener:
-                clients.append(Client(listener.accept()[0]))
-            elif "mute" in QUIRKS:
-                clients.remove(source)
-                lingering.append(source)
-            elif "babbles" in QUIRKS:
-                with suppress(OSError):
-                    while True:
-                        source.socket.sendall(b"0|05|WAIT|" * 10_000)
-                source.close()
-            elif source in clients:
-                source.read()
+        print(os.posix_spawnp("sleep", ["sleep", "60"], {}, setsid=True), file=file)
+listener = socket.create_server(("127.0.0.1", int(sys.argv[1])))
+while listener or clients:
+    if has("chatters"):
+        print("x" * 1000)
+    for source in select.select(heeded(), [], [], 0 if has("spins") or has("chatters") else 60)[0]:
+        if listener or source in clients:
+            serve(source)
+os._exit(0)

@@ -11,6 +11,8 @@ Once a FAIL has come as it should, the topic is after-refusal (31 to 33) or afte
 """
 
 import tomllib
+from collections.abc import Sequence
+from functools import cache
 from importlib.resources import files
 
 from attrs import frozen
@@ -37,7 +39,8 @@ class Case:
     fresh: bool = False
 
 
-def load() -> list[Case]:
+@cache
+def load() -> Sequence[Case]:
     return [
         Case(id, tier, **case)
         for tier in TIERS

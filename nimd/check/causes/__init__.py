@@ -7,6 +7,8 @@ The symptoms are named where they are seen, in `play`.
 """
 
 import tomllib
+from collections.abc import Sequence
+from functools import cache
 from importlib.resources import files
 
 from attrs import field, frozen
@@ -53,7 +55,8 @@ class Cause:
         return self.habit or self.certain or "*" in self.explains
 
 
-def load() -> list[Cause]:
+@cache
+def load() -> Sequence[Cause]:
     return [
         Cause(id, **cause)
         for name in _FILES

@@ -49,7 +49,7 @@ def attempt(scene: Scene, steps: Callable[[Scene], None], *, has_paired: bool) -
             steps(scene)
         for peer in scene.peers.values():
             peek(scene, peer, 0)  # For the slips in whatever was not asked for.
-        _add_incidents(scene, during_steps=True)
+        _add_incidents(scene)
         left = _clean_up(scene, has_paired)
         if left is Left.STOPPED:
             scene.server.stop()
@@ -76,23 +76,24 @@ def _clean_up(scene: Scene, has_paired: bool) -> Left:
         findings.append(Finding("stops-serving", Source.TIMING, exchange=exchange, details=said))
     for peer in scene.peers.values():
         peer.leave()
-    _add_incidents(scene, during_steps=False)
+    _add_incidents(scene)
     if can_restart and (not serving or _went_wrong(scene)):
         return Left.STOPPED
     return Left.SERVING if serving else Left.STUCK
 
 
-def _add_incidents(scene: Scene, *, during_steps: bool) -> None:
+def _add_incidents(scene: Scene) -> None:
     """A death explains a silence or a close. Any other incident is a finding of its own."""
     lifeless = [seen for seen in scene.findings if seen.symptom in _LIFELESS]
     incidents = scene.server.incidents(DYING_SECONDS if lifeless else 0)
     fatal = next((incident for incident in incidents if incident.is_fatal), None)
     if lifeless and fatal:
-        for seen in lifeless[:-1] if during_steps else lifeless:
-            scene.findings.remove(seen)
-        if during_steps:
+        # A death that came only in tidying up is not the case's own.
+        own = [seen for seen in lifeless if seen.symptom != "stops-serving"][-1:]
+        scene.findings = [seen for seen in scene.findings if seen in own or seen not in lifeless]
+        for seen in own:
             incidents.remove(fatal)
-            scene.amend(lifeless[-1], fatal.symptom, Source.BYTES, fatal.lines, what=fatal.what)
+            scene.amend(seen, fatal.symptom, Source.BYTES, fatal.lines, what=fatal.what)
     exchange = explain.exchange(scene.exchange)
     scene.findings += [
         Finding(one.symptom, Source.PROCESS, "", (), {"what": one.what}, exchange, one.lines)

@@ -10,7 +10,8 @@ from nimd.check.findings import Source
 from nimd.check.play.scene import Scene, Stopped
 from nimd.check.play.verbs import Verb, play
 
-#: A slow server gets through fewer rounds: none begins after this many timeouts.
+#: A slow server gets through fewer rounds: none begins after this many timeouts, or twice as
+#: many for the first few.
 TIMEOUTS = 5
 #: So many rounds are needed to tell a leak from a pool that is filling.
 MIN_ROUNDS = 3
@@ -26,8 +27,9 @@ _DEPARTURE = "c opens; c gets <WAIT|>; c leaves; c pauses; a pairs b; a wins"
 _IDLE_STATES = {
     "while a client waits": "a opens; a gets <WAIT|>",
     "during a game": "b opens; a meets b",
-    "after a game": "a leaves; b pauses; b leaves",
-    "after a waiting client has left": "c opens; c leaves",
+    "after a game": "a wins; a pauses; a leaves; b leaves",
+    "after a forfeit": "c pairs d; c leaves; d pauses; d leaves",
+    "after a waiting client has left": "e opens; e gets <WAIT|>; e leaves",
 }
 
 
@@ -36,23 +38,25 @@ class _Rounds:
 
     def __init__(self, scene: Scene, endings: tuple[str, ...]) -> None:
         self._scene = scene
-        self._deadline = time.monotonic() + TIMEOUTS * scene.seconds
         self.games = 0
-        self._endings = [steps for steps in endings if self._works(steps, steps is endings[0])]
+        self._play(endings[0])
+        self._endings = [endings[0], *filter(self._works, endings[1:])]
+        self._began = time.monotonic()
+        self.played = 0
 
-    def _works(self, steps: str, needed: bool) -> bool:
+    def _works(self, steps: str) -> bool:
         """An ending that fails the first time is left out, since other cases report it."""
-        try:
+        scene, seconds = self._scene, self._scene.seconds
+        scene.seconds = max(seconds / 2, 2 * scene.moment)
+        with suppress(Stopped):
             self._play(steps)
-        except Stopped:
-            if needed:
-                raise
-            self._scene.findings.clear()
-            self._scene.clear()
-            self._scene.server.stop()
-            self.games = 0
-            return False
-        return True
+            scene.seconds = seconds
+            return True
+        scene.seconds, self.games = seconds, 0
+        scene.findings.clear()
+        scene.clear()
+        scene.server.stop()
+        return False
 
     def _play(self, steps: str) -> None:
         play(self._scene, steps)
@@ -64,12 +68,14 @@ class _Rounds:
 
     def another(self) -> bool:
         """Play a round, if there is time."""
-        if time.monotonic() > self._deadline:
+        timeouts = TIMEOUTS if self.played > MIN_ROUNDS else 2 * TIMEOUTS
+        if time.monotonic() - self._began > timeouts * self._scene.seconds:
             return False
         # At full speed, games that linger for a second would seem to be running all at once.
         self._scene.sleep(self._scene.seconds / 16)
         for steps in self._endings:
             self._play(steps)
+        self.played += 1
         return True
 
 
@@ -96,16 +102,16 @@ def releases(scene: Scene, rounds: str) -> None:
         return
     playing = _Rounds(scene, (*ENDINGS, _DEPARTURE))
     scene.sleep(scene.moment)
-    before, games, played = scene.server.census(), playing.games, 0
+    before, games = scene.server.census(), playing.games
     with suppress(Stopped):  # A server that does not last fails another case.
-        while played < int(rounds) and playing.another():
-            played += 1
+        while playing.played < int(rounds) and playing.another():
+            pass
     scene.findings.clear()
     scene.clear()
-    if played >= MIN_ROUNDS:
-        for what, count in _kept(scene, before, played).items():
+    if playing.played >= MIN_ROUNDS:
+        for what, count in _kept(scene, before, playing.played).items():
             said = f"{count} more after {playing.games - games} games"
-            scene.note(f"keeps-{what}", Source.TIMING, [f"The server has {said}."], count=said)
+            scene.note(f"keeps-{what}", Source.PROOF, [f"The server has {said}."], count=said)
 
 
 def _kept(scene: Scene, before: Counter[str], rounds: int) -> dict[str, int]:

@@ -42,7 +42,7 @@ def _is_beside_the_point(scene: Scene, peer: Peer, frame: Frame, wanted: Frame |
 
 def _note_habit(scene: Scene, peer: Peer, symptom: str, wanted: str, got: Frame) -> None:
     if not any(seen.symptom == symptom for seen in scene.findings):
-        scene.blame(peer, symptom, Source.HABIT, wanted, got)
+        scene.blame(peer, symptom, Source.PROOF, wanted, got)
 
 
 def expect(scene: Scene, peer: Peer, wanted: Frame) -> None:
@@ -51,7 +51,7 @@ def expect(scene: Scene, peer: Peer, wanted: Frame) -> None:
         return
     words = wanted.proper if wanted != symptoms.ANY_FAIL else "a FAIL"
     due = symptoms.due(wanted)
-    _prompt(scene, peer)
+    prompt(scene, peer)
     got = peek(scene, peer, scene.seconds, wanted) or stop(scene, peer, words, due)
     scene.answered()
     if (wanted.kind, got.kind) == ("WAIT", "NAME"):
@@ -75,17 +75,25 @@ def _is_excused(scene: Scene, peer: Peer, wanted: Frame) -> bool:
     """Whether a habit means that `wanted` will not come, or not yet."""
     if wanted == WAIT and (scene.has_habit("late-wait") or scene.has_habit("no-wait")):
         got = peek(scene, peer, scene.moment)
-        peer.greeted = not (peer.end or (got and got.kind != "NAME"))
+        # With no WAIT before it, 24 is the answer to a later message.
+        peer.greeted = got.kind == "NAME" or got.code == "24" if got else not peer.end
         return peer.greeted
     if wanted.kind == "PLAY" and scene.games[peer].players[int(wanted.fields[0]) - 1] != peer:
         return scene.has_habit("play-to-one")
     return False
 
 
-def _prompt(scene: Scene, peer: Peer) -> None:
-    """A server that takes clients two at a time may be waiting to hear from the other."""
-    spare = scene.spare
-    if spare and not (spare.opened or peer.greeted or peek(scene, peer, scene.seconds / 4)):
+def prompt(scene: Scene, peer: Peer) -> None:
+    """A server that takes clients two at a time may be waiting for another, or to hear from it."""
+    if "needs-two" not in scene.habits or peer in scene.games:
+        return
+
+    def is_unanswered() -> bool:
+        return not (scene.listen([peer], scene.seconds / 4, lambda: peer.unread) or peer.end)
+
+    if not scene.spare and is_unanswered():
+        scene.connect_spare()
+    if (spare := scene.spare) and not (spare.opened or peer.greeted) and is_unanswered():
         spare.opened = True
         scene.send(spare, f"<OPEN|{spare.name}|>")
 

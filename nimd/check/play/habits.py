@@ -56,13 +56,13 @@ def _dialect(stage: Stage) -> Habits | None:
 
 def _found(scene: Scene, habit: str, peer: Peer, wanted: str, got: Frame | None = None) -> None:
     scene.topics = _PROBED
-    scene.blame(peer, habit, Source.HABIT, wanted, got)
+    scene.blame(peer, habit, Source.PROOF, wanted, got)
     scene.topics = ()
 
 
 def _rename(scene: Scene, seen: Finding, habit: str) -> None:
     """Make a habit of an earlier finding, with the whole exchange since to show for it."""
-    scene.findings.append(evolve(scene.note(habit, Source.HABIT, seen.details), topics=_PROBED))
+    scene.findings.append(evolve(scene.note(habit, Source.PROOF, seen.details), topics=_PROBED))
 
 
 def _open(scene: Scene, share: float) -> None:

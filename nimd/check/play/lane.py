@@ -86,8 +86,7 @@ class Lane:
         if not (_doubts(first) and history):
             return self._confirm(case, first)
         fresh = self._attempt(case, again=True)
-        self._shared.confirmed |= _doubts(first) & _doubts(fresh)
-        lost = [seen for seen in first if seen.key in _doubts(first) - _doubts(fresh)]
+        lost = self._unconfirmed(first, fresh)
         return self._confirm(case, fresh) + (self._replay(case, lost, history) if lost else [])
 
     def _confirm(self, case: Case, first: list[Finding]) -> list[Finding]:
@@ -99,24 +98,29 @@ class Lane:
             return first
         self._restart()
         second = self._attempt(case, again=True)
-        self._shared.confirmed |= _doubts(first) & _doubts(second)
-        once = _doubts(first) ^ _doubts(second)
+        known = {seen.key for seen in first}
+        once = self._unconfirmed(first, second) + self._unconfirmed(second, first)
         return [
-            evolve(seen, recurs=Recurs.SOMETIMES) if seen.key in once and seen.is_steady else seen
-            for seen in first + [new for new in second if new.key in once]
+            evolve(seen, recurs=Recurs.SOMETIMES) if seen in once and seen.is_steady else seen
+            for seen in first + [new for new in second if new.key not in known]
         ]
+
+    def _unconfirmed(self, findings: list[Finding], others: list[Finding]) -> list[Finding]:
+        self._shared.confirmed |= _doubts(findings) & _doubts(others)
+        doubtful = [other for other in others if other.is_doubtful]
+        return [seen for seen in findings if seen.is_doubtful and not seen.is_among(doubtful)]
 
     def _replay(self, case: Case, lost: list[Finding], history: list[Case]) -> list[Finding]:
         """Does what went wrong on a used server, and not on a fresh one, come of its history?"""
         self._restart()
         for earlier in history:
             self._attempt(earlier)
-        again = _doubts(self._attempt(case, again=True)) if self._history == history else set()
+        again = self._attempt(case, again=True) if self._history == history else []
         self._restart()
         after = tuple(earlier.id for earlier in history)
         return [
             evolve(seen, recurs=Recurs.AFTER_OTHERS, after=after)
-            if seen.key in again
+            if seen.is_among(again)
             else evolve(seen, recurs=Recurs.SOMETIMES, after=after)
             for seen in lost
         ]
@@ -129,7 +133,7 @@ class Lane:
         scene = Scene(self._server, seconds, shared.deadline, shared.habits)
         scene.grace = 1 / 2 if again else scene.grace
         steps = partial(verbs.play, steps=case.steps, more=endurance.VERBS)
-        findings, left = attempt(scene, steps, has_paired=shared.has_paired)
+        findings, left = attempt(scene, steps, has_paired=shared.has_paired and not case.fresh)
         remembers = left is Left.SERVING and self._server.can_restart
         self._history = [*self._history, case] if remembers else []
         return self._mind_being_stuck(case, findings, left)

@@ -13,8 +13,8 @@ from nimd.check.play.scene import OutOfTime
 from nimd.check.watch.servers import NoServer, Server
 
 #: So many cases share a server. Asking for no more than these plays them in one lane, in order.
-LANE_LENGTH = 10
-#: A symptom that has come at random must come on so many more tries to be laid to any one case.
+LANE_LENGTH = 8
+#: What has come at random must come on so many more tries to be laid to any one case.
 EXTRA_TRIES = 3
 
 
@@ -29,7 +29,7 @@ class Runner:
         self._jobs = jobs if server.can_restart else 1
         self._progress = progress
         self._servers = [server]
-        #: The symptoms that have come on one try and not on another.
+        #: The kinds of finding that have come on one try and not on another.
         self._random: set[str] = set()
 
     def run(self, cases: Sequence[Case]) -> list[Outcome]:
@@ -42,7 +42,7 @@ class Runner:
                 self._jobs = 1
             self._in_lanes(self._play, outcomes)
             every = (seen for outcome in outcomes for seen in outcome.findings)
-            self._random = {seen.symptom for seen in every if seen.recurs is Recurs.SOMETIMES}
+            self._random = {_kind(seen) for seen in every if seen.recurs is Recurs.SOMETIMES}
             self._in_lanes(self._doubt, [*filter(self._may_be_chance, outcomes)])
         finally:
             self._close()
@@ -87,14 +87,14 @@ class Runner:
             outcome.findings = lane.run(outcome.case)
         except OutOfTime:
             said = f"Not run: the check's {self._shared.limit:g} seconds were up."
-            outcome.findings = [Finding("out-of-time", Source.HABIT, details=(said,))]
+            outcome.findings = [Finding("out-of-time", Source.PROOF, details=(said,))]
         except NoServer as error:
             outcome.findings = not_run(outcome.case, error).findings
         self._progress()
 
     def _may_be_chance(self, outcome: Outcome) -> bool:
         return any(
-            seen.is_steady and seen.symptom in self._random and seen.source is not Source.PROCESS
+            seen.is_steady and _kind(seen) in self._random and seen.source is not Source.PROCESS
             for seen in outcome.findings
         )
 
@@ -111,7 +111,11 @@ class Runner:
 
 
 def not_run(case: Case, error: NoServer) -> Outcome:
-    return Outcome(case, [Finding("no-server", Source.HABIT, details=(f"Not run: {error}",))])
+    return Outcome(case, [Finding("no-server", Source.PROOF, details=(f"Not run: {error}",))])
+
+
+def _kind(finding: Finding) -> str:
+    return finding.values.get("what") or f"{finding.due}:{finding.symptom}"
 
 
 def _deal(outcomes: list[Outcome]) -> list[list[Outcome]]:

@@ -87,20 +87,23 @@ class Scene:
 
     def peer(self, label: str) -> Peer:
         if label not in self.peers:
-            self.peers[label] = self._take_spare(label) or self._connect(label)
+            spare = self._take_spare(label)
+            self.peers[label] = spare or self._connect(label)
+            if not spare and self.has_habit("needs-two"):
+                self.connect_spare()
         return self.peers[label]
+
+    def connect_spare(self) -> None:
+        self.spare = self._connect("_")
 
     def _connect(self, label: str) -> Peer:
         try:
-            seconds = max(self.seconds, 0.5)
-            peer = Peer(label, self.name(label), self.server.connect(seconds), self.exchange)
-            if self.has_habit("needs-two"):
-                self.spare = Peer("-", self.name("_"), self.server.connect(seconds), self.exchange)
+            connected = self.server.connect(max(self.seconds, 0.5))
+            return Peer(label, self.name(label), connected, self.exchange)
         except OSError as error:
             why = f"Client {label} could not connect: {error.strerror or error}."
             self.note("no-connection", Source.TIMING, [why], due="WAIT")
             raise Stopped from None
-        return peer
 
     def _take_spare(self, label: str) -> Peer | None:
         spare, self.spare = self.spare, None

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from nimd.check.findings import Source
 from nimd.check.play import symptoms
-from nimd.check.play.expecting import WAIT, expect, peek, stop
+from nimd.check.play.expecting import WAIT, expect, peek, prompt, stop
 from nimd.check.play.frames import Frame
 from nimd.check.play.peer import End, Peer
 from nimd.check.play.scene import Game, Scene, Stopped
@@ -105,6 +105,7 @@ def refused(scene: Scene, peer: Peer) -> None:
 @verb
 def answered(scene: Scene, peer: Peer) -> None:
     """Gets WAIT or any FAIL, as the server likes."""
+    prompt(scene, peer)
     got = peek(scene, peer, scene.seconds)
     if not (got and got.kind == "FAIL"):
         expect(scene, peer, symptoms.ANY_FAIL if peer.end else WAIT)
@@ -126,7 +127,7 @@ def closed(scene: Scene, peer: Peer) -> None:
     if got or peer.end is End.FLOOD:
         stop(scene, peer, "a close", "close")
     if peer.partial:
-        scene.blame(peer, "stray-bytes", Source.HABIT, "a close", None)
+        scene.blame(peer, "stray-bytes", Source.PROOF, "a close", None)
     if not peer.end:
         seen = scene.blame(peer, "left-open", Source.TIMING, "a close", None, "close")
         scene.amend(seen, scene.server.why_open(peer.port), Source.TIMING, [], after=after)
@@ -156,7 +157,8 @@ def meets(scene: Scene, first: Peer, label: str) -> None:
     for peer in (first, second):
         _gets_wait_once(scene, peer)
     named = _await(scene, first, Frame("NAME", ("1", second.name)))
-    if named.kind == "NAME" and named.fields[0] == "2":
+    others = [peer.name for peer in scene.peers.values() if peer not in (first, second)]
+    if named.kind == "NAME" and named.fields[0] == "2" and named.fields[1] not in others:
         labels = {peer: label for label, peer in scene.peers.items()}
         scene.peers[labels[first]], scene.peers[label] = second, first
         first, second = second, first
@@ -237,6 +239,8 @@ def reopens(scene: Scene, peer: Peer, name: str) -> None:
 def _is_taken(scene: Scene, peer: Peer) -> bool:
     """Any slip in the refusal is left to the cases that are sure to be refused."""
     mute = {"late-wait", "no-wait"} & scene.habits.keys()
+    if not mute:
+        prompt(scene, peer)
     scene.listen([peer], scene.moment if mute else scene.seconds, lambda: peer.heard)
     return any(frame.code == "22" for frame in peer.heard)
 
@@ -249,7 +253,8 @@ def outlasts(scene: Scene, peer: Peer, label: str) -> None:
     else:
         opens(scene, scene.peer(label))
         got = peek(scene, peer, scene.seconds)
-        if got and got.kind == "NAME" and got.fields[1] != scene.name(label):
+        gone = [other.name for other in scene.peers.values() if other.end is End.LEFT]
+        if got and got.kind == "NAME" and got.fields[1] in gone:
             prevails(scene, peer)
         else:
             meets(scene, peer, label)
@@ -258,10 +263,12 @@ def outlasts(scene: Scene, peer: Peer, label: str) -> None:
 @verb
 def prevails(scene: Scene, peer: Peer) -> None:
     """Gets OVER, after moving if that is what it takes for a departure to be noticed."""
+    has_moved = False
     while (got := peek(scene, peer, scene.seconds)) and got.kind in ("NAME", "PLAY"):
         peer.unread.popleft()
         name = peer.last("NAME")
-        if got.kind == "PLAY" and name and got.fields[0] == name.fields[0]:
+        if got.kind == "PLAY" and name and got.fields[0] == name.fields[0] and not has_moved:
+            has_moved = True
             sends(scene, peer, "<MOVE|(4 1)|>")
     if not (got and got.kind == "OVER"):
         stop(scene, peer, "OVER, for a forfeit", "forfeit")

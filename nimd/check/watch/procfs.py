@@ -88,11 +88,9 @@ def descriptors(pid: int) -> list[str]:
 
 def connection(port: int, peer_port: int) -> str | None:
     """The server's end of a connection, as `descriptors` names it."""
-    for line in (_read("net/tcp") + _read("net/tcp6")).splitlines():
-        _, local, remote, *rest = line.split()
-        if (local[-4:], remote[-4:]) == (f"{port:04X}", f"{peer_port:04X}") and rest[6] != "0":
-            return f"socket:[{rest[6]}]"
-    return None
+    ends = rf":{port:04X} \w+:{peer_port:04X}(?: +\S+){{6}} +([1-9]\d*)"
+    found = re.search(ends, _read("net/tcp")) or re.search(ends, _read("net/tcp6"))
+    return f"socket:[{found[1]}]" if found else None
 
 
 def threads(pid: int) -> dict[int, Thread]:

@@ -51,7 +51,9 @@ def reports(output: str) -> list[Report]:
         found.setdefault(report.what, report)
         if len(found) == MAX_REPORTS:
             break
-    return list(found.values())
+    # What the one sanitizer remarks on, the other often stops the process for.
+    fatal = {what.split()[-1] for what, report in found.items() if report.is_fatal}
+    return [one for what, one in found.items() if one.is_fatal or what.split()[-1] not in fatal]
 
 
 def _long_report(opening: re.Match[str], lines: list[str]) -> Report:

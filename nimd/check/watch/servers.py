@@ -44,7 +44,7 @@ class Server:
 
     def __init__(self, host: str, port: int) -> None:
         self._address = host, port
-        self._reached = False
+        self._reached = self._refused = False
 
     def connect(self, seconds: float) -> socket.socket:
         """Raises `NoServer` if there never was one, and OSError if it has gone."""
@@ -52,6 +52,7 @@ class Server:
             connected = socket.create_connection(self._address, seconds)
         except (OSError, UnicodeError) as error:
             if self._reached:
+                self._refused = isinstance(error, ConnectionRefusedError)
                 raise
             why = getattr(error, "strerror", None) or error
             raise NoServer("cannot reach {} port {}: {}".format(*self._address, why)) from None
@@ -67,7 +68,8 @@ class Server:
 
     def incidents(self, seconds: float) -> list[Incident]:
         """What has happened since this was last asked, given `seconds` for it to die in."""
-        return []
+        refused, self._refused = self._refused, False
+        return [Incident("gone", "gone", ("After this, nothing listens on its port.",))] * refused
 
     def has_exited(self) -> bool:
         return False
