@@ -8,8 +8,9 @@ const [WON, LOST] = [1, -1];
 const nimSum = (piles) => piles.reduce((sum, size) => sum ^ size, 0);
 const list = new Intl.ListFormat("en-GB");
 
-/** The best move at a step, as words that follow "to". */
-export const bestWords = (game, step) => game.analysis[step].best.words.replace(/^(\w+)s /, "$1 ");
+/** A move as words that follow "to". */
+const infinitive = ({ words }) => words.replace(/^(\w+)s /, "$1 ");
+export const bestWords = (game, step) => infinitive(game.analysis[step].best);
 
 /** The turning point: {step, title, text}, where `step` moves have been made. `game.seat` is the reader's. */
 export function verdict(game) {
@@ -19,11 +20,11 @@ export function verdict(game) {
   const mistake = (by) => moves.findLastIndex((move, index) => move.blunder && by.includes(index % 2));
   const turning = (step, title) => {
     const prize = analysis[step].value === WON ? "The way to win was" : "The way to draw was";
-    return { step, title, text: `${who(step % 2)} could have done better at move ${step + 1}. ${prize} to ${bestWords(game, step)}.` };
+    return { step, title, text: `${who(step % 2)} chose to ${infinitive(moves[step])}. ${prize} to ${bestWords(game, step)}.` };
   };
   if (winner === null) {
     const step = mistake([0, 1]);
-    if (step >= 0) return turning(step, game.reason === "aborted" ? "The last mistake" : "A win slipped away");
+    if (step >= 0) return turning(step, `Move ${step + 1} ${game.reason === "aborted" ? "was the last mistake" : "let a win slip"}`);
     return { step: last, title: "No mistakes", text: "Neither player gave anything away." };
   }
   const loser = 1 - winner;

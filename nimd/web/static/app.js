@@ -15,7 +15,7 @@ import { drawNameDialog } from "./naming.js";
 import { playView } from "./play.js";
 import { playerView } from "./player.js";
 import { projectorView } from "./projector.js";
-import { redraw, route, setPainter, update } from "./state.js";
+import { noticeNavigation, onLeaving, redraw, route, setPainter, update } from "./state.js";
 import { tournamentsView, tournamentView } from "./tournament.js";
 import { gameView } from "./watch.js";
 
@@ -34,6 +34,8 @@ const VIEWS = new Map(Object.entries({
 let arriving = false;
 
 function paint() {
+  takeKey();
+  noticeNavigation();
   const [name, subject] = route();
   const { title, body, feed, keys, focus } = (VIEWS.get(name) ?? homeView)(subject);
   document.title = title ? `${title} · nimd` : "nimd";
@@ -59,14 +61,12 @@ function takeKey() {
   useKey(key);
 }
 
-addEventListener("hashchange", () => {
-  takeKey();
+onLeaving(() => {
   arriving = true;
   scrollTo(0, 0);
   update({ notice: null, pointing: null });
 });
-addEventListener("resize", redraw);
+for (const event of ["hashchange", "resize"]) addEventListener(event, redraw);
 setPainter(paint);
-takeKey();
 connect();
 redraw();

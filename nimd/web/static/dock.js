@@ -21,7 +21,7 @@ export function dock() {
   return [
     stopping && stopSlip(stopping),
     notice && secondsUntil(notice.due) > 0 &&
-      slip("notice", "alarm", notice.text, null, iconButton("close", "Dismiss", () => update({ notice: null }))),
+      slip("notice", notice.kind, notice.text, null, iconButton("close", "Dismiss", () => update({ notice: null }))),
     offers.map(offerSlip),
     me?.waiting && queueSlips(me),
     entrySlip(withdraw),
@@ -81,5 +81,5 @@ on("offers", ({ offers }) => {
 });
 
 on("you", ({ waiting }) => waiting && speak("Waiting for an opponent."));
-on("notice", ({ text }) => notify(text));
+on("notice", ({ text }) => notify(text, "news"));
 on("stopping", ({ seconds_left }) => update({ stopping: { due: dueIn(seconds_left) } }));

@@ -2,7 +2,7 @@
 
 import { ask, myName } from "./identity.js";
 import { on, send } from "./link.js";
-import { redraw, redrawIn, state } from "./state.js";
+import { notify, redraw, redrawIn, state } from "./state.js";
 import { button, linkButton, slip } from "./widgets.js";
 import { count, over } from "./words.js";
 
@@ -61,6 +61,10 @@ export function entrySlip(withdraw) {
 
 on("entries", (message) => {
   entries = message.entries;
+  if (breather && !entryIn(breather.id)?.has_games) {
+    stay();
+    notify("That was your last game of the tournament.", "news");
+  }
   redraw();
 });
 

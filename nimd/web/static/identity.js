@@ -75,6 +75,7 @@ export const submitName = () => ask(form.asking === null ? null : attempt?.reque
 
 export function cancelName() {
   attempt = form.asking = null;
+  if (hasName()) form.text = "";
   redraw();
 }
 
@@ -128,7 +129,7 @@ on("you", (me) => {
   if (answered) [attempt, form.text, form.asking] = [null, "", null];
   const since = state.me?.waiting ? state.me.since : performance.now();
   update({ me: { ...me, since } });
-  if (greet) notify(`You are ${me.name}. This browser will remember your key.`);
+  if (greet) notify(`You are ${me.name}. This browser will remember your key.`, "news");
   if (request && !me.has_game) act(request);
   if (!settled) settle();
 });

@@ -5,7 +5,7 @@ import { $, h } from "./dom.js";
 import { act, ask, form } from "./identity.js";
 import { on } from "./link.js";
 import { qr } from "./qr.js";
-import { redraw, site, state, update } from "./state.js";
+import { onLeaving, redraw, site, state, update } from "./state.js";
 import { isOwnInvitation } from "./tabs.js";
 import { button, countdown, heading, linkButton, message, quiet } from "./widgets.js";
 import { over, terms } from "./words.js";
@@ -88,4 +88,4 @@ on("refused", ({ do: verb, why }) => {
   update({ notice: null });
 });
 
-addEventListener("hashchange", () => (opening = null));
+onLeaving(() => (opening = null));

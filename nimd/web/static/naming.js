@@ -17,7 +17,7 @@ export function nameField() {
     keyOnly ? "Your key" : "Your name",
     h("input", {
       type: secret ? "password" : "text",
-      placeholder: keyOnly ? "Paste the key that the host gave you" : "A name, or a key from the host",
+      placeholder: keyOnly ? "Paste your key here" : "A name, or your key",
       autocomplete: "off",
       autocapitalize: "off",
       spellcheck: "false",

@@ -61,8 +61,10 @@ function result(game) {
     detail: `${ending(game)} ${seriesResult(game)}`,
     tone: won ? "won" : "",
     actions: over(game) && [nextGame(game), linkButton("Analysis", `#/game/${game.id}`), linkButton("Lobby", "#/")],
+    // Its place is kept while it is fetched, so that the buttons do not move under a finger.
+    above: over(game) && !game.unrated &&
+      h("p.rated", null, rated && ["Your rating ", h("b", null, `${rating(rated.before)} → ${rating(rated.after)}`), change(rated)]),
     under: [
-      rated && h("p.rated", null, "Your rating ", h("b", null, `${rating(rated.before)} → ${rating(rated.after)}`), change(rated)),
       lesson && h("p.note", null, h("b", null, `${lesson.title}. `), lesson.text),
       won && h("div.confetti", { "aria-hidden": "true" }, times(CONFETTI, () => h("i"))),
     ],
@@ -75,9 +77,12 @@ function nextGame(game) {
   if (game.tournament) return linkButton("Standings", `#/tournament/${game.tournament}`, "primary");
   if (!game.board) return button("Try again", () => ask({ do: "practise", position }, { orGuest: true }), "primary");
   if (state.me?.waiting || state.offers.some((offer) => offer.rival === rival)) return null;
-  const seek = () => ask({ do: "seek", board: game.board, best_of: game.series?.best_of ?? 1 });
-  if (game.deserted) return button("Find another opponent", seek, "primary");
-  return button("Play again", () => act({ do: "rematch" }), "primary");
+  const terms = { board: game.board, best_of: game.series?.best_of ?? 1 };
+  if (game.deserted) return button("Find another opponent", () => ask({ do: "seek", ...terms }), "primary");
+  // Only the session that played it remembers the game, and a phone that has slept has lost that.
+  const startedFirst = (game.seat + (game.series?.played ?? 1)) % 2 === 1;
+  const anew = { do: "challenge", name: rival, side: startedFirst ? "second" : "first", ...terms };
+  return button("Play again", () => ask(game.token === state.me?.token ? { do: "rematch" } : anew, { orGuest: true }), "primary");
 }
 
 const pacer = new Pacer((game) => {
@@ -101,7 +106,7 @@ on("play", (game) => {
   update({ me: { ...state.me, waiting: null, tournament: null }, ...(fresh && { notice: null }) });
   if (firstMove && fresh && yourTurn(game) && game.players[1].startsWith("bot.")) act(firstMove);
   firstMove = null;
-  pacer.add(game);
+  pacer.add({ ...game, token: state.me.token });
 });
 
 /** The server has no game of ours, so one that is still on show ended, or was lost, unseen. */
@@ -118,5 +123,6 @@ on("down", ({ final }) => final && dropUnfinished());
 on("refused", ({ do: verb, kind }) => {
   if (verb === "challenge") firstMove = null;
   if (verb === "resume") dropUnfinished();
-  if (verb === "rematch" && kind !== "ShuttingDown" && state.game) update({ game: { ...state.game, deserted: true } });
+  const refusedAgain = verb === "rematch" || (verb === "challenge" && route()[0] === "play");
+  if (refusedAgain && kind !== "ShuttingDown" && state.game) update({ game: { ...state.game, deserted: true } });
 });

@@ -3,18 +3,20 @@
 import { bestWords, bits, explanation, sumRow, verdict } from "./analysis.js";
 import { board } from "./boards.js";
 import { h } from "./dom.js";
-import { ask, myName } from "./identity.js";
-import { redraw } from "./state.js";
+import { ask, hasName, myName } from "./identity.js";
+import { onLeaving, redraw, state } from "./state.js";
 import { table } from "./table.js";
 import { button, iconButton, quiet } from "./widgets.js";
 import { ending, outcome, positionAt } from "./words.js";
 
 let chosenStep = null;
-addEventListener("hashchange", () => (chosenStep = null));
+onLeaving(() => (chosenStep = null));
 
 export function replay(game) {
   const last = game.moves.length;
-  const turning = verdict({ ...game, seat: game.players.indexOf(myName()) });
+  // Many people have been "guest".
+  const own = hasName() || game.id === state.game?.id;
+  const turning = verdict({ ...game, seat: own ? game.players.indexOf(myName()) : -1 });
   const step = chosenStep ?? Math.min(turning.step, last);
   const go = (to) => {
     chosenStep = Math.max(0, Math.min(to, last));

@@ -50,10 +50,28 @@ export function update(changes) {
   redraw();
 }
 
-export const notify = (text) => update({ notice: { text, due: performance.now() + NOTICE_MS } });
+export const notify = (text, kind = "alarm") => update({ notice: { text, kind, due: performance.now() + NOTICE_MS } });
 
 /** The server says how long is left. From then on the page counts by its own steady clock. */
 export const dueIn = (seconds) => (seconds == null ? null : performance.now() + 1000 * seconds);
+
+let shownHash = location.hash;
+const leavers = [];
+
+/** `forget` is called when the visitor has gone to another address, before that is drawn. */
+export const onLeaving = (forget) => leavers.push(forget);
+
+export function noticeNavigation() {
+  if (location.hash === shownHash) return;
+  shownHash = location.hash;
+  for (const forget of leavers) forget();
+}
+
+/** Change the address without leaving the view. */
+export function readdress(hash) {
+  history.replaceState(null, "", hash);
+  shownHash = location.hash;
+}
 
 /** The address, as a view's name and its subject. */
 export function route() {

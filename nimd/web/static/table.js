@@ -8,19 +8,24 @@ import { GAMES, percent, positionAt, rating, RULES, toAct, UNRATED } from "./wor
 
 const HURRY_SECONDS = 10;
 
+let spoken;
+
 /**
- * A view of `game`. `centre` replaces the board as it stands, `under` goes below the buttons and
- * `aside` above the moves. With `go(step)` the moves can be pressed, and `step` is the one shown.
+ * A view of `game`. `above` goes over the board, `centre` replaces it, `under` goes below the buttons
+ * and `aside` above the moves. With `go(step)` the moves can be pressed, and `step` is the one shown.
  */
-export function table(game, { headline, detail = "", tone = "", play, actions, centre, under, aside, step, go }) {
+export function table(game, { headline, detail = "", tone = "", play, actions, above, centre, under, aside, step, go }) {
   const position = positionAt(game, step ?? game.moves.length);
   const before = positionAt(game, game.moves.length - 1);
   const kind = game.seat === undefined ? "" : "playing";
-  speak([headline, detail, describe(position)].filter(Boolean).join(". "));
+  const words = [headline, detail, describe(position)].filter(Boolean).join(". ");
+  // Only when it changes, so as not to talk over an offer.
+  if (words !== spoken) speak((spoken = words));
   const body = h(`div.table.${game.ended ? "ended" : ""}`, { "data-key": `game ${game.id}` },
     h("section.card.felt", null,
       h("div.seats", null, [0, 1].map((seat) => seatCard(game, seat))),
       h(`div.status.${tone}`, null, heading(headline), h("p", null, detail.trim())),
+      above,
       centre ?? [board(position, { before, opening: game.opening, play, kind }), !game.ended && caption()],
       h("div.actions", null, actions),
       under),

@@ -7,7 +7,7 @@ import { myName } from "./identity.js";
 import { on } from "./link.js";
 import { tiles } from "./live.js";
 import { Pager } from "./pager.js";
-import { dueIn, redraw } from "./state.js";
+import { dueIn, onLeaving, redraw } from "./state.js";
 import { countdown, heading, linkButton, message, playerLink, quiet } from "./widgets.js";
 import { count, GAMES, percent } from "./words.js";
 
@@ -67,7 +67,7 @@ export function tournamentView(id) {
   const body = h(`div.tournament.${side.length || running ? "" : "listing"}`, null,
     h("section.card.identity", null,
       h("div", null, heading(tournament.title), quiet(summary(tournament))),
-      h("div.actions", null, stage(tournament), linkButton("Projector", `#/projector/${id}`), enterButton(tournament)),
+      h("div.actions", null, stage(tournament), linkButton("Projector", `#/projector/${id}`, "minor"), enterButton(tournament)),
       running && ownEntry(tournament)),
     standings(tournament, `${path}/standings`),
     running && h("div.stack", null, side, rules(tournament)));
@@ -117,7 +117,7 @@ function holdingUp({ holding_up }) {
   const row = ({ name, keeps_waiting, forfeits_in }) =>
     h("li", null, h("span.who", null, playerLink(name), h("small", null,
       [keeps_waiting > 0 && `keeps ${keeps_waiting} waiting`, forfeits_in != null && `forfeits in ${countdown(dueIn(forfeits_in))}`].filter(Boolean).join(" · "))));
-  return h("section.card", { "data-key": "away" }, h("h2", null, "Still to come back"), h("ul.people", null, holding_up.slice(0, 5).map(row)));
+  return h("section.card", { "data-key": "away" }, h("h2", null, "Away, with games to play"), h("ul.people", null, holding_up.slice(0, 5).map(row)));
 }
 
 function rules({ format, pairs, move_timeout }) {
@@ -133,4 +133,4 @@ on("tournament", (tournament) => {
 });
 
 on("refused", ({ do: verb }) => verb === "tournament" && (latest = null));
-addEventListener("hashchange", () => (latest = null));
+onLeaving(() => (latest = null));

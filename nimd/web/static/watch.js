@@ -5,7 +5,7 @@ import { on } from "./link.js";
 import { thisTab } from "./memory.js";
 import { Pacer } from "./pacing.js";
 import { replay } from "./replay.js";
-import { redraw, route } from "./state.js";
+import { onLeaving, readdress, redraw, route } from "./state.js";
 import { table } from "./table.js";
 import { button, linkButton, message } from "./widgets.js";
 import { ending, lastMove, outcome, over, seriesResult } from "./words.js";
@@ -19,9 +19,10 @@ let shown = null;
 let seenLive = null;
 
 const pacer = new Pacer((game) => {
+  if (route()[0] !== "game") return;
   shown = game;
   if (!game.ended) seenLive = game;
-  history.replaceState(null, "", `#/game/${game.id}`);
+  readdress(`#/game/${game.id}`);
   redraw();
 });
 
@@ -67,8 +68,8 @@ on("watch", (game) => {
 // It has just ended, so the API has it.
 on("refused", ({ do: verb }) => {
   if (verb !== "watch" || !followed || !shown) return;
-  history.replaceState(null, "", `#/game/${followed}`);
+  readdress(`#/game/${followed}`);
   stopFollowing();
 });
 
-addEventListener("hashchange", stopFollowing);
+onLeaving(stopFollowing);

@@ -63,7 +63,7 @@ export function countdown(due) {
 
 /** One notice in the dock. */
 export function slip(key, kind, title, detail, ...actions) {
-  return h(`div.slip.${kind}`, { "data-key": key, role: kind === "alarm" && "alert" },
+  return h(`div.slip.${kind}`, { "data-key": key, role: { alarm: "alert", news: "status" }[kind] },
     h("p", null, h("b", null, title), detail && h("small", null, detail)),
     actions.some(Boolean) && h("div.actions", null, actions));
 }
