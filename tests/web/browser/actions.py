@@ -1,12 +1,47 @@
-"""What a person does on the page."""
+"""What a person does on the page, and what they can expect of any view."""
 
 import re
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from nimd.games import Nim, choose_move
 
-PHONE = {"viewport": {"width": 320, "height": 640}, "has_touch": True}
+IN_THE_BACKGROUND = """() => {
+    document.hasFocus = () => false;
+    window.notes = 0;
+    OscillatorNode.prototype.start = () => window.notes++;
+    OscillatorNode.prototype.stop = () => {};
+}"""
+#: What is wrong with a view on a phone, beyond what axe looks for.
+PHONE_FAULTS = """() => {
+    const targets = [...document.querySelectorAll("a, button, input, select")];
+    const stretched = (target) => getComputedStyle(target, "::after").position === "absolute";
+    const small = targets.filter((target) => {
+        const area = stretched(target) ? target.offsetParent : target;
+        const { width, height } = area.getBoundingClientRect();
+        return width && Math.min(width, height) < 43.5;
+    });
+    const wide = document.documentElement.scrollWidth > innerWidth;
+    return [...small.map((target) => target.outerHTML), ...(wide ? ["the page is too wide"] : [])];
+}"""
+
+
+def accessible(page):
+    rules = {rule: {"enabled": True} for rule in ("label-content-name-mismatch", "target-size")}
+    options = {"rules": rules, "resultTypes": ["violations"], "preload": False}
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(Axe().axe_script)
+    found = page.evaluate("async (options) => (await axe.run(options)).violations", options)
+    assert not [(each["id"], each["nodes"][0]["html"]) for each in found]
+    if page.evaluate("navigator.maxTouchPoints"):
+        assert page.evaluate(PHONE_FAULTS) == []
+
+
+def in_the_background(page):
+    """`notes` then counts the sounds that it makes."""
+    page.evaluate(IN_THE_BACKGROUND)
+    return page
 
 
 def press(page, name):

@@ -3,17 +3,17 @@ import subprocess
 import sys
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from benchmarks.manager import Manager
 from tests.daemons import PATIENCE, SHORT_GAME, free_port, nimd
 from tests.handover.test_processes import Unit
 from tests.web.browser.actions import (
-    PHONE,
+    accessible,
     choose,
     follow,
     go,
+    in_the_background,
     move_best,
     press,
     says,
@@ -25,32 +25,6 @@ from tests.web.browser.actions import (
 pytestmark = pytest.mark.slow
 
 HTML = "<img src=x onerror=alert(1)>&amp;"
-IN_THE_BACKGROUND = """
-    document.hasFocus = () => false;
-    window.notes = 0;
-    OscillatorNode.prototype.start = () => window.notes++;
-    OscillatorNode.prototype.stop = () => {};
-"""
-#: What is wrong with a view on a phone, beyond what axe looks for.
-PHONE_FAULTS = """() => {
-    const targets = [...document.querySelectorAll("a, button, input, select")];
-    const stretched = (target) => getComputedStyle(target, "::after").position === "absolute";
-    const small = targets.filter((target) => {
-        const { width, height } = (stretched(target) ? target.offsetParent : target).getBoundingClientRect();
-        return width && Math.min(width, height) < 43.5;
-    });
-    const wide = document.documentElement.scrollWidth > innerWidth;
-    return [...small.map((target) => target.outerHTML), ...(wide ? ["the page is too wide"] : [])];
-}"""  # noqa: E501
-
-
-def accessible(page):
-    rules = {rule: {"enabled": True} for rule in ("label-content-name-mismatch", "target-size")}
-    options = {"rules": rules, "resultTypes": ["violations"], "preload": False}
-    found = Axe().run(page, options=options).response["violations"]
-    assert not [(each["id"], each["nodes"][0]["html"]) for each in found]
-    if page.viewport_size == PHONE["viewport"]:
-        assert page.evaluate(PHONE_FAULTS) == []
 
 
 def test_a_newcomer_plays_on_the_first_board_loses_learns_why_and_tries_again(visit):
@@ -75,10 +49,7 @@ def test_a_newcomer_plays_on_the_first_board_loses_learns_why_and_tries_again(vi
         pass
     says(page, "You win!")
 
-
-def test_the_second_player_is_told_that_they_never_had_a_chance_and_gets_to_start(visit):
-    page = visit()
-    page.get_by_role("radio", name="Perfect").check()
+    follow(page, "Lobby")
     press(page, "It starts")
     says(page, "Your move")
     press(page, "Resign")
@@ -88,7 +59,7 @@ def test_the_second_player_is_told_that_they_never_had_a_chance_and_gets_to_star
 
 
 def test_a_game_by_keyboard_outlives_a_reload_and_a_closed_tab(visit, daemon):
-    page = sit(visit(script=IN_THE_BACKGROUND), "Ada")
+    page = sit(in_the_background(visit()), "Ada")
     go(page, "#/bots")
     shows(page, "You are in the queue for Nim", "#dock")
     ben = daemon.connect().open("Ben")
@@ -103,11 +74,11 @@ def test_a_game_by_keyboard_outlives_a_reload_and_a_closed_tab(visit, daemon):
     says(page, "Ben is to move")
     expect(page.get_by_role("timer")).to_have_text(re.compile(r"9:\d\d|10:00"))
 
-    spectator = visit("#/game/1", beside=page.context)
+    spectator = visit("#/game/1", beside=page)
     says(spectator, "Ben is to move")
     page.close()
     shows(spectator, re.compile(r"Dropped out; \d+ s to come back"))
-    page = visit(beside=spectator.context, script=IN_THE_BACKGROUND)
+    page = in_the_background(visit(beside=spectator))
     says(page, "Ben is to move")
     press(page, "Mute")
     heard = page.evaluate("notes")
@@ -124,7 +95,8 @@ def test_a_game_by_keyboard_outlives_a_reload_and_a_closed_tab(visit, daemon):
 
 
 def test_two_people_challenge_decline_settle_draw_and_swap_seats(visit):
-    ada, ben = sign_in(visit(), "Ada"), sign_in(visit(color_scheme="dark"), "Ben")
+    ada, ben = sign_in(visit(), "Ada"), sign_in(visit(), "Ben")
+    ben.emulate_media(color_scheme="dark")
     follow(ada, "Ben")
     shows(ada, "Here now, and free")
     press(ada, "Challenge Ben")
@@ -158,7 +130,7 @@ def test_two_people_challenge_decline_settle_draw_and_swap_seats(visit):
 
 
 def test_an_invitation_seats_a_friend_on_a_phone_and_a_spectator_follows_the_series(visit):
-    host = visit(**PHONE)
+    host = visit(screen="phone")
     host.get_by_label("Your name").fill("Grace Hopper")
     press(host, "Invite a friend")
     link = host.get_by_label("The link").input_value()
@@ -190,7 +162,7 @@ def test_a_crowd_can_be_paged_and_searched_and_fits_a_phone_and_a_projector(visi
         daemon.play(first, second)
     for first, second in zip(names[2::2], names[3::2], strict=True):
         daemon.pair(first, second)
-    page = sign_in(visit(**PHONE), "..")
+    page = sign_in(visit(screen="phone"), "..")
     leaders = page.locator("[data-key=leaderboard]")
     expect(leaders.locator(".own")).to_contain_text("15..")
     accessible(page)
@@ -214,7 +186,8 @@ def test_a_crowd_can_be_paged_and_searched_and_fits_a_phone_and_a_projector(visi
     accessible(page)
     assert page.locator("main img").count() == 0
 
-    screen = visit("#/projector", viewport={"width": 1920, "height": 1080})
+    screen = visit("#/projector")
+    screen.set_viewport_size({"width": 1920, "height": 1080})
     expect(screen.get_by_role("img", name="A QR code")).to_be_visible()
     expect(screen.get_by_role("row")).to_have_count(11)
     shows(screen, "12 of 13")
@@ -226,7 +199,7 @@ def test_a_crowd_can_be_paged_and_searched_and_fits_a_phone_and_a_projector(visi
 
 
 def test_the_guides_bot_plays_a_whole_game(visit, daemon):
-    page = visit("#/", **PHONE)
+    page = visit("#/", screen="phone")
     follow(page, "Write a bot")
     shows(page, f"python3 bot.py 127.0.0.1 {daemon.port()} NAME")
     shows(page, "def choose")
@@ -245,7 +218,7 @@ def test_a_key_is_remembered_and_never_shown_and_a_kick_is_told(open_page, start
     page = open_page(daemon.port("web"), f"#/key/{ada}")
     expect(page.locator("header").get_by_role("link", name="Ada claimed")).to_be_visible()
     assert ada not in page.url + page.content()
-    again = open_page(daemon.port("web"), beside=page.context)
+    again = open_page(daemon.port("web"), beside=page)
     press(again, "I start")
     says(again, "Your move")
     shows(page, "You are playing in another window.", "#dock")
@@ -274,7 +247,7 @@ def test_a_key_is_remembered_and_never_shown_and_a_kick_is_told(open_page, start
 def test_an_entrant_waits_is_seated_twice_and_sees_the_standings(visit, daemon, tmp_path):
     (tmp_path / "roster").write_text("Ada\nBen\n")
     assert nimd("tournament", "start", "Cup", "--roster", tmp_path / "roster").returncode == 0
-    page = visit(**PHONE)
+    page = visit(screen="phone")
     follow(page, "Standings")
     press(page, "Play your games")
     page.get_by_role("dialog").get_by_role("textbox").fill("Ada")
