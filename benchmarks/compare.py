@@ -90,7 +90,7 @@ def measure(loader: str, command: str, work: Work, seconds: float) -> dict[str, 
         for _ in range(SPECTATORS if "{web}" in command else 0):
             spectators.register(stack.enter_context(_spectator(server)), selectors.EVENT_READ)
         idle = server.kib()
-        arguments = (server.ports["port"], work.games, work.handshakes, seconds, work.mode)
+        arguments = (server.ports["ngp"], work.games, work.handshakes, seconds, work.mode)
         with subprocess.Popen([loader, *map(str, arguments)], stdout=subprocess.PIPE) as load:
             dropped = _watch(spectators, seconds * 0.9)
             busy = server.kib() if work.mode == "hold" else idle
@@ -105,7 +105,7 @@ def measure(loader: str, command: str, work: Work, seconds: float) -> dict[str, 
 
 
 def _pace(server: Server, stack: ExitStack, count: int) -> dict[str, float]:
-    games = [players.seat(stack, server.ports["port"], number) for number in range(count)]
+    games = [players.seat(stack, server.ports["ngp"], number) for number in range(count)]
     piles, faults, before = [3] * 7 + [4] * 9, 0, server.cpu_seconds()
     for turn, pile in enumerate(piles):
         for game in games:

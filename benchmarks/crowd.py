@@ -1,36 +1,32 @@
 """The soak's clients: honest players on every way in, and vandals beside them."""
 
 import itertools
-import json
+from collections import Counter
 from collections.abc import Awaitable, Callable
 from random import Random
 from typing import Any
 
+from twisted.internet.defer import ensureDeferred, gatherResults
 from twisted.internet.task import deferLater
 from wsproto import ConnectionType, WSConnection, events
 
-from nimd.games import Nim, choose_move
-from nimd.protocols.client import Client
+from benchmarks.browser import HOST, Browser, Raw
+from nimd.games import choose_move
 from nimd.protocols.hello.client import HelloClient
 from nimd.protocols.ngp.client import NGPClient
 from nimd.protocols.nim3.client import Nim3Client
 from nimd.protocols.seat import GameClient
 from nimd.protocols.ttt.client import TTTClient
+from nimd.runtime.timers import within
 
-HOST = "127.0.0.1"
+#: One visit, which the soak repeats.
+Role = Callable[[], Awaitable[None]]
+
 SEATS: dict[str, type[GameClient[Any, Any]]] = {
-    "port": NGPClient,
+    "ngp": NGPClient,
     "hello": HelloClient,
     "ttt": TTTClient,
 }
-
-
-class Raw(Client[bytes, bytes]):
-    def _encode(self, message: bytes) -> bytes:
-        return message
-
-    def _parse(self, data: bytes) -> tuple[bytes | None, bytes]:
-        return data or None, b""
 
 
 class Crowd:
@@ -43,9 +39,12 @@ class Crowd:
         self.told: dict[str, bool | None] = {}
         self.wrong: list[str] = []
         self.vandals = 0
+        #: The games that each entrant was told that they had won.
+        self.points: Counter[str] = Counter()
+        self.leaving = False
 
-    def roles(self) -> list[Callable[[], Awaitable[None]]]:
-        return [*[self.seated] * 12, *[self.logged_in, self.in_a_browser] * 2, *[self.vandal] * 12]
+    def roles(self) -> list[Role]:
+        return [*[self.seated] * 12, *[self.logged_in, self.in_browsers] * 2, *[self.vandal] * 12]
 
     def _name(self, kind: str) -> str:
         return f"{kind}{next(self._numbers):07}"
@@ -75,32 +74,32 @@ class Crowd:
         client.close()
         self._heard(name, "bot.easy wins." not in reply.body, False)
 
-    async def in_a_browser(self) -> None:
-        name, socket = self._name("h"), WSConnection(ConnectionType.CLIENT)
-        client = await Raw.connect(HOST, self._ports["web"])
-        client.send(socket.send(events.Request(HOST, "/live")))
+    async def in_browsers(self) -> None:
+        """One invites a friend, who accepts. Moving first, the one who invited wins."""
+        names = self._name("h"), self._name("h")
+        host, friend = pages = [await Browser(self._ports["web"]).open() for _ in names]
+        for page, name in zip(pages, names, strict=True):
+            page.do("join", name=name)
+            await page.expect("you")
+        host.do("invite", board="nim", best_of=1, side="first")
+        while not (offers := (await host.expect("offers"))["offers"]):
+            pass
+        friend.do("accept", code=offers[0]["code"])
+        games = await gatherResults([ensureDeferred(page.play_out()) for page in pages])
+        for page, name, game in zip(pages, names, games, strict=True):
+            self._heard(name, game["winner"] == name, page is host)
+            page.close()
 
-        def do(verb: str, **arguments: object) -> None:
-            client.send(socket.send(events.TextMessage(json.dumps({"do": verb, **arguments}))))
-
-        text = ""
-        while name not in self.told:
-            socket.receive_data(await client.receive())
-            for event in socket.events():
-                if isinstance(event, events.AcceptConnection):
-                    do("join", name=name)
-                    do("challenge", name="bot.perfect", board="nim", best_of=1)
-                elif isinstance(event, events.TextMessage):
-                    text += event.data
-                    if not event.message_finished:
-                        continue
-                    game, text = json.loads(text), ""
-                    if game["type"] == "play" and game["ended"]:
-                        self._heard(name, game["winner"] == name, True)
-                    elif game["type"] == "play" and game["turn"] == game["seat"]:
-                        pile, count = choose_move(Nim(tuple(game["position"])))
-                        do("move", first=pile, second=count)
-        client.close()
+    async def entrant(self, name: str, key: str) -> None:
+        """One game in the arena. One who has no opponent when the crowd leaves gives up."""
+        client = await NGPClient.connect(HOST, self._ports["ngp"])
+        over = ensureDeferred(client.play(key, choose_move))
+        while not await within(self._reactor, 1, over):
+            if client.position is None and self.leaving:
+                client.close()
+                over.addErrback(lambda _: None)
+                return
+        self.points[name] += bool((await over).won)
 
     async def vandal(self) -> None:
         """Says part of a greeting, junk or a flood, reads nothing, and then leaves or resets."""
@@ -127,9 +126,14 @@ def _words(way: str, name: str) -> tuple[bytes, bytes]:
     """A greeting, and a message that is answered but changes nothing."""
     if way == "web":
         opening = WSConnection(ConnectionType.CLIENT).send(events.Request(HOST, "/live"))
-        return opening, b'\x81\x8e\0\0\0\0{"do":"lobby"}'
+        texts = [
+            b'{"do":"%b","id":1,"text":"x"}' % verb for verb in (b"tournament", b"guest", b"qr")
+        ]
+        return opening, b"".join(
+            bytes([0x81, 0x80 + len(text), 0, 0, 0, 0]) + text for text in texts
+        )
     greeting, nuisance = {
-        "port": (f"0|14|OPEN|{name}|", "0|09|MOVE|9|1|"),
+        "ngp": (f"0|14|OPEN|{name}|", "0|09|MOVE|9|1|"),
         "nim3": (f"LOGIN {name} NIM/3.0\r\n\r\nSEEK NIM/3.0\r\n\r\n", "GAMES NIM/3.0\r\n\r\n"),
         "hello": (f"HELLO {name}\n", "9\n9\n"),
         "ttt": (f"PLAY|9|{name}|", "MOVE|6|X|9,9|"),

@@ -4,18 +4,17 @@ Every game makes a move during the gap. The time runs from the signal to the las
 """
 
 import argparse
-import signal
 import statistics
-import subprocess
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
-from pathlib import Path
+from contextlib import ExitStack
 
 from benchmarks import players
-from benchmarks.manager import Manager
-from benchmarks.servers import BIN, raise_file_limit
+from benchmarks.unit import Unit
+
+#: By this long after the signal, the old process has stopped taking moves.
+GAP_SECONDS = 0.1
 
 
 def main() -> None:
@@ -23,7 +22,6 @@ def main() -> None:
     parser.add_argument("--games", default="2000,9000", help="default: %(default)s")
     parser.add_argument("--rounds", type=int, default=5, choices=range(1, 10))
     options = parser.parse_args()
-    raise_file_limit()
     for count in map(int, options.games.split(",")):
         pauses = measure(count, options.rounds)
         print(f"restart  {count} games  median {statistics.median(pauses):.2f} s", end="  ")
@@ -33,42 +31,20 @@ def main() -> None:
 def measure(count: int, rounds: int) -> list[float]:
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
-        manager = stack.enter_context(closing(Manager(folder)))
-        log = stack.enter_context(Path(folder, "log").open("wb"))
-        serve = [str(BIN / "nimd"), "serve", f"--db={folder}/db", "--move-timeout=300"]
-
-        def start() -> subprocess.Popen[bytes]:
-            command, how = manager.activation([*serve, *manager.port_options])
-            daemon: subprocess.Popen[bytes] = subprocess.Popen(command, stdout=log, **how)
-            stack.callback(daemon.wait)
-            stack.callback(daemon.kill)
-            return daemon
-
-        def start_after(old: subprocess.Popen[bytes]) -> subprocess.Popen[bytes]:
-            old.wait(60)
-            return start()
-
-        daemon, pauses = start(), []
-        games = [players.seat(stack, manager.ports["ngp"], number) for number in range(count)]
-        pool = stack.enter_context(ThreadPoolExecutor(1))
+        unit = stack.enter_context(Unit(folder, f"--db={folder}/db", "--move-timeout=300"))
+        games = [players.seat(stack, unit.server.ports["ngp"], number) for number in range(count)]
+        pool, pauses = stack.enter_context(ThreadPoolExecutor(1)), []
         for turn in range(rounds):
             began = time.monotonic()
-            daemon.send_signal(signal.SIGUSR2)
-            starting = pool.submit(start_after, daemon)
-            _await_gap(manager)
+            restarting = pool.submit(unit.restart)
+            time.sleep(GAP_SECONDS)
             for game in games:
                 players.say(game[turn % 2], b"MOVE|4|1|")
             if not all(players.hear(one).startswith(b"PLAY|") for game in games for one in game):
                 raise SystemExit("a game did not go on")
             pauses.append(time.monotonic() - began)
-            daemon = starting.result()
+            restarting.result()
         return pauses
-
-
-def _await_gap(manager: Manager) -> None:
-    """The daemon stops taking moves some 20 ms after it has said this."""
-    manager.await_notice(b"STATUS=Handing over")
-    time.sleep(0.1)
 
 
 if __name__ == "__main__":

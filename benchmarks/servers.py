@@ -18,12 +18,12 @@ BIN = Path(sys.executable).parent
 #: As users run it: with the info log and the database.
 NIMD = f"{shlex.quote(str(BIN / 'twistd'))} -n nimd --interface 127.0.0.1 --port {{port}}"
 START_SECONDS = 15
-PORTS = ("port", "nim3", "hello", "ttt", "web")
+PORTS = ("ngp", "web")
 
 
 class Server(NamedTuple):
     pid: int
-    #: By the names in `PORTS`.
+    #: By protocol.
     ports: dict[str, int]
     log: Path
     start_seconds: float
@@ -61,7 +61,7 @@ def serving(command: str) -> Iterator[Server]:
     with tempfile.TemporaryDirectory() as folder, open(f"{folder}/log", "wb") as log:
         began = time.monotonic()
         process = subprocess.Popen(
-            shlex.split(command.format(**ports)),
+            shlex.split(command.format(port=ports["ngp"], web=ports["web"])),
             cwd=folder,
             env={**os.environ, "XDG_STATE_HOME": folder, "STATE_DIRECTORY": ""},
             stdout=log,
@@ -69,7 +69,7 @@ def serving(command: str) -> Iterator[Server]:
             start_new_session=True,
         )
         try:
-            while not _listening(ports["port"]):
+            while not _listening(ports["ngp"]):
                 if process.poll() is not None or time.monotonic() > began + START_SECONDS:
                     sys.exit(f"did not start: {command}\n{Path(log.name).read_text()}")
                 time.sleep(0.02)

@@ -1,4 +1,4 @@
-"""Honest games among vandals, under a memory cap, with a locked database and then a full disk.
+"""Honest games and an arena among vandals: through restarts, a locked database and a full disk.
 
 Afterwards every honest game must be stored as it was told, and the daemon must be as it began.
 """
@@ -6,22 +6,26 @@ Afterwards every honest game must be stored as it was told, and the daemon must 
 import os
 import re
 import resource
-import shlex
 import sqlite3
 import subprocess
 import sys
 import tempfile
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.request import ProxyHandler, build_opener
 
 from twisted.internet import task
 from twisted.internet.defer import ensureDeferred, gatherResults
+from twisted.internet.threads import deferToThread
 
-from benchmarks.crowd import HOST, Crowd
-from benchmarks.servers import NIMD, Server, serving
+from benchmarks.browser import HOST
+from benchmarks.crowd import Crowd, Role
+from benchmarks.host import ENTRANTS, Host
+from benchmarks.servers import Server
+from benchmarks.unit import Unit
 from nimd.protocols.client import ClientError
 from nimd.records import files, queries
 
@@ -45,50 +49,68 @@ def main() -> None:
             sys.exit(subprocess.call(again))
         else:
             print("No small filesystem can be mounted here, so a file size limit stands in.")
-        ways = "".join(f" --{way}-port {{{way}}}" for way in ("nim3", "hello", "ttt", "web"))
         db = Path(folder, "soak.db")
         try:
-            with serving(f"{NIMD}{ways} --bot-after 2 --db {shlex.quote(str(db))}") as server:
-                resource.prlimit(server.pid, resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
-                task.react(soak, [server, db])
+            with (
+                tempfile.TemporaryDirectory() as own,
+                Unit(own, "--bot-after=2", f"--db={db}") as unit,
+            ):
+                task.react(soak, [unit, db])
         finally:
             if os.path.ismount(folder):
                 subprocess.run(["umount", "--lazy", folder], check=True)
 
 
-async def soak(reactor: Any, server: Server, db: Path) -> None:
-    crowd, fresh = Crowd(reactor, server.ports), _state(server)
+async def soak(reactor: Any, unit: Unit, db: Path) -> None:
+    crowd, host, fresh = Crowd(reactor, unit.server.ports), Host(db), _state(unit.server)
+    host.open_arena()
+    entrants = [partial(crowd.entrant, name, host.keys[name]) for name in ENTRANTS]
+    everyone: list[Role] = [*crowd.roles(), *entrants, lambda: deferToThread(host.do_chores)]
 
-    async def phase(title: str, trouble: AbstractContextManager[object]) -> None:
-        before, deadline = len(crowd.told), reactor.seconds() + PHASE_SECONDS
+    async def restart() -> None:
+        await task.deferLater(reactor, 1)
+        await deferToThread(unit.restart)
 
-        async def repeat(role: Callable[[], Awaitable[None]]) -> None:
-            while reactor.seconds() < deadline:
+    async def phase(title: str, trouble: AbstractContextManager[object], *more: Role) -> None:
+        before, crowd.leaving = len(crowd.told), False
+        reactor.callLater(PHASE_SECONDS, setattr, crowd, "leaving", True)
+
+        async def repeat(role: Role) -> None:
+            while not crowd.leaving:
                 try:
                     await role()
                 except ClientError as error:
                     crowd.wrong.append(f"{title}: {error}")
 
         with trouble:
-            roles = [ensureDeferred(repeat(role)) for role in crowd.roles()]
-            await gatherResults(roles, consumeErrors=True).addTimeout(4 * PHASE_SECONDS, reactor)
+            roles = [ensureDeferred(repeat(role)) for role in (*everyone, *more)]
+            await gatherResults(roles, consumeErrors=True).addTimeout(6 * PHASE_SECONDS, reactor)
         await task.deferLater(reactor, 2)
         print(f"{title}: {len(crowd.told) - before} honest players finished", flush=True)
 
+    await phase("restarting", nullcontext(), restart)
+    server = unit.server
+    resource.prlimit(server.pid, resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
     await phase("warming up", nullcontext())
     warm = server.kib() / 1024
     await phase("database locked", _locked(db))
     await phase("disk full", _full(db, server))
     await phase("all well again", nullcontext())
+    standings = {row["name"]: row["points"] for row in host.close_arena()}
     deadline = reactor.seconds() + SETTLE_SECONDS
     while (last := _state(server)) != fresh and reactor.seconds() < deadline:
         await task.deferLater(reactor, 1)
     memory, log = server.kib() / 1024, server.log.read_text()
     print(f"{crowd.vandals} pairs of vandals; memory {warm:.1f} MiB warm, {memory:.1f} MiB now")
+    print(f"{log.count('took up')} restarts; {crowd.points.total()} games in the arena")
     print(f"at the start: {fresh}\nat the end:   {last}")
     checks = {
         "every honest game ended rightly": not crowd.wrong,
         "every honest game is stored as it was told": _stored(db, crowd.told),
+        "the standings are what the entrants were told": standings == crowd.points,
+        "the host's commands worked, or said why not": host.chores_done and not host.wrong,
+        "no key is in the log": not any(key in log for key in host.keys.values()),
+        "every restart was a hand-over": "took up" in log and "cannot hand over" not in log,
         "both troubles were met and passed": log.count("being stored again") >= 2,
         "no bug was logged": "Traceback" not in log,
         "descriptors, names and timers are back": last == fresh,
@@ -97,9 +119,8 @@ async def soak(reactor: Any, server: Server, db: Path) -> None:
     for claim, held in checks.items():
         print("ok  " if held else "FAIL", claim)
     if not all(checks.values()):
-        sys.exit(
-            "\n".join([*crowd.wrong[:10], *re.findall(r".*#(?:err|crit).*(?:\n\t.*)*", log)[:10]])
-        )
+        errors = re.findall(r"(?m)^<[23]>.*", log)
+        sys.exit("\n".join([*crowd.wrong[:10], *host.wrong[:10], *errors[:40]]))
 
 
 def _works(command: list[str]) -> bool:

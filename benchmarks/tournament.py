@@ -75,7 +75,7 @@ def main() -> None:
         database = server.log.with_name("results.db")
         tournament(database, "start", "Benchmark", "--roster", "-", roster="\n".join(names))
         idle = server.cpu_seconds()
-        quarters = play(names, each, server.ports["port"])
+        quarters = play(names, each, server.ports["ngp"])
         busy = server.cpu_seconds() - idle
         report = json.loads(tournament(database, "show", "1", "--json"))
         mebibytes = server.kib() / 1024

@@ -16,6 +16,7 @@ with atheris.instrument_imports(include=["nimd"]):
     from nimd.protocols.ttt import codec as ttt
     from nimd.tournaments.plan import Plan
     from tests.admin import fuzzing as host
+    from tests.handover import fuzzing as handover
     from tests.protocols.parsing import outcome
     from tests.tournaments import fuzzing as tournaments
     from tests.web.pages import KEY, Page, Site, opening
@@ -113,8 +114,8 @@ if __name__ == "__main__":
     target = sys.argv.pop(1)
     corpus = Path(".fuzz", target)
     corpus.mkdir(parents=True, exist_ok=True)
-    (corpus / "seed").write_bytes((SEEDS | host.SEEDS | tournaments.SEEDS)[target])
+    (corpus / "seed").write_bytes((SEEDS | host.SEEDS | tournaments.SEEDS | handover.SEEDS)[target])
     options = [*sys.argv, f"-artifact_prefix={corpus}-", str(corpus)]
-    others = host.TARGETS | tournaments.TARGETS
+    others = host.TARGETS | tournaments.TARGETS | handover.TARGETS
     atheris.Setup(options, others.get(target, lambda data: run(target, data)))
     atheris.Fuzz()
