@@ -8,6 +8,7 @@ from nimd.handover.parcel import IncomingParcel, Manager, OutgoingParcel
 from nimd.handover.pause import Pause, connections_of
 from nimd.handover.server import Server
 from nimd.protocols.connection import Connection
+from nimd.protocols.player import PlayerConnection
 
 
 class Restart:
@@ -55,6 +56,7 @@ class Restart:
                 self._rebuild(parcel.snapshot(), arrived)
         finally:
             parcel.empty()
+        self._end_deserted_games()
 
     def _rebuild(self, data: bytes, arrived: list[Connection | None]) -> None:
         server = self._server
@@ -69,6 +71,19 @@ class Restart:
         else:
             games = len(server.lobby.matches)
             self._log.info(f"took up {len(arrived)} connections and {games} games")
+
+    def _end_deserted_games(self) -> None:
+        """If both players left in the gap, nothing says who went first, so neither forfeits."""
+        for match in list(self._server.lobby.matches.values()):
+            players = [
+                one
+                for one in match.audience
+                if isinstance(one, PlayerConnection) and one.match is match
+            ]
+            if len(players) == len(match.names) and all(map(sockets.has_gone, players)):
+                for player in sorted(players, key=lambda one: one.seat != match.to_act):
+                    player.dataReceived(sockets.last_words(player))
+                match.abort()
 
     def _connect(self, label: str, handle: socket.socket) -> Connection | None:
         """Not through `makeConnection`, for the client has been admitted already."""

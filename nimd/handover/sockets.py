@@ -1,5 +1,6 @@
 """Taking a socket from under a transport without disturbing the client, and putting it back."""
 
+import select
 import socket
 from typing import Any
 
@@ -9,6 +10,7 @@ from twisted.internet.interfaces import ISSLTransport
 from nimd.fastpaths import polling
 from nimd.fastpaths.direct import DirectTransport
 from nimd.protocols.connection import Connection, State
+from nimd.protocols.sockets import BUFFER_BYTES
 
 
 def can_be_carried(connection: Connection) -> bool:
@@ -59,6 +61,22 @@ def attach(reactor: Any, handle: socket.socket, protocol: Any) -> Any:
     if polling.is_installed(reactor):
         return DirectTransport(handle, peer, protocol, reactor)
     return tcp.Server(handle, protocol, peer, None, 0, reactor)  # type: ignore[arg-type]
+
+
+def has_gone(connection: Connection) -> bool:
+    """Whether the client has hung up, even if what it sent first is still to be read."""
+    watch = select.poll()
+    watch.register(descriptor_of(connection), select.POLLRDHUP)
+    return bool(watch.poll(0))
+
+
+def last_words(connection: Connection) -> bytes:
+    """What a client that has gone left in its socket."""
+    try:
+        words: bytes = connection.transport.socket.recv(BUFFER_BYTES, socket.MSG_DONTWAIT)
+    except OSError:
+        return b""
+    return words
 
 
 def _layers(connection: Connection) -> list[Any]:

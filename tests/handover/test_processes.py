@@ -7,13 +7,15 @@ import socket
 import ssl
 import struct
 import subprocess
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
 from benchmarks.manager import Manager
 from nimd.handover.parcel import SNAPSHOT_NAME
 from tests.daemon.certificates import write_chain
-from tests.daemons import NIMD, PATIENCE, Peer, finish, nimd, pair, until
+from tests.daemons import NIMD, PATIENCE, SHORT_GAME, Peer, finish, nimd, pair, until
 
 pytestmark = pytest.mark.slow
 
@@ -57,9 +59,11 @@ def history():
 
 
 def sockets_of(daemon):
-    folder = f"/proc/{daemon.process.pid}/fd"
-    links = [os.readlink(f"{folder}/{name}") for name in os.listdir(folder)]
-    return sum(link.startswith(("socket:", "/memfd:")) for link in links)
+    count = 0
+    for link in Path(f"/proc/{daemon.process.pid}/fd").iterdir():
+        with suppress(FileNotFoundError):  # It has been closed since it was listed.
+            count += os.readlink(link).startswith(("socket:", "/memfd:"))
+    return count
 
 
 @pytest.mark.parametrize("options", [[], ["--no-fast-paths"]], ids=["fast", "plain"])
@@ -94,6 +98,22 @@ def test_games_go_on_and_the_gap_is_acted_on_afterwards(make_unit, options):
     old.close_peers()
     until(lambda: sockets_of(new) == at_the_start)
     assert new.logged(r"game 1: A beats B \(last-stone\)")
+
+
+def test_when_both_hang_up_in_the_gap_only_what_they_sent_can_decide_the_game(make_unit):
+    unit = make_unit()
+    old = unit.start()
+    (ada, ben), (cy, di), (ed, flo) = (old.pair(*names) for names in ("AB", "CD", "EF"))
+    for player, move in zip((ed, flo, ed, flo), SHORT_GAME, strict=False):
+        player.send(move)
+        for hearer in (ed, flo):
+            hearer.expect(rb"PLAY\|.\|[\d ]+\|")
+    unit.hand_over()
+    for player in (ben, ada, di, cy.send(SHORT_GAME[0]), flo, ed.send(SHORT_GAME[4])):
+        player.close()
+    new = unit.start()
+    endings = [new.logged(rf"game {id}: .* \((.*)\)")[1] for id in (1, 2, 3)]
+    assert endings == ["aborted", "aborted", "last-stone"]
 
 
 def test_a_game_keeps_its_id_though_the_results_were_only_in_memory(make_unit):
