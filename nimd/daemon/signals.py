@@ -54,6 +54,8 @@ class Signals:
             self._reactor.stop()
 
     def _restart(self) -> None:
+        # Python drops its handlers as it exits, and one more of these would then kill it.
+        signal.signal(signal.SIGUSR2, signal.SIG_IGN)
         if not self._stopping:
             self.restarting = True
             self._stop()
