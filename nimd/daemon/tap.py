@@ -1,6 +1,7 @@
 """What `twistd nimd` runs: `Options`, and `makeService` to build the daemon from them."""
 
 import importlib
+from functools import cache
 from pkgutil import resolve_name
 from typing import Any
 
@@ -61,13 +62,19 @@ def makeService(options: Options) -> Daemon:
     lobby.names.require_keys = bool(options["require-keys"])
     director = Director(lobby, store, options["db"])
     host = Host(lobby, store, limiter, director)
-    server = Server(lobby, limiter, factories, host, director)
+
+    @cache
+    def make_factory(label: str) -> LobbyFactory | None:
+        name = next((factory for _, known, factory in LISTENERS if known == label), None)
+        extras = {"director": director} if label == "web" else {}
+        return resolve_name(name)(lobby, limiter=limiter, **extras) if name else None
+
+    server = Server(lobby, limiter, factories, host, director, make_factory)
     daemon = Daemon(reactor, options, log, store, server, director)
     daemon.addService(HostService(reactor, log, host, options["db"], options["admin"]))  # type: ignore[no-untyped-call]
-    for option, label, factory in LISTENERS:
-        if (where := options[option]) is not None:
-            extras = {"director": director} if label == "web" else {}
-            factories[label] = way_in = resolve_name(factory)(lobby, limiter=limiter, **extras)
+    for option, label, _ in LISTENERS:
+        if (where := options[option]) is not None and (way_in := make_factory(label)):
+            factories[label] = way_in
             with plainly():
                 daemon.addService(Listener(reactor, options, log, label, way_in, where))  # type: ignore[no-untyped-call]
     return daemon

@@ -8,7 +8,9 @@ from nimd.handover.parcel import IncomingParcel, Manager, OutgoingParcel
 from nimd.handover.pause import Pause, connections_of
 from nimd.handover.server import Server
 from nimd.protocols.connection import Connection
+from nimd.protocols.limits import Disconnect
 from nimd.protocols.player import PlayerConnection
+from nimd.protocols.sockets import describe
 
 
 class Restart:
@@ -87,10 +89,15 @@ class Restart:
 
     def _connect(self, label: str, handle: socket.socket) -> Connection | None:
         """Not through `makeConnection`, for the client has been admitted already."""
-        if label not in self._server.factories:
+        factory = self._server.factories.get(label) or self._server.spare_factory(label)
+        if factory is None:
             handle.close()
             return None
-        connection = self._server.factories[label].build_connection()
+        connection = factory.build_connection()
         connection.transport = sockets.attach(self._reactor, handle, connection)
         connection.transport.registerProducer(connection, True)
-        return connection
+        if label in self._server.factories:
+            return connection
+        connection.address = describe(connection.transport.getPeer())[1]
+        connection.disconnect(Disconnect.STOPPING)
+        return None

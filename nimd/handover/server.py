@@ -10,7 +10,7 @@ from nimd.admin.host import Host
 from nimd.core.lobby import Lobby
 from nimd.handover import connections, matches, players
 from nimd.handover.pause import Pause
-from nimd.handover.snapshot import Plain
+from nimd.handover.snapshot import Plain, Unreadable
 from nimd.protocols.connection import Connection
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.limits import ConnectionLimiter, Disconnect
@@ -28,6 +28,8 @@ class Server:
     host: Host | None = None
     #: Paused, for as long as any of these methods is at work.
     director: Director | None = None
+    #: For a label that is not served, so that its clients can be sent away in their own words.
+    spare_factory: Callable[[str], LobbyFactory | None] = lambda label: None
 
     @property
     def _browsers(self) -> Any:
@@ -64,6 +66,8 @@ class Server:
     def take_up(self, state: Plain, arrived: Sequence[Connection | None]) -> None:
         """Rebuild it around new connections, with None for any whose port is no longer served."""
         lobby = self.lobby
+        if len(arrived) != len(state["connections"]):
+            raise Unreadable(f"{len(arrived)} of its {len(state['connections'])} sockets came")
         both = zip(arrived, state["connections"], strict=True)
         pairs = [(connection, saved) for connection, saved in both if connection]
         named = connections.load(self.limiter, pairs)

@@ -140,6 +140,27 @@ def test_a_damaged_snapshot_aborts_its_games_and_is_used_once(make_unit):
     assert not re.search("took up|cannot take up", unit.start().log())
 
 
+def test_a_client_is_told_when_its_port_is_no_longer_served(make_unit):
+    unit = make_unit()
+    ex = unit.start().connect("ttt").send(b"PLAY|3|Ex|")
+    ex.expect(rb"WAIT\|0\|")
+    unit.hand_over()
+    options, command, how = unit.activation()
+    new = unit._start(*(one for one in options if "ttt" not in one), command=command, **how)
+    assert ex.rest() == b"INVL|26|!Server is shutting down.|"
+    assert new.logged(r"ttt 127\.0\.0\.1:\d+ refused")
+
+
+def test_the_signal_may_be_repeated_until_the_process_has_gone(make_unit):
+    unit = make_unit()
+    players = unit.start().pair()
+    process = unit.daemon.process
+    until(lambda: process.send_signal(signal.SIGUSR2) or process.poll() is not None)
+    assert process.returncode == 0
+    unit.start()
+    finish(players)
+
+
 @pytest.mark.parametrize("most", [0, 1])
 def test_under_a_manager_that_does_not_keep_them_it_is_a_stop(make_unit, most):
     unit = make_unit(most)

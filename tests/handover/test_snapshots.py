@@ -90,6 +90,15 @@ def test_a_newer_version_is_not_guessed_at():
         snapshot.decode(snapshot.encode({}).replace(b'"version":1', b'"version":2'))
 
 
+def test_a_snapshot_without_all_of_its_sockets_is_not_taken_up(world):
+    world.pair("ngp")
+    world.pause()
+    data = world.hand_over()
+    world.carried.pop().gone = True
+    with pytest.raises(snapshot.Unreadable, match="1 of its 2 sockets"):
+        world.take_up(data)
+
+
 def test_a_decided_game_is_stored_and_told_first_and_the_wait_is_charged_to_nobody(make_world):
     world = make_world(move_timeout=10)
     ada, ben = world.pair("ngp")
