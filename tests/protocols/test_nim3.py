@@ -1,6 +1,7 @@
 import re
 
 import pytest
+from twisted.internet.defer import Deferred
 
 from nimd.core.challenges import COOLDOWN_SECONDS
 from nimd.games import choose_move
@@ -174,6 +175,18 @@ def test_farewell_is_said_once(world):
     world.clock.advance(GAP_SECONDS)
     assert statuses(ben) == [300, 202]
     assert not world.lobby.stats.refusals
+
+
+def test_no_answer_follows_a_farewell_that_is_waiting_for_its_gap(world):
+    ada, ben = world.pair("nim3")
+    ada.ask("REMOVE 1 1")
+    leaders = Deferred()
+    world.recorder.leaders = lambda game, limit: leaders
+    ben.send("TOP NIM/3.0\n\n")
+    ben.protocol.disconnect(Disconnect.STOPPING)
+    leaders.callback([])
+    world.clock.advance(GAP_SECONDS)
+    assert statuses(ben) == [300, 503] and ben.closed
 
 
 def test_an_observer_sees_the_last_move_only_once_it_is_stored(world):
