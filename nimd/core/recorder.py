@@ -44,5 +44,9 @@ class Recorder:
         """
         then()
 
+    def hand_over(self) -> list[Result]:
+        """The results that are not stored yet, for the next process to record."""
+        return []
+
     async def leaders(self, game: str, limit: int) -> list[Standing]:
         return []

@@ -8,7 +8,7 @@ from attrs import frozen
 
 from nimd.admin.host import Host
 from nimd.core.lobby import Lobby
-from nimd.handover import connections, matches, players
+from nimd.handover import connections, matches, players, results
 from nimd.handover.pause import Pause
 from nimd.handover.snapshot import Plain, Unreadable
 from nimd.protocols.connection import Connection
@@ -61,11 +61,12 @@ class Server:
             lobby.withdraw(player)
         lobby.players.clear()
         lobby.matches.clear()
-        return {"connections": saved}
+        return {"connections": saved, "results": [*map(results.dump, lobby.recorder.hand_over())]}
 
     def take_up(self, state: Plain, arrived: Sequence[Connection | None]) -> None:
         """Rebuild it around new connections, with None for any whose port is no longer served."""
         lobby = self.lobby
+        results.load(lobby.recorder, state.get("results", ()))
         if len(arrived) != len(state["connections"]):
             raise Unreadable(f"{len(arrived)} of its {len(state['connections'])} sockets came")
         both = zip(arrived, state["connections"], strict=True)

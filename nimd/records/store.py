@@ -56,6 +56,7 @@ class Store(Recorder):
         self._close_seconds = CLOSE_SECONDS
         self._closing_wait: Deferred[Any] = Deferred()
         self._closed = False
+        self._handed_over: set[Result] = set()
         #: Results that were never stored.
         self.dropped = 0
 
@@ -95,14 +96,22 @@ class Store(Recorder):
         self._close_seconds = HURRIED_CLOSE_SECONDS
         self._stop_waiting()
 
+    def hand_over(self) -> list[Result]:
+        # Not a tournament's: the next process takes the scores from the file, and plays it again.
+        results = [result for result in self._backlog.results if result.tournament is None]
+        self._handed_over = set(results)
+        if results and len(results) == self.unwritten:
+            self.hurry()
+        return results
+
     async def close(self) -> None:
         """Write what is waiting, for as long as that gets anywhere."""
         await self._while_progressing(self._backlog.add_job(lambda: self._run(_nothing)).done)
         self._closed = True
         cancel(self._inspection)
-        if self.unwritten:
-            self._log.error(f"{self.unwritten} results could not be stored and are lost")
-            self.dropped += self.unwritten
+        if lost := sum(result not in self._handed_over for result in self._backlog.results):
+            self._log.error(f"{lost} results could not be stored and are lost")
+            self.dropped += lost
         self._backlog.abandon()
         if self.dropped:
             self._log.error(f"{self.dropped} results were dropped in all")

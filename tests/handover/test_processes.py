@@ -4,10 +4,11 @@ import os
 import re
 import signal
 import socket
+import sqlite3
 import ssl
 import struct
 import subprocess
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
@@ -114,6 +115,17 @@ def test_when_both_hang_up_in_the_gap_only_what_they_sent_can_decide_the_game(ma
     new = unit.start()
     endings = [new.logged(rf"game {id}: .* \((.*)\)")[1] for id in (1, 2, 3)]
     assert endings == ["aborted", "aborted", "last-stone"]
+
+
+def test_a_result_that_a_locked_database_would_not_take_is_carried(make_unit, tmp_path):
+    unit, option = make_unit(), f"--db={tmp_path / 'locked.db'}"
+    old = unit.start(option)
+    with closing(sqlite3.connect(tmp_path / "locked.db")) as db:
+        db.execute("BEGIN IMMEDIATE")
+        old.play()
+        unit.hand_over()
+    assert unit.start(option).stop() == 0 and "lost" not in old.log()
+    assert nimd("history", "--csv", option).stdout.count("Ada,Ben,Ada,last-stone") == 1
 
 
 def test_a_game_keeps_its_id_though_the_results_were_only_in_memory(make_unit):
