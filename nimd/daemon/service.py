@@ -13,11 +13,12 @@ from twisted.python.components import Componentized
 from nimd import __version__, fastpaths
 from nimd.core.recorder import RecordsUnavailable
 from nimd.daemon import logfiles, systemd, twistd
-from nimd.daemon.listeners import CannotListen
+from nimd.daemon.listeners import CannotListen, connection_limit
 from nimd.daemon.options import Options
 from nimd.daemon.signals import Signals
 from nimd.handover.restart import Restart
 from nimd.handover.server import Server
+from nimd.protocols.limits import MAX_EXTRA_CLOSING
 from nimd.records.store import Store
 from nimd.runtime.clock import ServedClock
 from nimd.runtime.log import Log
@@ -85,7 +86,7 @@ class Daemon(MultiService):
             self._log.warn(f"the file limit leaves room for {limit} connections, not {wanted}")
         if not self._options["no-fast-paths"]:
             fastpaths.tune_collector()
-        self._restart.take_up()
+        self._restart.take_up(connection_limit(self._reactor, None) + MAX_EXTRA_CLOSING)
         self._director.start()
         self._log.info(f"nimd {__version__} is ready for up to {limit} connections")
         self._reactor.callWhenRunning(self._systemd.ready)

@@ -112,12 +112,14 @@ class IncomingParcel:
             return b""
         return os.pread(self._file, min(os.fstat(self._file).st_size, MAX_SNAPSHOT_BYTES), 0)
 
-    def sockets(self) -> list[tuple[str, socket.socket]]:
-        """Copies of the clients' sockets, each with its protocol's label."""
+    def sockets(self, most: int) -> list[tuple[str, socket.socket]]:
+        """Copies of up to `most` of the clients' sockets, each with its protocol's label."""
         found: list[tuple[str, socket.socket]] = []
         if carrier := self._carrier:
             carrier.setsockopt(socket.SOL_SOCKET, _SO_PEEK_OFF, 0)
-            while message := _receive(carrier, socket.MSG_PEEK, MAX_SOCKETS_A_MESSAGE):
+            while (room := min(most - len(found), MAX_SOCKETS_A_MESSAGE)) and (
+                message := _receive(carrier, socket.MSG_PEEK, room)
+            ):
                 label, descriptors = message
                 found += [(label, socket.socket(fileno=number)) for number in descriptors]
         return found
@@ -150,7 +152,7 @@ def _checked(descriptor: int | None, kind: int) -> int | None:
 
 def _receive(carrier: socket.socket, flags: int, most: int) -> tuple[str, list[int]] | None:
     """The next message, if there is one. The kernel closes any descriptors beyond `most`."""
-    room = socket.CMSG_SPACE(4 * most) if most else 0
+    room = socket.CMSG_LEN(4 * most) if most else 0
     try:
         label, control, _, _ = carrier.recvmsg(MAX_LABEL_BYTES, room, flags | socket.MSG_DONTWAIT)
     except OSError:

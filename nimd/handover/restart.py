@@ -48,11 +48,11 @@ class Restart:
         parcel.seal(snapshot.encode(state))
         self._log.info(f"handed over {len(carried)} connections and {len(state['matches'])} games")
 
-    def take_up(self) -> None:
-        """Call this last in a start, before the reactor runs. No byte moves until it does."""
+    def take_up(self, room: int) -> None:
+        """Call this last in a start, before the reactor runs. It has `room` for so many sockets."""
         if not (parcel := IncomingParcel(self._manager)):
             return
-        arrived = [self._connect(label, handle) for label, handle in parcel.sockets()]
+        arrived = [self._connect(label, handle) for label, handle in parcel.sockets(room)]
         try:
             if arrived or parcel.snapshot():
                 self._rebuild(parcel.snapshot(), arrived)

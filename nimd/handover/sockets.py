@@ -60,7 +60,9 @@ def attach(reactor: Any, handle: socket.socket, protocol: Any) -> Any:
         peer = ("0.0.0.0", 0)
     if polling.is_installed(reactor):
         return DirectTransport(handle, peer, protocol, reactor)
-    return tcp.Server(handle, protocol, peer, None, 0, reactor)  # type: ignore[arg-type]
+    plain = tcp.Server(handle, protocol, peer, None, 0, reactor)  # type: ignore[arg-type]
+    plain.repstr = f"<{protocol.label} connection>"  # Twisted sets it only when given a port.
+    return plain
 
 
 def has_gone(connection: Connection) -> bool:

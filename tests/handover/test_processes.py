@@ -2,6 +2,7 @@
 
 import os
 import re
+import resource
 import signal
 import socket
 import sqlite3
@@ -161,6 +162,20 @@ def test_a_client_is_told_when_its_port_is_no_longer_served(make_unit):
     new = unit._start(*(one for one in options if "ttt" not in one), command=command, **how)
     assert ex.rest() == b"INVL|26|!Server is shutting down.|"
     assert new.logged(r"ttt 127\.0\.0\.1:\d+ refused")
+
+
+def test_a_process_with_too_few_descriptors_for_them_all_still_starts(make_unit):
+    unit = make_unit()
+    old = unit.start()
+    games = [old.pair(f"A{number}", f"B{number}") for number in range(70)]
+    unit.hand_over()
+    options, command, how = unit.activation()
+    how["preexec_fn"] = lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
+    new = unit._start(*options, command=command, **how)
+    assert new.logged("of its 140 sockets came") and games[0][0].rest() == STOPPING
+    assert games[-1][-1].rest() == b"" and "forfeit" not in history()
+    old.close_peers()
+    new.play()
 
 
 def test_the_signal_may_be_repeated_until_the_process_has_gone(make_unit):
