@@ -18,7 +18,7 @@ class Contest:
     def count(self, result: Result, *, cut_short: bool) -> None:
         """Keep the score, and start nothing: the players have yet to hear this result.
 
-        `cut_short` says that the lobby is closing, so no game can follow.
+        `cut_short` says that no game can follow: the lobby is closing, or has called it off.
         """
 
     def carry_on(self, result: Result) -> None:

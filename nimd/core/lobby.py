@@ -205,7 +205,7 @@ class Lobby:
             watcher.release_match(match)
         self.log.info(f"game {match.id}: {result.summary()}")
         if match.contest:
-            match.contest.count(result, cut_short=self.closing)
+            match.contest.count(result, cut_short=self.closing or match.called_off)
         match.announce(result)
         if match.contest:
             match.contest.carry_on(result)

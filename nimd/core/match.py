@@ -52,6 +52,8 @@ class Match:
     offer: int | None = None
     #: How many offers have been made, by the number of moves played and the seat.
     offers: Mapping[tuple[int, int], int] = {}
+    #: Whether the server has stepped in. A result that was decided stands, but no game follows it.
+    called_off = False
 
     def __init__(
         self,
@@ -140,6 +142,7 @@ class Match:
     # What the server can do
 
     def abort(self) -> None:
+        self.called_off = True
         self._decide(None, Reason.ABORTED)
 
     def advance(self, move: Move, after: Position) -> None:

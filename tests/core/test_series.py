@@ -29,6 +29,16 @@ def test_leaving_between_the_games_of_a_series_forfeits_it(seat):
     assert (series.winner, ben.match) == ("Ben", None)
 
 
+def test_one_whom_the_server_puts_out_between_two_games_does_not_lose_the_next(seat):
+    world, ada, ben = seat(Nim((1,)), best_of=3)
+    world.recorder.slow, series = True, ada.match.contest
+    ada.match.play(ada.seat, (0, 1))
+    world.lobby.expel(ada)
+    world.recorder.commit()
+    assert [result.winner_name for result in world.recorder.results] == ["Ada"]
+    assert (series.over, series.winner, ben.match) == (True, None, None)
+
+
 def test_a_stopping_server_ends_a_series_with_the_game_in_hand(seat):
     world, ada, _ = seat(Nim((1,)), best_of=3)
     series, drained = ada.match.contest, world.lobby.close()
