@@ -8,16 +8,19 @@
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from enum import StrEnum
 from typing import NamedTuple
 
-from attrs import define, evolve, field
+from attrs import define, field
 
 from nimd.check import causes
 from nimd.check.cases import TIERS, WHOLE_RUN, Case
 from nimd.check.causes import Cause
 from nimd.check.findings import Finding, Outcome, Recurs, Source
 
+#: A crash that has come at random in so many cases is laid to none.
+WANDERING_CASES = 3
 #: A case with one of these did not get the answer that it was waiting for.
 _UNANSWERED = ("silence", "closed", "refused", "flood", "no-connection", "out-of-time")
 #: After a departure, a server that needed the second try's longer pause has done nothing wrong.
@@ -40,23 +43,28 @@ class Charge(NamedTuple):
     seen_in: Case
     #: The other cases without which the finding would be given a different cause.
     witnesses: tuple[str, ...] = ()
+    #: Whether the finding was first given to another cause, which this one explains.
+    is_folded: bool = False
+    #: Whether it is put down to chance, whatever its own second try showed.
+    wanders: bool = False
 
     @property
     def fact(self) -> str:
-        try:
-            return self.cause.fact.format_map(self.finding.values) if self.is_claimed else ""
-        except KeyError:
-            return ""
+        with suppress(KeyError):  # Not every finding of a cause has its words.
+            return "" if self.is_folded else self.cause.fact.format_map(self.finding.values)
+        return ""
 
     @property
-    def is_claimed(self) -> bool:
-        """Whether the finding is the cause's own, and not that of another which it explains."""
-        return not set(self.cause.signs).isdisjoint(_signs(self.finding, self.finding.topics))
+    def recurs(self) -> Recurs:
+        return Recurs.SOMETIMES if self.wanders else self.finding.recurs
 
     @property
     def stands_alone(self) -> bool:
         """Whether its own case is to blame, and no chance or history."""
-        return self.finding.is_steady and self.finding.source is not Source.PROCESS
+        return self.recurs is Recurs.ALWAYS and self.finding.source is not Source.PROCESS
+
+    def under(self, cause: Cause) -> "Charge":
+        return self if cause is self.cause else self._replace(cause=cause, is_folded=True)
 
 
 @define
@@ -118,7 +126,7 @@ def diagnose(outcomes: Sequence[Outcome], *, strict: bool = False) -> Diagnosis:
     charges = _Evidence(known, outcomes).charges()
     charges = list(_discount(charges, known))
     present = [cause for cause in known.values() if any(c.cause is cause for c in charges)]
-    charges = [charge._replace(cause=_root(charge.cause, present)) for charge in charges]
+    charges = [charge.under(_root(charge.cause, present)) for charge in charges]
     verdicts = {one.case.id: Verdict(one.case, strict, one.seconds) for one in outcomes}
     _apportion(charges, verdicts)
     faults = [fault for cause in present if (fault := _fault(cause, list(verdicts.values())))]
@@ -183,25 +191,31 @@ class _Evidence:
 def _discount(charges: list[Charge], known: dict[str, Cause]) -> Iterator[Charge]:
     """What does not come every time is put down to wear or to chance, by a majority."""
     steady = {charge.cause.id for charge in charges if charge.finding.is_steady}
+    by_chance = [charge for charge in charges if charge.recurs is Recurs.SOMETIMES]
     unsure = []
     for charge in charges:
-        cause, finding = charge.cause, charge.finding
-        if cause.certain or (finding.is_steady and cause.id != "wears-out"):
-            yield charge
-        elif cause.id == "wears-out" or not (
-            cause.id in steady
-            or cause.advice
-            or charge.seen_in.recommended
-            or _GIVEN_LONGER.intersection(finding.topics)
-        ):
+        if charge.cause.certain:
+            alike = {
+                c.seen_in for c in by_chance if (c.cause, c.fact) == (charge.cause, charge.fact)
+            }
+            yield charge._replace(wanders=len(alike) >= WANDERING_CASES)
+        elif charge.cause.id == "wears-out":
             unsure.append(charge)
-    by_chance = sum(charge.finding.recurs is Recurs.SOMETIMES for charge in unsure)
+        elif charge.finding.is_steady:
+            yield charge
+        elif charge.cause.id not in steady and not _is_trifling(charge):
+            unsure.append(charge)
+    wanders = 2 * sum(charge in by_chance for charge in unsure) > len(unsure)
     for charge in unsure:
-        if by_chance > len(unsure) - by_chance:
-            finding = evolve(charge.finding, recurs=Recurs.SOMETIMES)
-            yield charge._replace(cause=known["intermittent"], finding=finding)
-        else:
-            yield charge._replace(cause=known["wears-out"])
+        yield charge.under(known["intermittent" if wanders else "wears-out"])._replace(
+            wanders=wanders
+        )
+
+
+def _is_trifling(charge: Charge) -> bool:
+    """Whether it is no fault at all unless it comes every time."""
+    lenient = charge.cause.advice or charge.seen_in.recommended
+    return lenient or not _GIVEN_LONGER.isdisjoint(charge.finding.topics)
 
 
 def _root(cause: Cause, present: list[Cause]) -> Cause:
@@ -218,11 +232,11 @@ def _apportion(charges: list[Charge], verdicts: dict[str, Verdict]) -> None:
     owned = {(c.cause.id, c.fact) for c in charges if c.stands_alone and not c.seen_in.recommended}
     charged: set[tuple[str, str]] = set()
     # A habit goes to a case that counts and shows the habit itself, if there is one.
-    for charge in sorted(charges, key=lambda c: (c.seen_in.recommended, not c.is_claimed)):
+    for charge in sorted(charges, key=lambda c: (c.seen_in.recommended, c.is_folded)):
         cause, seen_in = charge.cause, verdicts[charge.seen_in.id]
         fault = cause.id, charge.fact
         answers = verdicts.get(cause.case or ("" if charge.stands_alone else WHOLE_RUN), seen_in)
-        again = fault in charged or (not charge.is_claimed and any(cause.id in f for f in charged))
+        again = fault in charged or (charge.is_folded and any(cause.id in f for f in charged))
         if not (cause.habit and again) and (charge.stands_alone or fault not in owned):
             charged.add(fault)
             answers.charges.append(charge)
@@ -239,7 +253,7 @@ def _fault(cause: Cause, verdicts: list[Verdict]) -> Fault | None:
         (charge for _, charge in own),
         key=lambda charge: (
             [*Recurs].index(charge.finding.recurs),
-            not charge.is_claimed,
+            charge.is_folded,
             charge.seen_in.recommended,
         ),
     )

@@ -91,7 +91,7 @@ def _cause(fault: Fault, played: list[str], arguments: Sequence[str]) -> dict[st
     best = fault.charges[0]
     exchange = best.finding.exchange
     earlier = ["  ..."] if len(exchange) > EXAMPLE_LINES else []
-    worn = "games" in best.finding.values and best.finding.is_steady
+    worn = "games" in best.finding.values and best.recurs is Recurs.ALWAYS
     options = _reproduction(best, played)
     return {
         "id": fault.cause.id,
@@ -102,7 +102,7 @@ def _cause(fault: Fault, played: list[str], arguments: Sequence[str]) -> dict[st
         "tier": fault.tier,
         "section": fault.cause.section or None,
         "example": _safe([*earlier, *exchange[-EXAMPLE_LINES:], *best.finding.details]),
-        "happens": (Recurs.AFTER_OTHERS if worn else best.finding.recurs).value,
+        "happens": (Recurs.AFTER_OTHERS if worn else best.recurs).value,
         "reproduce": shlex.join(["nimd", "check", *options, *arguments]) if options else None,
     }
 
@@ -113,7 +113,7 @@ def _reproduction(charge: Charge, played: list[str]) -> list[str]:
     if finding.symptom == "out-of-time":
         return []
     ids = {*(finding.after or charge.witnesses), charge.seen_in.id}
-    repeat = ["--repeat", str(REPEAT)] if finding.recurs is Recurs.SOMETIMES else []
+    repeat = ["--repeat", str(REPEAT)] if charge.recurs is Recurs.SOMETIMES else []
     return ["--only", ",".join(id for id in played if id in ids), *repeat]
 
 

@@ -49,6 +49,7 @@ def main(arguments: list[str]) -> int:
     grader = Grader(options.build, [*_check_options(options), "--", *command], seconds)
     _prepare(options)
     print(f"nimd: {_WARNING}", file=sys.stderr)
+    print(f"Grading {text.several(len(submissions), 'submission')}:", file=sys.stderr)
     check.exit_on_signals()
     rows: dict[Submission, tables.Row] = {}
     pool = ThreadPoolExecutor(options.jobs)

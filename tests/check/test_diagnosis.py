@@ -54,6 +54,7 @@ def test_a_crash_that_wanders_costs_whole_run_unless_a_case_owns_it():
     assert blamed(wandering) == [("crash", ["whole-run"])]
     owned = wandering | {"21-long-name": [seen("crash", "21", what="SIGSEGV")]}
     assert blamed(owned) == [("crash", ["21-long-name"])]
+    assert blamed(owned | {"game-next": stray}) == [("crash", ["whole-run"])]
 
 
 def test_an_answer_that_was_late_once_fails_nothing():

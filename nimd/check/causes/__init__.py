@@ -2,8 +2,7 @@
 
 A cause claims findings by its `signs`, each of the form CONTEXT:SYMPTOM. The context is a topic
 of the step that failed, or else what was due; either half may be *. `diagnosis` says which sign
-wins, and every cause with that sign is named.
-The symptoms are named where they are seen, in `play`.
+wins, and every cause with that sign is named. A symptom gets its name in `play`.
 """
 
 import tomllib

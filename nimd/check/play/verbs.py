@@ -73,6 +73,8 @@ def leaves(scene: Scene, peer: Peer, *, reset: bool = False) -> None:
 @verb
 def parts(scene: Scene, peer: Peer, text: str) -> None:
     """Sends and leaves in one packet, so that the server cannot answer in between."""
+    # Closing with bytes unread would reset the connection, and lose what is sent here.
+    scene.listen([peer], scene.moment, bool)
     peer.cork()
     sends(scene, peer, text)
     peer.leave()
