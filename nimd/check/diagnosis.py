@@ -21,8 +21,6 @@ from nimd.check.findings import Finding, Outcome, Recurs, Source
 
 #: A crash that has come at random in so many cases is laid to none.
 WANDERING_CASES = 3
-#: A case with one of these did not get the answer that it was waiting for.
-_UNANSWERED = ("silence", "closed", "refused", "flood", "no-connection", "out-of-time")
 #: After a departure, a server that needed the second try's longer pause has done nothing wrong.
 _GIVEN_LONGER = {"departed", "departed-unread", "freed-waiting"}
 
@@ -53,6 +51,11 @@ class Charge(NamedTuple):
         with suppress(KeyError):  # Not every finding of a cause has its words.
             return "" if self.is_folded else self.cause.fact.format_map(self.finding.values)
         return ""
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """Equal for two sightings of one fault."""
+        return self.cause.id, self.fact
 
     @property
     def recurs(self) -> Recurs:
@@ -144,6 +147,12 @@ def _signs(finding: Finding, topics: Sequence[str]) -> list[str]:
     ]
 
 
+def _is_unanswered(finding: Finding) -> bool:
+    died = "what" in finding.values and finding.source is not Source.PROCESS
+    lacking = ("silence", "closed", "refused", "flood", "no-connection", "out-of-time")
+    return died or finding.symptom in lacking
+
+
 def _likeness(finding: Finding) -> tuple[str, ...]:
     return finding.due, finding.symptom, finding.values.get("got", "")
 
@@ -155,7 +164,7 @@ class _Evidence:
         self._known = known
         self._seen = [(one.case, finding) for one in outcomes for finding in one.findings]
         self._answered = {one.case.id for one in outcomes} - {
-            case.id for case, seen in self._seen if seen.is_steady and seen.symptom in _UNANSWERED
+            case.id for case, seen in self._seen if seen.is_steady and _is_unanswered(seen)
         }
 
     def _simplest(self, case: Case, finding: Finding) -> tuple[Case, Finding]:
@@ -195,10 +204,8 @@ def _discount(charges: list[Charge], known: dict[str, Cause]) -> Iterator[Charge
     unsure = []
     for charge in charges:
         if charge.cause.certain:
-            alike = {
-                c.seen_in for c in by_chance if (c.cause, c.fact) == (charge.cause, charge.fact)
-            }
-            yield charge._replace(wanders=len(alike) >= WANDERING_CASES)
+            places = {other.seen_in for other in by_chance if other.key == charge.key}
+            yield charge._replace(wanders=len(places) >= WANDERING_CASES)
         elif charge.cause.id == "wears-out":
             unsure.append(charge)
         elif charge.finding.is_steady:
@@ -206,10 +213,8 @@ def _discount(charges: list[Charge], known: dict[str, Cause]) -> Iterator[Charge
         elif charge.cause.id not in steady and not _is_trifling(charge):
             unsure.append(charge)
     wanders = 2 * sum(charge in by_chance for charge in unsure) > len(unsure)
-    for charge in unsure:
-        yield charge.under(known["intermittent" if wanders else "wears-out"])._replace(
-            wanders=wanders
-        )
+    cause = known["intermittent" if wanders else "wears-out"]
+    yield from (charge.under(cause)._replace(wanders=wanders) for charge in unsure)
 
 
 def _is_trifling(charge: Charge) -> bool:
@@ -228,18 +233,19 @@ def _root(cause: Cause, present: list[Cause]) -> Cause:
 
 
 def _apportion(charges: list[Charge], verdicts: dict[str, Verdict]) -> None:
-    """Give each charge to the case that answers for it."""
-    owned = {(c.cause.id, c.fact) for c in charges if c.stands_alone and not c.seen_in.recommended}
+    """Give each charge to the case that answers for it, unless one already does."""
+    owned = {one.key for one in charges if one.stands_alone and not one.seen_in.recommended}
     charged: set[tuple[str, str]] = set()
     # A habit goes to a case that counts and shows the habit itself, if there is one.
-    for charge in sorted(charges, key=lambda c: (c.seen_in.recommended, c.is_folded)):
+    for charge in sorted(charges, key=lambda one: (one.seen_in.recommended, one.is_folded)):
         cause, seen_in = charge.cause, verdicts[charge.seen_in.id]
-        fault = cause.id, charge.fact
-        answers = verdicts.get(cause.case or ("" if charge.stands_alone else WHOLE_RUN), seen_in)
-        again = fault in charged or (charge.is_folded and any(cause.id in f for f in charged))
-        if not (cause.habit and again) and (charge.stands_alone or fault not in owned):
-            charged.add(fault)
-            answers.charges.append(charge)
+        answering = cause.case or (charge.seen_in.id if charge.stands_alone else WHOLE_RUN)
+        repeats_a_habit = cause.habit and charge.key in charged
+        strays_from_its_case = charge.key in owned and not charge.stands_alone
+        if not (repeats_a_habit or strays_from_its_case):
+            # What is folded into a cause has no fact of its own.
+            charged |= {charge.key, (cause.id, "")}
+            verdicts.get(answering, seen_in).charges.append(charge)
         if charge not in seen_in.charges:
             seen_in.excused.append(charge)
 

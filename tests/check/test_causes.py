@@ -26,6 +26,7 @@ HABITS = {
     "late-wait": "late-wait",
     "no-wait": "no-wait",
     "play-to-one": "play-to-one",
+    "other-number": "wrong-number",
     "stays-open": "left-open",
 }
 

@@ -246,7 +246,8 @@ def begin(pair):
     game = {"piles": [1, 3, 5, 7, 9], "turn": 1}
     for seat, player in enumerate(pair, 1):
         player.number, player.game, player.rival = seat, game, pair[2 - seat]
-        player.say(b"NAME|%d|%b|" % (seat, (player if has("own-name") else player.rival).name))
+        told = 3 - seat if has("other-number") else seat
+        player.say(b"NAME|%d|%b|" % (told, (player if has("own-name") else player.rival).name))
         if seat == 1 or not has("play-to-one"):
             player.say(player.play())
 

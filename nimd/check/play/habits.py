@@ -22,7 +22,11 @@ Stage = Callable[[Callable[[Scene], None], Habits], list[Finding]]
 #: What a server that will not take a proper OPEN may be waiting for.
 _DIALECTS = ("wants-line-end", *MISCOUNTS)
 #: The board after MOVE|3|2|, if it is misread.
-_MISREADINGS = {"1 3 3 7 9": "from-one", "1 3 2 7 9": "count-first", "1 0 5 7 9": "both"}
+_MISREADINGS = {
+    "1 3 3 7 9": ("from-one",),
+    "1 3 2 7 9": ("count-first",),
+    "1 0 5 7 9": ("from-one", "count-first"),
+}
 _PROBED = ("probed",)
 
 
@@ -114,10 +118,19 @@ def _pair(scene: Scene) -> None:
 
 
 def _move(scene: Scene) -> None:
-    """How are a MOVE's numbers read? This one is legal however they are."""
+    """Who moves first, and how are a MOVE's numbers read? This one is legal however they are."""
     play(scene, "a pairs b; a sends <MOVE|3|2|>")
-    other = scene.peers["b"]
-    got = peek(scene, other, scene.seconds)
-    if got and got.kind == "PLAY" and (misread := _MISREADINGS.get(got.fields[1])):
-        for habit in ("from-one", "count-first") if misread == "both" else (misread,):
-            _found(scene, habit, other, Frame("PLAY", ("2", "1 3 5 5 9")).proper, got)
+    first, second = players = scene.peers["a"], scene.peers["b"]
+
+    def moved() -> list[tuple[Peer, Frame]]:
+        plays = ((peer, got) for peer in players for got in peer.heard if got.kind == "PLAY")
+        return [(peer, got) for peer, got in plays if got.fields[1] != "1 3 5 7 9"]
+
+    scene.listen(players, scene.seconds, lambda: moved() or first.last("FAIL"))
+    if not moved():
+        play(scene, "b sends <MOVE|3|2|>")
+        if scene.listen(players, scene.seconds, lambda: moved() or second.last("FAIL")) and moved():
+            _found(scene, "other-number", first, "PLAY after its own move", first.last("FAIL"))
+    for peer, got in moved()[:1]:
+        for habit in _MISREADINGS.get(got.fields[1], ()):
+            _found(scene, habit, peer, Frame("PLAY", ("2", "1 3 5 5 9")).proper, got)

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from enum import StrEnum
 
+from attrs import evolve
+
 from nimd.check.play import frames
 from nimd.check.play.frames import Frame
 
@@ -42,6 +44,8 @@ class Peer:
         self.port: int = connected.getsockname()[1]
         #: Whether it has sent OPEN, and whether that has been accepted.
         self.opened = self.greeted = False
+        #: Whether this server's NAME gives the opponent's number, which is put right on reading.
+        self.is_told_other_number = False
         self.heard: list[Frame] = []
         self.unread: deque[Frame] = deque()
         #: What has arrived since the last whole frame.
@@ -102,6 +106,10 @@ class Peer:
             frame, self.partial = frames.take(self.partial, paused=paused)
             if frame is None:
                 return
+            if frame.kind == "NAME" and self.is_told_other_number:
+                frame = evolve(
+                    frame, fields=("1" if frame.fields[0] == "2" else "2", frame.fields[1])
+                )
             self.heard.append(frame)
             self.unread.append(frame)
 

@@ -99,18 +99,23 @@ class Scene:
     def _connect(self, label: str) -> Peer:
         try:
             connected = self.server.connect(max(self.seconds, 0.5))
-            return Peer(label, self.name(label), connected, self.exchange)
+            peer = Peer(label, self.name(label), connected, self.exchange)
         except OSError as error:
             why = f"Client {label} could not connect: {error.strerror or error}."
             self.note("no-connection", Source.TIMING, [why], due="WAIT")
             raise Stopped from None
+        peer.is_told_other_number = self.has_habit("other-number")
+        return peer
 
     def _take_spare(self, label: str) -> Peer | None:
         spare, self.spare = self.spare, None
         if spare is None:
             return None
-        if any(peer.end for peer in self.peers.values()):
-            listen([spare], self.moment)  # It may be closed along with its partner.
+        if spare.opened or any(peer.end for peer in self.peers.values()):
+            listen([spare], self.moment)  # It may be closed along with its partner, or matched.
+        if spare.last("NAME"):
+            spare.leave()
+            raise Stopped  # It has taken this client's place, which is no fault of the server's.
         spare.label, spare.name = label, self.name(label)
         if spare.opened:
             spare.leave()

@@ -224,18 +224,25 @@ def dawdles(scene: Scene, peer: Peer) -> None:
 def reopens(scene: Scene, peer: Peer, name: str) -> None:
     """Opens with a name that has been given up, trying again for as long as it is refused."""
     deadline = time.monotonic() + NAME_TIMEOUTS * scene.seconds
-    label, topics, tries = peer.label, scene.topics, 1
+    label, tries = peer.label, 1
     opens(scene, peer, name)
     while _is_taken(scene, peer) and time.monotonic() < deadline:
         scene.peers.pop(label).leave()
         scene.sleep(scene.seconds / 8)
         if (tries := tries + 1) == 4:
-            # Some servers collect a finished game's process only as they start another.
-            with suppress(Stopped):
-                play(scene, "about another-game; y pairs z; y wins; y leaves; z leaves")
-            scene.topics = topics
+            _play_another_game(scene)
         opens(scene, peer := scene.peer(label), name)
     expect(scene, peer, WAIT)
+
+
+def _play_another_game(scene: Scene) -> None:
+    """Some servers collect a finished game's process only as they start another."""
+    findings, topics = list(scene.findings), scene.topics
+    with suppress(Stopped):
+        play(scene, "y pairs z; y wins")
+    for label in scene.peers.keys() & {"y", "z"}:
+        scene.peers.pop(label).leave()
+    scene.findings, scene.topics = findings, topics  # That game is no part of the case.
 
 
 def _is_taken(scene: Scene, peer: Peer) -> bool:
