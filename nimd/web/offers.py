@@ -51,7 +51,8 @@ class Offer:
     #: The host's seat, or None to draw lots.
     seat: int | None
     agreed: bool = False
-    code: str = field(factory=lambda: secrets.token_urlsafe(9))
+    #: With no punctuation, which a chat program would leave off the end of a link.
+    code: str = field(factory=lambda: secrets.token_hex(8))
     lapses: float = 0
 
 

@@ -200,6 +200,7 @@ def test_no_key_is_echoed_or_logged(site, text):
 
 def test_a_key_is_not_made_a_name_by_a_server_that_has_no_keys(site):
     assert "not one of" in Page(site).do("key", key=KEY).refusal() and not site.lobby.players
+    assert "[a key]" in Page(site, "Ada").do("challenge", name=KEY, **NIM).refusal()
 
 
 def test_a_private_server_says_so_and_takes_no_guests(site):

@@ -35,8 +35,10 @@ export function verdict(game) {
   }
   const step = mistake([loser]);
   if (step >= 0) return turning(step, `Move ${step + 1} decided it`);
-  const text = `Whoever moves ${winner ? "second" : "first"} can force a win from this board, and ${winner === seat ? "you" : players[winner]} made no mistake. No other move would have helped.`;
-  return { step: winner, title: `${who(loser)} never had a chance`, text };
+  const forced = `Whoever moves ${winner ? "second" : "first"} can force a win from this board`;
+  const victor = winner === seat ? "you" : players[winner];
+  if (analysis[last].best) return { step: last, title: "It ended early", text: `${forced}, but ${victor} had yet to find every move.` };
+  return { step: winner, title: `${who(loser)} never had a chance`, text: `${forced}, and ${victor} made no mistake. No other move would have helped.` };
 }
 
 const width = (opening) => Math.max(...opening).toString(2).length;
@@ -63,5 +65,5 @@ export function explanation(game, step, piles) {
   const odd = [8, 4, 2, 1].filter((column) => nimSum(piles) & column).map((column) => `${column}s`);
   if (!odd.length) return `Every column has an even number of ones. Any move spoils that, so ${mover} loses against best play.`;
   const columns = `${list.format(odd)} column${odd.length > 1 ? "s have" : " has"}`;
-  return `The ${columns} an odd number of ones. To win, leave them all even: ${bestWords(game, step)}, leaving ${best.position.join(" ")}.`;
+  return `The ${columns} an odd number of ones. To win, leave them all even: ${bestWords(game, step)}, leaving ${best.position.join("\u00a0")}.`;
 }

@@ -15,9 +15,10 @@ import { drawNameDialog } from "./naming.js";
 import { playView } from "./play.js";
 import { playerView } from "./player.js";
 import { projectorView } from "./projector.js";
-import { noticeNavigation, onLeaving, redraw, route, setPainter, update } from "./state.js";
+import { noticeNavigation, onLeaving, redraw, route, setPainter, state, update } from "./state.js";
 import { tournamentsView, tournamentView } from "./tournament.js";
 import { gameView } from "./watch.js";
+import { message } from "./widgets.js";
 
 const VIEWS = new Map(Object.entries({
   bots: botsView,
@@ -30,6 +31,7 @@ const VIEWS = new Map(Object.entries({
   tournament: tournamentView,
   tournaments: tournamentsView,
 }));
+const NUMBERED = ["game", "tournament"];
 
 let arriving = false;
 
@@ -37,7 +39,8 @@ function paint() {
   takeKey();
   noticeNavigation();
   const [name, subject] = route();
-  const { title, body, feed, keys, focus } = (VIEWS.get(name) ?? homeView)(subject);
+  const misnumbered = NUMBERED.includes(name) && !/^\d+$/.test(subject);
+  const { title, body, feed, keys, focus } = misnumbered ? message(`There is no such ${name}.`) : (VIEWS.get(name) ?? homeView)(subject);
   document.title = title ? `${title} · nimd` : "nimd";
   document.body.className = name === "projector" ? "projecting" : "";
   document.onkeydown = keys ?? null;
@@ -49,7 +52,7 @@ function paint() {
   forgetUnused();
   const adrift = document.activeElement.matches("body, h1");
   const target = adrift && ((focus && $(focus)) || (arriving && $("h1")));
-  if (target) target.focus({ preventScroll: true });
+  if (target) target.focus({ preventScroll: true, focusVisible: state.byKeyboard });
   arriving &&= !$("h1");
 }
 
@@ -67,6 +70,7 @@ onLeaving(() => {
   update({ notice: null, pointing: null });
 });
 for (const event of ["hashchange", "resize"]) addEventListener(event, redraw);
+for (const event of ["keydown", "pointerdown"]) addEventListener(event, () => (state.byKeyboard = event === "keydown"), true);
 setPainter(paint);
 connect();
 redraw();

@@ -21,13 +21,11 @@ export function describe(position) {
  */
 export function board(position, options = {}) {
   const { play, kind = "" } = options;
-  const given = { before: position, opening: position, marks: {}, ...options };
+  const given = { before: position, opening: position, marks: {}, spot: spots(), ...options };
   const attributes = { role: play ? "group" : "img", "aria-label": describe(position), onkeydown: steer };
-  const drawn = Array.isArray(position)
+  return Array.isArray(position)
     ? h(`div.board.nim.${kind}`, attributes, position.map((size, index) => pile(index, size, given)))
     : h(`div.board.grid.${kind}`, attributes, times(9, (index) => cell(index, position, given)));
-  drawn.querySelector("button")?.setAttribute("tabindex", 0);
-  return drawn;
 }
 
 /** The words under a board that say what a click would take. */
@@ -37,12 +35,16 @@ export function caption(idle = "") {
   return h(`p.caption.${words ? "pointing" : ""}`, { "aria-hidden": "true" }, words || idle);
 }
 
-const spot = (kind, label, handlers, ...children) =>
-  h(`button.${kind}`, { type: "button", tabindex: -1, "aria-label": label, "data-key": label, ...handlers }, children);
+/** Makes one board's buttons. Tab stops only at the first, and the arrow keys reach the rest. */
+function spots() {
+  let made = 0;
+  return (kind, label, handlers, ...children) =>
+    h(`button.${kind}`, { type: "button", tabindex: made++ ? -1 : 0, "aria-label": label, "data-key": label, ...handlers }, children);
+}
 
 let pointerType;
 
-function pile(index, size, { before, opening, play, marks, beside }) {
+function pile(index, size, { before, opening, play, marks, beside, spot }) {
   const pointed = play && state.pointing?.pile === index && { chosen: [index, state.pointing.taken] };
   const stone = (place) => {
     if (place >= size) return h(place < before[index] ? "span.hollow.just" : "span.hollow");
@@ -54,18 +56,21 @@ function pile(index, size, { before, opening, play, marks, beside }) {
     return spot(kind, `Take ${taken} from pile ${index + 1}`, {
       onpointerenter: (event) => event.pointerType !== "touch" && point(false),
       onpointerleave: (event) => event.pointerType !== "touch" && update({ pointing: null }),
-      onfocus: ({ target }) => target.matches(":focus-visible") && point(false),
+      onfocus: () => state.byKeyboard && point(false),
       onblur: () => state.pointing?.byTouch || update({ pointing: null }),
       onpointerdown: (event) => (pointerType = event.pointerType),
-      onkeydown: () => (pointerType = null),
       // A finger cannot point, so its first tap does that, and its second takes.
-      onclick: () => (pointerType !== "touch" || (pointed && state.pointing?.taken === taken) ? play(index, taken) : point(true)),
+      onclick: () => {
+        const again = pointed && state.pointing?.byTouch && state.pointing.taken === taken;
+        if (again || state.byKeyboard || pointerType !== "touch") play(index, taken);
+        else point(true);
+      },
     });
   };
   return h("div.pile", null, h("span.number", { "aria-hidden": "true" }, index + 1), times(opening[index], stone), beside?.(index));
 }
 
-function cell(index, cells, { before, play, marks }) {
+function cell(index, cells, { before, play, marks, spot }) {
   const [row, column] = [Math.floor(index / 3), index % 3];
   if (cells[index] === ".") {
     const next = mark(markToMove(cells));

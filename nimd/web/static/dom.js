@@ -1,60 +1,64 @@
-// Building the page. Strings only ever become text nodes, so a name is never markup.
+// Views describe the page with `h`, and `patch` makes the document match. Strings only ever become
+// text nodes, so a name is never markup.
 
-const SVG_TAGS = new Set(["svg", "circle", "line", "path", "polyline", "rect", "text"]);
+const SVG_TAGS = new Set(["svg", "circle", "line", "path", "polyline", "text"]);
 // A control shows these properties, whatever its attributes say.
-const LIVE = ["value", "checked"];
+const LIVE = new Set(["value", "checked"]);
 
 export const $ = (selector) => document.querySelector(selector);
 
-/** h("a.big", {href, onclick}, ...children). Children that are false or null are left out. */
-export function h(selector, attributes, ...children) {
-  const [tag, ...classes] = selector.split(".");
-  const element = SVG_TAGS.has(tag)
-    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
-    : document.createElement(tag);
-  element.classList.add(...classes.filter(Boolean));
-  element.append(...children.flat(Infinity).filter((child) => child || child === 0));
-  element.properties = {};
-  for (const [key, value] of Object.entries(attributes ?? {})) {
-    if (key.startsWith("on") || LIVE.includes(key)) element[key] = element.properties[key] = value;
-    else if (value !== false && value != null) element.setAttribute(key, value === true ? "" : value);
-  }
-  return element;
-}
-
 /**
- * Give a region new content, changing as little as possible, so that the focus, a selection and a
- * half-made click all survive. An element with a `data-key` is only ever reused for the same key.
+ * h("a.big", {href, onclick}, ...children). Children that are false or null are left out. An element
+ * is reused only for a description with the same tag, and the same `data-key` or else first class.
  */
-export const patch = (region, ...children) => patchChildren(region, h("div", null, children));
-
-const kind = (node) => `${node.nodeName} ${node.dataset?.key ?? node.classList?.[0]}`;
-
-function patchChildren(parent, fresh) {
-  const spare = [...parent.childNodes];
-  const wanted = [...fresh.childNodes].map((child) => {
-    const index = spare.findIndex((old) => kind(old) === kind(child));
-    return index < 0 ? child : patchNode(spare.splice(index, 1)[0], child);
-  });
-  for (const old of spare) old.remove();
-  wanted.forEach((child, index) => {
-    if (parent.childNodes[index] !== child) parent.insertBefore(child, parent.childNodes[index] ?? null);
-  });
+export function h(selector, given, ...children) {
+  const [tag, ...classes] = selector.split(".").filter(Boolean);
+  const attributes = { class: classes.join(" ") || null, ...given };
+  return { tag, kind: `${tag} ${attributes["data-key"] || classes[0]}`, attributes, children: present(children) };
 }
 
-function patchNode(old, fresh) {
-  if (old.nodeType === Node.TEXT_NODE) {
-    if (old.data !== fresh.data) old.data = fresh.data;
-    return old;
+const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
+
+/** Give a region new content, changing so little that the focus and a half-made click survive. */
+export const patch = (region, ...children) => patchChildren(region, present(children));
+
+function patchChildren(parent, children) {
+  const spare = [...parent.childNodes];
+  const nodes = children.map((child) => {
+    const index = spare.findIndex((node) => (child.tag ? node.drawn?.kind === child.kind : node instanceof Text));
+    return patchNode(index < 0 ? create(child) : spare.splice(index, 1)[0], child);
+  });
+  for (const node of spare) node.remove();
+  let place = parent.firstChild;
+  for (const node of nodes) {
+    if (node === place) place = node.nextSibling;
+    else parent.insertBefore(node, place);
   }
-  for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
-  for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
-  patchChildren(old, fresh);
-  for (const key of Object.keys({ ...old.properties, ...fresh.properties })) {
-    if (old[key] !== fresh.properties[key]) old[key] = fresh.properties[key] ?? null;
+}
+
+function create({ tag }) {
+  if (!tag) return new Text();
+  return SVG_TAGS.has(tag) ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
+}
+
+function patchNode(node, wanted) {
+  if (!wanted.tag) {
+    if (node.data !== String(wanted)) node.data = wanted;
+    return node;
   }
-  old.properties = fresh.properties;
-  return old;
+  patchChildren(node, wanted.children);
+  const before = node.drawn?.attributes ?? {};
+  for (const key of Object.keys({ ...before, ...wanted.attributes })) {
+    const value = wanted.attributes[key] ?? null;
+    if (key.startsWith("on") || LIVE.has(key)) {
+      if (node[key] !== value) node[key] = value;
+    } else if (value !== (before[key] ?? null)) {
+      if (value === null || value === false) node.removeAttribute(key);
+      else node.setAttribute(key, value === true ? "" : value);
+    }
+  }
+  node.drawn = wanted;
+  return node;
 }
 
 /** Say something to a screen reader. */

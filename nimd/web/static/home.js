@@ -72,15 +72,16 @@ function againstPerson(disabled) {
     hasName() ? known : nameField(),
     h("button", { disabled }, "Find an opponent"),
     button("Invite a friend", invite, "", { disabled }),
-    !disabled && !state.me?.waiting && firstWaiting());
+    firstWaiting(disabled));
 }
 
-/** The quickest game there is, which in a busy room would otherwise be far down the page. */
-function firstWaiting() {
+/** The quickest game there is. Its place is always kept, so that no button moves as people come and go. */
+function firstWaiting(disabled) {
   const rival = state.lobby?.online.find(({ name, waiting_for }) => waiting_for?.board && name !== myName());
-  return rival && h("div.known.note", null,
+  if (!rival) return h("p.next", null, h("small", null, "Nobody else is waiting just now."));
+  return h("div.next.known.note", null,
     h("p", null, h("b", null, name(rival.name, rival.claimed)), h("small", null, `is waiting for ${terms(rival.waiting_for)}`)),
-    approach(rival));
+    !disabled && approach(rival));
 }
 
 function footer(lobby) {

@@ -15,6 +15,7 @@ const HOUSE_BOT = /^bot\.(easy|medium|perfect)$/;
 
 export function playerView(subject) {
   const { body: player, error, status } = fetched(query("players", { name: subject }), REFRESH_MS);
+  if (status === 404 && subject === myName()) return message("No games yet", "Your record will be here once you have played.");
   if (error) return status === 404 ? message("No such player", error) : message(error);
   if (!player) return {};
   const body = h("div.profile", null,

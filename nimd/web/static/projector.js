@@ -22,8 +22,8 @@ export function projectorView(id) {
   const { lobby } = state;
   if (!lobby) return {};
   const current = lobby.tournaments?.find(({ state, ended }) => state === "running" || (state === "finished" && Date.now() - new Date(ended) < LINGER_MS));
-  const chosen = id || current?.id;
-  const { body: tournament } = chosen ? fetched(`tournaments/${encodeURIComponent(chosen)}?crosstable=false`, STANDINGS_MS) : {};
+  const chosen = Number(id) || current?.id;
+  const { body: tournament } = chosen ? fetched(`tournaments/${chosen}?crosstable=false`, STANDINGS_MS) : {};
   const games = [...lobby.games].sort((a, b) => (b.tournament === tournament?.id) - (a.tournament === tournament?.id));
   const body = h("div.projector", null,
     joining(lobby), boards(games, lobby.live, tournament?.game ?? "nim"), tournament ? standings(tournament) : leaders(lobby));

@@ -9,6 +9,8 @@ export const state = {
   // What the visitor has chosen to play, and the stone that they are pointing at.
   choice: { board: "nim", best_of: 1, side: "either", level: "easy" },
   pointing: null,
+  // Whether a key was pressed more lately than a button or the screen.
+  byKeyboard: false,
   // For the dock: a fault of the link, a stop that has been announced, and a passing remark.
   trouble: null,
   stopping: null,

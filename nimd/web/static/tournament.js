@@ -57,7 +57,7 @@ export function tournamentsView() {
 }
 
 export function tournamentView(id) {
-  const path = `tournaments/${encodeURIComponent(id)}`;
+  const path = `tournaments/${id}`;
   const { body: tournament, error } = String(latest?.id) === id ? { body: latest } : fetched(`${path}?crosstable=false`, REFRESH_MS);
   if (error) return message(error);
   if (!tournament) return {};

@@ -34,7 +34,7 @@ function stopFollowing() {
 
 export function gameView(id) {
   if (shown) return over(shown) ? live(shown) : { ...live(shown), feed: { do: "watch", id: followed } };
-  const { body: game, error, status } = fetched(`games/${encodeURIComponent(id)}`, followed ? RECHECK_MS : Infinity);
+  const { body: game, error, status } = fetched(`games/${id}`, followed ? RECHECK_MS : Infinity);
   const known = [seenLive, thisTab("game")].find((seen) => String(seen?.id) === id);
   // A server that keeps its results in memory numbers its games afresh.
   if (known && (status === 404 || (game && game.started !== known.started))) return lost(id);

@@ -52,7 +52,9 @@ def test_a_newcomer_plays_on_the_first_board_loses_learns_why_and_tries_again(vi
     follow(page, "Lobby")
     press(page, "It starts")
     says(page, "Your move")
-    press(page, "Resign")
+    # The bot leaves 1 4 5, and then two level piles.
+    for move in ("Take 1 from pile 1", "Take 4 from pile 2"):
+        press(page, move)
     shows(page, "You never had a chance")
     press(page, "Play again")
     expect(page.locator(".seat").first).to_contain_text("you · first")
