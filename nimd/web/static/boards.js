@@ -9,7 +9,11 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], Arrow
 export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 export const markToMove = (cells) => (cells.replaceAll(".", "").length % 2 ? "O" : "X");
 
+// A game that has no drawing here is shown as its text, and breaks no view.
+const drawable = (position) => Array.isArray(position) || /^[XO.]{9}$/.test(position);
+
 export function describe(position) {
+  if (!drawable(position)) return position;
   if (Array.isArray(position)) return `Piles of ${position.join(", ")}`;
   const cell = (index) => position[index].replace(".", "empty");
   return times(3, (row) => `Row ${row + 1}: ${times(3, (column) => cell(3 * row + column)).join(", ")}`).join(". ");
@@ -20,6 +24,7 @@ export function describe(position) {
  * board takes moves. `marks` are moves to point out, by class, and `beside(pile)` annotates a pile.
  */
 export function board(position, options = {}) {
+  if (!drawable(position)) return h("code.board", null, position);
   const { play, kind = "" } = options;
   const given = { before: position, opening: position, marks: {}, spot: spots(), ...options };
   const attributes = { role: play ? "group" : "img", "aria-label": describe(position), onkeydown: steer };
