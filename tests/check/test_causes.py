@@ -64,6 +64,7 @@ FAULTS = [
     ("forks segfaults", "33-none", "crash"),
     ("forks keeps-copies", "game-close", "copy-left-open"),
     ("selecting-thread", "game-close", "closed-under-a-thread"),
+    ("needs-two-opens", "split-open 21-long-name 10-server-type 22-playing", "silent-until-two"),
     ("tells-both", "33-none", "refusal-shared"),
     ("babbles", "open-wait game-close", "flood"),
 ]

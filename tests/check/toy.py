@@ -271,7 +271,10 @@ def heeded():
         return strangers[:1]
     busy = listener is None or (has("one-game") and any(client.game for client in clients))
     ready = [] if busy else [listener]
-    alone = has("needs-two") and sum(not client.game for client in clients) < 2
+    lobby = [client for client in clients if not client.game]
+    if has("needs-two-opens"):
+        lobby = [one for one in lobby if one.name or select.select([one], [], [], 0)[0]]
+    alone = (has("needs-two") or has("needs-two-opens")) and len(lobby) < 2
     for client in clients:
         unheard = has("one-player") and not client.is_due() if client.game else alone
         ready += [] if unheard or (has("deaf-to-waiting") and client in waiting()) else [client]
@@ -303,7 +306,8 @@ listener = socket.create_server(("127.0.0.1", int(sys.argv[1])))
 while listener or clients:
     if has("chatters"):
         print("x" * 1000)
-    for source in select.select(heeded(), [], [], 0 if has("spins") or has("chatters") else 60)[0]:
+    seconds = 0 if has("spins") or has("chatters") else 0.01 if has("needs-two-opens") else 60
+    for source in select.select(heeded(), [], [], seconds)[0]:
         if listener or source in clients:
             serve(source)
 os._exit(0)

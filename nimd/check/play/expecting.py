@@ -6,7 +6,7 @@ from nimd.check.findings import Source
 from nimd.check.play import symptoms
 from nimd.check.play.frames import Frame
 from nimd.check.play.peer import End, Peer
-from nimd.check.play.scene import Scene, Stopped
+from nimd.check.play.scene import SPARE, Scene, Stopped
 
 WAIT = Frame("WAIT")
 
@@ -85,7 +85,7 @@ def _is_excused(scene: Scene, peer: Peer, wanted: Frame) -> bool:
 
 def prompt(scene: Scene, peer: Peer) -> None:
     """A server that takes clients two at a time may be waiting for another, or to hear from it."""
-    if "needs-two" not in scene.habits or peer in scene.games:
+    if "needs-two" not in scene.habits or peer in scene.games or SPARE in scene.peers:
         return
 
     def is_unanswered() -> bool:
@@ -93,8 +93,8 @@ def prompt(scene: Scene, peer: Peer) -> None:
 
     if not scene.spare and is_unanswered():
         scene.connect_spare()
-    if (spare := scene.spare) and not (spare.opened or peer.greeted) and is_unanswered():
-        spare.opened = True
+    if (spare := scene.spare) and not peer.greeted and is_unanswered():
+        scene.peers[SPARE], scene.spare, spare.opened = spare, None, True
         scene.send(spare, f"<OPEN|{spare.name}|>")
 
 

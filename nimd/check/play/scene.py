@@ -19,6 +19,8 @@ from nimd.check.watch.servers import Server
 REST_SECONDS = 0.03
 #: For a server that miscounts, what must be added to the length of each frame sent to it.
 MISCOUNTS = {f"wants-length{extra:+}": extra for extra in (-1, 1, 5, 3, -5)}
+#: The label of a client that is no part of the case.
+SPARE = "_"
 
 
 class Stopped(Exception):
@@ -94,7 +96,7 @@ class Scene:
         return self.peers[label]
 
     def connect_spare(self) -> None:
-        self.spare = self._connect("_")
+        self.spare = self._connect(SPARE)
 
     def _connect(self, label: str) -> Peer:
         try:
@@ -108,17 +110,18 @@ class Scene:
         return peer
 
     def _take_spare(self, label: str) -> Peer | None:
+        if SPARE in self.peers and label.islower():
+            # It was made to open, and may have been given the place that this client was to have.
+            listen([self.peers[SPARE]], self.moment)
+            if self.peers[SPARE].last("NAME"):
+                raise Stopped
+            self.peers.pop(SPARE).leave()
         spare, self.spare = self.spare, None
         if spare is None:
             return None
-        if spare.opened or any(peer.end for peer in self.peers.values()):
-            listen([spare], self.moment)  # It may be closed along with its partner, or matched.
-        if spare.last("NAME"):
-            spare.leave()
-            raise Stopped  # It has taken this client's place, which is no fault of the server's.
+        if any(peer.end for peer in self.peers.values()):
+            listen([spare], self.moment)  # It may be closed along with its partner.
         spare.label, spare.name = label, self.name(label)
-        if spare.opened:
-            spare.leave()
         return None if spare.end else spare
 
     def where(self, peer: Peer) -> str:

@@ -21,7 +21,8 @@ MAX_LINE_LENGTH = 200
 #: How long its descendants may take to die of SIGKILL.
 KILL_SECONDS = 2
 
-_ESCAPES = re.compile(r"\x1b\[[0-9;]*m")
+#: The colours and links of compilers and sanitizers.
+_ESCAPES = re.compile(r"\x1b\[[0-9;]*[mK]|\x1b\]8;;[^\a\x1b]*(?:\a|\x1b\\)")
 
 
 class Process:
