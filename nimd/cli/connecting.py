@@ -1,21 +1,31 @@
 """Connecting for a person, who is told within seconds if the port is for something else."""
 
+import re
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from twisted.internet.task import deferLater
 
-from nimd.cli.addresses import Address
+from nimd.cli.addresses import CUSTOMARY_PORTS, Address
 from nimd.cli.arguments import Failed
 from nimd.cli.running import Runner
-from nimd.protocols import detect
 from nimd.protocols.client import Client, Trace
 
 C = TypeVar("C", bound=Client[Any, Any])
 
-#: A server that reads lines says nothing to a frame. After this long, it is asked what it is.
+#: After this long without a byte, the user is told what the port may be for.
 SILENCE_SECONDS = 2
 
+#: How a server of each kind begins, if only to refuse what it was sent.
+_FIRST_BYTES = {
+    "ngp": rb"0\|[0-9]{2}\|",
+    "ttt": rb"(WAIT|BEGN|INVL)\|",
+    "hello": rb"100\s*\n|(200|400|503) ",
+    "nim3": rb"NIM/",
+    "http": rb"HTTP/|(?i:<!doctype html|<html)",
+    "ssh": rb"SSH-",
+    "tls": rb"\x15\x03",
+}
 _ADVICE = {
     "ngp": "an NGP port; use nimd play {} --protocol ngp, or nimd bot",
     "hello": "a HELLO port; use nimd play {} --protocol hello",
@@ -36,15 +46,16 @@ async def connect(
 ) -> C:
     """A connected client. If the server turns out to speak another protocol, `runner` fails."""
 
-    def check(found: str | None) -> None:
-        if found and found != kind.label:
-            raise Failed(f"{address} is probably {_ADVICE[found].format(address)}")
+    def check(first_bytes: bytes) -> None:
+        for label, start in _FIRST_BYTES.items():
+            if label != kind.label and re.match(start, first_bytes):
+                raise Failed(f"{address} is probably {_ADVICE[label].format(address)}")
 
-    async def probe_if_silent() -> None:
+    async def guess_if_silent() -> None:
+        # Only a guess: a server that is waiting for two players would seat a second connection.
         await deferLater(runner.reactor, SILENCE_SECONDS)
         if client.transport.connected:
-            check(await detect.identify(*address))
-            say(f"No answer from {address} yet. The server may be busy, or the port wrong.")
+            say(f"No answer from {address} yet; still waiting. {_guess(kind.label, address)}")
 
     def observe(direction: str, data: bytes) -> None:
         if trace:
@@ -52,8 +63,21 @@ async def connect(
         if direction == "<" and not silence.called:
             silence.cancel()
             # This comes before the client reads the bytes, and calls them nonsense.
-            runner.call(check, detect.recognise(data))
+            runner.call(check, data)
 
     client = await kind.connect(*address, trace=observe)
-    silence = runner.start(probe_if_silent())
+    silence = runner.start(guess_if_silent())
     return client
+
+
+def _guess(spoken: str, address: Address) -> str:
+    """What a port that has said nothing is for, going by its number and by what it was sent."""
+    for label, port in CUSTOMARY_PORTS.items():
+        if port == address.port and label != spoken:
+            return f"By its number it is probably {_ADVICE[label].format(address)}"
+    if spoken in ("ngp", "ttt"):  # A frame has no line end, for which a reader of lines waits.
+        return (
+            "The server may be busy, or want a second player first. If not, it probably speaks"
+            f" NIM/3.0 (use nimd shell {address}) or HELLO (use --protocol hello)."
+        )
+    return "The server may be busy, or the port wrong."

@@ -14,7 +14,6 @@ from nimd.cli.terminal import QUIT, Terminal
 from nimd.core.keys import redact
 from nimd.games import IllegalMove, Move, Position, choose_move
 from nimd.games.rules import DRAWN, LOST, WON
-from nimd.protocols.detect import PROBE_SECONDS
 from nimd.protocols.hello.client import HelloClient
 from nimd.protocols.ngp.client import NGPClient
 from nimd.protocols.seat import DrawOffer, Event, EventType, GameClient, Phase
@@ -274,7 +273,7 @@ class Session:
 
     async def _finish_script(self) -> None:
         client = self._client
-        patience = SILENCE_SECONDS + PROBE_SECONDS  # Long enough to find that the port is wrong.
+        patience = 2 * SILENCE_SECONDS  # Long enough to be told that the port may be wrong.
         if not await self._until(lambda: client.phase is not Phase.JOINING, patience):
             raise Failed("the input has ended, and the server has not answered")
         await self._until(self._wanted, LAST_WORD_SECONDS)

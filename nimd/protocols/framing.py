@@ -15,6 +15,7 @@ M = TypeVar("M")
 Parser = Callable[[bytes], tuple[M, bytes]]
 
 _NUMBER = re.compile(r"([+-]?)([0-9]+)")
+_START_OF_FRAME = re.compile(rb"(0|[A-Z]{4})\|")
 
 
 class FrameError(ValueError):
@@ -25,6 +26,12 @@ def show(data: bytes, most: int = 40) -> str:
     """Bytes from a peer, quoted and fit for a log line."""
     data = keys.redact(data[: 3 * most].decode("latin-1")).encode("latin-1")
     return repr(data[:most])[1:] + ("..." if len(data) > most else "")
+
+
+def refuse_frame(data: bytes) -> None:
+    """For a reader of lines: a client at the wrong port would never end its line."""
+    if _START_OF_FRAME.match(data):
+        raise FrameError("That is how an NGP or TTT frame begins, and this is another protocol.")
 
 
 def read_number(word: str) -> int | None:

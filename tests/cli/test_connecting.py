@@ -1,6 +1,7 @@
 """What `play`, `shell` and `bot` do alike: bad servers, wrong ports and keys."""
 
 import re
+import select
 import socket
 
 import pytest
@@ -8,10 +9,9 @@ import pytest_twisted
 from twisted.internet.defer import CancelledError, ensureDeferred
 
 from nimd.cli import connecting
-from nimd.protocols import detect
 from nimd.protocols.ngp.client import NGPClient
 from tests.cli.terminals import saying
-from tests.daemons import Peer, free_port, in_thread
+from tests.daemons import free_port, in_thread
 
 HOST = "127.0.0.1"
 KEY = "key-0123456789abcdefghij"
@@ -61,8 +61,7 @@ async def test_a_cancelled_attempt_is_not_taken_for_a_server_that_is_away():
 
 @pytest.mark.slow
 @in_thread
-def test_every_wrong_port_is_named_with_what_to_use(serve, command, monkeypatch):
-    monkeypatch.setattr(connecting, "SILENCE_SECONDS", 0.01)
+def test_every_wrong_port_is_named_with_what_to_use(serve, command):
     daemon = serve(*(word for label in list(ADVICE)[1:] for word in (f"--{label}-port", 0)))
     for talker in TALKERS:
         for label in ADVICE.keys() - {talker[0]}:
@@ -71,19 +70,26 @@ def test_every_wrong_port_is_named_with_what_to_use(serve, command, monkeypatch)
             assert ADVICE[label].format(f"{HOST}:{daemon.port(label)}") in errors
 
 
+@pytest.mark.parametrize(
+    ("custom", "guess"),
+    [(None, "may be busy, .*nimd shell .*--protocol hello"), ("nim3", "probably a NIM/3.0 port")],
+)
 @in_thread
-def test_a_server_that_is_only_slow_is_waited_for(command, monkeypatch):
-    monkeypatch.setattr(connecting, "SILENCE_SECONDS", 0.01)
-    monkeypatch.setattr(detect, "PROBE_SECONDS", 0.01)
-    monkeypatch.setenv("NIMD_KEY", KEY)
+def test_a_silent_server_is_guessed_at_and_waited_for_on_one_connection(
+    command, monkeypatch, custom, guess
+):
+    monkeypatch.setattr(connecting, "SILENCE_SECONDS", 0)
     with socket.create_server((HOST, 0)) as listener:
-        bot = command("bot", HOST, listener.getsockname()[1])
-        with listener.accept()[0] as player, listener.accept()[0] as probe:
-            with pytest.raises(ConnectionError):  # The probe gives up, and has told no key.
-                Peer(probe).expect(KEY.encode())
+        port = listener.getsockname()[1]
+        if custom:
+            monkeypatch.setitem(connecting.CUSTOMARY_PORTS, custom, port)
+        bot = command("bot", HOST, port)
+        with listener.accept()[0] as player:
+            # A student's server would seat another connection as the second player.
+            assert not select.select([listener], [], [], 0.1)[0]
             player.sendall(b"0|05|WAIT|0|11|NAME|1|Ben|0|17|OVER|1|1|Forfeit|")
             status, said, _ = bot.finish()
-    assert status == 0 and re.match("No answer from .* yet.*\nGame 1: beat Ben", said)
+    assert status == 0 and re.match(f"No answer from .* yet.*{guess}.*\nGame 1: beat Ben", said)
 
 
 @pytest.mark.parametrize(

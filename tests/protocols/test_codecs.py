@@ -177,3 +177,16 @@ def test_an_open_that_is_a_whole_read_is_parsed_like_any_other(name, error):
 
     frame = f"0|{len(name) + 6 + error:02}|OPEN|{name}|".encode()
     assert parsed(frame) == parsed(b"\n" + frame)
+
+
+@pytest.mark.parametrize("protocol", ["nim3", "hello"])
+@pytest.mark.parametrize("frame", [b"0|09|OPEN|Ada|", b"PLAY|4|Ada|"])
+def test_a_frame_at_a_port_for_lines_is_refused_without_waiting_for_a_line_end(
+    world, protocol, frame
+):
+    whole, split = world.connect(protocol), world.connect(protocol)
+    whole.send(frame + b"\n")
+    for byte in frame[: frame.index(b"|") + 1]:
+        split.send(bytes([byte]))
+    answer = whole.take()
+    assert b"400 " in answer and split.take() == answer

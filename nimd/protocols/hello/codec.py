@@ -6,7 +6,7 @@ from enum import IntEnum
 from attrs import frozen
 
 from nimd.core import names
-from nimd.protocols.framing import FrameError, read_number, show
+from nimd.protocols.framing import FrameError, read_number, refuse_frame, show
 
 __all__ = [
     "Board",
@@ -124,6 +124,7 @@ def _lines(*lines: str) -> bytes:
 
 def parse_greeting(data: bytes) -> tuple[Hello | None, bytes]:
     """A client's first line, or None if it is unfinished, and the bytes that remain."""
+    refuse_frame(data)
     line, rest = _line(data)
     if line is None:
         return None, data

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 from attrs import frozen
 
-from nimd.protocols.framing import FrameError, read_number, show
+from nimd.protocols.framing import FrameError, read_number, refuse_frame, show
 
 __all__ = [
     "FrameError",
@@ -122,7 +122,9 @@ def _packet(
     head = data[:MAX_HEAD_BYTES]
     line, line_ended, _ = head.partition(b"\n")
     found = first_line.fullmatch(line.rstrip(b" \t\r").decode("latin-1"))
-    if line_ended and found is None:
+    if found is None:
+        refuse_frame(line)
+    if found is None and line_ended:
         raise FrameError(f"{show(line)} is not {shape}, in words of letters, digits and _ - + .")
     end = _END_OF_HEAD.search(head)
     if found is None or end is None:
