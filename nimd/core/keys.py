@@ -5,7 +5,8 @@ import re
 import secrets
 import string
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from itertools import accumulate
 from typing import NamedTuple
 
 from nimd.core import names
@@ -34,6 +35,7 @@ _MANGLED = re.compile(
 )
 #: Where a letter meets a digit, or a consonant a consonant: 7 places in 10 in a key, 3 in words.
 _AWKWARD = re.compile(r"(?i)(?=[a-z][0-9]|[0-9][a-z]|[b-df-hj-np-tv-xz]{2})")
+_WORD = re.compile("[a-z0-9]+", re.IGNORECASE)
 _NOT_OF_A_KEY = re.compile("[^a-z0-9]", re.IGNORECASE)
 #: With fewer of its characters than this, what is left of a key is neither a key nor a secret.
 _FEWEST = LENGTH - 5
@@ -97,13 +99,31 @@ def looks_like_key(text: str) -> bool:
 
 def redact(text: str) -> str:
     """`text` without whatever looks like a key, for a log or an error."""
-    text = _MISTYPED.sub(_hidden, text)
-    return _MANGLED.sub(lambda found: HIDDEN if _is_jumble(found[0]) else found[0], text)
+    text = _hide(text, _MISTYPED, _is_long_enough)
+    return _hide(text, _MANGLED, lambda found: _is_jumble(found[0]))
 
 
-def _hidden(found: re.Match[str]) -> str:
-    secret = _NOT_OF_A_KEY.sub("", found[1] or found[2] or found[3])
-    return HIDDEN if len(secret) >= _FEWEST else found[0]
+def _hide(text: str, pattern: re.Pattern[str], is_key: Callable[[re.Match[str]], bool]) -> str:
+    at = 0
+    while found := pattern.search(text, at):
+        at = found.end()
+        if is_key(found):
+            start, end = _extent(found)
+            text, at = text[:start] + HIDDEN + text[end:], start + len(HIDDEN)
+    return text
+
+
+def _extent(found: re.Match[str]) -> tuple[int, int]:
+    """A key may have gaps in it, so a match runs on. This ends it nearest to a key's length."""
+    words = [*_WORD.finditer(found.string, *found.span())]
+    sizes = dict(zip(accumulate(len(word[0]) for word in words), words, strict=True))
+    whole = len("key") + LENGTH
+    best = min(sizes, key=lambda size: (size < len("key") + _FEWEST, abs(size - whole)))
+    return words[0].start(), sizes[best].end()
+
+
+def _is_long_enough(found: re.Match[str]) -> bool:
+    return len(_NOT_OF_A_KEY.sub("", found[1] or found[2] or found[3])) >= _FEWEST
 
 
 def _is_jumble(text: str, awkward: int = 10, digits: int = 1) -> bool:

@@ -58,6 +58,14 @@ def test_ordinary_names_are_not_taken_for_keys(name):
     assert not keys.looks_like_key(name) and keys.redact(name) == name
 
 
+@pytest.mark.parametrize("typed", [KEY, KEY[:-1], KEY[1:], "key-7h2kq 9x0m4 bnw8c 1zr5t"])
+@pytest.mark.parametrize(
+    "line", ["{}: no", "({})", "the name {} is not in use", "{0}, {0} and {0}.", "'{}'\r\n"]
+)
+def test_only_the_key_is_taken_out_of_a_line(line, typed):
+    assert keys.redact(line.format(typed)) == line.format("[a key]")
+
+
 def test_a_key_with_three_slips_is_still_known_for_one(monkeypatch):
     random = Random(1)
     monkeypatch.setattr(keys.secrets, "randbelow", random.randrange)
