@@ -44,8 +44,7 @@ class RemoteHost:
             return list(answer["earlier"])
         earlier = self._write(lambda db: changes.claim(db, claims, replace), create=True)
         # A mistaken --db would otherwise show only when the keys are refused.
-        note = f"No daemon is listening, so the claims went straight into {self._options.db}."
-        print(printable(note), file=sys.stderr)
+        _note(f"No daemon is listening, so the claims went straight into {self._options.db}.")
         return earlier
 
     def release(self, names: Sequence[str]) -> list[str]:
@@ -78,8 +77,13 @@ class RemoteHost:
         with listing.long_work(f"Changing {path}"), files.explained(path):
             if not (create or Path(path).exists()):
                 raise Failed(f"there is no {path}; if the results are elsewhere, give --db FILE")
-            with closing(files.open_to_write(path)) as db:
+            files.check_safe_to_migrate(path)
+            with closing(files.open_to_write(path, lambda line: _note(f"{path}: {line}"))) as db:
                 try:
                     return job(db)
                 except commands.Declined as error:
                     raise Failed(error) from None
+
+
+def _note(line: str) -> None:
+    print(printable(line), file=sys.stderr)

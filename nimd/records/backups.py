@@ -1,11 +1,10 @@
 """Copying a database whole, and putting a copy back. Failures are `RecordsUnavailable`."""
 
-import fcntl
 import os
 import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from nimd.core.recorder import RecordsUnavailable
@@ -130,16 +129,7 @@ def _kept_from_daemons(path: Path) -> Iterator[None]:
             f"{units[0]} is active, so the daemon could start at any moment;"
             f" first run: systemctl stop {' '.join(places.UNITS)}"
         )
-    with ExitStack() as opened:
-        # SQLite holds a lock on both for as long as it has them open, even if they are damaged.
-        for held in filter(Path.exists, (path, files.side_files(path)[1])):
-            file = opened.enter_context(held.open("r+b"))
-            try:
-                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):
-                raise RecordsUnavailable(
-                    f"{path} is open in another process; stop the daemon first"
-                ) from None
+    with files.held_alone(path, f"{path} is open in another process; stop the daemon first"):
         yield
 
 

@@ -77,6 +77,31 @@ def explained(path: str) -> Iterator[None]:
         raise RecordsUnavailable(f"cannot use {path}: {why}") from error
 
 
+@contextmanager
+def held_alone(path: Path, refusal: str) -> Iterator[None]:
+    """Hold a database locked, or refuse if another process has it open. This one must not."""
+    with ExitStack() as opened:
+        # SQLite holds a lock on both for as long as it has them open, even if they are damaged.
+        for held in filter(Path.exists, (path, side_files(path)[1])):
+            file = opened.enter_context(held.open("r+b"))
+            try:
+                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except (BlockingIOError, PermissionError):
+                raise RecordsUnavailable(refusal) from None
+        yield
+
+
+def check_safe_to_migrate(path: str) -> None:
+    """Refuse an older file that is in use: an earlier nimd could store nothing more in it."""
+    if db := open_as_stored(path):
+        with closing(db):
+            is_older = schema.version(db) < len(schema.MIGRATIONS)
+        refusal = f"{path} is in an older format, and is in use; stop the daemon first"
+        if is_older:
+            with held_alone(Path(os.path.realpath(path)), refusal):
+                pass
+
+
 def open_to_read(path: str) -> sqlite3.Connection | None:
     """A connection that changes nothing and leaves no file, or None if nothing is stored yet."""
     if db := open_as_stored(path):

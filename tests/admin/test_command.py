@@ -4,8 +4,11 @@ import csv
 import json
 import os
 import re
+import shutil
+import sys
 from contextlib import closing
 from pathlib import Path
+from subprocess import PIPE, Popen
 
 import pytest
 
@@ -19,6 +22,7 @@ from tests.daemons import in_thread, nimd
 from tests.records.helpers import result, write_all
 
 KEY = "key-7h2kq9x0m4bnw8c1zr5t"
+VERSION_1 = Path(__file__).parents[1] / "records/fixtures/v1.db"
 
 
 def handed_out(text):
@@ -155,3 +159,16 @@ def test_when_keys_returns_they_hold_on_a_second_daemon(start, tmp_path):
     made = nimd("admin", "keys", "--roster", "-", "--db", "n.db", cwd=tmp_path, input="Ada\n")
     second.connect().open("Ada").expect(b"43 Key Needed")
     second.connect().open(handed_out(made.stdout)["Ada"]).expect(b"WAIT")
+
+
+def test_an_older_file_is_not_migrated_under_the_daemon_that_has_it_open(admin):
+    shutil.copy(VERSION_1, "n.db")
+    hold = "import sqlite3; db = sqlite3.connect('n.db'); db.execute('SELECT * FROM ids'); input(1)"
+    with Popen([sys.executable, "-c", hold], stdin=PIPE, stdout=PIPE) as earlier:
+        earlier.stdout.read(1)
+        status, output, errors = admin("keys", "Zed")
+        earlier.communicate(b"\n")
+    assert (status, output) == (1, "") and "stop the daemon first" in errors
+    assert Path("n.db").read_bytes() == VERSION_1.read_bytes()
+    status, _, errors = admin("keys", "Zed")
+    assert status == 0 and "n.db: migrated to format 2" in errors
