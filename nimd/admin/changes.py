@@ -7,7 +7,7 @@ from nimd.admin.commands import Declined
 from nimd.core import keys, names, registry
 from nimd.core.keys import Claim
 from nimd.core.refusals import Refusal
-from nimd.records import claims, forgetting, lookup, sql
+from nimd.records import claims, forgetting, lookup, sql, tournaments
 
 
 def stored_claims(db: sqlite3.Connection) -> list[Claim]:
@@ -17,11 +17,13 @@ def stored_claims(db: sqlite3.Connection) -> list[Claim]:
 def claim(db: sqlite3.Connection, wanted: Sequence[Claim], replace: bool) -> list[Claim]:
     """Store claims, all or none, and return every claim that stood before.
 
-    A name that is claimed already keeps its spelling, and with that its games.
+    A name that is claimed already keeps its spelling, and with that its games. One that is on
+    the roster of a running tournament takes the roster's, or its key would not enter it.
     """
     with sql.transaction(db):
         earlier = stored_claims(db)
-        spellings = {names.fold(name): name for name, _ in earlier}
+        known = [*tournaments.on_rosters(db), *(name for name, _ in earlier)]
+        spellings = {names.fold(name): name for name in known}
         rows = []
         for text, key_hash in wanted:
             try:

@@ -59,7 +59,10 @@ def advice(report: Row) -> Iterator[str]:
             f" Whoever is away for {_span(minutes * 60)} forfeits the rest of theirs."
         )
     if keyless := sum(not (row["claimed"] or row["name"] in BOTS) for row in report["standings"]):
-        yield f"Names with no key, which anyone can play under: {keyless:,}. See nimd admin keys."
+        yield (
+            f"Names with no key: {keyless:,}. Anyone can play under those, or with --require-keys,"
+            " nobody. See nimd admin keys."
+        )
 
 
 def local_time(timestamp: str) -> str:

@@ -271,6 +271,13 @@ def running(db: sqlite3.Connection) -> list[Header]:
     return _headers(db, "WHERE state = 'running' ORDER BY id", [])
 
 
+def on_rosters(db: sqlite3.Connection) -> list[str]:
+    """The names that the host has entered in the tournaments that are running."""
+    query = """SELECT name FROM tournaments JOIN entrants ON tournament = id
+        WHERE state = 'running' AND NOT open AND name IS NOT NULL"""
+    return [name for (name,) in db.execute(query)]
+
+
 def latest(db: sqlite3.Connection, limit: int) -> list[Header]:
     """Those that are running and then the rest, newest first. A limit of 0 is none."""
     ended = _headers(db, "WHERE state != 'running' ORDER BY id DESC LIMIT ?", [limit or -1])

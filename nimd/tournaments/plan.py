@@ -62,7 +62,10 @@ class Plan(NamedTuple):
         return plan
 
     def entrants(self) -> list[str]:
-        return [*dict.fromkeys([*map(names.accept, self.roster or ()), *self.bots])]
+        listed = map(names.accept, self.roster or ())
+        # A spreadsheet turns bot.easy into Bot.easy.
+        spelt = (name.lower() if name.lower() in BOTS else name for name in listed)
+        return [*dict.fromkeys([*spelt, *self.bots])]
 
     def rules(self, random: Random) -> Rules:
         """Fill in the defaults and draw the openings. Raises a `Refusal`."""

@@ -30,9 +30,8 @@ class HostedWorld(World):
             recorder=lambda _: Store(path, self.clock, self.log, self.worker, self.worker)
         )
         self.recorder.open()
-        self.host = Host(
-            self.lobby, self.recorder, self.limiter, Director(self.lobby, self.recorder)
-        )
+        self.director = Director(self.lobby, self.recorder)
+        self.host = Host(self.lobby, self.recorder, self.limiter, self.director)
         self.host.start()
 
     def rows(self, query):

@@ -6,6 +6,7 @@ from twisted.internet.defer import ensureDeferred
 from nimd.admin.claims_cache import POLL_SECONDS
 from nimd.admin.commands import Declined
 from nimd.core.keys import Claim, hash_key
+from nimd.tournaments.plan import Plan
 from tests.admin.conftest import outcome
 
 KEY, OTHER_KEY = "key-7h2kq9x0m4bnw8c1zr5t", "key-3vq8d1xk6p0zj9w2m5tc"
@@ -202,3 +203,13 @@ def test_a_slow_poll_does_not_bring_back_older_claims(make_hosted, tmp_path):
     claim(second, "Ben", OTHER_KEY)
     polled.callback(older)
     assert second.lobby.names.is_claimed("Ben")
+
+
+def test_a_key_made_during_a_tournament_enters_it_however_it_was_spelt(hosted):
+    hosted.director.start()
+    outcome(hosted.host.start_tournament(Plan("Week 9", roster=["Ada King", "Ben"])))
+    outcome(hosted.host.claim([Claim("ada  king", hash_key(KEY))], replace=False))
+    hosted.seek("ngp", KEY), hosted.seek("ngp", "Ben")
+    [match] = hosted.lobby.matches.values()
+    assert match.names == ("Ada King", "Ben") and match.contest.tournament == 1
+    outcome(hosted.director.close())

@@ -78,6 +78,12 @@ def test_a_key_enters_under_the_spelling_that_was_claimed(world):
     assert world.games() == [("Ada Lovelace", "Ben")]
 
 
+def test_a_house_bot_is_known_on_a_roster_that_a_spreadsheet_has_capitalised(world):
+    world.create("Ada", "Bot.easy", bots=["bot.easy"])
+    world.come("Ada")
+    assert world.games() == [("Ada", "bot.easy")] and world.show()["entrants"] == 2
+
+
 def test_a_name_is_in_one_tournament_for_each_game(world):
     world.create("Ada", "Ben", "bot.easy")
     world.create("Ada", "Ben", game="tictactoe")
