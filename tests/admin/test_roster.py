@@ -84,6 +84,10 @@ def test_a_list_is_taken_as_it_is_written(header, names):
     assert names_in("\n".join(header + names)) == names
 
 
+def test_a_lone_heading_over_addresses_is_not_a_name():
+    assert names_in("Email\nada@x.edu\nben@x.edu\n") == ["ada@x.edu", "ben@x.edu"]
+
+
 def test_a_surname_is_not_taken_for_a_row_of_totals():
     assert names_in("Last,First,Id\nNg,Ben,1\nTotal,Ada,2") == ["Ben Ng", "Ada Total"]
 
@@ -126,6 +130,7 @@ def test_columns_can_be_chosen(text, columns, names):
         (b"Name,Name\nAda,Ben\n", "line 1: cannot tell"),
         (b"Class roster\nAda\nBen\n", "line 1 could be a title"),
         (b"CS 214\n\nAda\nBen\n", "line 1 could be a title"),
+        (b"Club night\n\nAda\nBen\n", "line 1 could be a title"),
         (b"Games\nAda,1\nBen,2\n", "line 1 could be a title"),
         (b"Ada\n" + "Иван".encode("cp1251"), "line 2: .* save the file as CSV UTF-8"),
         ("José\n".encode("mac-roman"), "line 1: .* save the file as CSV UTF-8"),

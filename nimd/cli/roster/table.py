@@ -150,6 +150,13 @@ def _is_title(row: Row) -> bool:
     return bool(_TITLE.search(row.cell(0)))
 
 
+def _stands_apart(first: Row, rest: Sequence[Row]) -> bool:
+    """Whether it has the only empty line under it, and more words than any other row."""
+    if len(rest) < 2 or rest[0].line == first.line + 1 or rest[-1].line >= rest[0].line + len(rest):
+        return False
+    return all(len(row.cell(0).split()) < len(first.cell(0).split()) for row in rest)
+
+
 def _is_typed_list(header: Row | None, rows: Sequence[Row], lines: Sequence[str]) -> bool:
     """Whether the commas are those of "Lovelace, Ada": no program puts a space after its own."""
     return (header is None or len(header.cells) == 1) and all(
@@ -169,9 +176,11 @@ def _unknown_header(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     for column, heading in enumerate(first.cells):
         cells = [cell for row in rest if (cell := row.cell(column))]
         is_data = cells and not any(map(could_be_name, cells)) and could_be_name(heading)
-        if len(first.cells) > 1 and (is_data or kind_of(heading) is Kind.OTHER):
+        signs = [is_data, kind_of(heading) is Kind.OTHER]
+        # At the top of a plain list, either alone could be a name.
+        if any(signs) if len(first.cells) > 1 else all(signs):
             return first, rest
-    if start or _is_title(first):
+    if start or _is_title(first) or _stands_apart(first, rest):
         raise BadRoster(
             f"line {rows[0].line} could be a title or a name; remove it, or put a header with"
             ' "name" just above the names'
