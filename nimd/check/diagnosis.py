@@ -147,10 +147,15 @@ def _signs(finding: Finding, topics: Sequence[str]) -> list[str]:
     ]
 
 
-def _is_unanswered(finding: Finding) -> bool:
-    died = "what" in finding.values and finding.source is not Source.PROCESS
+def _was_answered(outcome: Outcome) -> bool:
+    """Whether all that was due came on some try, however it was written."""
     lacking = ("silence", "closed", "refused", "flood", "no-connection", "out-of-time")
-    return died or finding.symptom in lacking
+    unanswered = [
+        seen
+        for seen in outcome.findings
+        if seen.symptom in lacking or ("what" in seen.values and seen.source is not Source.PROCESS)
+    ]
+    return len(unanswered) < 2 and not any(seen.is_steady for seen in unanswered)
 
 
 def _likeness(finding: Finding) -> tuple[str, ...]:
@@ -163,9 +168,7 @@ class _Evidence:
     def __init__(self, known: dict[str, Cause], outcomes: Sequence[Outcome]) -> None:
         self._known = known
         self._seen = [(one.case, finding) for one in outcomes for finding in one.findings]
-        self._answered = {one.case.id for one in outcomes} - {
-            case.id for case, seen in self._seen if seen.is_steady and _is_unanswered(seen)
-        }
+        self._answered = {one.case.id for one in outcomes if _was_answered(one)}
 
     def _simplest(self, case: Case, finding: Finding) -> tuple[Case, Finding]:
         """What goes wrong in the same way without some topic is no sign of that topic."""

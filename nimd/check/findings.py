@@ -57,10 +57,18 @@ class Finding:
         return self.symptom, self.due, self.values.get("what", ""), *self.topics
 
     def is_among(self, others: "Iterable[Finding]") -> bool:
-        """Whether another try bears it out. A step may fail in two ways, but a crash is itself."""
+        """Whether another try bears it out."""
+        return any(map(self._is_like, others))
+
+    def _is_like(self, other: "Finding") -> bool:
+        # What wears out does so after about as many games each time.
+        fewer, more = sorted(int(one.values.get("games", 0)) for one in (self, other))
+        if more > fewer * 1.2 + 1:
+            return False
+        # A step may fail in two ways, but a crash is itself.
         if self.due and "what" not in self.values:
-            return any((other.due, other.topics) == (self.due, self.topics) for other in others)
-        return any(other.key == self.key for other in others)
+            return (other.due, other.topics) == (self.due, self.topics)
+        return other.key == self.key
 
     @property
     def is_doubtful(self) -> bool:

@@ -57,6 +57,11 @@ def test_a_crash_that_wanders_costs_whole_run_unless_a_case_owns_it():
     assert blamed(owned | {"game-next": stray}) == [("crash", ["whole-run"])]
 
 
+def test_wear_is_borne_out_only_after_about_as_many_games():
+    after = {games: seen("worn-out", games=str(games)) for games in (10, 11, 40)}
+    assert after[10].is_among([after[11]]) and not after[10].is_among([after[40]])
+
+
 def test_an_answer_that_was_late_once_fails_nothing():
     late = seen("silence", "PLAY", source=Source.TIMING, recurs=Recurs.SOMETIMES)
     (verdict,), (fault,) = diagnose([Outcome(CASES["33-none"], [late])])

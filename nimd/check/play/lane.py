@@ -93,13 +93,17 @@ class Lane:
         return first if _doubts(first) <= self._shared.confirmed else self.try_again(case, first)
 
     def try_again(self, case: Case, first: list[Finding]) -> list[Finding]:
-        """The findings of both tries, with those that only one had marked as such."""
+        """The findings of both tries, with those that came only once marked as such."""
         if self._stuck_since:
             return first
         self._restart()
         second = self._attempt(case, again=True)
         known = {seen.key for seen in first}
-        once = self._unconfirmed(first, second) + self._unconfirmed(second, first)
+        only_first, only_second = self._unconfirmed(first, second), self._unconfirmed(second, first)
+        once = only_first + only_second
+        if only_first and only_second:
+            # Chance may have cut one try short of a fault that is always there.
+            once = self._unconfirmed(once, self._attempt(case, again=True))
         return [
             evolve(seen, recurs=Recurs.SOMETIMES) if seen in once and seen.is_steady else seen
             for seen in first + [new for new in second if new.key not in known]
