@@ -1,5 +1,6 @@
 """Checking toys: many at once, since a check spends most of its time waiting."""
 
+import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatchcase
@@ -36,6 +37,16 @@ def check_toys(table):
     with ThreadPoolExecutor(20) as pool:
         documents = pool.map(lambda quirks: check(toy(quirks), table[quirks]), table)
         return dict(zip(table, documents, strict=True))
+
+
+def alive(pid):
+    state = Path(f"/proc/{pid}/stat")
+    return state.exists() and state.read_text().split()[2] != "Z"
+
+
+def interruptible():
+    """For `preexec_fn`: a shell starts its background jobs with SIGINT ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def causes(document):

@@ -13,15 +13,10 @@ import pytest
 from nimd.check import cases
 from nimd.cli import check
 from nimd.cli.arguments import WrongUsage
-from tests.check.checking import causes, having, toy
+from tests.check.checking import alive, causes, having, interruptible, toy
 from tests.daemons import NIMD, PATIENCE, free_port, nimd, until
 
 slow = pytest.mark.slow
-
-
-def alive(pid):
-    state = Path(f"/proc/{pid}/stat")
-    return state.exists() and state.read_text().split()[2] != "Z"
 
 
 @slow
@@ -83,7 +78,7 @@ def test_what_was_started_is_stopped_children_included(tmp_path, ending):
     options = ["--timeout=60"] if ending else ["--timeout=0.1", "--only=open-wait"]
     command = [*NIMD, "check", *options, "--", *toy("spawns mute")]
     noted = tmp_path / "child.pid"
-    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as checker:
+    with subprocess.Popen(command, cwd=tmp_path, preexec_fn=interruptible) as checker:
         child = int(until(lambda: noted.exists() and noted.read_text()))
         if ending:
             assert alive(child)

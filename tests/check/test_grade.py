@@ -10,8 +10,7 @@ from nimd.check import cases
 from nimd.check.grading import Grader, Result, Stage
 from nimd.cli import grade
 from nimd.cli.arguments import WrongUsage
-from tests.check.checking import TOY
-from tests.check.test_command import alive
+from tests.check.checking import TOY, alive, interruptible
 from tests.daemons import NIMD, PATIENCE, nimd, until
 
 GRADE = ("--build", "sh build", "--only=open-pair,game-player-1-wins,33-none,31-impatient")
@@ -92,7 +91,7 @@ def test_an_interruption_stops_everything_and_keeps_what_is_done(tmp_path):
     submit(tmp_path / "done", "false")
     noted = submit(tmp_path / "hangs", "echo $$ > child; sleep 60") / "child"
     command = [*NIMD, "grade", "done", "hangs", *GRADE, *SERVE]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) as grader:
+    with subprocess.Popen(command, cwd=tmp_path, preexec_fn=interruptible) as grader:
         child = int(until(lambda: noted.exists() and noted.read_text()))
         until((tmp_path / "reports/done.txt").exists)
         grader.send_signal(signal.SIGINT)
