@@ -19,7 +19,7 @@ from nimd.check.cases import TIERS, WHOLE_RUN, Case
 from nimd.check.causes import Cause
 from nimd.check.findings import Finding, Outcome, Recurs, Source
 
-#: A crash that has come at random in so many cases is laid to none.
+#: A crash that comes at random in so many cases for each that always has it is laid to none.
 WANDERING_CASES = 3
 #: After a departure, a server that needed the second try's longer pause has done nothing wrong.
 _GIVEN_LONGER = {"departed", "departed-unread", "freed-waiting"}
@@ -203,21 +203,26 @@ class _Evidence:
 def _discount(charges: list[Charge], known: dict[str, Cause]) -> Iterator[Charge]:
     """What does not come every time is put down to wear or to chance, by a majority."""
     steady = {charge.cause.id for charge in charges if charge.finding.is_steady}
-    by_chance = [charge for charge in charges if charge.recurs is Recurs.SOMETIMES]
     unsure = []
     for charge in charges:
         if charge.cause.certain:
-            places = {other.seen_in for other in by_chance if other.key == charge.key}
-            yield charge._replace(wanders=len(places) >= WANDERING_CASES)
+            yield charge._replace(wanders=_wanders([c for c in charges if c.key == charge.key]))
         elif charge.cause.id == "wears-out":
             unsure.append(charge)
         elif charge.finding.is_steady:
             yield charge
         elif charge.cause.id not in steady and not _is_trifling(charge):
             unsure.append(charge)
-    wanders = 2 * sum(charge in by_chance for charge in unsure) > len(unsure)
+    wanders = 2 * sum(charge.recurs is Recurs.SOMETIMES for charge in unsure) > len(unsure)
     cause = known["intermittent" if wanders else "wears-out"]
     yield from (charge.under(cause)._replace(wanders=wanders) for charge in unsure)
+
+
+def _wanders(sightings: list[Charge]) -> bool:
+    """Whether a crash comes at random so often that it may have come every time by chance."""
+    at_random = {one.seen_in for one in sightings if one.recurs is Recurs.SOMETIMES}
+    always = {one.seen_in for one in sightings if one.stands_alone}
+    return len(at_random) >= WANDERING_CASES * max(len(always), 1)
 
 
 def _is_trifling(charge: Charge) -> bool:

@@ -33,6 +33,7 @@ HABITS = {
 #: A toy's quirks, the cases to play, and its only cause.
 FAULTS = [
     ("mute", "open-*", "no-answer"),
+    ("deaf-to-waiting matches-departed holds-files", "leave-waiting no-leaks", "departed-matched"),
     ("forks zombies", "no-leaks", "zombies"),
     ("leaks", "no-leaks", "descriptor-leak"),
     ("thread-leak", "no-leaks", "thread-leak"),
@@ -56,7 +57,6 @@ FAULTS = [
     ("one-game", "concurrent-two-games 22-playing", "one-game"),
     ("one-player", "31-impatient 10-server-type-out-of-turn", "one-player"),
     ("deaf-to-waiting", "24-waiting joined-open-move", "deaf-to-waiting"),
-    ("deaf-to-waiting matches-departed", "leave-waiting", "departed-matched"),
     ("blocks-on-silence", "silent-client", "blocked-by-silence"),
     ("wedges", "24-before-open leave-waiting-unread open-pair", "stops-serving"),
     ("sigpipe", "leave-on-arrival", "sigpipe"),

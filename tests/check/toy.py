@@ -299,6 +299,8 @@ def serve(source):
 
 if has("sigpipe"):
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+if has("holds-files"):
+    kept += [socket.socket() for _ in range(20)]
 if has("spawns"):
     with open("child.pid", "w") as file:
         print(os.posix_spawnp("sleep", ["sleep", "60"], {}, setsid=True), file=file)

@@ -41,6 +41,8 @@ class _Rounds:
         self.games = 0
         self._play(endings[0])
         self._endings = [endings[0], *filter(self._works, endings[1:])]
+        if not self.games:
+            self._play(endings[0])  # The server was restarted, and must be running to be measured.
         self._began = time.monotonic()
         self.played = 0
 
