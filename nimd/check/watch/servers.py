@@ -174,9 +174,10 @@ class Started(Server):
             deaths = [("a child process", status) for status in tree.take_crashes()]
         if (status := process.wait(0)) or self.has_exited():
             deaths.insert(0, ("the server", status or 0))
-        # A sanitizer ends the process that it reports on, and its report says more.
-        if not any(report.is_fatal for report in found):
-            found += [_death(who, status, process) for who, status in dict.fromkeys(deaths)]
+        if any(report.is_fatal for report in found):
+            # A sanitizer's report says more than the end that it brings, which is never SIGPIPE.
+            deaths = [death for death in deaths if killer(death[1]) is signal.SIGPIPE]
+        found[:0] = [_death(who, status, process) for who, status in dict.fromkeys(deaths)]
         if found:
             process.forget_output()
         return found
