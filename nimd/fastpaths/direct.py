@@ -43,11 +43,13 @@ class DirectTransport:
     # What the protocol calls
 
     def write(self, data: bytes) -> None:
-        if not self._gathered:
+        if self._gathered:
+            self._gathered += data
+            if len(self._gathered) > MAX_GATHERED_BYTES:
+                self.flush()
+        else:
+            self._gathered = data
             outbox.append(self)
-        self._gathered += data
-        if len(self._gathered) > MAX_GATHERED_BYTES:
-            self.flush()
 
     def loseWriteConnection(self) -> None:
         # With MSG_MORE, the last message and the close share a packet.

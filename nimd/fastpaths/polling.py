@@ -1,6 +1,6 @@
 """The epoll reactor's loop, cut down to the common case.
 
-A turn reads every ready socket, then handles all that was read, then sends all that was written.
+A round reads every ready socket, then handles all that was read, then sends all that was written.
 The kernel and the interpreter each stay in the processor's caches for a whole stretch, and no
 logging context is made for each socket. Whatever is not plain input goes the reactor's own way.
 
@@ -17,8 +17,9 @@ from nimd.fastpaths.direct import NOW, READ_BYTES, DirectTransport, outbox
 from nimd.runtime.log import Log
 
 #: Timers and output get their turn after at most this many sockets.
-MAX_SOCKETS_A_TURN = 256
-#: After sending, the loop stays awake this long: a bot answers sooner than a sleeping core wakes.
+MAX_SOCKETS_A_ROUND = 256
+#: A bot answers sooner than a sleeping core wakes. So after sending, the loop stays awake for this
+#: long, but only if the last answer came within it: for people, that would double a move's cost.
 AWAKE_SECONDS = 0.0002
 
 _Events = list[tuple[int, int]]
@@ -26,7 +27,7 @@ _Events = list[tuple[int, int]]
 
 def install(reactor: Any, log: Log) -> bool:
     """Return whether the reactor was changed."""
-    if type(reactor).__name__ != "EPollReactor":
+    if type(reactor).__name__ != "EPollReactor" or not hasattr(reactor, "_newTimedCalls"):
         return False
     try:
         reactor.doIteration = _Loop(reactor, log).turn
@@ -43,23 +44,47 @@ class _Loop:
     """Stands in for the reactor's `doIteration`."""
 
     def __init__(self, reactor: Any, log: Log) -> None:
+        self._reactor = reactor
         self._poll: Callable[[float, int], _Events] = reactor._poller.poll
         self._sources = reactor._selectables
         self._serve = reactor._doReadOrWrite
         self._log = log
         self._awake_until = 0.0
+        self._answers_are_prompt = False
 
     def turn(self, timeout: float | None) -> None:
+        """Go round until the reactor has work of its own: a timer, or a call from a thread."""
         if outbox:
             self._send()
             timeout = 0  # Sending may have set a timer.
-        for source, protocol, descriptor, event, data in self._read(self._wait(timeout)):
+        reactor, due = self._reactor, monotonic() + (timeout or 0)
+        while self._handle(self._wait(timeout)):
+            timeout = due - monotonic()
+            if timeout <= 0 or reactor._newTimedCalls or reactor.threadCallQueue:
+                return
+
+    def _wait(self, timeout: float | None) -> _Events:
+        if timeout == 0:
+            return self._poll(0, MAX_SOCKETS_A_ROUND)
+        while self._answers_are_prompt and monotonic() < self._awake_until:
+            if events := self._poll(0, MAX_SOCKETS_A_ROUND):
+                return events
+            os.sched_yield()  # The client may be waiting for this very core.
+        events = self._poll(-1 if timeout is None else timeout, MAX_SOCKETS_A_ROUND)
+        self._answers_are_prompt = monotonic() < self._awake_until
+        return events
+
+    def _handle(self, events: _Events) -> bool:
+        """Return whether all was plain input. Anything else may have moved a timer, or stopped."""
+        plain = True
+        for source, protocol, descriptor, event, data in self._read(events):
             try:
                 if data:
                     protocol.dataReceived(data)
                 elif source is None or source is not self._sources.get(descriptor):
                     pass  # Gone, or handed over, since the poll.
                 elif data is None:
+                    plain = False
                     self._serve(source, descriptor, event)
                 else:
                     source.received(data)
@@ -69,13 +94,7 @@ class _Loop:
                     protocol.abort()
         if outbox:
             self._send()
-
-    def _wait(self, timeout: float | None) -> _Events:
-        while timeout != 0 and monotonic() < self._awake_until:
-            if events := self._poll(0, MAX_SOCKETS_A_TURN):
-                return events
-            os.sched_yield()  # The client may be waiting for this very core.
-        return self._poll(-1 if timeout is None else timeout, MAX_SOCKETS_A_TURN)
+        return plain
 
     def _read(self, events: _Events) -> list[tuple[Any, Any, int, int, bytes | None]]:
         """The data is None for whatever the reactor has to see to itself."""

@@ -113,6 +113,8 @@ class Connection(Protocol):
         if self.state is not OPEN and not self._address_arrived():
             return None
         inbox = self.inbox
+        if not (inbox.data or inbox.at_eof or inbox.paused):
+            return None
         try:
             message = inbox.take(parse)
         except FrameError as error:

@@ -34,7 +34,8 @@ class Inbox:
         self._protocol = protocol
         self._credit = BURST_MESSAGES
         self._burst_began = 0.0
-        self._paused = False
+        #: Whether the socket is being left unread.
+        self.paused = False
         self._timer: IDelayedCall | None = None
 
     def add(self, data: bytes) -> None:
@@ -52,7 +53,7 @@ class Inbox:
                 return message
             # It will all be parsed again, so a long message pays for trickling in.
             self._credit -= len(self.data) // BYTES_A_MESSAGE
-        if self.holds or self._paused:
+        if self.holds or self.paused:
             self._pause(bool(self.holds) and len(self.data) > MAX_BYTES_HELD)
         return None
 
@@ -76,7 +77,7 @@ class Inbox:
 
     def close(self) -> None:
         """Discard what is here, and whatever else comes."""
-        if self._paused:
+        if self.paused:
             self._pause(False)
         if self._timer is not None:
             cancel(self._timer)
@@ -91,7 +92,7 @@ class Inbox:
         self._timer = self._clock.callLater(wait, self.release, "rest")
 
     def _pause(self, paused: bool) -> None:
-        if paused != self._paused:
-            self._paused = paused
+        if paused != self.paused:
+            self.paused = paused
             transport = self._protocol.transport
             (transport.pauseProducing if paused else transport.resumeProducing)()

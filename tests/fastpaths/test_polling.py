@@ -1,0 +1,65 @@
+"""The loop, over a reactor that is only a script of when input comes."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from nimd.fastpaths import polling
+from nimd.fastpaths.direct import DirectTransport, outbox
+
+
+class Rig:
+    """One client, which is answered at once and sends again `gap` seconds later."""
+
+    def __init__(self, monkeypatch, gap):
+        self.now, self.gap, self.due = 0.0, gap, gap
+        self.moves, self.seconds_awake = 0, 0.0
+        monkeypatch.setattr(polling, "monotonic", lambda: self.now)
+        self.reactor = SimpleNamespace(
+            _poller=self,
+            _doReadOrWrite=None,
+            _newTimedCalls=[],
+            threadCallQueue=[],
+            addReader=lambda reader: None,
+        )
+        self.transport = DirectTransport(self, (), self, self.reactor)
+        self.reactor._selectables = {self.fileno(): self.transport}
+        self.loop = polling._Loop(self.reactor, None)
+
+    def poll(self, timeout, most):
+        if timeout == 0:
+            self.now += 1e-5
+            self.seconds_awake += 1e-5
+        else:
+            self.now = min(self.now + timeout, max(self.due, self.now))
+        return [(self.fileno(), 1)] if self.now >= self.due else []
+
+    def fileno(self):
+        return 9
+
+    def recv(self, most, flags):
+        return b"move"
+
+    def dataReceived(self, data):
+        self.moves += 1
+        self.transport.write(b"answer")
+
+    def send(self, data, flags):
+        self.due = self.now + self.gap
+        return len(data)
+
+
+@pytest.mark.parametrize(("gap", "awake"), [(0.0001, True), (0.002, False)])
+def test_it_stays_awake_only_for_clients_that_answer_at_once(monkeypatch, gap, awake):
+    rig = Rig(monkeypatch, gap)
+    rig.loop.turn(100.5 * gap)
+    assert 90 <= rig.moves <= 101 and not outbox
+    assert rig.seconds_awake > 90 * gap if awake else rig.seconds_awake == 0
+
+
+@pytest.mark.parametrize("work", ["_newTimedCalls", "threadCallQueue"])
+def test_the_reactor_gets_its_turn_as_soon_as_it_has_work(monkeypatch, work):
+    rig = Rig(monkeypatch, 0.002)
+    getattr(rig.reactor, work).append("a call")
+    rig.loop.turn(60)
+    assert rig.moves == 1
