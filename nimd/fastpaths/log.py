@@ -24,6 +24,9 @@ from nimd.runtime.timers import cancel, within
 from nimd.runtime.worker import Worker
 
 GATHER_SECONDS = 0.04
+#: Waking the thread costs as much as several moves. So after this many batches with no break
+#: between them, lines are gathered for longer.
+BUSY_BATCHES, BUSY_GATHER_SECONDS = 8, 0.4
 MAX_UNWRITTEN_LINES = 100_000
 CLOSE_SECONDS = 2
 
@@ -43,7 +46,10 @@ class GatheredLog(Log):
         self._lines: list[str] = []
         self._began = 0.0
         self._timer: IDelayedCall | None = None
-        self._unwritten = 0
+        self._flushed = 0.0
+        self._unbroken_batches = 0
+        # Each is written by one thread alone.
+        self._lines_handed_over = self._lines_written = 0
         self._dropped = 0
 
     def open(self) -> None:
@@ -76,7 +82,11 @@ class GatheredLog(Log):
         elif self._keeps_info:
             self._lines.append(line)
             self._began = time.time()
-            self._timer = self._reactor.callLater(GATHER_SECONDS, self._flush)
+            unbroken = self._reactor.seconds() - self._flushed < GATHER_SECONDS
+            self._unbroken_batches = self._unbroken_batches + 1 if unbroken else 0
+            busy = self._unbroken_batches >= BUSY_BATCHES
+            wait = BUSY_GATHER_SECONDS if busy else GATHER_SECONDS
+            self._timer = self._reactor.callLater(wait, self._flush)
 
     def _observe(self, event: LogEvent) -> None:
         if level_of(event) < self._level:
@@ -91,21 +101,29 @@ class GatheredLog(Log):
         cancel(self._timer)
         lines, self._lines, began = self._lines, [], self._began
         if lines:
+            self._flushed = self._reactor.seconds()
             self._hand_over(len(lines), lambda sink: sink.write_lines(lines, began))
 
     def _hand_over(self, count: int, write: Callable[["Sink"], None]) -> None:
-        if self._unwritten >= MAX_UNWRITTEN_LINES:
+        if self._lines_handed_over - self._lines_written >= MAX_UNWRITTEN_LINES:
+            if not self._dropped:
+                self._worker.run(lambda: None).addBoth(self._caught_up)
             self._dropped += count
             return
-        self._unwritten += count
+        self._lines_handed_over += count
         sinks = self._sinks
-        self._worker.run(lambda: [*map(write, sinks)]).addBoth(self._written, count)
 
-    def _written(self, outcome: object, count: int) -> None:
-        self._unwritten -= count
-        if self._dropped and self._unwritten < MAX_UNWRITTEN_LINES / 2:
-            dropped, self._dropped = self._dropped, 0
-            self.error(f"{dropped} lines of this log were dropped: it was not read fast enough")
+        def write_all() -> None:
+            for sink in sinks:
+                with suppress(Exception):  # There is nowhere to report that it cannot be written.
+                    write(sink)
+            self._lines_written += count
+
+        self._worker.post(write_all)
+
+    def _caught_up(self, outcome: object) -> None:
+        dropped, self._dropped = self._dropped, 0
+        self.error(f"{dropped} lines of this log were dropped: it was not read fast enough")
 
 
 class Sink:

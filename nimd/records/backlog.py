@@ -19,7 +19,7 @@ from nimd.runtime.timers import Clock, cancel
 
 #: While games are ending together, a result waits to share a commit: this long for each result
 #: that the last commit took or left waiting, if there were several, up to the most.
-GATHER_SECONDS, MAX_GATHER_SECONDS = 0.002, 0.025
+GATHER_SECONDS, MAX_GATHER_SECONDS = 0.002, 0.012
 RETRY_SECONDS = 0.1
 
 

@@ -33,12 +33,14 @@ READ_SECONDS = 5
 WRITE_SECONDS, LONG_WRITE_SECONDS = 10, 300
 #: How long closing waits for a database that gets nowhere.
 CLOSE_SECONDS, HURRIED_CLOSE_SECONDS = 5.0, 0.5
+#: The most that the reactor waits for a commit, which as a rule takes under a millisecond.
+STAND_ASIDE_SECONDS = 0.004
 #: How often the file is looked at, to see that it is still where it was.
 INSPECT_SECONDS = 1.0
 
 
 class Store(Recorder):
-    """Keeps results in SQLite, without ever making the reactor wait for it."""
+    """Keeps results in SQLite, without ever making the reactor wait long for it."""
 
     def __init__(self, path: str, clock: Clock, log: Log, writer: Worker, reader: Worker) -> None:
         self._clock = clock
@@ -184,11 +186,11 @@ class Store(Recorder):
         return answer.value()
 
     def _commit(self, batch: list[Result]) -> Deferred[None]:
-        return self._run(lambda: self._database.store(batch))
+        return self._run(lambda: self._database.store(batch), STAND_ASIDE_SECONDS)
 
-    def _run(self, work: Callable[[], T]) -> Deferred[T]:
+    def _run(self, work: Callable[[], T], stand_aside: float = 0) -> Deferred[T]:
         """On the writer's thread, which cannot log and so leaves notices."""
-        return self._writer.run(work).addBoth(self._take_notices)
+        return self._writer.run(work, stand_aside).addBoth(self._take_notices)
 
     def _take_notices(self, outcome: T) -> T:
         while self._database.notices:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from queue import SimpleQueue
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from twisted.internet.defer import Deferred
 from twisted.python.failure import Failure
@@ -19,28 +19,46 @@ class Worker:
 
     def __init__(self, call_from_thread: Callable[..., object], name: str) -> None:
         self._call_from_thread = call_from_thread
-        self._jobs: SimpleQueue[tuple[Deferred[Any], Callable[[], Any]] | None] = SimpleQueue()
+        self._jobs: SimpleQueue[Callable[[], object] | None] = SimpleQueue()
         self._name = name
         self._started = False
 
-    def run(self, job: Callable[[], T]) -> Deferred[T]:
-        # Made late: twistd forks after the services are made, and a Thread does not survive that.
-        if not self._started:
-            threading.Thread(target=self._work, name=self._name, daemon=True).start()
-            self._started = True
+    def run(self, job: Callable[[], T], stand_aside: float = 0) -> Deferred[T]:
+        """The Deferred fires on a later turn, even if the caller has stood aside for the job.
+
+        Two busy threads take the interpreter's lock from each other at every system call. A brief
+        job costs less, and is done sooner, if the caller blocks for up to `stand_aside` seconds.
+        """
         done: Deferred[T] = Deferred()
-        self._jobs.put((done, job))
-        return done
+        running = threading.Lock()
 
-    def stop(self) -> None:
-        """End the thread after the jobs that it has been given."""
-        self._jobs.put(None)
-
-    def _work(self) -> None:
-        for done, job in iter(self._jobs.get, None):
+        def run_and_report() -> None:
             try:
                 outcome = job()
             except Exception:
                 self._call_from_thread(done.errback, Failure())
             else:
                 self._call_from_thread(done.callback, outcome)
+            running.release()
+
+        running.acquire()
+        self.post(run_and_report)
+        if stand_aside:
+            running.acquire(timeout=stand_aside)
+        return done
+
+    def post(self, job: Callable[[], object]) -> None:
+        """Run a job that cannot fail, without waking the reactor when it is done."""
+        # Made late: twistd forks after the services are made, and a Thread does not survive that.
+        if not self._started:
+            threading.Thread(target=self._work, name=self._name, daemon=True).start()
+            self._started = True
+        self._jobs.put(job)
+
+    def stop(self) -> None:
+        """End the thread after the jobs that it has been given."""
+        self._jobs.put(None)
+
+    def _work(self) -> None:
+        for job in iter(self._jobs.get, None):
+            job()

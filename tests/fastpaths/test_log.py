@@ -83,3 +83,16 @@ def test_a_stuck_log_is_bounded_and_says_what_it_dropped(monkeypatch):
     worker.finish()
     *kept, notice = map(formatEvent, events)
     assert kept == ["0", "1", "2", "3"] and notice.startswith("6 lines")
+
+
+def test_a_steady_stream_is_written_in_fewer_batches_and_a_lone_line_as_soon_as_ever():
+    events = []
+    log, clock, worker = opened(events.append)
+    for _ in range(400):
+        log.info("busy")
+        clock.advance(0.01)
+    clock.pump([0.5, 0.5])
+    assert len(events) == 400 and worker.runs < 25
+    log.info("lone")
+    clock.advance(0.05)
+    assert formatEvent(events[-1]) == "lone"

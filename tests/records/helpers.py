@@ -69,12 +69,15 @@ class InlineWorker:
     def __init__(self):
         self.stuck, self.jobs, self.runs = False, [], 0
 
-    def run(self, job):
+    def run(self, job, stand_aside=0):
         done = Deferred()
         self.jobs.append((done, job))
         if not self.stuck:
             self.finish()
         return done
+
+    def post(self, job):
+        self.run(job)
 
     def finish(self):
         self.stuck = False
