@@ -5,6 +5,7 @@ nimd and the floor (ngpfloor.c) always run. Needs a C compiler.
 
 import argparse
 import json
+import os
 import selectors
 import socket
 import statistics
@@ -30,12 +31,16 @@ class Work(NamedTuple):
     mode: str
     #: How many times longer than the others it runs.
     length: int = 1
+    #: The cores for the server and the load. One game's rate depends on little but whether they
+    #: share one, which the scheduler would otherwise decide anew for each run.
+    cores: tuple[int, int] | None = None
 
 
 WORK = {
     "long": Work(200, 8, "long"),
     "short": Work(200, 8, "short"),
-    "single": Work(1, 8, "long"),
+    "single": Work(1, 8, "long", cores=(0, -1)),
+    "one-core": Work(1, 8, "long", cores=(0, 0)),
     "crowd": Work(2000, 500, "long"),
     "hold": Work(900, 8, "hold"),
     "hold-x10": Work(9000, 8, "hold", 4),
@@ -92,6 +97,8 @@ def measure(loader: str, command: str, work: Work, seconds: float) -> dict[str, 
         idle = server.kib()
         arguments = (server.ports["ngp"], work.games, work.handshakes, seconds, work.mode)
         with subprocess.Popen([loader, *map(str, arguments)], stdout=subprocess.PIPE) as load:
+            for pid, core in zip((server.pid, load.pid), work.cores or (), strict=False):
+                os.sched_setaffinity(pid, [sorted(os.sched_getaffinity(0))[core]])
             dropped = _watch(spectators, seconds * 0.9)
             busy = server.kib() if work.mode == "hold" else idle
             seen = json.loads(load.communicate()[0])

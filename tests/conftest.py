@@ -104,4 +104,5 @@ def start(tmp_path):
     yield start
     for daemon in daemons:
         daemon.kill()
+    for daemon in daemons:
         assert "Traceback" not in daemon.log(), daemon.log()
