@@ -26,7 +26,7 @@ from nimd.runtime.worker import Worker
 GATHER_SECONDS = 0.04
 #: Waking the thread costs as much as several moves. So after this many batches with no break
 #: between them, lines are gathered for longer.
-BUSY_BATCHES, BUSY_GATHER_SECONDS = 8, 0.4
+BUSY_BATCHES, BUSY_GATHER_SECONDS = 4, 0.5
 MAX_UNWRITTEN_LINES = 100_000
 CLOSE_SECONDS = 2
 
