@@ -7,7 +7,7 @@ from contextlib import suppress
 from nimd.admin import commands
 from nimd.admin.host import MAX_BAR_MINUTES
 from nimd.cli import daemons, handouts, roster, tables
-from nimd.cli.arguments import Failed, Parser, WrongUsage, player_name
+from nimd.cli.arguments import Actions, Failed, WrongUsage, player_name
 from nimd.cli.output import say
 from nimd.cli.remote_host import RemoteHost
 from nimd.core import keys, names, registry
@@ -18,33 +18,25 @@ WHO_FIELDS = ("name", "protocol", "address", "state", "claimed")
 
 def main(arguments: list[str]) -> int:
     try:
-        options = _parser().parse_args(arguments)
-        options.run(options)
+        _actions().run(arguments)
     except Failed as failure:
         # A key is easily pasted where a name or an option should be.
         raise type(failure)(keys.redact(str(failure))) from None
     return 0
 
 
-def _parser() -> Parser:
-    parser = Parser("admin", "Look after a daemon's players and their names.")
-    actions = parser.add_subparsers(metavar="ACTION", required=True)
-
-    def action(name: str, run: object, job: str) -> Parser:
-        added = actions.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.")
-        added.set_defaults(run=run)
-        return added
-
-    who = action("who", _who, "list who is connected")
+def _actions() -> Actions:
+    actions = Actions("admin", "Look after a daemon's players and their names.")
+    who = actions.add("who", _who, "list who is connected")
     tables.add_format_options(who)
 
-    kick = action("kick", _kick, "put a player out; a game in play is forfeited")
+    kick = actions.add("kick", _kick, "put a player out; a game in play is forfeited")
     kick.add_argument("name", metavar="NAME", type=_name)
     kick.add_argument(
         "--minutes", metavar="N", type=_minutes, help="bar the name for this long; 0 lifts a bar"
     )
 
-    claim = action("keys", _keys, "claim names, and print their keys as CSV")
+    claim = actions.add("keys", _keys, "claim names, and print their keys as CSV")
     claim.add_argument("names", metavar="NAME", type=_name, nargs="*", help="a name to claim")
     roster.add_roster_options(claim)
     claim.add_argument(
@@ -52,14 +44,14 @@ def _parser() -> Parser:
     )
     tables.add_output_option(claim)
 
-    release = action("release", _release, "give up a claim, so that anyone may take the name")
+    release = actions.add("release", _release, "give up a claim, so that anyone may take the name")
     release.add_argument("names", metavar="NAME", type=_name, nargs="+")
 
-    forget = action("forget", _forget, "take a name out of the records, for good")
+    forget = actions.add("forget", _forget, "take a name out of the records, for good")
     forget.add_argument("name", metavar="NAME", type=_name)
 
-    daemons.add_daemon_options(parser, who, kick, claim, release, forget)
-    return parser
+    daemons.add_daemon_options(actions.parser, who, kick, claim, release, forget)
+    return actions
 
 
 def _name(text: str) -> str:

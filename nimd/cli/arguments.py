@@ -55,6 +55,25 @@ class Parser(argparse.ArgumentParser):
         raise WrongUsage(f"{message} (see {self.prog} --help)")
 
 
+class Actions:
+    """A command whose first word, in any letter case, says what to do."""
+
+    def __init__(self, command: str, description: str) -> None:
+        self.parser = Parser(command, description)
+        self._actions = self.parser.add_subparsers(metavar="ACTION", required=True)
+
+    def add(self, name: str, run: Callable[[argparse.Namespace], object], job: str) -> Parser:
+        action = self._actions.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.")
+        action.set_defaults(run=run)
+        return action
+
+    def run(self, arguments: list[str]) -> None:
+        if arguments and arguments[0].lower() in self._actions.choices:
+            arguments = [arguments[0].lower(), *arguments[1:]]
+        options = self.parser.parse_args(arguments)
+        options.run(options)
+
+
 def _in_any_case(
     choices: Iterable[object], read: Callable[[str], object]
 ) -> Callable[[str], object]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from nimd.admin import commands, sockets
 from nimd.cli import daemons, listing, roster, standings, tables
-from nimd.cli.arguments import Failed, Parser, WrongUsage, player_name, whole_number
+from nimd.cli.arguments import Actions, Failed, Parser, WrongUsage, player_name, whole_number
 from nimd.cli.output import say
 from nimd.core.bots import BOTS
 from nimd.core.refusals import NotFound, Refusal
@@ -20,31 +20,25 @@ LIST_FIELDS = ("id", "title", "format", "game", "state", "entrants", "games", "s
 
 
 def main(arguments: list[str]) -> int:
-    options = _parser().parse_args(arguments)
-    options.run(options)
+    _actions().run(arguments)
     return 0
 
 
-def _parser() -> Parser:
-    parser = Parser("tournament", "Run a round robin or an arena among the daemon's players.")
-    actions = parser.add_subparsers(metavar="ACTION", required=True)
-
-    def action(name: str, run: object, job: str) -> Parser:
-        added = actions.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.")
-        added.set_defaults(run=run)
-        return added
-
-    start = action("start", _start, "start a tournament, and print its id")
+def _actions() -> Actions:
+    actions = Actions("tournament", "Run a round robin or an arena among the daemon's players.")
+    start = actions.add("start", _start, "start a tournament, and print its id")
     _add_plan_options(start)
-    every = action("list", _list, "list tournaments, newest first")
-    show = action("show", _show, "show the standings, a crosstable and who is holding things up")
-    stop = action("stop", _stop, "end a tournament with the standings as they are")
+    every = actions.add("list", _list, "list tournaments, newest first")
+    show = actions.add(
+        "show", _show, "show the standings, a crosstable and who is holding things up"
+    )
+    stop = actions.add("stop", _stop, "end a tournament with the standings as they are")
     for each in show, stop:
         each.add_argument("id", metavar="ID", type=whole_number, help="as start or list gives it")
     for each in every, show:
         tables.add_format_options(each)
-    daemons.add_daemon_options(parser, start, every, show, stop)
-    return parser
+    daemons.add_daemon_options(actions.parser, start, every, show, stop)
+    return actions
 
 
 def _add_plan_options(parser: Parser) -> None:

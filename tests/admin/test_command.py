@@ -43,7 +43,7 @@ def test_a_host_at_work(serve, admin):
     daemon.connect().open("ada").expect(b"43 Key Needed")
     _, ben = daemon.pair(key, "Ben")
     assert [row["name"] for row in json.loads(admin("who", "--json")[1])] == ["Ada", "Ben"]
-    assert re.search(r"Ada +ngp +127.0.0.1:\d+ +playing +yes\n", admin("who")[1])
+    assert re.search(r"Ada +ngp +127.0.0.1:\d+ +playing +yes\n", admin("WHO")[1])
     assert "barred the name for 1.5 minutes" in admin("kick", "Ada", "--minutes", "1.5")[1]
     ben.expect(rb"OVER\|2\|1 3 5 7 9\|Forfeit\|")
     assert admin("release", "Ada")[0] == 0
