@@ -23,14 +23,14 @@ from nimd.tournaments.director import Director
 
 __all__ = ["Options", "makeService"]
 
-#: Each way in: its option, its name in the log, and its factory, imported only if it is wanted.
-LISTENERS = [
-    ("port", "ngp", "nimd.protocols.ngp.server:NGPFactory"),
-    ("nim3-port", "nim3", "nimd.protocols.nim3.server:Nim3Factory"),
-    ("hello-port", "hello", "nimd.protocols.hello.server:HelloFactory"),
-    ("ttt-port", "ttt", "nimd.protocols.ttt.server:TTTFactory"),
-    ("web-port", "web", "nimd.web.site:WebFactory"),
-]
+#: Each way in, by its name in the log: its option, and its factory, imported only if it is wanted.
+LISTENERS = {
+    "ngp": ("port", "nimd.protocols.ngp.server:NGPFactory"),
+    "nim3": ("nim3-port", "nimd.protocols.nim3.server:Nim3Factory"),
+    "hello": ("hello-port", "nimd.protocols.hello.server:HelloFactory"),
+    "ttt": ("ttt-port", "nimd.protocols.ttt.server:TTTFactory"),
+    "web": ("web-port", "nimd.web.site:WebFactory"),
+}
 
 
 def makeService(options: Options) -> Daemon:
@@ -40,6 +40,7 @@ def makeService(options: Options) -> Daemon:
     def worker(name: str) -> Worker:
         return Worker(reactor.callFromThread, name)
 
+    # The centre: one lobby, where its results go, and the limits on all who connect to it.
     level = options["log-level"]
     log = (
         Log(level=level) if options["no-fast-paths"] else GatheredLog(reactor, level, worker("log"))
@@ -52,29 +53,35 @@ def makeService(options: Options) -> Daemon:
         recorder=store,
         log=log,
     )
+    lobby.names.require_keys = bool(options["require-keys"])
     limiter = ConnectionLimiter(
         reactor,
         connection_limit(reactor, options["max-connections"]),
         options["max-per-address"],
         options["handshake-timeout"],
     )
-    factories: dict[str, LobbyFactory] = {}
-    lobby.names.require_keys = bool(options["require-keys"])
+
+    # Around it: tournaments, the host, and a factory for each way in.
     director = Director(lobby, store, options["db"])
     host = Host(lobby, store, limiter, director)
 
     @cache
-    def make_factory(label: str) -> LobbyFactory | None:
-        name = next((factory for _, known, factory in LISTENERS if known == label), None)
+    def make_factory(label: str) -> LobbyFactory:
         extras = {"director": director} if label == "web" else {}
-        return resolve_name(name)(lobby, limiter=limiter, **extras) if name else None
+        factory: LobbyFactory = resolve_name(LISTENERS[label][1])(lobby, limiter=limiter, **extras)
+        return factory
 
-    server = Server(lobby, limiter, factories, host, director, make_factory)
+    def spare_factory(label: str) -> LobbyFactory | None:
+        return make_factory(label) if label in LISTENERS else None
+
+    ports = {label: options[option] for label, (option, _) in LISTENERS.items()}
+    factories = {label: make_factory(label) for label in ports if ports[label] is not None}
+
+    # The service that twistd starts and stops, with a child for each socket that it listens on.
+    server = Server(lobby, limiter, factories, host, director, spare_factory)
     daemon = Daemon(reactor, options, log, store, server, director)
     daemon.addService(HostService(reactor, log, host, options["db"], options["admin"]))  # type: ignore[no-untyped-call]
-    for option, label, _ in LISTENERS:
-        if (where := options[option]) is not None and (way_in := make_factory(label)):
-            factories[label] = way_in
-            with plainly():
-                daemon.addService(Listener(reactor, options, log, label, way_in, where))  # type: ignore[no-untyped-call]
+    for label, factory in factories.items():
+        with plainly():
+            daemon.addService(Listener(reactor, options, log, label, factory, ports[label]))  # type: ignore[no-untyped-call]
     return daemon
