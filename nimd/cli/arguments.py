@@ -68,9 +68,13 @@ class Actions:
         return action
 
     def run(self, arguments: list[str]) -> None:
-        if arguments and arguments[0].lower() in self._actions.choices:
-            arguments = [arguments[0].lower(), *arguments[1:]]
-        options = self.parser.parse_args(arguments)
+        words = list(arguments)
+        for at, word in enumerate(words):
+            is_a_value = at > 0 and words[at - 1].startswith("--") and "=" not in words[at - 1]
+            if word.lower() in self._actions.choices and not is_a_value:
+                words[at] = word.lower()
+                break
+        options = self.parser.parse_args(words)
         options.run(options)
 
 
