@@ -35,6 +35,7 @@ _MANGLED = re.compile(
 )
 #: Where a letter meets a digit, or a consonant a consonant: 7 places in 10 in a key, 3 in words.
 _AWKWARD = re.compile(r"(?i)(?=[a-z][0-9]|[0-9][a-z]|[b-df-hj-np-tv-xz]{2})")
+_MIXED = re.compile("(?i)(?=[a-z][0-9]|[0-9][a-z])")
 _WORD = re.compile("[a-z0-9]+", re.IGNORECASE)
 _NOT_OF_A_KEY = re.compile("[^a-z0-9]", re.IGNORECASE)
 #: With fewer of its characters than this, what is left of a key is neither a key nor a secret.
@@ -83,7 +84,7 @@ def new_key() -> str:
         number = secrets.randbelow(base**LENGTH)
         secret = "".join(alphabet[number // base**place % base] for place in range(LENGTH))
         # By a wide margin, so that it is still known for a key after a few slips.
-        if _is_jumble(secret, awkward=14, digits=4):
+        if _is_jumble(secret, awkward=14, digits=4) and len(_MIXED.findall(secret)) >= 8:
             return PREFIX + secret
 
 
@@ -100,7 +101,7 @@ def looks_like_key(text: str) -> bool:
 def redact(text: str) -> str:
     """`text` without whatever looks like a key, for a log or an error."""
     text = _hide(text, _MISTYPED, _is_long_enough)
-    return _hide(text, _MANGLED, lambda found: _is_jumble(found[0]))
+    return _hide(text, _MANGLED, _is_mangled_key)
 
 
 def _hide(text: str, pattern: re.Pattern[str], is_key: Callable[[re.Match[str]], bool]) -> str:
@@ -124,6 +125,14 @@ def _extent(found: re.Match[str]) -> tuple[int, int]:
 
 def _is_long_enough(found: re.Match[str]) -> bool:
     return len(_NOT_OF_A_KEY.sub("", found[1] or found[2] or found[3])) >= _FEWEST
+
+
+def _is_mangled_key(found: re.Match[str]) -> bool:
+    """Slips leave a key in a piece or two. A sentence or a person's name has words in it."""
+    start = " ".join(found[0].split(" ")[:3])
+    if len(_NOT_OF_A_KEY.sub("", start)) < LENGTH - 2:
+        return False
+    return _is_jumble(start) and len(_MIXED.findall(start)) >= 3
 
 
 def _is_jumble(text: str, awkward: int = 10, digits: int = 1) -> bool:

@@ -66,6 +66,20 @@ def test_only_the_key_is_taken_out_of_a_line(line, typed):
     assert keys.redact(line.format(typed)) == line.format("[a key]")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Kendrick Schwartz 1924",
+        "Krzysztof.Krishnamurthy697@example.edu",
+        "KendrickGoldschmidt-bot-v1",
+        "Luke_Armstrong_242 takes 2 from pile 4, leaving 1 3 5 5 0",
+        "2 3, or take 3 from 2, takes 3 stones from pile 2",
+    ],
+)
+def test_a_k_and_some_digits_do_not_make_a_key(text):
+    assert not keys.looks_like_key(text) and keys.redact(text) == text
+
+
 def test_a_key_with_three_slips_is_still_known_for_one(monkeypatch):
     random = Random(1)
     monkeypatch.setattr(keys.secrets, "randbelow", random.randrange)
