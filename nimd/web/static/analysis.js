@@ -2,6 +2,7 @@
 
 import { times } from "./boards.js";
 import { h } from "./dom.js";
+import { short } from "./words.js";
 
 const [WON, LOST] = [1, -1];
 
@@ -14,7 +15,8 @@ export const bestWords = (game, step) => infinitive(game.analysis[step].best);
 
 /** The turning point: {step, title, text}, where `step` moves have been made. `game.seat` is the reader's. */
 export function verdict(game) {
-  const { moves, analysis, players, seat, winner_seat: winner } = game;
+  const { moves, analysis, seat, winner_seat: winner } = game;
+  const players = game.players.map(short);
   const who = (index) => (index === seat ? "You" : players[index]);
   const last = moves.length;
   const mistake = (by) => moves.findLastIndex((move, index) => move.blunder && by.includes(index % 2));
@@ -56,7 +58,7 @@ export const sumRow = (piles, opening) =>
 /** Why the player to move stands as they do. */
 export function explanation(game, step, piles) {
   const { value, best } = game.analysis[step];
-  const mover = game.players[step % 2];
+  const mover = short(game.players[step % 2]);
   if (!best) return null;
   if (game.game !== "nim") {
     if (value === LOST) return `Whatever ${mover} does here, best play beats it.`;

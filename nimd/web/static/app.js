@@ -3,7 +3,7 @@
 
 import { forgetUnused } from "./api.js";
 import { botsView } from "./bots.js";
-import { dock } from "./dock.js";
+import { dock, summons } from "./dock.js";
 import { $, patch } from "./dom.js";
 import { followFeed } from "./feed.js";
 import { header } from "./header.js";
@@ -41,7 +41,7 @@ function paint() {
   const [name, subject] = route();
   const misnumbered = NUMBERED.includes(name) && !/^\d+$/.test(subject);
   const { title, body, feed, keys, focus } = misnumbered ? message(`There is no such ${name}.`) : (VIEWS.get(name) ?? homeView)(subject);
-  document.title = title ? `${title} · nimd` : "nimd";
+  document.title = [summons() || title, "nimd"].filter(Boolean).join(" · ");
   document.body.className = name === "projector" ? "projecting" : "";
   document.onkeydown = keys ?? null;
   patch($("header"), header());

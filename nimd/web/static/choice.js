@@ -2,6 +2,7 @@
 
 import { h } from "./dom.js";
 import { ask } from "./identity.js";
+import { openWith } from "./play.js";
 import { state, update } from "./state.js";
 import { segments } from "./widgets.js";
 import { BOARDS, length } from "./words.js";
@@ -36,7 +37,8 @@ export function levelPicker() {
   return segments("Level", levels, state.choice.level, (level) => choose({ level }), "small");
 }
 
-export function playComputer(side, terms = chosenTerms()) {
+export function playComputer(side, terms = chosenTerms(), firstMove = null) {
+  openWith(firstMove);
   ask({ do: "challenge", name: `bot.${state.choice.level}`, side, ...terms }, { orGuest: true });
 }
 

@@ -3,13 +3,13 @@
 import { challenge, playComputer } from "./choice.js";
 import { h, speak } from "./dom.js";
 import { entrySlip } from "./entries.js";
-import { act } from "./identity.js";
+import { act, isSettled, resume } from "./identity.js";
 import { connect, on } from "./link.js";
 import { callAttention } from "./sound.js";
 import { dueIn, notify, route, state, update } from "./state.js";
-import { keep } from "./tabs.js";
+import { busySession, keep } from "./tabs.js";
 import { button, countdown, iconButton, linkButton, name, secondsUntil, slip } from "./widgets.js";
-import { length, terms } from "./words.js";
+import { length, terms, yourTurn } from "./words.js";
 
 const BOT_OFFER_MS = 5000;
 
@@ -22,6 +22,7 @@ export function dock() {
     stopping && stopSlip(stopping),
     notice && secondsUntil(notice.due) > 0 &&
       slip("notice", notice.kind, notice.text, null, iconButton("close", "Dismiss", () => update({ notice: null }))),
+    (!me || (me.guest && !state.game)) && otherTabSlip(),
     offers.map(offerSlip),
     me?.waiting && queueSlips(me),
     entrySlip(withdraw),
@@ -31,6 +32,13 @@ export function dock() {
 function troubleSlip({ text, final }) {
   const way = { replaced: "Play here", kicked: "Stay and watch" }[final];
   return slip("trouble", "alarm", text, null, way && button(way, connect));
+}
+
+/** Not while watching, since a player opens the spectators' link and the projector on purpose. */
+function otherTabSlip() {
+  const session = isSettled() && !["game", "projector"].includes(route()[0]) && busySession();
+  if (!session || session.token === state.me?.token) return null;
+  return slip("tab", "offer", "You have a game in another tab", null, button("Play here", () => resume(session), "primary"));
 }
 
 function stopSlip({ due }) {
@@ -55,6 +63,12 @@ function offerSlip(offer) {
 }
 
 const proposal = ({ kind }) => (kind === "rematch" ? " offers a rematch" : " challenges you");
+
+/** For the tab's title, which is all that shows of a page that is muted and in the background. */
+export function summons() {
+  const offer = state.offers.find(({ mine, agreed }) => !mine && !agreed);
+  return offer ? offer.rival + proposal(offer) : state.game && yourTurn(state.game) && route()[0] !== "play" && "Your move";
+}
 
 function queueSlips({ waiting, since }) {
   const near = (state.lobby?.waiting ?? []).filter(({ board, best_of }) => board === waiting.board && best_of !== waiting.best_of);

@@ -4,7 +4,7 @@ import { ask, myName } from "./identity.js";
 import { on, send } from "./link.js";
 import { notify, redraw, redrawIn, state } from "./state.js";
 import { button, linkButton, slip } from "./widgets.js";
-import { count, over } from "./words.js";
+import { count, duration, over } from "./words.js";
 
 const ASK_MS = 2000;
 // Long enough to take in a result, and short enough that a pair's second game is still held.
@@ -36,8 +36,7 @@ export function wantEntries() {
 }
 
 export function remaining({ games_left, seconds_left }) {
-  if (games_left !== null) return `${count(games_left, "game")} to play`;
-  return seconds_left >= 90 ? `${count(Math.round(seconds_left / 60), "minute")} left` : `${count(Math.round(seconds_left), "second")} left`;
+  return games_left === null ? `${duration(seconds_left)} left` : `${count(games_left, "game")} to play`;
 }
 
 /** The way in, for one who is neither playing nor waiting. Someone with no name yet may be on the roster. */

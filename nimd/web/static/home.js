@@ -9,7 +9,6 @@ import { leaderboard } from "./leaderboard.js";
 import { liveGames } from "./live.js";
 import { nameField } from "./naming.js";
 import { approach, people } from "./people.js";
-import { openWith } from "./play.js";
 import { results } from "./results.js";
 import { state } from "./state.js";
 import { announcements } from "./tournament.js";
@@ -39,10 +38,7 @@ export function homeView() {
 function introduction(busy) {
   const { title, game, opening } = BOARDS[state.choice.board];
   const playable = !busy && !NARROW.matches;
-  const play = (first, second) => {
-    openWith(first, second);
-    playComputer("first");
-  };
+  const play = (first, second) => playComputer("first", chosenTerms(), { first, second });
   return h("section.introduction", null,
     h("div.pickers", null, boardPicker(), lengthPicker()),
     h("div.rule", null, heading(title), h("p", null, RULES[game])),

@@ -96,10 +96,16 @@ function settle() {
 
 export const isSettled = () => settled;
 
+/** Take up a session of this browser's, in place of any that this tab has. */
+export function resume(session) {
+  if (settled && state.me) send({ do: "leave" });
+  [settled, resuming] = [false, session];
+  send({ do: "resume", token: session.token });
+}
+
 on("up", async () => {
-  const own = thisTab("session");
-  resuming = own ?? (route()[0] === "projector" ? null : await orphan());
-  if (resuming) send({ do: "resume", token: resuming.token });
+  const session = thisTab("session") ?? (route()[0] === "projector" ? null : await orphan());
+  if (session) resume(session);
   else settle();
 });
 

@@ -82,9 +82,10 @@ export function joinView(code) {
   return message(`Waiting for ${offer.rival}`, `They have stepped away from the page. ${terms(offer)} begins as soon as they are back.`);
 }
 
-on("refused", ({ do: verb, why }) => {
-  if (verb !== "accept" || !opening) return;
-  opening.why = why;
+on("refused", ({ do: verb, kind, why }) => {
+  // One who opens the link again, after closing its tab, is back in the game and needs no warning.
+  if (verb !== "accept" || !(opening || kind === "NotNow")) return;
+  if (opening) opening.why = why;
   update({ notice: null });
 });
 

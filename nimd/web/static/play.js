@@ -10,7 +10,7 @@ import { on } from "./link.js";
 import { thisTab } from "./memory.js";
 import { Pacer } from "./pacing.js";
 import { callAttention, play as sound } from "./sound.js";
-import { route, state, update } from "./state.js";
+import { onLeaving, route, state, update } from "./state.js";
 import { change, table } from "./table.js";
 import { keep } from "./tabs.js";
 import { button, linkButton } from "./widgets.js";
@@ -22,7 +22,8 @@ const CONFETTI = 24;
 let firstMove = null;
 let latest = null;
 
-export const openWith = (first, second) => (firstMove = { do: "move", first, second });
+export const openWith = (move) => (firstMove = move && { do: "move", ...move });
+onLeaving(() => openWith(null));
 
 export function playView() {
   const { game, me } = state;
@@ -90,6 +91,8 @@ const pacer = new Pacer((game) => {
   const declined = before?.offer === game.seat && game.offer === null;
   update({ game: { ...game, declined }, ...(yourTurn(game) && before?.moves.length === game.moves.length ? {} : { pointing: null }) });
   if (game.ended && game.winner_seat === game.seat) sound("win");
+  // On a phone the board is played with the headline scrolled away.
+  if (game.ended && route()[0] === "play") scrollTo(0, 0);
   // Whoever has wandered off is brought back for a start or a result, and else told in the header.
   if ((before && !game.ended) || route()[0] === "play") return;
   if (["join", "invite"].includes(route()[0])) location.replace("#/play");

@@ -43,12 +43,12 @@ function joining({ here, private: keysOnly }) {
     h("a.brand", { href: "#/" }, h("img", { src: "static/icon.svg", alt: "" }), "nimd"),
     heading("Come and play"),
     qr(address),
-    h(`p.address.${short.length > 22 ? "long" : ""}`, null, short),
+    h(`p.address.${short.length > 17 ? "long" : ""}`, null, short),
     keysOnly && quiet("You will need your key."),
-    h("p.headcount", null, `${count(here, "player")} here`),
+    h("p.headcount", null, here ? `${count(here, "player")} here` : "Be the first"),
     local && h(`label.field.${address === site() ? "" : "answered"}`, null,
       "Only this computer can open that address. Which should the room use?",
-      h("input", { maxlength: 100, placeholder: `192.168.1.20:${location.port || 80}`, onchange })));
+      h("input", { maxlength: 100, placeholder: `Such as 192.168.1.20:${location.port || 80}`, onchange })));
 }
 
 function boards(games, total, game) {

@@ -7,7 +7,7 @@ import { ask, hasName, myName } from "./identity.js";
 import { onLeaving, redraw, state } from "./state.js";
 import { table } from "./table.js";
 import { button, iconButton, quiet } from "./widgets.js";
-import { ending, outcome, positionAt } from "./words.js";
+import { ending, outcome, positionAt, short } from "./words.js";
 
 let chosenStep = null;
 onLeaving(() => (chosenStep = null));
@@ -58,7 +58,7 @@ function diagram(game, step) {
       board(position, { opening: game.opening, marks, beside: beside || undefined }),
       binary && sumRow(position, game.opening)),
     h("ul.legend", null,
-      played && h("li.played", null, `${game.players[step % 2]} ${played.words}`),
+      played && h("li.played", null, `${short(game.players[step % 2])} ${played.words}`),
       better && h("li.better", null, `${value > 0 ? "To win" : "To draw"}, ${bestWords(game, step)}`)),
   ];
 }

@@ -24,13 +24,19 @@ export function table(game, { headline, detail = "", tone = "", play, actions, a
   const body = h(`div.table.${game.ended ? "ended" : ""}`, { "data-key": `game ${game.id}` },
     h("section.card.felt", null,
       h("div.seats", null, [0, 1].map((seat) => seatCard(game, seat))),
-      h(`div.status.${tone}`, null, heading(headline), h("p", null, detail.trim())),
+      h(`div.status.${tone}`, null, heading(line(headline, game)), h("p", null, game.ended ? detail.trim() : line(detail, game))),
       above,
       centre ?? [board(position, { before, opening: game.opening, play, kind }), !game.ended && caption()],
       h("div.actions", null, actions),
       under),
     h("div.stack", null, aside, moveList(game, step, go)));
   return { title: headline, body };
+}
+
+/** Words that begin with a name keep to one line by cutting it, so the board never moves between turns. */
+function line(words, { players }) {
+  const subject = players.find((player) => words.startsWith(`${player} `));
+  return subject ? h("span.line", null, name(subject), words.slice(subject.length)) : words;
 }
 
 function seatCard(game, seat) {
@@ -56,8 +62,10 @@ function clock(due) {
 }
 
 export function change({ before, after }) {
+  // Between the two figures as they are shown, so that the sum comes out.
+  const step = after.toFixed(1) - before.toFixed(1);
   const rise = after >= before;
-  return h(`span.change.${rise ? "rise" : "fall"}`, null, `${rise ? "+" : "−"}${rating(Math.abs(after - before))}`);
+  return h(`span.change.${rise ? "rise" : "fall"}`, null, `${rise ? "+" : "−"}${rating(Math.abs(step))}`);
 }
 
 function moveList(game, step, go) {

@@ -1,6 +1,7 @@
 // The sessions that this browser's tabs have had, so that a new tab can take up a closed one's.
 
 import { thisBrowser, thisTab } from "./memory.js";
+import { redraw } from "./state.js";
 
 const MAX_KEPT = 5;
 const ANSWER_MS = 300;
@@ -9,6 +10,7 @@ const channel = new BroadcastChannel("nimd");
 const kept = () => thisBrowser("sessions") ?? [];
 
 export const sessionNamed = (name) => kept().find((session) => session.name === name);
+export const busySession = () => kept().find((session) => session.busy);
 export const isOwnInvitation = (code) => kept().some((session) => session.invitation === code);
 
 /** Note something about this tab's session: its token and name, and whether it is `busy`. */
@@ -38,4 +40,5 @@ export async function orphan() {
   return busy.find(({ token }) => !held.has(token)) ?? null;
 }
 
+addEventListener("storage", redraw);
 channel.addEventListener("message", ({ data }) => data.asking && channel.postMessage({ holding: thisTab("session")?.token }));

@@ -9,7 +9,7 @@ import { tiles } from "./live.js";
 import { Pager } from "./pager.js";
 import { dueIn, onLeaving, redraw } from "./state.js";
 import { countdown, heading, linkButton, message, playerLink, quiet } from "./widgets.js";
-import { count, GAMES, percent } from "./words.js";
+import { count, duration, GAMES, percent } from "./words.js";
 
 const REFRESH_MS = 3000;
 const ROWS = 15;
@@ -124,7 +124,7 @@ function rules({ format, pairs, move_timeout }) {
   const meetings = format === "arena" ? "Whoever is free meets someone near their score" : `Everyone meets everyone${pairs > 1 ? ` ${pairs} times` : ""}`;
   return h("section.card", { "data-key": "rules" },
     h("h2", null, "How it works"),
-    quiet(`${meetings}, for two games with the seats swapped. A win is a point and a draw a half; ties go to accuracy. You have ${count(move_timeout, "second")} for each move.`));
+    quiet(`${meetings}, for two games with the seats swapped. A win is a point and a draw a half; ties go to accuracy. You have ${duration(move_timeout)} for each move.`));
 }
 
 on("tournament", (tournament) => {

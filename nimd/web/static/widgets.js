@@ -2,8 +2,10 @@
 
 import { h } from "./dom.js";
 import { redrawIn } from "./state.js";
+import { duration } from "./words.js";
 
 const FORGOTTEN = "[forgotten]";
+const MAX_COUNTDOWN_SECONDS = 7200;
 const ICONS = {
   first: "M7 6v12M17 6l-6 6 6 6",
   previous: "M15 6l-6 6 6 6",
@@ -58,6 +60,7 @@ export function secondsUntil(due) {
 
 export function countdown(due) {
   const seconds = secondsUntil(due);
+  if (seconds >= MAX_COUNTDOWN_SECONDS) return duration(seconds);
   return `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
 }
 

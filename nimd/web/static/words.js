@@ -21,6 +21,15 @@ export const UNRATED = {
   abandoned: "it ended before both had moved",
 };
 
+const MAX_LETTERS = 24;
+const letters = (text) => (Intl.Segmenter ? Array.from(new Intl.Segmenter().segment(text), ({ segment }) => segment) : [...text]);
+
+/** A name for use in a sentence, where a style sheet cannot cut it. */
+export function short(name) {
+  const all = name.length > MAX_LETTERS ? letters(name) : [];
+  return all.length > MAX_LETTERS ? `${all.slice(0, MAX_LETTERS - 4).join("").trimEnd()}…` : name;
+}
+
 export const toAct = (game) => (game.offer == null ? game.turn : 1 - game.offer);
 export const yourTurn = (game) => !game.ended && toAct(game) === game.seat;
 /** Whether the game is over, and so is any series that it belongs to. */
@@ -31,6 +40,12 @@ export const length = (games) => (games > 1 ? `Best of ${games}` : "One game");
 export const percent = (share) => (share == null ? "–" : `${Math.round(100 * share)}%`);
 export const rating = (value) => value.toFixed(1).replace(/^-0\.0$/, "0.0").replace("-", "−");
 export const count = (number, thing) => `${number.toLocaleString("en")} ${thing}${number === 1 ? "" : "s"}`;
+
+/** "45 seconds", "20 minutes", "3 days": in the largest unit that there are two of. */
+export function duration(seconds) {
+  const [unit, size] = [["day", 86_400], ["hour", 3600], ["minute", 60]].find(([, size]) => seconds >= 2 * size) ?? ["second", 1];
+  return count(Math.round(seconds / size), unit);
+}
 
 export function terms({ board, best_of }, always = false) {
   const title = BOARDS[board]?.title ?? "another board";
@@ -49,7 +64,7 @@ export function outcome(game) {
 }
 
 export function ending(game) {
-  const who = (seat) => (seat === game.seat ? "You" : game.players[seat]);
+  const who = (seat) => (seat === game.seat ? "You" : short(game.players[seat] ?? ""));
   const [winner, loser] = [who(game.winner_seat), who(1 - game.winner_seat)];
   return {
     "last-stone": `${winner} took the last stone.`,
@@ -67,5 +82,5 @@ export function seriesResult({ series, players, seat }) {
   if (!series) return "";
   if (!series.over) return "The next game is starting.";
   if (series.winner === null) return "The series has no winner.";
-  return series.winner === players[seat] ? "You win the series." : `${series.winner} wins the series.`;
+  return series.winner === players[seat] ? "You win the series." : `${short(series.winner)} wins the series.`;
 }

@@ -9,6 +9,7 @@ from benchmarks.manager import Manager
 from tests.daemons import PATIENCE, SHORT_GAME, free_port, nimd
 from tests.handover.test_processes import Unit
 from tests.web.browser.actions import (
+    PHONE_FAULTS,
     accessible,
     choose,
     follow,
@@ -103,6 +104,7 @@ def test_two_people_challenge_decline_settle_draw_and_swap_seats(visit):
     shows(ada, "Here now, and free")
     press(ada, "Challenge Ben")
     shows(ben, "Ada challenges you", "#dock")
+    expect(ben).to_have_title("Ada challenges you · nimd")
     accessible(ben)
     press(ben, "Decline")
     shows(ada, "Ben has declined your challenge.", "#dock")
@@ -143,23 +145,31 @@ def test_an_invitation_seats_a_friend_on_a_phone_and_a_spectator_follows_the_ser
     friend = visit(link[link.index("#") :])
     spectator = visit("#/game/1")
     says(spectator, "guest is to move")
+    top_of_board = "document.querySelector('.board').offsetTop"
+    top = host.evaluate(top_of_board)
     press(friend, "Take 3 from pile 1")
     host.get_by_label("Take 4 from pile 2").tap()
     shows(host, "Tap again to take 4")
+    assert host.evaluate(top_of_board) == top
     accessible(host)
     name = host.locator(".seat .name").last
     assert name.evaluate("name => name.scrollWidth <= name.clientWidth && name.clientWidth > 100")
     host.get_by_label("Take 4 from pile 2").tap()
+    # The friend opens the link a second time.
+    friend = visit(link[link.index("#") :], beside=friend)
+    says(friend, "This invitation cannot be used")
+    press(friend, "Play here")
     press(friend, "Take 5 from pile 3")
     says(spectator, "guest wins")
     says(spectator, "Grace Hopper is to move")
     assert spectator.url.endswith("#/game/2")
-    spectator.goto(link)
-    says(spectator, "This invitation cannot be used")
+    go(host, "#/")
+    shows(host, "Your move", "header")
+    assert host.evaluate(PHONE_FAULTS) == []
 
 
 def test_a_crowd_can_be_paged_and_searched_and_fits_a_phone_and_a_projector(visit, daemon):
-    names = [HTML, "..", "W" * 72, *(f"Player {number}" for number in range(25))]
+    names = [HTML, "..", "M" * 72, *(f"Player {number}" for number in range(25))]
     for first, second in zip(names[::2], names[1::2], strict=True):
         daemon.play(first, second)
     for first, second in zip(names[2::2], names[3::2], strict=True):
@@ -167,6 +177,7 @@ def test_a_crowd_can_be_paged_and_searched_and_fits_a_phone_and_a_projector(visi
     page = sign_in(visit(screen="phone"), "..")
     leaders = page.locator("[data-key=leaderboard]")
     expect(leaders.locator(".own")).to_contain_text("15..")
+    assert leaders.get_by_role("row", name="MMM").bounding_box()["height"] < 60
     accessible(page)
     for things, where, pager, found in [
         ("the leaderboard", "leaderboard", "20 of 28", "Player 24"),
@@ -231,6 +242,8 @@ def test_a_key_is_remembered_and_never_shown_and_a_kick_is_told(open_page, start
 
     go(again, "#/")
     press(again, "Sign out")
+    press(again, "Take 9 from pile 5")
+    press(again, "Cancel")
     press(again, "I start")
     shows(again, "This server is private.", "dialog")
     field = again.get_by_role("dialog").get_by_label("Your key")
@@ -241,16 +254,21 @@ def test_a_key_is_remembered_and_never_shown_and_a_kick_is_told(open_page, start
     accessible(again)
     field.fill(f"{again.url}key/{ben}")
     press(again, "Continue")
-    says(again, "Your move")
+    expect(again.get_by_role("group", name="Piles of 1, 3, 5, 7, 9")).to_be_visible()
+    press(again, "Take 1 from pile 1")
+    shows(again, "Ben takes 1 from pile 1")
+    assert "Ben takes 9" not in again.locator(".moves").text_content()
     assert [*re.findall(r"web \S+ is (\w+)", daemon.log())] == ["Ada", "Ada", "Ben"]
     assert ada[4:] not in daemon.log() and ben[4:-2] not in daemon.log() + again.content()
 
 
 def test_an_entrant_waits_is_seated_twice_and_sees_the_standings(visit, daemon, tmp_path):
     (tmp_path / "roster").write_text("Ada\nBen\n")
-    assert nimd("tournament", "start", "Cup", "--roster", tmp_path / "roster").returncode == 0
+    options = "--roster", tmp_path / "roster", "--move-timeout", 86400
+    assert nimd("tournament", "start", "Cup", *options).returncode == 0
     page = visit(screen="phone")
     follow(page, "Standings")
+    shows(page, "You have 24 hours for each move.")
     press(page, "Play your games")
     page.get_by_role("dialog").get_by_role("textbox").fill("Ada")
     press(page, "Continue")
