@@ -30,7 +30,7 @@ _MISTYPED = re.compile(
 _MANGLED = re.compile(
     r"""(?ix)
     (?<![a-z0-9]) (?= [^ ]{0,2} (?: k.{0,2}[ey-] | e.?[y-] | y.?- ) )
-    (?: [^a-z0-9|'"]{0,2} [a-z0-9] ){18,26}
+    (?: [^a-z0-9|'"]{0,4} [a-z0-9] ){18,26}
     """
 )
 #: Where a letter meets a digit, or a consonant a consonant: 7 places in 10 in a key, 3 in words.
@@ -129,7 +129,7 @@ def _is_long_enough(found: re.Match[str]) -> bool:
 
 def _is_mangled_key(found: re.Match[str]) -> bool:
     """Slips leave a key in a piece or two. A sentence or a person's name has words in it."""
-    start = " ".join(found[0].split(" ")[:3])
+    start = " ".join(found[0].split()[:3])
     if len(_NOT_OF_A_KEY.sub("", start)) < LENGTH - 2:
         return False
     return _is_jumble(start) and len(_MIXED.findall(start)) >= 3
