@@ -13,7 +13,7 @@ import { callAttention, play as sound } from "./sound.js";
 import { onLeaving, route, state, update } from "./state.js";
 import { change, table } from "./table.js";
 import { keep } from "./tabs.js";
-import { button, linkButton } from "./widgets.js";
+import { button, heading, linkButton } from "./widgets.js";
 import { ending, lastMove, outcome, over, rating, seriesResult, yourTurn } from "./words.js";
 
 const CONFETTI = 24;
@@ -29,7 +29,8 @@ export function playView() {
   const { game, me } = state;
   if (game) return game.ended ? result(game) : { ...inPlay(game), feed: NO_FEED, focus: '.board [tabindex="0"]' };
   if (isSettled() && !me?.has_game) location.replace(thisTab("game") ? `#/game/${thisTab("game").id}` : "#/");
-  return state.trouble?.final ? { body: h("section.card.message", null, h("h1", null, state.trouble.text)) } : {};
+  const title = { replaced: "Your game has moved", kicked: "Your game is over" }[state.trouble?.final];
+  return title ? { title, body: h("section.card.message", null, heading(title)) } : {};
 }
 
 function inPlay(game) {

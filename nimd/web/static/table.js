@@ -2,13 +2,14 @@
 
 import { board, caption, describe, markToMove } from "./boards.js";
 import { h, speak } from "./dom.js";
-import { state } from "./state.js";
+import { onLeaving, state } from "./state.js";
 import { countdown, heading, name, playerLink, quiet, secondsUntil } from "./widgets.js";
 import { GAMES, percent, positionAt, rating, RULES, toAct, UNRATED } from "./words.js";
 
 const HURRY_SECONDS = 10;
 
 let spoken;
+onLeaving(() => speak((spoken = "")));
 
 /**
  * A view of `game`. `above` goes over the board, `centre` replaces it, `under` goes below the buttons

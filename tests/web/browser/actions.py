@@ -13,6 +13,10 @@ IN_THE_BACKGROUND = """() => {
     OscillatorNode.prototype.start = () => window.notes++;
     OscillatorNode.prototype.stop = () => {};
 }"""
+SKIP = """(ms) => {
+    const now = performance.now.bind(performance);
+    performance.now = () => now() + ms;
+}"""
 #: What is wrong with a view on a phone, beyond what axe looks for.
 PHONE_FAULTS = """() => {
     const targets = [...document.querySelectorAll("a, button, input, select")];
@@ -42,6 +46,11 @@ def in_the_background(page):
     """`notes` then counts the sounds that it makes."""
     page.evaluate(IN_THE_BACKGROUND)
     return page
+
+
+def skip(page, seconds):
+    """The page's countdowns jump ahead."""
+    page.evaluate(SKIP, 1000 * seconds)
 
 
 def press(page, name):

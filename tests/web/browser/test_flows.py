@@ -21,6 +21,7 @@ from tests.web.browser.actions import (
     shows,
     sign_in,
     sit,
+    skip,
 )
 
 pytestmark = pytest.mark.slow
@@ -93,6 +94,8 @@ def test_a_game_by_keyboard_outlives_a_reload_and_a_closed_tab(visit, daemon):
     shows(page, re.compile(r"Your rating 0\.0 → [\d.]+\+"))
     press(page, "Play again")
     press(page, "Find another opponent")
+    shows(page, "Waiting for an opponent", "#dock")
+    skip(page, 5)
     press(page, "Play a bot instead")
     shows(page, "bot.easy")
 
