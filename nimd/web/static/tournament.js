@@ -97,7 +97,7 @@ export function standingsTable(rows, { state }) {
   const row = (entrant) =>
     h(`tr.${entrant.name === myName() ? "own" : ""}.${state === "finished" && entrant.rank === 1 ? "champion" : ""}`, null,
       h("td.rank", null, entrant.rank),
-      h("th", { scope: "row" }, h("div.entrant", null, playerLink(entrant.name, entrant.claimed), h("small", null, note(entrant)))),
+      h("th", { scope: "row" }, h("div.who.entrant", null, playerLink(entrant.name, entrant.claimed), h("small", null, note(entrant)))),
       h("td.key", null, points(entrant.points)),
       h("td.minor", null, entrant.games),
       h("td", null, percent(entrant.accuracy)));
