@@ -148,12 +148,9 @@ def test_an_invitation_seats_a_friend_on_a_phone_and_a_spectator_follows_the_ser
     friend = visit(link[link.index("#") :])
     spectator = visit("#/game/1")
     says(spectator, "guest is to move")
-    top_of_board = "document.querySelector('.board').offsetTop"
-    top = host.evaluate(top_of_board)
     press(friend, "Take 3 from pile 1")
     host.get_by_label("Take 4 from pile 2").tap()
     shows(host, "Tap again to take 4")
-    assert host.evaluate(top_of_board) == top
     accessible(host)
     name = host.locator(".seat .name").last
     assert name.evaluate("name => name.scrollWidth <= name.clientWidth && name.clientWidth > 100")
@@ -175,8 +172,7 @@ def test_a_crowd_can_be_paged_and_searched_and_fits_a_phone_and_a_projector(visi
     names = [HTML, "..", "M" * 72, *(f"Player {number}" for number in range(25))]
     for first, second in zip(names[::2], names[1::2], strict=True):
         daemon.play(first, second)
-    for first, second in zip(names[2::2], names[3::2], strict=True):
-        daemon.pair(first, second)
+    pairs = [daemon.pair(*two) for two in zip(names[2::2], names[3::2], strict=True)]
     page = sign_in(visit(screen="phone"), "..")
     leaders = page.locator("[data-key=leaderboard]")
     expect(leaders.locator(".own")).to_contain_text("15..")
@@ -201,6 +197,12 @@ def test_a_crowd_can_be_paged_and_searched_and_fits_a_phone_and_a_projector(visi
     says(page, f"{HTML} wins")
     accessible(page)
     assert page.locator("main img").count() == 0
+    go(page, "#/game/15")
+    says(page, f"{names[2]} is to move")
+    place = page.locator(".board").bounding_box()
+    pairs[0][0].send(SHORT_GAME[0])
+    says(page, "Player 0 is to move")
+    assert page.locator(".board").bounding_box() == place
 
     screen = visit("#/projector")
     screen.set_viewport_size({"width": 1920, "height": 1080})
