@@ -3,6 +3,7 @@
 import argparse
 import itertools
 import json
+import resource
 import signal
 import sys
 from fnmatch import fnmatchcase
@@ -28,6 +29,8 @@ from nimd.cli.output import say
 TIMEOUT = 2
 #: A check may take this many timeouts, and never less than this many seconds.
 LIMIT_TIMEOUTS, LIMIT_SECONDS = 25, 50
+#: Enough for a crowd of clients and twenty servers. A shell on macOS starts with 256.
+DESCRIPTORS = 1024
 
 _USAGE = """nimd check [options] HOST PORT
        nimd check [options] -- COMMAND ...   ({port} in the command is filled in)"""
@@ -44,6 +47,7 @@ def main(arguments: list[str]) -> int:
     again = _same_again(options, command)
     _write_files(options, diagnose([]), again)  # A wrong path should not cost a whole run.
     exit_on_signals()
+    _allow_descriptors()
     try:
         outcomes = _play(server, chosen, options)
     except NoServer as error:
@@ -72,6 +76,13 @@ def exit_on_signals() -> None:
     """So that whatever was started is stopped on the way out."""
     for ending in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(ending, lambda number, _: sys.exit(128 + number))
+
+
+def _allow_descriptors() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < DESCRIPTORS:
+        most = hard if 0 <= hard < DESCRIPTORS else DESCRIPTORS
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
 
 
 def _play(server: Server, chosen: list[Case], options: argparse.Namespace) -> list[Outcome]:

@@ -19,7 +19,7 @@ def toy(quirks):
     return [*TOY, "{port}", *quirks.split()]
 
 
-def check(command, only="*", *, timeout=1):
+def check(command, only="*", *, timeout=1, limit=80):
     """What --json would print. `only` has patterns, and those that start with ! leave out."""
     patterns = only.split()
     chosen = [
@@ -28,7 +28,7 @@ def check(command, only="*", *, timeout=1):
         if any(fnmatchcase(case.id, pattern) for pattern in patterns)
         and not any(fnmatchcase(f"!{case.id}", p) for p in patterns if p.startswith("!"))
     ]
-    outcomes = Runner(Started(command), Shared(timeout, 80), 20, lambda: None).run(chosen)
+    outcomes = Runner(Started(command), Shared(timeout, limit), 20, lambda: None).run(chosen)
     return reports.document(diagnose(outcomes), ["--", *command])
 
 

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 #: One of each kind of exchange.
 SAMPLE = "open-wait* game-close 33-none 10-version-own-turn 22-playing 24-waiting"
 #: These only recommend, or play dozens of games.
-QUICK = "* !early-* !10-*-alone !many-games !no-*"
+QUICK = "* !early-* !10-*-alone !many-games !*-crowd !no-*"
 
 HABITS = {
     "newline": "line-end",
@@ -54,7 +54,9 @@ FAULTS = [
     ("long-names", "21-long-name", "long-name-accepted"),
     ("never-frees", "name-free-after-game", "names-never-freed"),
     ("shares-names", "22-waiting", "waiting-name-accepted"),
-    ("one-game", "concurrent-two-games 22-playing", "one-game"),
+    ("one-game", "concurrent-two-games concurrent-crowd 22-playing", "one-game"),
+    ("fifty-at-once", "concurrent-crowd", "game-limit"),
+    ("cuts-last-bar", "open-pair 33-none", "no-last-bar"),
     ("one-player", "31-impatient 10-server-type-out-of-turn", "one-player"),
     ("deaf-to-waiting", "24-waiting joined-open-move", "deaf-to-waiting"),
     ("blocks-on-silence", "silent-client", "blocked-by-silence"),
@@ -70,20 +72,20 @@ FAULTS = [
 ]
 
 
-def test_odd_but_legal_servers_have_no_cause():
+def test_odd_but_legal_servers_have_no_cause_in_their_own_tier():
+    simplest = "one-game deaf-to-waiting one-player blocks-on-silence shares-names"
     found = check_toys(
         {
+            simplest: "open-* game-* leave-* 10-others-* 22-waiting 24-*",
             "splits resets later-first repeats-play frees-late patient": QUICK,
             "forks": f"{SAMPLE} name-free-* no-*",
             "slow": "24-before-open",
+            "last-bar-late": "24-before-open",
+            "deaf-to-waiting one-player peeks later-first": "leave-waiting*",
         }
     )
-    assert [causes(document) for document in found.values()] == [set()] * 3
-
-
-def test_the_simplest_legal_server_fails_only_later_tiers():
-    simplest = "one-game deaf-to-waiting one-player blocks-on-silence shares-names"
-    document = check(toy(simplest), "open-* game-* leave-* 10-others-* 22-waiting 24-*")
+    document = found.pop(simplest)
+    assert {quirks: causes(found[quirks]) for quirks in found} == {q: set() for q in found}
     assert having("failed", document) == ["22-waiting", "24-waiting", "leave-out-of-turn"]
     assert [cause["tier"] for cause in document["causes"]] == ["concurrent", "extra", "extra"]
 

@@ -39,10 +39,14 @@ class Client:
         body = body[:-1] if has("no-last-bar") and body.endswith(b"||") else body
         size = len(body) - has("short-length") + 5 * has("counts-header")
         frame = (b"0|%d|%b" if has("one-digit") else b"0|%02d|%b") % (size, body)
+        frame = frame[:-1] if has("cuts-last-bar") else frame
         frame += b"\r" * has("crlf") + b"\n" * (has("newline") or has("crlf")) + b"\0" * has("nul")
         try:
             for piece in re.findall(rb"(?s).{1,7}", frame) if has("splits") else [frame]:
-                self.socket.sendall(piece)
+                if has("last-bar-late"):
+                    self.socket.sendall(piece[:-1])
+                    time.sleep(0.15)
+                self.socket.sendall(piece[-1:] if has("last-bar-late") else piece)
         except OSError:
             pass
 
@@ -107,6 +111,9 @@ class Client:
         if self in clients and self.buffer and has("one-read"):
             self.fail(b"10 Invalid")
 
+    def has_sent(self):
+        return self.socket.recv(1, socket.MSG_PEEK)
+
     def frame(self):
         """Wrong headers and types are noticed only once they are whole."""
         self.buffer = self.buffer.lstrip(b"\n")
@@ -156,7 +163,7 @@ class Client:
         if len(name) > 72 and not has("long-names"):
             return self.fail(b"21 Long Name")
         for other in [] if has("matches-departed") else waiting():
-            if select.select([other], [], [], 0)[0]:
+            if select.select([other], [], [], 0)[0] and not (has("peeks") and other.has_sent()):
                 other.read()
         if is_taken(name):
             return self.fail(b"22 Already Playing")
@@ -222,8 +229,10 @@ def is_taken(name):
 def begin(pair):
     global games_played, listener
     games_played += 1
-    if (has("ten-games") and games_played > 10) or (
-        has("flaky") and games_played == 2 and first_time()
+    if (
+        (has("ten-games") and games_played > 10)
+        or (has("fifty-at-once") and len(clients) > 100)
+        or (has("flaky") and games_played == 2 and first_time())
     ):
         for player in pair:
             player.close()

@@ -1,8 +1,21 @@
 """The causes: a table for each, in the order in which to mend them. Their ids stay too.
 
-A cause claims findings by its `signs`, each of the form CONTEXT:SYMPTOM. The context is a topic
-of the step that failed, or else what was due; either half may be *. `diagnosis` says which sign
-wins, and every cause with that sign is named. A symptom gets its name in `play`.
+A cause claims findings by its `signs`. The first of these forms that any cause has wins, and every
+cause with that sign is named:
+
+    TOPIC:SYMPTOM   *:SYMPTOM   TOPIC:*   DUE:SYMPTOM   DUE:*   *:*
+
+TOPIC is what the failing step is `about`. DUE is what should have come: a type, a FAIL's code, FAIL
+for any, forfeit, close or nothing. SYMPTOM is what came in its place:
+
+    accepted, refused               something else where a FAIL was due, or the reverse
+    silence, closed, no-connection  nothing
+    garbage, flood                  no frame, or no end of them
+    unexpected-TYPE                 a frame of another type
+    wrong-code, wrong-board, ...    a wrong field, as `play.symptoms` names them
+
+The rest are named where they are seen: slips in `play.frames`, habits in `play.habits`, leaks in
+`play.endurance` and deaths in `watch.servers`.
 """
 
 import tomllib

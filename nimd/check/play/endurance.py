@@ -1,4 +1,4 @@
-"""The verbs whose subject is the server: it must last, leak nothing, and rest when it is idle."""
+"""The verbs whose subject is the server: it must last, make room, leak nothing, and rest."""
 
 import time
 from collections import Counter
@@ -97,6 +97,22 @@ def lasts(scene: Scene, games: str) -> None:
         raise
 
 
+def hosts(scene: Scene, games: str) -> None:
+    """More games begin, and none ends, until so many are on."""
+    # Dozens of busy loops would starve the other cases.
+    if scene.server.is_busy(scene.moment):
+        return
+    enough = time.monotonic() + TIMEOUTS * scene.seconds
+    while (on := len(scene.games) // 2) < int(games) and time.monotonic() < enough:
+        try:
+            play(scene, f"a{on + 1} pairs b{on + 1}")
+        except Stopped:
+            for seen in [seen for seen in scene.findings if seen.is_doubtful][-1:]:
+                said = f"This was with {on} games on."
+                scene.amend(seen, seen.symptom, seen.source, [said], count=f"{on} games")
+            raise
+
+
 def releases(scene: Scene, rounds: str) -> None:
     """It holds no more of anything after so many rounds than after the first."""
     if not scene.server.is_watched:
@@ -142,4 +158,4 @@ def rests(scene: Scene) -> None:
             return
 
 
-VERBS: dict[str, Verb] = {"lasts": lasts, "releases": releases, "rests": rests}
+VERBS: dict[str, Verb] = {"lasts": lasts, "hosts": hosts, "releases": releases, "rests": rests}

@@ -30,6 +30,11 @@ _MISREADINGS = {
 _PROBED = ("probed",)
 
 
+def has_none(stage: Stage) -> bool:
+    """One quick probe that most servers pass, and that each of the habits would fail."""
+    return "plain" in _probed(stage(_plain, {}))
+
+
 def find(stage: Stage) -> Habits:
     """Each probe plays along with the habits that those before it have found."""
     habits = _dialect(stage)
@@ -67,6 +72,12 @@ def _found(scene: Scene, habit: str, peer: Peer, wanted: str, got: Frame | None 
 def _rename(scene: Scene, seen: Finding, habit: str) -> None:
     """Make a habit of an earlier finding, with the whole exchange since to show for it."""
     scene.findings.append(evolve(scene.note(habit, Source.PROOF, seen.details), topics=_PROBED))
+
+
+def _plain(scene: Scene) -> None:
+    scene.seconds /= 4
+    play(scene, "a opens; a gets <WAIT|>; b opens; a meets b; a moves 3 2")
+    scene.findings.append(Finding("plain", Source.PROOF, topics=_PROBED))
 
 
 def _open(scene: Scene, share: float) -> None:

@@ -4,13 +4,14 @@ import time
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from attrs import define, evolve, field
+from attrs import Factory, define, evolve, field
 
 from nimd.check.cases import Case
 from nimd.check.findings import Finding, Key, Recurs, Source
 from nimd.check.play import endurance, verbs
 from nimd.check.play.attempts import Left, attempt
 from nimd.check.play.habits import Habits
+from nimd.check.play.peer import LastByte
 from nimd.check.play.scene import OutOfTime, Scene
 from nimd.check.watch.servers import Server
 
@@ -33,6 +34,7 @@ class Shared:
     pace: float = 0
     #: The findings that have been seen twice over.
     confirmed: set[Key] = field(factory=set)
+    last_byte: LastByte = field(default=Factory(lambda self: LastByte(self.timeout), True))
 
     @property
     def deadline(self) -> float:
@@ -72,7 +74,7 @@ class Lane:
                 if not any(peer.heard for peer in scene.peers.values()):
                     scene.seconds = 2 * scene.moment
 
-        scene = Scene(self._server, shared.timeout, shared.deadline, habits)
+        scene = Scene(self._server, shared.timeout, shared.deadline, habits, shared.last_byte)
         return attempt(scene, timed, has_paired=False).findings
 
     def run(self, case: Case) -> list[Finding]:
@@ -134,7 +136,7 @@ class Lane:
         if time.monotonic() >= shared.deadline:
             raise OutOfTime
         seconds = shared.timeout / HURRY if self._stuck_since else shared.patience(self.cases_left)
-        scene = Scene(self._server, seconds, shared.deadline, shared.habits)
+        scene = Scene(self._server, seconds, shared.deadline, shared.habits, shared.last_byte)
         scene.grace = 1 / 2 if again else scene.grace
         steps = partial(verbs.play, steps=case.steps, more=endurance.VERBS)
         findings, left = attempt(scene, steps, has_paired=shared.has_paired and not case.fresh)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from enum import StrEnum
 
-from attrs import evolve
+from attrs import define, evolve
 
 from nimd.check.play import frames
 from nimd.check.play.frames import Frame
@@ -30,6 +30,13 @@ class End(StrEnum):
     LEFT = "left"
 
 
+@define
+class LastByte:
+    """How long a frame's last byte may take. Until it has once not come, it may only be late."""
+
+    seconds: float
+
+
 #: The client's label, a verb or an `End`, and any bytes, decoded as Latin-1.
 Line = tuple[str, str, str]
 
@@ -37,7 +44,14 @@ Line = tuple[str, str, str]
 class Peer:
     """A connection, what has been said on it, and how much of that has been accounted for."""
 
-    def __init__(self, label: str, name: str, connected: socket.socket, exchange: list[Line]):
+    def __init__(
+        self,
+        label: str,
+        name: str,
+        connected: socket.socket,
+        exchange: list[Line],
+        last_byte: LastByte,
+    ) -> None:
         connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.label = label
         self.name = name
@@ -56,6 +70,7 @@ class Peer:
         self.end: End | None = None
         self._socket = connected
         self._exchange = exchange
+        self._last_byte = last_byte
         self._received = 0
 
     def fileno(self) -> int:
@@ -76,11 +91,20 @@ class Peer:
     def read(self) -> None:
         self._receive()
         self._cut(paused=False)
-        unfinished = frames.take(self.partial, paused=True)[0]
-        if unfinished and (self.end or not _readable([self], PAUSE_SECONDS)):
+        if frames.take(self.partial, paused=True)[0] and (self.end or self._has_paused()):
             self._cut(paused=True)
         if not self.end and (self._received > MAX_BYTES or len(self.heard) > MAX_FRAMES):
             self._ended(End.FLOOD)
+
+    def _has_paused(self) -> bool:
+        """Whether the rest of a frame that lacks a bar is not going to come."""
+        finished, _ = frames.take(self.partial + "|")
+        if not finished or "wrong-length" in finished.slips:
+            return not _readable([self], PAUSE_SECONDS)
+        if _readable([self], self._last_byte.seconds):
+            return False
+        self._last_byte.seconds = PAUSE_SECONDS
+        return True
 
     def _receive(self) -> None:
         try:

@@ -37,7 +37,7 @@ class Runner:
         outcomes = [Outcome(case) for case in cases]
         try:
             with suppress(OutOfTime):
-                self._shared.habits = habits.find(Lane(self._server, self._shared).probe)
+                self._find_habits()
             if self._jobs > 1 and len(_deal(outcomes)) > 1 and not self._can_run_twice():
                 self._jobs = 1
             self._in_lanes(self._play, outcomes)
@@ -48,11 +48,18 @@ class Runner:
             self._close()
         return outcomes
 
+    def _find_habits(self) -> None:
+        stage = Lane(self._server, self._shared).probe
+        # Each probe restarts the server, which may be slow to start.
+        if not (self._server.can_restart and habits.has_none(stage)):
+            self._shared.habits = habits.find(stage)
+
     def _can_run_twice(self) -> bool:
         """A server that takes a lock, or a second port, must be run one at a time."""
         self._servers.append(twin := self._server.twin())
         try:
-            with self._server.connect(1), twin.connect(1):
+            deadline = self._shared.deadline
+            with self._server.connect(1, deadline), twin.connect(1, deadline):
                 return not self._server.has_exited()
         except (NoServer, OSError):
             return False

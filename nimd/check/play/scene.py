@@ -12,11 +12,13 @@ from attrs import define, evolve, field
 from nimd.check.findings import Finding, Source
 from nimd.check.play import explain
 from nimd.check.play.frames import Frame, framed
-from nimd.check.play.peer import End, Line, Peer, listen
+from nimd.check.play.peer import End, LastByte, Line, Peer, listen
 from nimd.check.watch.servers import Server
 
 #: After a wrong message, whatever is on its way gets this long to arrive for the report.
 REST_SECONDS = 0.03
+#: A server that the machine keeps waiting for a processor gets up to so many timeouts more.
+STALL_TIMEOUTS = 4
 #: For a server that miscounts, what must be added to the length of each frame sent to it.
 MISCOUNTS = {f"wants-length{extra:+}": extra for extra in (-1, 1, 5, 3, -5)}
 #: The label of a client that is no part of the case.
@@ -49,7 +51,12 @@ class Scene:
     """Clients of one server. It plays along with the server's known `habits`, and notes each."""
 
     def __init__(
-        self, server: Server, seconds: float, deadline: float, habits: Mapping[str, Finding]
+        self,
+        server: Server,
+        seconds: float,
+        deadline: float,
+        habits: Mapping[str, Finding],
+        last_byte: LastByte,
     ) -> None:
         self.server = server
         #: How long an answer may take.
@@ -59,6 +66,7 @@ class Scene:
         self.findings: list[Finding] = []
         #: The share of `seconds` that the server is given to notice a departure.
         self.grace = 1 / 16
+        self._last_byte = last_byte
         self._delays = [0.0]
         self._sent_at = time.monotonic()
         self.peers: dict[str, Peer] = {}
@@ -100,9 +108,10 @@ class Scene:
 
     def _connect(self, label: str) -> Peer:
         try:
-            connected = self.server.connect(max(self.seconds, 0.5))
-            peer = Peer(label, self.name(label), connected, self.exchange)
+            connected = self.server.connect(max(self.seconds, 0.5), self.deadline)
+            peer = Peer(label, self.name(label), connected, self.exchange, self._last_byte)
         except OSError as error:
+            self._mind_the_time()
             why = f"Client {label} could not connect: {error.strerror or error}."
             self.note("no-connection", Source.TIMING, [why], due="WAIT")
             raise Stopped from None
@@ -178,6 +187,11 @@ class Scene:
     def listen(self, peers: Iterable[Peer], seconds: float, done: Callable[[], object]) -> bool:
         if not listen(peers, min(seconds, self.deadline - time.monotonic()), done) and seconds:
             self._mind_the_time()
+            if seconds >= self.seconds:
+                self.server.catch_up(
+                    min(STALL_TIMEOUTS * seconds, self.deadline - time.monotonic())
+                )
+                listen(peers, REST_SECONDS, done)
         return bool(done())
 
     def _mind_the_time(self) -> None:

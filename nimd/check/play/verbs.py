@@ -272,12 +272,14 @@ def outlasts(scene: Scene, peer: Peer, label: str) -> None:
 @verb
 def prevails(scene: Scene, peer: Peer) -> None:
     """Gets OVER, after moving if that is what it takes for a departure to be noticed."""
-    has_moved = False
+    # The one who left may have sent a move, which a simple server reads only on that player's turn.
+    moved_on: set[Frame] = set()
     while (got := peek(scene, peer, scene.seconds)) and got.kind in ("NAME", "PLAY"):
         peer.unread.popleft()
         name = peer.last("NAME")
-        if got.kind == "PLAY" and name and got.fields[0] == name.fields[0] and not has_moved:
-            has_moved = True
+        is_own_turn = got.kind == "PLAY" and name and got.fields[0] == name.fields[0]
+        if is_own_turn and got not in moved_on and len(moved_on) < 2:
+            moved_on.add(got)
             sends(scene, peer, "<MOVE|(4 1)|>")
     if not (got and got.kind == "OVER"):
         stop(scene, peer, "OVER, for a forfeit", "forfeit")

@@ -1,5 +1,6 @@
 """Somebody else's program, run so that its output is bounded and all of it can be stopped."""
 
+import math
 import os
 import re
 import secrets
@@ -20,6 +21,8 @@ MAX_BYTES_A_SECOND = 2_000_000
 MAX_LINE_LENGTH = 200
 #: How long its descendants may take to die of SIGKILL.
 KILL_SECONDS = 2
+#: With this much of a processor, a server that has not answered was not just kept waiting for one.
+TURN_SECONDS = 0.02
 
 #: The colours and links of compilers and sanitizers.
 _ESCAPES = re.compile(r"\x1b\[[0-9;]*[mK]|\x1b\]8;;[^\a\x1b]*(?:\a|\x1b\\)")
@@ -96,6 +99,23 @@ class Process:
         """It and its descendants, wherever they have gone. Slower than `procfs.family`."""
         own = [self.pid] if self._popen.returncode is None else []
         return procfs.family(own + procfs.marked(self._mark))
+
+    def _threads(self) -> list[procfs.Thread]:
+        return [one for pid in procfs.family([self.pid]) for one in procfs.threads(pid).values()]
+
+    def is_asleep(self) -> bool:
+        """Whether it is known that none of it wants a processor at this instant."""
+        threads = self._threads()
+        return bool(threads) and not any(thread.running for thread in threads)
+
+    def catch_up(self, seconds: float) -> None:
+        """Wait, for up to `seconds`, while it wants a processor and has not had its turn on one."""
+        deadline, least = time.monotonic() + seconds, math.inf
+        while any(one.running for one in self._threads()) and time.monotonic() < deadline:
+            used = sum(thread.cpu_seconds for thread in self._threads())
+            if used - (least := min(least, used)) >= TURN_SECONDS:
+                return
+            time.sleep(0.01)
 
     def stop(self, seconds: float) -> None:
         """Ask all of it to end, and after `seconds` make it."""

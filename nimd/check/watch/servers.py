@@ -1,12 +1,14 @@
 """The server under test: one that is already running, or one that the checker runs."""
 
+import math
 import signal
 import socket
 import sys
 import threading
 import time
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import NamedTuple
 
 from nimd.check.watch import sanitizers
@@ -20,6 +22,8 @@ REPORT_SECONDS = 3
 MAX_OUTPUT_LINES = 4
 #: An interpreter takes a processor to start, and a dozen at once would all be late.
 _STARTING = threading.Semaphore(4)
+#: One that has not listened in this time, and is asleep, lets another start beside it.
+STARTING_TURN_SECONDS = 0.3
 
 
 class NoServer(Exception):
@@ -46,8 +50,11 @@ class Server:
         self._address = host, port
         self._reached = self._refused = False
 
-    def connect(self, seconds: float) -> socket.socket:
-        """Raises `NoServer` if there never was one, and OSError if it has gone."""
+    def connect(self, seconds: float, deadline: float = math.inf) -> socket.socket:
+        """Raises `NoServer` if there never was one, and OSError if it has gone.
+
+        It has `seconds` to accept, and if it must be started again, until `deadline` at most.
+        """
         try:
             connected = socket.create_connection(self._address, seconds)
         except (OSError, UnicodeError) as error:
@@ -70,6 +77,9 @@ class Server:
         """What has happened since this was last asked, given `seconds` for it to die in."""
         refused, self._refused = self._refused, False
         return [Incident("gone", "gone", ("After this, nothing listens on its port.",))] * refused
+
+    def catch_up(self, seconds: float) -> None:
+        """Called before a silence is believed, since a loaded machine may not have run it yet."""
 
     def has_exited(self) -> bool:
         return False
@@ -106,22 +116,29 @@ class Started(Server):
         self._lock = threading.RLock()
 
     def twin(self) -> "Started":
-        return Started(self._command, self._start_seconds)
+        twin = Started(self._command, self._start_seconds)
+        twin._reached = self._reached
+        return twin
 
-    def connect(self, seconds: float) -> socket.socket:
+    def connect(self, seconds: float, deadline: float = math.inf) -> socket.socket:
         if self._process:
             return super().connect(seconds)
-        with _STARTING:
+        # A server that has never listened is told so, however short the check's time is.
+        deadline = deadline if self._reached else math.inf
+        with ExitStack() as turn:
+            turn.enter_context(_STARTING)
             try:
-                return self._start(seconds)
+                return self._start(seconds, deadline, turn.close)
             except NoServer as error:
                 self.stop()
                 # Another program can take the port between its being chosen and bound.
                 if "before it listened" not in str(error):
                     raise
-                return self._start(seconds)
+                return self._start(seconds, deadline, turn.close)
 
-    def _start(self, seconds: float) -> socket.socket:
+    def _start(
+        self, seconds: float, deadline: float, give_way: Callable[[], None]
+    ) -> socket.socket:
         process, port = self._spawn()
         program = self._command[0]
         # The case's own connection finds it listening: a probe would be one more client.
@@ -137,6 +154,11 @@ class Started(Server):
                 said = "".join(f": {line}" for line in process.last_lines(1))
                 self.stop()
                 raise NoServer(f"{program} {fate(status)} before it listened{said}")
+            if time.monotonic() >= deadline:
+                self.stop()
+                raise TimeoutError
+            if waited > STARTING_TURN_SECONDS and process.is_asleep():
+                give_way()
             time.sleep(min(0.003 + waited / 10, 0.05))
         raise NoServer(f"{program} did not listen on port {port} in time")
 
@@ -182,6 +204,10 @@ class Started(Server):
             process.forget_output()
         return found
 
+    def catch_up(self, seconds: float) -> None:
+        if process := self._process:
+            process.catch_up(seconds)
+
     def has_exited(self) -> bool:
         process = self._process
         return process is not None and process.wait(0) is not None and not process.everyone()
@@ -217,7 +243,10 @@ def _claim_port() -> socket.socket:
     It is held for UDP, so that no other check on this machine gives it to its own server.
     """
     while True:
-        with socket.create_server(("127.0.0.1", 0)) as free:
+        # This must not listen. A child that another lane is starting has a copy of it for a moment,
+        # and would take the connection that is meant for the server.
+        with socket.socket() as free:
+            free.bind(("127.0.0.1", 0))
             claim = socket.socket(type=socket.SOCK_DGRAM)
             with suppress(OSError):
                 claim.bind(free.getsockname())
