@@ -56,6 +56,7 @@ FAULTS = [
     ("shares-names", "22-waiting", "waiting-name-accepted"),
     ("one-game", "concurrent-two-games concurrent-crowd 22-playing", "one-game"),
     ("fifty-at-once", "concurrent-crowd", "game-limit"),
+    ("hundred-names", "concurrent-crowd", "name-limit"),
     ("cuts-last-bar", "open-pair 33-none", "no-last-bar"),
     ("one-player", "31-impatient 10-server-type-out-of-turn", "one-player"),
     ("deaf-to-waiting", "24-waiting joined-open-move", "deaf-to-waiting"),
