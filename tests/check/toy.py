@@ -223,7 +223,10 @@ def is_taken(name):
             del in_children[pid]
     taken = [client.name for client in clients if client.game or not has("shares-names")]
     taken += [name for pair in in_children.values() for name in pair]
-    return name in taken[: 100 if has("hundred-names") else None] or free_at.get(name, 0) > time.monotonic()
+    return (
+        name in taken[: 100 if has("hundred-names") else None]
+        or free_at.get(name, 0) > time.monotonic()
+    )
 
 
 def begin(pair):
