@@ -46,9 +46,9 @@ def _leave_games(db: sqlite3.Connection, name: str) -> int:
         f" WHERE seq IN (SELECT seq {played})",
         values,
     ).rowcount
-    ranked = f"FROM standings WHERE name = :name AND game IN (SELECT game {played})"
-    db.execute(f"UPDATE totals SET names = names - 1 WHERE game IN (SELECT game {ranked})", values)
-    db.execute(f"DELETE {ranked}", values)
+    db.execute(
+        f"DELETE FROM standings WHERE name = :name AND game IN (SELECT game {played})", values
+    )
     db.execute(f"DELETE {played}", values)
     return games
 

@@ -17,6 +17,10 @@ MAX_AT_ONCE = 60
 
 _SKILL = ", ".join(Skill._fields)
 _NEWCOMER = Skill()
+# Not REPLACE, which would take a row away without telling the triggers in `bands`.
+_OR_UPDATE = "ON CONFLICT (game, name) DO UPDATE SET " + ", ".join(
+    f"{column} = excluded.{column}" for column in (*Skill._fields, "accuracy_bound")
+)
 
 
 def write(db: sqlite3.Connection, results: Sequence[Result]) -> list[tuple[int, int]]:
@@ -50,7 +54,7 @@ def return_ids(db: sqlite3.Connection, unused: Sequence[range]) -> None:
 
 
 def clear(db: sqlite3.Connection) -> None:
-    for table in ("games", "seats", "standings", "totals", "minutes"):
+    for table in ("games", "seats", "standings", "bands", "minutes"):
         db.execute(f"DELETE FROM {table}")
 
 
@@ -96,7 +100,6 @@ def _rate(db: sqlite3.Connection, game: str, numbered: list[tuple[int, Result]])
     """Seat the players of one game's results, and bring their standings up to date."""
     names = [name for _, result in numbered if not result.unrated for name in result.players]
     skills, seats = _read_skills(db, game, names), []
-    known = set(skills)
     for seq, result in numbered:
         first, second = result.players
         ratings: tuple[float | None, float | None] = (None, None)
@@ -113,13 +116,7 @@ def _rate(db: sqlite3.Connection, game: str, numbered: list[tuple[int, Result]])
         (game, name, *skill, accuracy.lower_bound(skill.decisions, skill.correct))
         for name, skill in skills.items()
     ]
-    sql.insert(db, "REPLACE INTO standings", standings)
-    if newcomers := len(skills.keys() - known):
-        db.execute(
-            "INSERT INTO totals VALUES (?1, ?2)"
-            " ON CONFLICT (game) DO UPDATE SET names = names + ?2",
-            [game, newcomers],
-        )
+    sql.insert(db, "INSERT INTO standings", standings, _OR_UPDATE)
 
 
 def _read_skills(db: sqlite3.Connection, game: str, names: list[str]) -> dict[str, Skill]:

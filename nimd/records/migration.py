@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from nimd.games import accuracy
 from nimd.games.accuracy import Tally
-from nimd.records import columns, schema, sql
+from nimd.records import bands, columns, schema, sql
 
 #: Hears a line about a migration when it begins and ends, and about every `REPORT_SECONDS` between.
 Report = Callable[[str], object]
@@ -25,7 +25,7 @@ _VERSION_1_VIEWS = {
         count_correct(game, name) AS correct,
         lower_bound(count_decisions(game, name), count_correct(game, name)) AS accuracy_bound
         FROM main.standings""",
-    "totals": "SELECT game, count(*) AS names FROM main.standings GROUP BY game",
+    "bands": bands.COUNTED,
     "minutes": "SELECT 1 << 62 AS minute, 0 AS seq",
 }
 

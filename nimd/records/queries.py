@@ -3,13 +3,13 @@
 import sqlite3
 from collections.abc import Iterator
 from itertools import accumulate, pairwise
-from math import inf
+from math import inf, nextafter
 from typing import Any, NamedTuple
 
 from nimd.core.recorder import Standing
 from nimd.core.result import Result
 from nimd.games import GAMES, accuracy
-from nimd.records import lookup
+from nimd.records import bands, lookup, sql
 from nimd.records.columns import GAME_COLUMNS, from_row
 
 #: What a leaderboard can be ranked by, and the column for each. Equals go by name.
@@ -58,8 +58,8 @@ def leaderboard_page(
 ) -> Page:
     """`search` is part of a name, in any case and with or without accents. It reads every name."""
     if not search.strip():
-        total = db.execute("SELECT names FROM totals WHERE game = ?", [game]).fetchone() or [0]
-        return Page([*enumerate(leaderboard(db, game, limit, offset, by), offset + 1)], total[0])
+        ranked = [*enumerate(leaderboard(db, game, limit, offset, by), offset + 1)]
+        return Page(ranked, bands.total(db, game))
     matching, values = (
         "FROM standings WHERE game = ? AND name GLOB ?",
         [game, lookup.containing(search)],
@@ -84,10 +84,13 @@ def standing(db: sqlite3.Connection, game: str, name: str) -> Standing | None:
 
 
 def rank(db: sqlite3.Connection, game: str, name: str, by: str = "rating") -> int | None:
-    """A name's place on the leaderboard, from 1. It counts the names that are ahead."""
+    """A name's place on the leaderboard, from 1. It counts those ahead of it in its band."""
     query = f"SELECT {ORDERS[by]}, name FROM standings WHERE game = ? AND name = ?"
-    place = db.execute(query, [game, name]).fetchone()
-    return _distance(db, game, ORDERS[by], _TOP, place) if place else None
+    with sql.snapshot(db):
+        if not (place := db.execute(query, [game, name]).fetchone()):
+            return None
+        edge, higher = bands.above(db, game, ORDERS[by], place[0])
+        return higher + _distance(db, game, ORDERS[by], (nextafter(edge, -inf), ""), place)
 
 
 def _distance(db: sqlite3.Connection, game: str, column: str, higher: _Place, lower: _Place) -> int:

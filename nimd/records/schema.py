@@ -2,7 +2,7 @@
 
 import sqlite3
 
-from nimd.records import tournaments
+from nimd.records import bands, tournaments
 
 APPLICATION_ID = int.from_bytes(b"nimd")
 
@@ -58,9 +58,7 @@ _VERSION_2 = [
         correct = count_correct(game, name),
         accuracy_bound = lower_bound(count_decisions(game, name), count_correct(game, name))""",
     "CREATE INDEX standings_by_accuracy ON standings (game, accuracy_bound DESC, name)",
-    # The length of each leaderboard, which would otherwise be counted for every page.
-    "CREATE TABLE totals (game TEXT PRIMARY KEY, names INTEGER NOT NULL) WITHOUT ROWID",
-    "INSERT INTO totals SELECT game, count(*) FROM standings GROUP BY game",
+    *bands.STATEMENTS,
     # The first game that was stored with an ending in or after each minute. It tells a search by
     # time where to stop, for less than an index would cost, and is right if the clock is set back.
     "CREATE TABLE minutes (minute INTEGER PRIMARY KEY, seq INTEGER NOT NULL)",
