@@ -18,6 +18,7 @@ from random import Random
 from urllib.request import ProxyHandler, build_opener
 
 from benchmarks.servers import BIN, NIMD, serving
+from benchmarks.tournament import round_robin
 from nimd.core.result import Result
 from nimd.games import Nim, Reason
 from nimd.records import files, ledger, lookup, queries, schema
@@ -82,6 +83,7 @@ def measure(path: Path, games: int) -> dict[str, float]:
             address = f"http://127.0.0.1:{server.ports['web']}/api/{part}"
             figures[f"api {part}, ms"] = _milliseconds(fetch, address)
         figures["daemon, MiB"] = server.kib() / 1024
+        figures["round robin of 30, ms"] = sum(round_robin(server, path, 30)) * 1000
     with closing(files.open_to_write(str(path))) as db:
         return figures | _queries(db, games) | _storing(db, games // GAMES_A_NAME)
 

@@ -10,7 +10,7 @@ import time
 from functools import cache
 from pathlib import Path
 
-from benchmarks.servers import BIN, NIMD, serving
+from benchmarks.servers import BIN, NIMD, Server, serving
 from nimd.games import Nim
 
 #: The run is given up once no bot has heard anything for this long.
@@ -69,25 +69,30 @@ def best_move(board: bytes) -> bytes:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bots", type=int, default=200, help="default: 200")
-    names = [f"bot{number}" for number in range(parser.parse_args().bots)]
-    each = 2 * (len(names) - 1)
+    bots = parser.parse_args().bots
     with serving(f"{NIMD} --db results.db") as server:
-        database = server.log.with_name("results.db")
-        tournament(database, "start", "Benchmark", "--roster", "-", roster="\n".join(names))
         idle = server.cpu_seconds()
-        quarters = play(names, each, server.ports["ngp"])
+        quarters = round_robin(server, server.log.with_name("results.db"), bots)
         busy = server.cpu_seconds() - idle
-        report = json.loads(tournament(database, "show", "1", "--json"))
         mebibytes = server.kib() / 1024
-    # Between perfect players, the first mover wins every game.
-    if report["state"] != "finished" or {row["points"] for row in report["standings"]} != {
-        each / 2
-    }:
-        sys.exit(f"the standings are wrong: {report['state']}, {report['standings'][:3]}")
-    print(f"{len(names)} bots, {report['games']:,} games: {sum(quarters):.1f} s")
+    games = bots * (bots - 1)
+    print(f"{bots} bots, {games:,} games: {sum(quarters):.1f} s")
     print(f"the daemon: {busy:.1f} s of processor time, {mebibytes:.0f} MiB")
-    rates = (f"{report['games'] / len(quarters) / took:,.0f}" for took in quarters)
+    rates = (f"{games / len(quarters) / took:,.0f}" for took in quarters)
     print(f"games a second in each quarter: {', '.join(rates)}")
+
+
+def round_robin(server: Server, database: Path, bots: int) -> list[float]:
+    """Run one, check its standings, and return the seconds that each quarter of it took."""
+    names = [f"bot{number}" for number in range(bots)]
+    started = tournament(database, "start", "Benchmark", "--roster", "-", roster="\n".join(names))
+    quarters = play(names, 2 * (bots - 1), server.ports["ngp"])
+    report = json.loads(tournament(database, "show", started.split()[0], "--json"))
+    # Between perfect players, the first mover wins every game.
+    points = {row["points"] for row in report["standings"]}
+    if report["state"] != "finished" or points != {bots - 1}:
+        sys.exit(f"the standings are wrong: {report['state']}, {report['standings'][:3]}")
+    return quarters
 
 
 def tournament(database: Path, *arguments: str, roster: str = "") -> str:
@@ -99,7 +104,6 @@ def tournament(database: Path, *arguments: str, roster: str = "") -> str:
 
 
 def play(names: list[str], each: int, port: int) -> list[float]:
-    """Returns the seconds that each quarter of the games took."""
     selector, quarters = selectors.DefaultSelector(), []
     bots = [Bot(name, each, port, selector) for name in names]
     for quarters_left in (3, 2, 1, 0):
