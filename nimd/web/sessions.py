@@ -23,7 +23,7 @@ from nimd.web.websocket import KICKED, REPLACED, Page
 RESUME_SECONDS = 30
 #: A phone drops its socket while its owner is in another app, sending the link.
 INVITER_SECONDS = 600
-#: With this many sessions away, one more that drops ends at once.
+#: With this many sessions away, one more that drops ends at once. An inviter does at half of it.
 MAX_AWAY = 10_000
 
 
@@ -109,7 +109,9 @@ class Sessions:
     def detach(self, session: Session) -> None:
         """Its page has gone."""
         worth_keeping = session.match or self._offers.is_inviting(session)
-        if worth_keeping and len(self._away) < MAX_AWAY and not self._lobby.closing:
+        # An invitation costs nothing to make and is kept long, so it could crowd out every game.
+        room = MAX_AWAY if session.match else MAX_AWAY // 2
+        if worth_keeping and len(self._away) < room and not self._lobby.closing:
             self._wait_for(session, RESUME_SECONDS if session.match else INVITER_SECONDS)
         else:
             self.end(session)

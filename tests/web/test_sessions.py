@@ -78,6 +78,15 @@ def test_sessions_without_a_page_are_limited(site, monkeypatch):
     assert list(site.lobby.players) == ["Ada"]
 
 
+def test_inviters_who_are_away_leave_room_for_games(site, monkeypatch):
+    monkeypatch.setattr(sessions, "MAX_AWAY", 4)
+    for number in range(4):
+        Page(site, f"host {number}").do("invite", side="first", **NIM).client.leave()
+    page, rival = against(site)
+    page.client.leave()
+    assert not rival.closed and list(site.lobby.players) == ["host 0", "host 1", "Ada", "Ben"]
+
+
 def test_a_new_name_frees_the_old_only_if_it_is_accepted(site):
     page = Page(site, "Ada").do("join", name="bot.easy")
     assert list(site.lobby.players) == ["Ada"]
