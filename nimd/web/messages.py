@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+from contextlib import suppress
 from typing import Any
 
 from nimd.core import series
@@ -56,11 +57,9 @@ def seat(side: str) -> int | None:
 
 def position(text: str) -> Position:
     """A position that a game here could have passed through, and that has a move left."""
-    found: Position | None = None
-    if re.fullmatch("[0-9]( [0-9]){0,4}", text):
-        found = Nim.parse(text)
-    elif re.fullmatch("[XO.]{9}", text) and text.count("X") - text.count("O") in (0, 1):
-        found = TicTacToe.parse(text)
-    if found is None or found.ending:
-        raise BadMessage("No game can be played from that position.")
-    return found
+    game = Nim if re.fullmatch("[0-9]( [0-9]){0,4}", text) else TicTacToe
+    with suppress(ValueError):
+        found: Position = game.parse(text)
+        if not found.ending:
+            return found
+    raise BadMessage("No game can be played from that position.")

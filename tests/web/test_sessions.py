@@ -181,7 +181,9 @@ def test_a_position_is_tried_again_against_the_perfect_bot(site, position):
     assert get(site, "/api/games/1").json()["opening"] == game["opening"]
 
 
-@pytest.mark.parametrize("position", ["", "0 0", "10 1", "1 " * 5 + "1", "XXXOO....", "OO......."])
+@pytest.mark.parametrize(
+    "position", ["", "0 0", "10 1", "1 " * 5 + "1", "XXXOO....", "OO.......", "XXXOOO..."]
+)
 def test_a_position_that_no_game_has_is_refused(site, position):
     assert "that position" in Page(site, "Ada").do("practise", position=position).refusal()
 
