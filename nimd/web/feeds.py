@@ -122,7 +122,7 @@ class PolledFeed(Feed):
                 self._stored, self._names_forgotten = await self.read(), forgotten
         finally:
             self._reading = False
-        if first:
+        if first and self.pages:
             self._stale(self)
 
 

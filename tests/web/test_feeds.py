@@ -107,3 +107,10 @@ def test_the_largest_lobby_fits_what_a_page_may_leave_unread(site):
         Page(site, f"{number:02}" + "\\" * 70)
     pass_time(site, 2)
     assert 15_000 < len(json.dumps(Page(site).last("lobby"))) < 40_000
+
+
+def test_a_feed_whose_page_went_during_its_first_read_is_not_kept(site):
+    site.worker.stuck = True
+    Page(site).client.leave()
+    site.worker.finish()
+    assert not site.factories["web"]._publisher._stale
