@@ -24,6 +24,8 @@ from nimd.web.websocket import Page, text_frame
 #: The bot that a position is tried again against. It never forgives, so a win means something.
 COACH = "bot.perfect"
 MAX_QR_BYTES = 160
+#: Charged for whatever lets a game end at once, since such games could flood the log.
+QUICK_GAME_COST = BURST_MESSAGES
 
 
 class Visitor:
@@ -139,6 +141,7 @@ class Visitor:
         self._offers.decline(self._player, code)
 
     def do_practise(self, position: str) -> None:
+        self._page.spend(QUICK_GAME_COST)
         challenges.challenge(self._lobby, self._player, COACH, Terms(messages.position(position)))
 
     def do_enter(self, id: int) -> None:
@@ -161,7 +164,7 @@ class Visitor:
         player.require_match().play(player.seat, (first, second))
 
     def do_resign(self) -> None:
-        self._page.spend(BURST_MESSAGES)  # Games that end at once could flood the log.
+        self._page.spend(QUICK_GAME_COST)
         self._player.resign()
 
     def do_offer(self) -> None:
@@ -169,6 +172,8 @@ class Visitor:
         player.require_match().offer_draw(player.seat)
 
     def do_answer(self, accept: bool) -> None:
+        if accept:
+            self._page.spend(QUICK_GAME_COST)
         player = self._player
         player.require_match().answer_draw(player.seat, accept)
 

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from nimd.protocols.inbox import BURST_SECONDS
 from nimd.web import sessions
 from nimd.web.sessions import RESUME_SECONDS
 from nimd.web.websocket import KICKED, REPLACED
@@ -186,6 +187,25 @@ def test_a_position_is_tried_again_against_the_perfect_bot(site, position):
 )
 def test_a_position_that_no_game_has_is_refused(site, position):
     assert "that position" in Page(site, "Ada").do("practise", position=position).refusal()
+
+
+def test_practice_that_one_move_ends_is_paced_like_resigning(site):
+    page = Page(site, "Ada")
+    for _ in range(10):
+        page.do("practise", position="1").do("move", first=0, second=1)
+    assert len(get(site, "/api/history").json()) == 10
+    assert site.clock.seconds() > 8 * BURST_SECONDS
+
+
+def test_draws_that_are_agreed_at_once_are_paced_like_resigning(site):
+    ada, ben = Page(site, "Ada"), Page(site, "Ben")
+    for _ in range(10):
+        for page in (ada, ben):
+            page.do("seek", board="tictactoe", best_of=1)
+        ada.do("offer")
+        ben.do("answer", accept=True)
+    assert len(get(site, "/api/history").json()) == 10
+    assert site.clock.seconds() > 8 * BURST_SECONDS
 
 
 # Keys and the host
