@@ -84,7 +84,7 @@ class Tournament(Contest):
         return self.schedule.is_over(self.now)
 
     def summary(self) -> str:
-        return f"Tournament {self.id}: {self.rules.title}"
+        return f"Tournament {self.id}: {self.rules.title}" if self.tournament else ""
 
     # Entrants come and go
 

@@ -132,6 +132,16 @@ def test_a_stop_keeps_the_standings_and_lets_everyone_play_on(world):
         now(world.director.stop(1))
 
 
+def test_a_game_that_outlives_its_tournament_no_longer_names_it(world):
+    world.create("Ada", "Ben")
+    ada, ben = world.login("Ada"), world.login("Ben")
+    ada.ask("SEEK")
+    ben.ask("SEEK")
+    now(world.director.stop(1))
+    result = ada.ask("RESIGN").body
+    assert "Ben" in result and "Tournament" not in result
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
