@@ -81,7 +81,9 @@ class NameRegistry:
         return name, None
 
     def is_claimed(self, name: str) -> bool:
-        return bool(self.claims and self.claims.on(name))
+        """Whether a key plays under this very spelling, and not just one that it could pass for."""
+        claim = self.claims.on(name) if self.claims else None
+        return claim is not None and claim.name == name
 
     def bar(self, name: str, seconds: float) -> None:
         now = self._clock.seconds()

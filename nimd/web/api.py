@@ -158,7 +158,7 @@ class Api:
     async def _player(self, text: str) -> Response:
         record, similar = await self._store.read(lambda db: _record(db, text))
         player = self._lobby.players.get(record["name"])
-        claimed = views.is_claimed(self._lobby, record["name"])
+        claimed = self._lobby.names.is_claimed(record["name"])
         if record["name"] == names.FORGOTTEN or not (record["history"] or player or claimed):
             hint = f" Did you mean {' or '.join(similar)}?" if similar else ""
             raise NotFound(f"Nobody of that name has played here.{hint}")

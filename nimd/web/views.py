@@ -27,12 +27,6 @@ def terms(wanted: Terms) -> Row:
     return {"board": _BOARD_NAMES.get(wanted.opening), "best_of": wanted.best_of}
 
 
-def is_claimed(lobby: Lobby, name: str) -> bool:
-    claims = lobby.names.claims
-    claim = claims.on(name) if claims else None
-    return claim is not None and claim.name == name
-
-
 # Games
 
 
@@ -44,7 +38,7 @@ def live_row(lobby: Lobby, match: Match) -> Row:
         "started": rows.timestamp(match.started),
         "position": rows.board(match.position),
         "turn": match.turn,
-        "claimed": [is_claimed(lobby, name) for name in match.names],
+        "claimed": [lobby.names.is_claimed(name) for name in match.names],
         "tournament": match.contest.tournament if match.contest else None,
     }
 
@@ -54,7 +48,7 @@ def live_game(lobby: Lobby, match: Match) -> Row:
 
 
 def finished_game(lobby: Lobby, result: Result) -> Row:
-    claimed = [is_claimed(lobby, name) for name in result.players]
+    claimed = [lobby.names.is_claimed(name) for name in result.players]
     # By seat as well as by name, since two forgotten players have one name between them.
     return rows.replay_row(result) | {"claimed": claimed, "winner_seat": result.winner}
 
@@ -107,7 +101,7 @@ def online_row(lobby: Lobby, player: Player) -> Row:
     return {
         "name": player.name,
         "protocol": player.label,
-        "claimed": player.key_hash is not None,
+        "claimed": lobby.names.is_claimed(player.name),
         "state": "playing" if player.match else "waiting" if waiting else "idle",
         "playing": player.match and player.match.id,
         "waiting_for": player.waiting_for and terms(player.waiting_for),

@@ -5,7 +5,7 @@ import pytest
 from nimd.tournaments.plan import Plan
 from tests.daemons import SHORT_GAME
 from tests.records.helpers import result
-from tests.web.pages import NIM, Page, get
+from tests.web.pages import KEY, NIM, Page, get
 
 ODD_NAME = "<b>a/b</b> ë?"
 
@@ -137,3 +137,20 @@ def test_a_finished_game_has_its_best_moves_and_what_it_did_to_the_ratings(store
     assert game["analysis"][-1] == {"value": -1, "best": None}
     winner, loser = game["ratings"]
     assert winner["after"] > winner["before"] == 0 > loser["after"]
+
+
+def test_a_name_is_claimed_or_not_wherever_it_is_shown(site):
+    def shown():
+        player = get(site, "/api/players/Ada").json()
+        return {player["claimed"], player["online"]["claimed"], site.host.who()[0][0]["claimed"]}
+
+    site.claim("Ada")
+    Page(site).do("key", key=KEY)
+    assert shown() == {True}
+    site.run(site.host.release(["Ada"]))
+    assert shown() == {False}
+
+
+def test_a_claim_does_not_vouch_for_games_under_a_name_like_it(stored):
+    stored.claim("ADA")
+    assert get(stored, "/api/games/2001").json()["claimed"] == [False, False]
