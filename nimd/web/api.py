@@ -15,7 +15,7 @@ from nimd.tournaments.director import Director
 from nimd.web import views
 from nimd.web.http import HttpError, Response
 from nimd.web.query import LARGEST_ID, ROWS, Query, answer, number
-from nimd.web.standings import Standings
+from nimd.web.readings import Readings
 
 #: The history goes deeper by `before`, which costs nothing.
 MAX_HISTORY_SKIPPED = 10_000
@@ -53,12 +53,14 @@ class Api:
     """Answers what is asked under /api, from the lobby and the stored results."""
 
     def __init__(
-        self, lobby: Lobby, store: Store, director: Director, standings: Standings
+        self, lobby: Lobby, store: Store, director: Director, standings: Readings[Row]
     ) -> None:
         self._lobby = lobby
         self._store = store
         self._director = director
         self._standings = standings
+        #: Kept encoded: for 1,000 entrants that is 5 MB, and 75 ms in which nobody can move.
+        self._crosstables = Readings(lobby, self._with_crosstable)
 
     async def answer(self, path: list[str], given: dict[str, list[str]]) -> Response:
         """Raises `HttpError`."""
@@ -169,12 +171,16 @@ class Api:
         return query.page_of(await self._director.listing(MAX_TOURNAMENTS_LISTED), dict)
 
     async def _tournament(self, id: int, query: Query) -> Response:
-        crosstable = query.choice("crosstable", ("true", "false")) != "false"
-        return answer(await self._director.show(id, crosstable=crosstable))
+        if query.choice("crosstable", ("true", "false")) == "false":
+            return answer(await self._standings.of(id))
+        return await self._crosstables.of(id)
+
+    async def _with_crosstable(self, id: int) -> Response:
+        return answer(await self._director.show(id))
 
     async def _standings_of(self, id: int, query: Query) -> Response:
         wanted, name = query.name_filter(), query.given.get("name")
-        standings = (await self._standings.report(id))["standings"]
+        standings = (await self._standings.of(id))["standings"]
         found = [row for row in standings if name in (None, row["name"]) and wanted(row["name"])]
         return query.page_of(found, dict)
 

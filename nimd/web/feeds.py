@@ -19,8 +19,8 @@ from nimd.records.rows import Row
 from nimd.records.store import Store
 from nimd.tournaments.director import Director
 from nimd.web import views
+from nimd.web.readings import Readings
 from nimd.web.session import Screen, picture
-from nimd.web.standings import Standings
 from nimd.web.websocket import Page, text_frame
 
 #: A frame must stay well under what a page may leave unread, so every list in one is cut short.
@@ -152,7 +152,7 @@ class TournamentFeed(PolledFeed):
         self,
         lobby: Lobby,
         director: Director,
-        standings: Standings,
+        standings: Readings[Row],
         id: int,
         stale: Callable[[Feed], None],
     ) -> None:
@@ -162,7 +162,7 @@ class TournamentFeed(PolledFeed):
         self._id = id
 
     async def read(self) -> Row:
-        report = await self._standings.report(self._id)
+        report = await self._standings.of(self._id)
         return report | {
             "standings": report["standings"][:STANDINGS_SHOWN],
             "holding_up": report["holding_up"][:ROWS_SHOWN],

@@ -7,11 +7,12 @@ from twisted.internet.interfaces import IDelayedCall
 
 from nimd.core.lobby import Lobby
 from nimd.core.refusals import NotFound
+from nimd.records.rows import Row
 from nimd.records.store import Store
 from nimd.runtime.timers import cancel
 from nimd.tournaments.director import Director
 from nimd.web.feeds import Feed, GameFeed, LobbyFeed, PolledFeed, TournamentFeed
-from nimd.web.standings import Standings
+from nimd.web.readings import Readings
 from nimd.web.websocket import Page
 
 TICK_SECONDS = 0.1
@@ -31,7 +32,7 @@ class Publisher:
     """
 
     def __init__(
-        self, lobby: Lobby, store: Store, director: Director, standings: Standings
+        self, lobby: Lobby, store: Store, director: Director, standings: Readings[Row]
     ) -> None:
         self._lobby = lobby
         self._store = store

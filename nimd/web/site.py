@@ -14,9 +14,9 @@ from nimd.web.connection import WebConnection
 from nimd.web.metrics import Metrics
 from nimd.web.offers import Offers
 from nimd.web.publisher import Publisher
+from nimd.web.readings import Readings
 from nimd.web.routes import Routes
 from nimd.web.sessions import Sessions
-from nimd.web.standings import Standings
 from nimd.web.visitor import Visitor
 from nimd.web.websocket import Page
 
@@ -29,7 +29,7 @@ class WebFactory(LobbyFactory):
         super().__init__(lobby, limiter=limiter)
         store = lobby.recorder
         assert isinstance(store, Store)
-        standings = Standings(lobby, director)
+        standings = Readings(lobby, lambda id: director.show(id, crosstable=False))
         self.offers = Offers(lobby)
         self.sessions = Sessions(lobby, self.offers)
         self._director = director

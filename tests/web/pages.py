@@ -70,9 +70,13 @@ def response(client):
     return Response(int(first.split()[1]), headers, body)
 
 
-def get(world, path, *headers, method="GET"):
+def ask(world, path, *headers, method="GET"):
     head = "\r\n".join([f"{method} {path} HTTP/1.1", "Host: nim.example", *headers, "", ""])
-    return response(world.connect("web").send(head))
+    return world.connect("web").send(head)
+
+
+def get(world, path, *headers, method="GET"):
+    return response(ask(world, path, *headers, method=method))
 
 
 def opening(*headers):

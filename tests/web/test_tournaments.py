@@ -1,7 +1,7 @@
 import pytest
 
 from nimd.tournaments.plan import Plan
-from tests.web.pages import NIM, Page, get, pass_time
+from tests.web.pages import NIM, Page, ask, get, pass_time, response
 
 
 @pytest.fixture
@@ -51,3 +51,28 @@ def test_the_feed_and_the_api_follow_the_standings(site, cup):
     site.run(site.host.forget("Ben"))
     assert b"Ben" not in get(site, f"/api/tournaments/{cup}/standings").body
     assert Page(site).do("tournament", id=cup + 1).take("refused")
+
+
+@pytest.mark.parametrize("path", ["", "?crosstable=false", "/standings"])
+def test_those_who_ask_for_a_tournament_together_share_one_reading(site, cup, path):
+    path = f"/api/tournaments/{cup}{path}"
+    site.worker.stuck, before = True, site.worker.runs
+    waiting = [ask(site, path) for _ in range(3)]
+    site.worker.finish()
+    [body] = {*(response(client).body for client in waiting), get(site, path).body}
+    assert site.worker.runs == before + 1 and b"Ben" in body
+    Page(site, "Ben")
+    site.run(site.host.forget("Ben"))
+    assert b"Ben" not in get(site, path).body
+    Page(site, "Ada").do("enter", id=cup)
+    pass_time(site, 1)
+    assert b'"status":"waiting"' in get(site, path).body
+
+
+def test_a_reading_that_fails_is_refused_to_all_who_shared_it_and_not_kept(site):
+    site.worker.stuck = True
+    waiting = [ask(site, "/api/tournaments/1") for _ in range(2)]
+    site.worker.finish()
+    assert [response(client).status for client in waiting] == [404, 404]
+    site.run(site.director.create(Plan("Cup", roster=("Ada", "Ben"))))
+    assert get(site, "/api/tournaments/1").status == 200
