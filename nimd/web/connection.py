@@ -4,6 +4,8 @@ from collections.abc import Callable
 
 import h11
 from twisted.internet.defer import ensureDeferred
+from twisted.internet.protocol import connectionDone
+from twisted.python.failure import Failure
 from wsproto.frame_protocol import CloseReason
 
 from nimd.core.lobby import Lobby
@@ -11,6 +13,7 @@ from nimd.protocols.connection import Connection, contains_bugs
 from nimd.protocols.framing import FrameError
 from nimd.protocols.limits import ConnectionLimiter, Disconnect
 from nimd.web import http, websocket
+from nimd.web.backlog import Backlog
 from nimd.web.routes import Routes
 from nimd.web.visitor import Visitor
 
@@ -42,10 +45,12 @@ class WebConnection(Connection):
         lobby: Lobby,
         limiter: ConnectionLimiter,
         routes: Routes,
+        backlog: Backlog,
         make_visitor: Callable[[websocket.Page], Visitor],
     ) -> None:
         super().__init__(lobby, limiter)
         self._routes = routes
+        self._backlog = backlog
         self._make_visitor = make_visitor
         self._exchange = http.Exchange()
 
@@ -85,7 +90,10 @@ class WebConnection(Connection):
 
     async def _answer(self, request: http.Request) -> None:
         try:
-            self._respond(await self._routes.answer(request))
+            response = await self._routes.answer(request)
+            if not self.closing:
+                self._backlog.add(self, len(response.body))
+            self._respond(response)
         except http.HttpError as error:
             self._refuse(error)
         except Exception:
@@ -102,6 +110,13 @@ class WebConnection(Connection):
 
     def bad_frame(self, error: FrameError) -> None:
         self._refuse(http.HttpError(400, str(error)))
+
+    def writeConnectionLost(self) -> None:
+        self._backlog.discard(self)
+
+    def connectionLost(self, reason: Failure = connectionDone) -> None:
+        self._backlog.discard(self)
+        super().connectionLost(reason)
 
     # WebSocket
 
@@ -160,7 +175,7 @@ class WebConnection(Connection):
             self._refuse(http.HttpError(_STATUSES.get(why, 503), why.value))
 
     def pauseProducing(self) -> None:
-        if self._visitor:  # One response is bounded, and has its time to be read.
+        if self._visitor:  # A response is bounded by the backlog, and has its time to be read.
             super().pauseProducing()
 
     def departed(self) -> None:

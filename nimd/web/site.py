@@ -10,6 +10,7 @@ from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
 from nimd.tournaments.director import Director
 from nimd.web.api import Api
+from nimd.web.backlog import Backlog
 from nimd.web.connection import WebConnection
 from nimd.web.metrics import Metrics
 from nimd.web.offers import Offers
@@ -33,12 +34,15 @@ class WebFactory(LobbyFactory):
         self.offers = Offers(lobby)
         self.sessions = Sessions(lobby, self.offers)
         self._director = director
+        self._backlog = Backlog()
         self._publisher = Publisher(lobby, store, director, standings)
         self._metrics = Metrics(lobby, limiter, store)
         self._routes = Routes(Api(lobby, store, director, standings), self._metrics)
 
     def build_connection(self) -> WebConnection:
-        return WebConnection(self.lobby, self.limiter, self._routes, self._make_visitor)
+        return WebConnection(
+            self.lobby, self.limiter, self._routes, self._backlog, self._make_visitor
+        )
 
     def _make_visitor(self, page: Page) -> Visitor:
         return Visitor(

@@ -1,6 +1,7 @@
 import pytest
 
 from nimd.tournaments.plan import Plan
+from nimd.web import backlog
 from tests.web.pages import NIM, Page, ask, get, pass_time, response
 
 
@@ -76,3 +77,15 @@ def test_a_reading_that_fails_is_refused_to_all_who_shared_it_and_not_kept(site)
     assert [response(client).status for client in waiting] == [404, 404]
     site.run(site.director.create(Plan("Cup", roster=("Ada", "Ben"))))
     assert get(site, "/api/tournaments/1").status == 200
+
+
+@pytest.mark.parametrize("way_out", ["writeConnectionLost", "connectionLost"])
+def test_large_answers_that_are_not_read_are_limited(site, monkeypatch, way_out):
+    roster = [f"entrant {number}" for number in range(150)]
+    site.run(site.director.create(Plan("Arena", "arena", minutes=5, roster=roster)))
+    path = "/api/tournaments/1"
+    monkeypatch.setattr(backlog, "MAX_BYTES", 2.5 * len(get(site, path).body))
+    slow = [ask(site, path) for _ in range(2)]
+    assert [get(site, other).status for other in (path, f"{path}/standings")] == [503, 200]
+    getattr(slow[0].protocol, way_out)()
+    assert get(site, path).status == 200
