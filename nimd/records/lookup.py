@@ -5,6 +5,7 @@ import sqlite3
 import sys
 import unicodedata
 from collections import defaultdict
+from collections.abc import Callable
 from functools import cache
 
 from nimd.core import names
@@ -55,14 +56,41 @@ def similar_names(db: sqlite3.Connection, text: str) -> list[str]:
 
 def containing(part: str) -> str:
     """A GLOB pattern for names that hold `part`, in any case and with or without accents."""
+    places = (
+        f"[{forms}]" if forms.isalnum() or forms in "*?[" else forms for forms in _places(part)
+    )
+    return f"*{''.join(places)}*"
+
+
+def name_filter(part: str) -> Callable[[str], bool]:
+    """Whether a name is one that `containing` finds."""
+    # Speed: a regular expression with this many alternatives takes 15 ms to compile.
+    places = _places(part)
+    fits: dict[str, int] = defaultdict(int)
+    for place, forms in enumerate(places, 1):
+        for form in forms:
+            fits[form] |= 1 << place
+    whole = 1 << len(places)
+
+    def holds(name: str) -> bool:
+        # Bit N is set if the last N letters that were read fit the first N places.
+        matched = 1
+        for letter in name:
+            if matched >= whole:
+                break
+            matched = (matched << 1) & fits.get(letter, 0) | 1
+        return matched >= whole
+
+    return holds
+
+
+def _places(part: str) -> list[str]:
+    """For each character of a search, those that may stand in its place."""
     letters = names.printable(names.canonical(part))[: names.MAX_BYTES + 1]
-    return f"*{''.join(map(_any_form, letters))}*"
-
-
-def _any_form(letter: str) -> str:
-    if letter.isalnum():
-        return f"[{letter}{_forms().get(_plain(letter), '')}]"
-    return f"[{letter}]" if letter in "*?[" else letter
+    return [
+        letter + _forms().get(_plain(letter), "") if letter.isalnum() else letter
+        for letter in letters
+    ]
 
 
 @cache

@@ -106,14 +106,14 @@ class Api:
     def _games(self, query: Query) -> Response:
         matches = [m for m in self._lobby.matches.values() if query.game in (None, m.opening.game)]
         if query.search:
-            wanted = query.name_filter()
+            wanted = lookup.name_filter(query.search)
             matches = [match for match in matches if any(map(wanted, match.names))]
         return query.page_of(matches, lambda match: views.live_row(self._lobby, match))
 
     def _online(self, query: Query) -> Response:
         players = [*views.online(self._lobby)]
         if query.search:
-            wanted = query.name_filter()
+            wanted = lookup.name_filter(query.search)
             players = [player for player in players if wanted(player.name)]
         return query.page_of(players, lambda player: views.online_row(self._lobby, player))
 
@@ -179,7 +179,7 @@ class Api:
         return answer(await self._director.show(id))
 
     async def _standings_of(self, id: int, query: Query) -> Response:
-        wanted, name = query.name_filter(), query.given.get("name")
+        wanted, name = lookup.name_filter(query.search), query.given.get("name")
         standings = (await self._standings.of(id))["standings"]
         found = [row for row in standings if name in (None, row["name"]) and wanted(row["name"])]
         return query.page_of(found, dict)

@@ -1,13 +1,12 @@
 """An API request's parameters, and a page of rows in answer to them."""
 
-import fnmatch
 import re
 from collections.abc import Callable, Collection, Sequence
 from typing import TypeVar
 from urllib.parse import urlencode
 
 from nimd.games import GAMES
-from nimd.records import lookup, rows
+from nimd.records import rows
 from nimd.records.rows import Row
 from nimd.web.http import JSON, HttpError, Response, to_json
 
@@ -50,10 +49,6 @@ class Query:
             return rows.read_time(text)
         except ValueError as error:
             raise HttpError(400, f"For {key}, {error}.") from None
-
-    def name_filter(self) -> Callable[[str], object]:
-        """Whether a name is one that `search` finds, by the rule that the stored names have."""
-        return re.compile(fnmatch.translate(lookup.containing(self.search))).match
 
     def page_of(self, things: Sequence[T], row: Callable[[T], Row]) -> Response:
         shown = things[self.offset : self.offset + self.limit]

@@ -1,7 +1,10 @@
+import re
 from pathlib import Path
+from random import Random
 
 import pytest
 
+from nimd.records import lookup
 from nimd.tournaments.plan import Plan
 from tests.daemons import SHORT_GAME
 from tests.records.helpers import result
@@ -154,3 +157,27 @@ def test_a_name_is_claimed_or_not_wherever_it_is_shown(site):
 def test_a_claim_does_not_vouch_for_games_under_a_name_like_it(stored):
     stored.claim("ADA")
     assert get(stored, "/api/games/2001").json()["claimed"] == [False, False]
+
+
+def test_a_search_leaves_no_compiled_pattern_behind(site, monkeypatch):
+    Page(site, "Zoë")
+    monkeypatch.setattr(re, "compile", None)
+    found = get(site, "/api/online?search=zoe")
+    monkeypatch.undo()
+    assert found.status == 200 and len(found.json()) == 1
+
+
+def test_a_search_of_those_here_agrees_with_a_search_of_the_stored(site):
+    random = Random(0)
+    letters = "aaaAáÄ\N{MATHEMATICAL BOLD SMALL A}bBßя中1 *?[]^-"
+
+    def word(most):
+        return "".join(random.choices(letters, k=random.randrange(most + 1)))
+
+    def stored_search(db):
+        return [db.execute("SELECT ? GLOB ?", [name, pattern]).fetchone()[0] for name in names]
+
+    names = [word(8) for _ in range(200)]
+    for part in [word(4) for _ in range(200)]:
+        pattern = lookup.containing(part)
+        assert [*map(lookup.name_filter(part), names)] == site.recorder.read_now(stored_search)
