@@ -48,8 +48,6 @@ class Director:
     def __init__(self, lobby: Lobby, store: Store, database: str = files.MEMORY) -> None:
         #: Those that this daemon is running, by their ids.
         self.running: dict[int, Tournament] = {}
-        #: Goes up whenever anything that can be shown may have changed.
-        self.revision = 0
         self._lobby = lobby
         self._store = store
         self._lock = Lock(database)
@@ -235,15 +233,13 @@ class Director:
 
     def _take_up(self, stored: Iterable[Stored], verb: str = "goes on") -> None:
         for header, entries, scores in stored:
-            tournament = Tournament(self._lobby, header, entries, scores, self._changed)
+            tournament = Tournament(self._lobby, header, entries, scores, self._save_now)
             self.running[header.id] = tournament
             tournament.log(f"{header.rules.title} {verb}; entrants: {header.entrants}")
-        self.revision += 1
         if not self._paused:
             self.start()
 
     def _drop(self, id: int) -> None:
-        self.revision += 1
         if tournament := self.running.pop(id, None):
             tournament.end()
         self._release_if_idle()
@@ -252,11 +248,9 @@ class Director:
         if not self.running:
             self._lock.release()
 
-    def _changed(self, save_now: bool) -> None:
-        self.revision += 1
-        if save_now:
-            self._next_save = 0
-            self._save_if_due()
+    def _save_now(self) -> None:
+        self._next_save = 0
+        self._save_if_due()
 
     def _tick_later(self) -> None:
         cancel(self._ticker)
@@ -295,7 +289,6 @@ class Director:
         progress, over = tournament.progress(), tournament.is_over
         expected = tournament.stored_names()
         stored = await self._store.write(lambda db: _save(db, progress, over))
-        self.revision += 1
         if self._paused:
             return
         if stored is None or over:

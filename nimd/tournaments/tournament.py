@@ -48,7 +48,7 @@ class Tournament(Contest):
     """Reserves its entrants when they ask for a game, and seats them as its schedule says.
 
     While its stopwatch stands still it seats nobody, though it takes arrivals and counts results.
-    `changed` is called with whether there is something that should be saved at once.
+    `save_now` is called when there is something that should not wait for the next save.
     """
 
     def __init__(
@@ -57,7 +57,7 @@ class Tournament(Contest):
         header: Header,
         entries: Sequence[Entry],
         scores: Sequence[Score],
-        changed: Callable[[bool], None],
+        save_now: Callable[[], None],
     ) -> None:
         self.id = self.tournament = header.id
         self.rules = header.rules
@@ -68,7 +68,7 @@ class Tournament(Contest):
         self.matches: dict[int, Match] = {}
         self._lobby = lobby
         self._started = header.started
-        self._changed = changed
+        self._save_now = save_now
         self._board = GAMES[header.rules.game]()
         #: Who is reserved, earliest first, with what they had asked for.
         self._reserved: dict[str, tuple[Player, Terms]] = {}
@@ -107,13 +107,11 @@ class Tournament(Contest):
             player.reserved_by = self
         self._reserved[player.name] = player, terms
         self.schedule.arrive(player.name, self.now)
-        self._changed(False)
         return True
 
     def release(self, name: str) -> None:
         del self._reserved[name]
         self.schedule.depart(name, self.now)
-        self._changed(False)
 
     def _dismiss(self, names: Collection[str]) -> None:
         dismissed = [self._reserved[name] for name in names]
@@ -135,7 +133,6 @@ class Tournament(Contest):
                 match = self._lobby.start((first, second), game.opening, self)
                 if match.id in self._lobby.matches:
                     self.matches[match.id] = match
-                self._changed(False)
 
     def _player(self, name: str) -> Player:
         return self._lobby.bot(name) if name in BOTS else self._reserved[name][0]
@@ -149,7 +146,8 @@ class Tournament(Contest):
             # One who left the game may be back already, for its result took a moment to store.
             if name in BOTS or name in self._reserved:
                 self.schedule.arrive(name, self.now)
-        self._changed(self.is_over)
+        if self.is_over:
+            self._save_now()
 
     def carry_on(self, result: Result) -> None:
         self._seat()
@@ -160,11 +158,11 @@ class Tournament(Contest):
         now = self.now
         for entrant in self.schedule.tick(now):
             self.log(f"{entrant.name} has stayed away too long, and forfeits what is left")
-            self._changed(True)
+            self._save_now()
         self._seat()
         self._dismiss([name for name in self._reserved if not self.schedule.wants(name, now)])
         if self.is_over:
-            self._changed(True)
+            self._save_now()
 
     def end(self) -> None:
         """Games in play go on as ordinary games, and those who wait are let go."""
@@ -194,7 +192,6 @@ class Tournament(Contest):
         if entrant and entrant.status is not Status.PLAYING:
             self.schedule.remove(entrant, self.now)
             self._dismiss(self._reserved.keys() & {name})
-            self._changed(False)
 
     # Handing over to another process
 
