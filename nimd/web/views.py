@@ -18,7 +18,6 @@ BOARDS: dict[str, Position] = {"nim": Nim(), "heaps": Nim((3, 4, 5)), "tictactoe
 _BOARD_NAMES = {opening: name for name, opening in BOARDS.items()}
 
 MAX_GAMES_SHOWN = 24
-MAX_IDLE_SHOWN = 24
 MAX_ONLINE_SHOWN = 8
 
 
@@ -118,11 +117,6 @@ def _open_to(player: Player) -> list[str]:
 
 
 def lobby(lobby: Lobby) -> Row:
-    idle = (
-        {"name": name, "via": player.label, "games": games}
-        for name, player in lobby.players.items()
-        if not player.match and (games := _open_to(player))
-    )
     matches = islice(lobby.matches.values(), MAX_GAMES_SHOWN)
     return {
         "ports": lobby.stats.ports,
@@ -130,10 +124,8 @@ def lobby(lobby: Lobby) -> Row:
         "live": len(lobby.matches),
         "games": [live_row(lobby, match) for match in matches],
         "waiting": [
-            {"name": player.name, "via": player.label, **terms(wanted)}
-            for wanted, player in lobby.queues.items()
+            {"name": player.name, **terms(wanted)} for wanted, player in lobby.queues.items()
         ],
-        "idle": [*islice(idle, MAX_IDLE_SHOWN)],
         "here": len(lobby.players),
         "online": [online_row(lobby, player) for player in islice(online(lobby), MAX_ONLINE_SHOWN)],
     }

@@ -61,7 +61,7 @@ def test_the_lobby_is_sent_only_when_changed_and_is_capped(site):
     pass_time(site, 3)
     [lobby] = page.take("lobby")
     assert (lobby["live"], len(lobby["games"])) == (50, views.MAX_GAMES_SHOWN)
-    assert lobby["waiting"] == [{"name": "player 100", "via": "ngp", "board": "nim", "best_of": 1}]
+    assert lobby["waiting"] == [{"name": "player 100", "board": "nim", "best_of": 1}]
 
 
 def test_a_spectator_is_led_to_the_next_game_of_a_series(site):
