@@ -56,12 +56,18 @@ class Player(Watcher):
             raise NotNow("You are not in a game.")
         return self.match
 
-    def objection(self, game: str, best_of: int) -> str | None:
-        """Why a challenge cannot seat this player, in words that follow their name."""
+    def engagement(self) -> str | None:
+        """What keeps this player from any challenge or offer, in words that follow their name."""
         if self.match:
             return "is in a game"
         if self.reserved_by:
             return "is waiting for a tournament game"
+        return None
+
+    def objection(self, game: str, best_of: int) -> str | None:
+        """Why a challenge cannot seat this player, in words that follow their name."""
+        if why := self.engagement():
+            return why
         if game not in ((self.waiting_for.opening.game,) if self.waiting_for else self.open_to):
             return "is not here for this game"
         if best_of > 1 and not self.plays_series:

@@ -4,7 +4,7 @@ import itertools
 
 from nimd.core import keys, names
 from nimd.core.bots import BOTS
-from nimd.core.keys import Claims
+from nimd.core.keys import Claim, Claims
 from nimd.core.player import Player
 from nimd.core.refusals import KeyNeeded, NameBarred, NameNotAllowed, NameTaken, Refusal
 from nimd.core.result import Unrated
@@ -70,15 +70,18 @@ class NameRegistry:
         """The name that `text` stands for, taken or not, and its hash if it is a key."""
         claims = self.claims
         if claims and claims.betrays_key(text):
-            if claim := claims.for_key(text):
-                return claim
-            raise KeyNeeded("That is not one of this server's keys. Check it, or ask the host.")
+            return self.require_key(text)
         name = names.accept(text)
         if self.require_keys:
             raise KeyNeeded("This server is private. Give your key in place of a name.")
         if claims and claims.on(name):
             raise KeyNeeded(f"The name {name} is claimed. Give its key in place of the name.")
         return name, None
+
+    def require_key(self, text: str) -> Claim:
+        if self.claims and (claim := self.claims.for_key(text)):
+            return claim
+        raise KeyNeeded("That is not one of this server's keys. Check it, or ask the host.")
 
     def is_claimed(self, name: str) -> bool:
         """Whether a key plays under this very spelling, and not just one that it could pass for."""

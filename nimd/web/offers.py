@@ -123,10 +123,8 @@ class Offers:
             self.add(offer, OFFER_SECONDS)
 
     def _objection(self, host: Session, guest: Session) -> str | None:
-        if guest.match:
-            return "is in a game"
-        if guest.reserved_by:
-            return "is waiting for a tournament game"
+        if why := guest.engagement():
+            return why
         if guest.page is None:
             return "is away"
         if sum(offer.host not in (host, guest) for offer in self._of(guest)) >= MAX_RECEIVED:

@@ -10,7 +10,7 @@ import segno
 from nimd.core import challenges, keys, names
 from nimd.core.lobby import Lobby
 from nimd.core.player import Terms
-from nimd.core.refusals import Impossible, KeyNeeded, NotFound, NotNow, Refusal
+from nimd.core.refusals import Impossible, NotFound, NotNow, Refusal
 from nimd.games import GAMES, IllegalMove
 from nimd.protocols.inbox import BURST_MESSAGES
 from nimd.tournaments.director import Director
@@ -95,9 +95,7 @@ class Visitor:
 
     def do_key(self, key: str) -> None:
         """Unlike `join`, this never takes a key for a name, even while no name is claimed."""
-        claims = self._lobby.names.claims
-        if not (claims and claims.for_key(key)):
-            raise KeyNeeded("That is not one of this server's keys. Check it, or ask the host.")
+        self._lobby.names.require_key(key)
         self.do_join(key)
 
     def do_guest(self) -> None:
