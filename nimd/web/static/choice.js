@@ -5,7 +5,7 @@ import { ask } from "./identity.js";
 import { openWith } from "./play.js";
 import { state, update } from "./state.js";
 import { segments } from "./widgets.js";
-import { BOARDS, length } from "./words.js";
+import { BOARDS, houseBot, length, LEVELS } from "./words.js";
 
 const LENGTHS = [1, 3, 5, 7, 9];
 
@@ -33,13 +33,12 @@ export function sidePicker(then) {
 }
 
 export function levelPicker() {
-  const levels = { easy: "Easy", medium: "Medium", perfect: "Perfect" };
-  return segments("Level", levels, state.choice.level, (level) => choose({ level }), "small");
+  return segments("Level", LEVELS, state.choice.level, (level) => choose({ level }), "small");
 }
 
 export function playComputer(side, terms = chosenTerms(), firstMove = null) {
   openWith(firstMove);
-  ask({ do: "challenge", name: `bot.${state.choice.level}`, side, ...terms }, { orGuest: true });
+  ask({ do: "challenge", name: houseBot(state.choice.level), side, ...terms }, { orGuest: true });
 }
 
 export const challenge = (name, terms) => ask({ do: "challenge", name, side: "either", ...terms });

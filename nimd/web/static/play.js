@@ -14,7 +14,7 @@ import { onLeaving, route, state, update } from "./state.js";
 import { change, table } from "./table.js";
 import { keep } from "./tabs.js";
 import { button, heading, linkButton } from "./widgets.js";
-import { ending, lastMove, outcome, over, rating, seriesResult, yourTurn } from "./words.js";
+import { ending, isHouseBot, lastMove, outcome, over, rating, seriesResult, yourTurn } from "./words.js";
 
 const CONFETTI = 24;
 
@@ -108,7 +108,7 @@ on("play", (game) => {
   thisTab("game", { id: game.id, started: game.started });
   keep({ busy: !over(game) });
   update({ me: { ...state.me, waiting: null, tournament: null }, ...(fresh && { notice: null }) });
-  if (firstMove && fresh && yourTurn(game) && game.players[1].startsWith("bot.")) act(firstMove);
+  if (firstMove && fresh && yourTurn(game) && isHouseBot(game.players[1])) act(firstMove);
   firstMove = null;
   pacer.add({ ...game, token: state.me.token });
 });

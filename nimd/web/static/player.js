@@ -7,11 +7,10 @@ import { myName } from "./identity.js";
 import { approach, doing } from "./people.js";
 import { results } from "./results.js";
 import { heading, message, name, quiet } from "./widgets.js";
-import { GAMES, percent, rating } from "./words.js";
+import { GAMES, isHouseBot, percent, rating } from "./words.js";
 
 const REFRESH_MS = 3000;
 const [WIDTH, HEIGHT, LEFT, MARGIN] = [420, 170, 34, 14];
-const HOUSE_BOT = /^bot\.(easy|medium|perfect)$/;
 
 export function playerView(subject) {
   const { body: player, error, status } = fetched(query("players", { name: subject }), REFRESH_MS);
@@ -28,12 +27,12 @@ export function playerView(subject) {
 }
 
 function presence({ name, online }) {
-  if (HOUSE_BOT.test(name)) return h("p.presence.here", null, "A house bot, always free");
+  if (isHouseBot(name)) return h("p.presence.here", null, "A house bot, always free");
   return h(`p.presence.${online ? "here" : ""}`, null, online ? `Here now, and ${doing(online)}` : "Not here just now");
 }
 
 function approaches({ name, online }) {
-  const row = HOUSE_BOT.test(name) ? { name, open_to: Object.keys(GAMES) } : online;
+  const row = isHouseBot(name) ? { name, open_to: Object.keys(GAMES) } : online;
   if (!row || (name === myName() && !row.playing)) return null;
   return h("div.pickers", null, row.open_to.length > 1 && boardPicker(), row.open_to.length > 0 && lengthPicker(), approach(row, "primary"));
 }

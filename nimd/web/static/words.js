@@ -3,6 +3,10 @@
 export const GAMES = { nim: "Nim", tictactoe: "Tic-tac-toe" };
 export const LISTENERS = { ngp: "NGP", nim3: "NIM/3.0", hello: "HELLO", ttt: "TTT", web: "browser" };
 
+export const LEVELS = { easy: "Easy", medium: "Medium", perfect: "Perfect" };
+export const houseBot = (level) => `bot.${level}`;
+export const isHouseBot = (name) => Object.keys(LEVELS).map(houseBot).includes(name);
+
 export const BOARDS = {
   nim: { title: "Nim", game: "nim", opening: [1, 3, 5, 7, 9] },
   heaps: { title: "Short Nim", game: "nim", opening: [3, 4, 5] },
