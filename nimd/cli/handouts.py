@@ -32,6 +32,11 @@ def hand_out(host: RemoteHost, wanted: Sequence[str], output: str | None, *, rep
     fresh = {name: keys.new_key() for name in wanted}
     claims = [Claim(name, keys.hash_key(key)) for name, key in fresh.items()]
     saved = _saved_keys(output)
+    if saved and not any(claim.key_hash in saved for claim in host.claims()):
+        raise Failed(
+            f"none of the keys in {output} works with these results, and saving would destroy"
+            " them; check --db, or choose another file for --output"
+        )
     earlier = None
     try:
         with _destination(output) as file:

@@ -39,6 +39,13 @@ class RemoteHost:
         if self._may_be_shared and not failure:
             time.sleep(SPREAD_SECONDS)
 
+    def claims(self) -> list[Claim]:
+        """Those that stand. Nothing is changed, and no file is made."""
+        if answer := self._ask(commands.ClaimNames, claims=[], replace=False):
+            return list(answer["earlier"])
+        with listing.database(self._options.db) as db:
+            return changes.stored_claims(db)
+
     def claim(self, claims: Sequence[Claim], *, replace: bool) -> list[Claim]:
         if answer := self._ask(commands.ClaimNames, claims=claims, replace=replace):
             return list(answer["earlier"])

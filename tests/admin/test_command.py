@@ -90,6 +90,26 @@ def test_saving_over_a_file_of_keys_loses_none_that_work(admin):
     assert os.stat("keys.csv").st_mode & 0o777 == 0o600
 
 
+def test_the_keys_of_other_results_are_not_saved_over(admin):
+    admin("keys", "Ada", "Ben", "--output", "keys.csv")
+    admin("keys", "Ada", "--db", "other.db")
+    shutil.copy(VERSION_1, "old.db")
+    before = Path("keys.csv").read_bytes()
+    for db in "typo.db", "other.db", "old.db":
+        status, _, errors = admin("keys", "Late", "--db", db, "--output", "keys.csv")
+        assert status == 1 and re.search("none of the keys in keys.csv.*another file", errors)
+    assert Path("keys.csv").read_bytes() == before and not os.path.exists("typo.db")
+
+
+@in_thread
+def test_a_daemon_is_asked_about_the_saved_keys_before_anyone_is_put_out(serve, admin):
+    admin("keys", "Ada", "--db", "other.db", "--output", "other.csv")
+    serve("--db", "n.db").pair("Late", "Ben")
+    assert admin("keys", "Late", "--output", "other.csv")[0] == 1
+    assert "Late" in admin("who")[1]
+    assert [admin("keys", name, "--output", "keys.csv")[0] for name in ("Cy", "Di")] == [0, 0]
+
+
 def test_a_class_list_is_not_saved_over(admin):
     Path("class.csv").write_text("name,email\nAda,al@example.org\n")
     assert admin("keys", "--roster", "class.csv", "--output", "./class.csv")[0] == 2
