@@ -17,14 +17,21 @@ from nimd.core import keys, names
 from nimd.core.keys import Claim
 
 FIELDS = ("name", "key")
+#: `FIELDS` and no more, after any byte order mark, however a spreadsheet has saved them.
+_HEADER = re.compile(r'(?i)[\xef\xbb\xbf\xfe\xff]*"?name"?[,;\t] *"?key"?[\r\n]')
 _RECOVERY = "run this again, and then with --replace for any name whose key you do not have"
 
 
 def check_output(output: str, roster: str) -> None:
     """A file of keys can be its own roster. Any other would lose its other columns."""
+    if not os.path.isfile(output):
+        return
     with suppress(OSError):
-        if os.path.samefile(output, roster) and not _saved_keys(output):
-            raise WrongUsage(f"saving to {output} would destroy the roster")
+        if not os.path.samestat(os.stat(output), os.stat(0 if roster == "-" else roster)):
+            return
+        text = _read_saved(output)
+        if not (_HEADER.match(text) and re.search(keys.PATTERN, text)):
+            raise WrongUsage(f"saving to {output} would destroy the roster; choose another file")
 
 
 def hand_out(host: RemoteHost, wanted: Sequence[str], output: str | None, *, replace: bool) -> None:
@@ -77,13 +84,16 @@ def _saved_keys(output: str | None) -> dict[str, str]:
     """The keys in a file that is about to be replaced, by their hashes."""
     if output is None or not os.path.isfile(output):
         return {}
+    return {keys.hash_key(key): key for key in re.findall(keys.PATTERN, _read_saved(output))}
+
+
+def _read_saved(output: str) -> str:
     try:
         with open(output, "rb") as file:
-            # Without its zeros, a key is the same bytes in every encoding.
-            text = file.read(MAX_BYTES).replace(b"\0", b"").decode("latin-1")
+            # Without its zeros, ASCII is the same bytes in every encoding.
+            return file.read(MAX_BYTES).replace(b"\0", b"").decode("latin-1")
     except OSError as error:
         raise Failed(f"cannot read {output}, which may hold keys: {error.strerror}") from None
-    return {keys.hash_key(key): key for key in re.findall(keys.PATTERN, text)}
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import shutil
 import sys
 from contextlib import closing
 from pathlib import Path
-from subprocess import PIPE, Popen
+from subprocess import PIPE, Popen, run
 
 import pytest
 
@@ -18,7 +18,7 @@ from nimd.cli.arguments import Failed
 from nimd.cli.remote_host import RemoteHost
 from nimd.core import keys
 from nimd.records import files
-from tests.daemons import in_thread, nimd
+from tests.daemons import NIMD, in_thread, nimd
 from tests.records.helpers import result, write_all
 
 KEY = "key-7h2kq9x0m4bnw8c1zr5t"
@@ -114,6 +114,27 @@ def test_a_class_list_is_not_saved_over(admin):
     Path("class.csv").write_text("name,email\nAda,al@example.org\n")
     assert admin("keys", "--roster", "class.csv", "--output", "./class.csv")[0] == 2
     assert "al@example.org" in Path("class.csv").read_text() and not stored()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("roster", ["book.csv", "-"])
+def test_a_gradebook_with_keys_in_it_is_not_saved_over(admin, roster):
+    key = handed_out(admin("keys", "Ada")[1])["Ada"]
+    Path("book.csv").write_text(text := f"name,email,grade,key\nAda,al@example.org,A,{key}\n")
+    with open("book.csv") as book:
+        arguments = ("--db", "n.db", "--roster", roster, "--output", "book.csv")
+        done = run([*NIMD, "admin", "keys", *arguments], stdin=book)
+    assert done.returncode == 2 and Path("book.csv").read_text() == text
+
+
+@pytest.mark.parametrize(
+    ("header", "encoding"), [("name;key", "cp1252"), ('"Name";"Key"', "utf-16")]
+)
+def test_a_file_of_keys_that_a_spreadsheet_has_saved_is_its_own_roster(admin, header, encoding):
+    key = handed_out(admin("keys", "Ada")[1])["Ada"]
+    Path("keys.csv").write_text(f"{header}\r\nAda;{key}\r\nBen;\r\n", encoding)
+    assert admin("keys", "--roster", "keys.csv", "--output", "keys.csv")[0] == 0
+    assert handed_out(Path("keys.csv").read_text())["Ada"] == key and "Ben" in stored()
 
 
 @pytest.mark.parametrize("output", ["/dev/full", "nowhere/keys.csv"])
