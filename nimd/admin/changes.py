@@ -47,9 +47,8 @@ def release(db: sqlite3.Connection, wanted: Sequence[str]) -> list[str]:
     return released
 
 
-def forget(db: sqlite3.Connection, text: str, *, was_here: bool = False) -> str:
-    """Take a name out of the records, and say what was done."""
-    name = lookup.stored_name(db, text)
+def forget(db: sqlite3.Connection, name: str, *, was_here: bool = False) -> str:
+    """Take exactly this name out of the records, and say what was done."""
     shown = _shown(db, name)
     forgotten = forgetting.forget(db, name)
     if not (forgotten.games or forgotten.was_claimed or was_here):

@@ -12,6 +12,7 @@ from nimd.core.keys import Claim, Claims
 from nimd.core.lobby import Lobby
 from nimd.core.player import Player
 from nimd.protocols.limits import ConnectionLimiter
+from nimd.records import lookup
 from nimd.records.store import Store
 from nimd.tournaments.director import Director
 from nimd.tournaments.plan import Plan
@@ -108,7 +109,9 @@ class Host:
 
     async def forget(self, text: str) -> str:
         """Put a player out, and take the name out of the records. Returns what was done."""
-        name, was_here = names.normalise(text), False
+        name, was_here = text, False
+        if name not in self._lobby.players:
+            name = await self._store.read(lambda db: lookup.stored_name(db, text))
         # A result stored afterwards would bring the name back. Even a game that is over can lead
         # to one more, since a series forfeits its next game for a player who has gone.
         for _ in range(FORGET_ATTEMPTS):
@@ -119,7 +122,7 @@ class Host:
             if not any(name in match.names for match in self._lobby.matches.values()):
                 break
             await self._store.flush()
-        report = await self._claims.write(lambda db: changes.forget(db, text, was_here=was_here))
+        report = await self._claims.write(lambda db: changes.forget(db, name, was_here=was_here))
         self._lobby.stats.names_forgotten += 1
         self.log(report[0].lower() + report[1:])
         return report

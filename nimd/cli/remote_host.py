@@ -16,7 +16,7 @@ from nimd.cli import daemons, listing
 from nimd.cli.arguments import Failed
 from nimd.core.keys import Claim
 from nimd.core.names import printable
-from nimd.records import files
+from nimd.records import files, lookup
 from nimd.records.store import LONG_WRITE_SECONDS, WRITE_SECONDS
 
 T = TypeVar("T")
@@ -62,7 +62,7 @@ class RemoteHost:
     def forget(self, name: str) -> str:
         if answer := self._ask(commands.Forget, name=name):
             return str(answer["report"])
-        return self._write(lambda db: changes.forget(db, name))
+        return self._write(lambda db: changes.forget(db, lookup.stored_name(db, name)))
 
     def _ask(self, command: type[commands.Command], **arguments: object) -> dict[str, Any] | None:
         """None if the file is to be changed directly."""

@@ -8,6 +8,7 @@ from nimd.admin.commands import Declined
 from nimd.core.keys import Claim, hash_key
 from nimd.tournaments.plan import Plan
 from tests.admin.conftest import outcome
+from tests.records.helpers import result
 
 KEY, OTHER_KEY = "key-7h2kq9x0m4bnw8c1zr5t", "key-3vq8d1xk6p0zj9w2m5tc"
 everywhere = pytest.mark.parametrize("protocol", ["ngp", "nim3", "hello", "ttt"])
@@ -164,6 +165,28 @@ def test_forget_waits_for_a_series_whose_last_result_is_not_stored_yet(hosted):
         done.callback(job())
     hosted.worker.finish()
     assert "out of 2 games" in forgetting.result and "Ada" not in str(games(hosted))
+
+
+@pytest.mark.parametrize("typed", ["Ada ", " Ada", "A\u200bda", r"\x41da"])
+def test_forget_puts_out_whoever_the_records_take_the_text_for(hosted, typed):
+    for client in hosted.pair("ngp"):
+        client.leave()
+    ada, _ = hosted.pair("ngp")
+    assert "Forgot Ada: the name is out of 2 games" in outcome(hosted.host.forget(typed))
+    assert ada.closed and "Ada" not in str(games(hosted))
+
+
+def test_forget_spares_the_namesake_of_an_old_name_with_a_space(hosted):
+    hosted.recorder.record(result(10**6, "Ada ", "Ben"), lambda *_: None, more_coming=False)
+    ada, _ = hosted.pair("ngp")
+    assert "out of 1 game" in outcome(hosted.host.forget("Ada ")) and not ada.closed
+
+
+def test_kick_and_release_overlook_what_cannot_be_seen(hosted):
+    claim(hosted, "Ada")
+    ada = hosted.seek("ngp", KEY)
+    assert "kicked" in hosted.host.kick("A\u200bda ") and ada.closed
+    assert outcome(hosted.host.release(["A\u200bda "])) == ["Ada"]
 
 
 def test_forget_takes_only_the_very_name(hosted):
