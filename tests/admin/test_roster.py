@@ -88,6 +88,20 @@ def test_a_lone_heading_over_addresses_is_not_a_name():
     assert names_in("Email\nada@x.edu\nben@x.edu\n") == ["ada@x.edu", "ben@x.edu"]
 
 
+@pytest.mark.parametrize("columns", [[], ["1"]])
+@pytest.mark.parametrize(
+    "text", ["Ada,none\nBen,ben@x.org\nCy,cy@x.org", "Ada,jdoe\nBen,bb1234\nCy,cy5678"]
+)
+def test_a_header_that_is_a_guess_is_pointed_out_with_a_remedy_that_works(text, columns):
+    assert "Line 1 was taken for a header" in parse(text.encode(), columns)[1]
+    found, words = parse(f"name,other\n{text}".encode(), columns)
+    assert found == ["Ada", "Ben", "Cy"] and "taken for" not in words
+
+
+def test_with_no_header_the_first_name_is_shown_since_it_may_be_a_title():
+    assert 'The first is "Chess Club"' in parse(b"Chess Club\nAda King\nBen Ng")[1]
+
+
 def test_a_surname_is_not_taken_for_a_row_of_totals():
     assert names_in("Last,First,Id\nNg,Ben,1\nTotal,Ada,2") == ["Ben Ng", "Ada Total"]
 

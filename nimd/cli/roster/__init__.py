@@ -87,7 +87,8 @@ def parse(
             raise BadRoster(f"line {row.line}: a roster has at most {MAX_NAMES:,} names")
     if not seen:
         raise BadRoster("there are no names in it")
-    return [name for name, _ in seen.values()], _source(table)
+    found = [name for name, _ in seen.values()]
+    return found, _source(table) + _doubt(table, found[0])
 
 
 def _decode(data: bytes) -> str:
@@ -148,3 +149,15 @@ def _source(table: Table) -> str:
     if all(len(row.cells) == 1 for row in table.rows):
         return "one to a line"
     return f"in column {' and '.join(str(column + 1) for column in table.columns)}"
+
+
+def _doubt(table: Table, first: str) -> str:
+    """A further sentence, where a name may have been taken for a header or a title for a name."""
+    if table.header is None:
+        return keys.redact(f'. The first is "{first}"')
+    if not table.header_is_guess:
+        return ""
+    return (
+        f". Line {table.header.line} was taken for a header, so the names start below it. If it is"
+        ' not one, add a first line with a heading for each column, and "name" over the names'
+    )

@@ -47,6 +47,8 @@ class Table(NamedTuple):
     header: Row | None
     rows: list[Row]
     columns: list[int]
+    #: Whether the header was told only by how it differs from the rows below it.
+    header_is_guess: bool
 
 
 def find_table(text: str, wanted: Sequence[str]) -> Table:
@@ -58,12 +60,14 @@ def find_table(text: str, wanted: Sequence[str]) -> Table:
         rows = [row for row in rows if row.line > header.line]
     if separator == "," and not wanted and _is_typed_list(header, rows, lines):
         rows = [Row(row.line, [", ".join(row.cells)]) for row in rows]
+    is_guess = False
     if not header:
         header, rows = _unknown_header(rows)
+        is_guess = header is not None
     if header:
         _check_widths(header, rows)
     if wanted:
-        return Table(header, rows, [_column(each, header) for each in wanted])
+        return Table(header, rows, [_column(each, header) for each in wanted], is_guess)
     ways = headings.by_heading(header.cells) if header else []
     ways = ways or _by_cells(rows)
     if rows and len(ways) != 1:
@@ -72,7 +76,7 @@ def find_table(text: str, wanted: Sequence[str]) -> Table:
             f"line {row.line}: cannot tell which column has the names;"
             f" give --column with one of {_choices(row)}"
         )
-    return Table(header, rows, ways[0] if ways else [0])
+    return Table(header, rows, ways[0] if ways else [0], is_guess)
 
 
 def _rows(lines: Sequence[str], separator: str, *, strict: bool = False) -> Iterator[Row]:
