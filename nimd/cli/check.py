@@ -73,9 +73,10 @@ def parse(parser: Parser, arguments: list[str]) -> tuple[argparse.Namespace, lis
 
 
 def exit_on_signals() -> None:
-    """So that whatever was started is stopped on the way out."""
+    """So that whatever was started is stopped on the way out. nohup is still obeyed."""
     for ending in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(ending, lambda number, _: sys.exit(128 + number))
+        if signal.getsignal(ending) is not signal.SIG_IGN:
+            signal.signal(ending, lambda number, _: sys.exit(128 + number))
 
 
 def _allow_descriptors() -> None:

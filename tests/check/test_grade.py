@@ -99,6 +99,16 @@ def test_an_interruption_stops_everything_and_keeps_what_is_done(tmp_path):
     assert [*rows(tmp_path)] == ["done"] and not alive(child)
 
 
+@pytest.mark.slow
+def test_under_nohup_it_outlasts_its_terminal(tmp_path):
+    folder = submit(tmp_path / "ada", "touch begun; until [ -e go ]; do sleep 0.05; done; false")
+    with subprocess.Popen(["nohup", *NIMD, "grade", "ada", *GRADE, *SERVE], cwd=tmp_path) as grader:
+        until((folder / "begun").exists)
+        grader.send_signal(signal.SIGHUP)
+        (folder / "go").touch()
+        assert grader.wait(PATIENCE) == 0
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
