@@ -29,6 +29,9 @@ from nimd.cli.output import say
 TIMEOUT = 2
 #: A check may take this many timeouts, and never less than this many seconds.
 LIMIT_TIMEOUTS, LIMIT_SECONDS = 25, 50
+MAX_TIMEOUT = 3600
+#: `nimd grade` passes on a limit that it has derived from any timeout.
+MAX_TIME_LIMIT = LIMIT_TIMEOUTS * MAX_TIMEOUT
 #: Enough for a crowd of clients and twenty servers. A shell on macOS starts with 256.
 DESCRIPTORS = 1024
 
@@ -151,7 +154,12 @@ def _parser() -> Parser:
     add("host", metavar="HOST", nargs="?")
     add("port", metavar="PORT", nargs="?")
     add_case_options(parser)
-    add("--time-limit", metavar="SECONDS", type=seconds, help="for the whole check; default: 50")
+    add(
+        "--time-limit",
+        metavar="SECONDS",
+        type=limit_seconds,
+        help="for the whole check; default: 50",
+    )
     add(
         "--repeat",
         metavar="N",
@@ -174,13 +182,17 @@ def count(text: str) -> int:
     return int(text)
 
 
-def seconds(text: str) -> float:
+def seconds(text: str, most: int = MAX_TIMEOUT) -> float:
     try:
-        if 0 < float(text) <= 3600:
+        if 0 < float(text) <= most:
             return float(text)
     except ValueError:
         pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0, up to 3600")
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0, up to {most}")
+
+
+def limit_seconds(text: str) -> float:
+    return seconds(text, MAX_TIME_LIMIT)
 
 
 def _server(parser: Parser, options: argparse.Namespace, command: list[str]) -> Server:

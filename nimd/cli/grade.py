@@ -84,7 +84,7 @@ def _parser() -> Parser:
         default=max(os.cpu_count() or 1, 2),
         help="submissions at once; default: one for each processor",
     )
-    add("--time-limit", metavar="SECONDS", type=check.seconds, help="for each; default: 120")
+    add("--time-limit", metavar="SECONDS", type=check.limit_seconds, help="for each; default: 120")
     check.add_case_options(parser)
     return parser
 

@@ -100,6 +100,13 @@ def test_an_interruption_stops_everything_and_keeps_what_is_done(tmp_path):
 
 
 @pytest.mark.slow
+def test_the_longest_timeout_gives_a_time_limit_that_the_check_takes(tmp_path):
+    submit(tmp_path / "ada", "echo 'exit 3' > serve")
+    nimd("grade", "ada", "--timeout=3600", *GRADE, *SERVE, cwd=tmp_path)
+    assert "before it listened" in rows(tmp_path)["ada"]["note"]
+
+
+@pytest.mark.slow
 def test_under_nohup_it_outlasts_its_terminal(tmp_path):
     folder = submit(tmp_path / "ada", "touch begun; until [ -e go ]; do sleep 0.05; done; false")
     with subprocess.Popen(["nohup", *NIMD, "grade", "ada", *GRADE, *SERVE], cwd=tmp_path) as grader:
