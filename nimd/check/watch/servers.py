@@ -30,6 +30,10 @@ class NoServer(Exception):
     """There is nothing to test. The text is one line."""
 
 
+class _ExitedEarly(NoServer):
+    """The command ended before it listened."""
+
+
 class Incident(NamedTuple):
     """Something that befell one of the server's processes."""
 
@@ -107,12 +111,13 @@ class Started(Server):
     is_watched = sys.platform == "linux"
 
     def __init__(self, command: list[str], seconds: float = START_SECONDS) -> None:
+        super().__init__("127.0.0.1", 0)  # Each start finds the real address.
         self._command = command
         self._start_seconds = seconds
         self._process: Process | None = None
         self._tree: Tree | None = None
         self._claim: socket.socket | None = None
-        self._reached = self._closed = False
+        self._closed = False
         self._lock = threading.RLock()
 
     def twin(self) -> "Started":
@@ -127,16 +132,22 @@ class Started(Server):
         deadline = deadline if self._reached else math.inf
         with ExitStack() as turn:
             turn.enter_context(_STARTING)
-            try:
+            # Another program can take the port between its being chosen and bound.
+            with suppress(_ExitedEarly):
                 return self._start(seconds, deadline, turn.close)
-            except NoServer as error:
-                self.stop()
-                # Another program can take the port between its being chosen and bound.
-                if "before it listened" not in str(error):
-                    raise
-                return self._start(seconds, deadline, turn.close)
+            return self._start(seconds, deadline, turn.close)
 
     def _start(
+        self, seconds: float, deadline: float, give_way: Callable[[], None]
+    ) -> socket.socket:
+        """The first connection. If there is none, nothing is left running."""
+        try:
+            return self._spawn_and_connect(seconds, deadline, give_way)
+        except (NoServer, OSError):
+            self.stop()
+            raise
+
+    def _spawn_and_connect(
         self, seconds: float, deadline: float, give_way: Callable[[], None]
     ) -> socket.socket:
         process, port = self._spawn()
@@ -152,10 +163,8 @@ class Started(Server):
                     return connected
             if (status := process.wait(0)) is not None and not process.everyone():
                 said = "".join(f": {line}" for line in process.last_lines(1))
-                self.stop()
-                raise NoServer(f"{program} {fate(status)} before it listened{said}")
+                raise _ExitedEarly(f"{program} {fate(status)} before it listened{said}")
             if time.monotonic() >= deadline:
-                self.stop()
                 raise TimeoutError
             if waited > STARTING_TURN_SECONDS and process.is_asleep():
                 give_way()
