@@ -1,5 +1,8 @@
 """Starting the server under test, and reading what it prints."""
 
+import itertools
+import socket
+
 import pytest
 
 from nimd.check.watch.servers import NoServer, Started
@@ -16,3 +19,18 @@ def test_a_server_that_exits_and_then_hangs_is_stopped_and_started_afresh(tmp_pa
     finally:
         server.close()
     assert (tmp_path / "starts").read_text().count("\n") == 3
+
+
+def test_the_search_for_a_port_ends(monkeypatch):
+    tries = itertools.count()
+
+    class Crowded(socket.socket):
+        def bind(self, address):
+            if self.type == socket.SOCK_DGRAM:
+                assert next(tries) < 10_000
+                raise OSError
+            super().bind(address)
+
+    monkeypatch.setattr(socket, "socket", Crowded)
+    with pytest.raises(NoServer, match="no free port"):
+        Started(["true", "{port}"]).connect(1)

@@ -20,6 +20,7 @@ STOP_SECONDS = 0.5
 #: A sanitizer that has begun a report gets this long to finish it.
 REPORT_SECONDS = 3
 MAX_OUTPUT_LINES = 4
+MAX_PORTS_TRIED = 100
 #: An interpreter takes a processor to start, and a dozen at once would all be late.
 _STARTING = threading.Semaphore(4)
 #: One that has not listened in this time, and is asleep, lets another start beside it.
@@ -251,7 +252,7 @@ def _claim_port() -> socket.socket:
 
     It is held for UDP, so that no other check on this machine gives it to its own server.
     """
-    while True:
+    for _ in range(MAX_PORTS_TRIED):
         # This must not listen. A child that another lane is starting has a copy of it for a moment,
         # and would take the connection that is meant for the server.
         with socket.socket() as free:
@@ -261,6 +262,7 @@ def _claim_port() -> socket.socket:
                 claim.bind(free.getsockname())
                 return claim
             claim.close()
+    raise NoServer(f"no free port was found in {MAX_PORTS_TRIED} tries")
 
 
 def _death(who: str, status: int, process: Process) -> Incident:
