@@ -5,6 +5,7 @@ import socket
 
 import pytest
 
+from nimd.check.watch import sanitizers
 from nimd.check.watch.servers import NoServer, Started
 
 
@@ -34,3 +35,10 @@ def test_the_search_for_a_port_ends(monkeypatch):
     monkeypatch.setattr(socket, "socket", Crowded)
     with pytest.raises(NoServer, match="no free port"):
         Started(["true", "{port}"]).connect(1)
+
+
+@pytest.mark.parametrize("rest", ["", "  ", ": x", " on address 0x1"])
+@pytest.mark.parametrize("level", ["ERROR", "WARNING"])
+def test_a_sanitizer_report_that_is_cut_short_still_counts(level, rest):
+    [report] = sanitizers.reports(f"==1=={level}: AddressSanitizer: {rest}")
+    assert report.what == "an error"

@@ -58,7 +58,7 @@ def reports(output: str) -> list[Report]:
 
 def _long_report(opening: re.Match[str], lines: list[str]) -> Report:
     is_leak = opening[1] == "LeakSanitizer"
-    what = "a leak" if is_leak else re.split(r" on | \(|:", opening[2])[0]
+    what = "a leak" if is_leak else re.split(r" on | \(|:", opening[2])[0].strip() or "an error"
     end = next((at for at, line in enumerate(lines) if _SUMMARY.search(line)), len(lines))
     summary = _SUMMARY.search("".join(lines[end : end + 1])) or opening
     shown = [summary[0][:MAX_LINE_LENGTH]]
