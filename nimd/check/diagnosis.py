@@ -99,7 +99,7 @@ class Verdict:
 
     @property
     def played(self) -> bool:
-        return all(charge.finding.symptom != "out-of-time" for charge in self.charges)
+        return not {"out-of-time", "no-server"} & {each.finding.symptom for each in self.charges}
 
 
 class Fault(NamedTuple):

@@ -137,7 +137,12 @@ def as_gradescope(diagnosis: Diagnosis, arguments: Sequence[str]) -> str:
     return json.dumps({"tests": tests, "output": causes if tests else ""}, indent=1)
 
 
+def _is_skipped(verdict: Verdict) -> bool:
+    return not verdict.played and verdict.status is not Status.FAILED
+
+
 def as_junit(diagnosis: Diagnosis) -> str:
+    skipped = Counter(verdict.case.tier for verdict in filter(_is_skipped, diagnosis.verdicts))
     root = ElementTree.Element("testsuites", name="nimd check")
     suites = {
         tier: ElementTree.SubElement(
@@ -147,6 +152,7 @@ def as_junit(diagnosis: Diagnosis) -> str:
             tests=str(sum(count.values())),
             failures=str(count["failed"]),
             errors="0",
+            skipped=str(skipped[tier]),
         )
         for tier, count in _counts(diagnosis.verdicts).items()
     }
@@ -156,6 +162,8 @@ def as_junit(diagnosis: Diagnosis) -> str:
         test = ElementTree.SubElement(suites[case.tier], "testcase", names)
         if verdict.status is Status.FAILED:
             ElementTree.SubElement(test, "failure", message=case.rule).text = _story(verdict)
+        elif _is_skipped(verdict):
+            ElementTree.SubElement(test, "skipped", message="Not run").text = _story(verdict)
         elif story := _story(verdict):
             ElementTree.SubElement(test, "system-out").text = story
     ElementTree.indent(root)
