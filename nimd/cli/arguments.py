@@ -102,6 +102,12 @@ def port_number(text: str) -> int:
     return int(text)
 
 
+def file_name(text: str) -> str:
+    if not text:
+        raise argparse.ArgumentTypeError("give a file's name")
+    return os.path.expanduser(text)
+
+
 def player_name(text: str) -> str:
     """A name as the daemon would read it, whatever the terminal's encoding."""
     return names.decode(os.fsencode(text))

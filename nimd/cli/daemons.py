@@ -5,8 +5,7 @@ from typing import Any
 
 from nimd.admin import client, sockets
 from nimd.admin.commands import Command, Declined
-from nimd.cli import listing
-from nimd.cli.arguments import Failed, Parser
+from nimd.cli.arguments import Failed, Parser, file_name
 from nimd.records import places
 
 
@@ -25,14 +24,14 @@ def add_daemon_options(parser: Parser, *actions: Parser) -> None:
         each.add_argument(
             "--db",
             metavar="FILE",
-            type=listing.file_name,
+            type=file_name,
             default=places.default_path_for_commands() if each is parser else argparse.SUPPRESS,
             help="the daemon's results file (default: where it keeps one)",
         )
         each.add_argument(
             "--admin",
             metavar="PATH",
-            type=listing.file_name,
+            type=file_name,
             default=None if each is parser else argparse.SUPPRESS,
             help="the daemon's socket (default: beside the results file)",
         )

@@ -1,19 +1,11 @@
 """What the commands on stored results share: their options and the database."""
 
-import argparse
-import os
-import signal
 import sqlite3
-import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from rich.console import Console
-from rich.text import Text
-
 from nimd.cli import tables
-from nimd.cli.arguments import Failed, Parser, whole_number
-from nimd.core.names import printable
+from nimd.cli.arguments import Failed, Parser, file_name, whole_number
 from nimd.core.recorder import RecordsUnavailable
 from nimd.games import GAMES
 from nimd.records import files, places
@@ -44,12 +36,6 @@ def add_game_option(parser: Parser, game: str | None) -> None:
     )
 
 
-def file_name(text: str) -> str:
-    if not text:
-        raise argparse.ArgumentTypeError("give a file's name")
-    return os.path.expanduser(text)
-
-
 def _game(text: str) -> str:
     name = text.lower().replace("-", "")
     return "tictactoe" if name == "ttt" else name
@@ -68,31 +54,6 @@ def database(path: str) -> Iterator[sqlite3.Connection]:
                     raise
     except RecordsUnavailable as error:
         raise Failed(error) from None
-
-
-@contextmanager
-def long_work(doing: str) -> Iterator[None]:
-    """Work on the database that a terminal is shown, and that clears up if it is told to stop."""
-    stopped = []
-
-    def stop(*_: object) -> None:
-        stopped.append(True)
-        raise KeyboardInterrupt
-
-    handlers = {
-        number: signal.signal(number, stop)
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-        if signal.getsignal(number) is not signal.SIG_IGN
-    }
-    try:
-        with Console(stderr=True, quiet=not sys.stderr.isatty()).status(Text(printable(doing))):
-            yield
-    except RecordsUnavailable as error:
-        # SQLite turns an exception in the middle of a statement into an error of its own.
-        raise (KeyboardInterrupt if stopped else Failed(error)) from None
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
 
 
 def games(count: int) -> str:

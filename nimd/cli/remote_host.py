@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 
 from nimd.admin import changes, commands, sockets
 from nimd.admin.claims_cache import SPREAD_SECONDS
-from nimd.cli import daemons, listing
+from nimd.cli import daemons, listing, progress
 from nimd.cli.arguments import Failed
 from nimd.core.keys import Claim
 from nimd.core.names import printable
@@ -67,7 +67,7 @@ class RemoteHost:
     def _ask(self, command: type[commands.Command], **arguments: object) -> dict[str, Any] | None:
         """None if the file is to be changed directly."""
         try:
-            with listing.long_work("Waiting for the daemon"):
+            with progress.long_work("Waiting for the daemon"):
                 answer = daemons.ask(self._options, command, seconds=ANSWER_SECONDS, **arguments)
         except daemons.NotRunning:
             # The daemon on a socket that was named may have any file at all.
@@ -81,7 +81,7 @@ class RemoteHost:
         path = self._options.db
         # SQLite has a write-ahead log for as long as any process has the file open.
         self._may_be_shared = os.path.exists(files.side_files(Path(os.path.realpath(path)))[0])
-        with listing.long_work(f"Changing {path}"), files.explained(path):
+        with progress.long_work(f"Changing {path}"), files.explained(path):
             if not (create or Path(path).exists()):
                 raise Failed(f"there is no {path}; if the results are elsewhere, give --db FILE")
             files.check_safe_to_migrate(path)

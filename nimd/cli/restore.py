@@ -2,18 +2,18 @@
 
 from pathlib import Path
 
-from nimd.cli import listing
-from nimd.cli.arguments import Parser
+from nimd.cli import listing, progress
+from nimd.cli.arguments import Parser, file_name
 from nimd.cli.output import say
 from nimd.records import backups, places
 
 
 def main(arguments: list[str]) -> int:
     parser = Parser("restore", "Put a backup in the place of the results, and keep the old file.")
-    parser.add_argument("file", metavar="FILE", type=listing.file_name, help="from nimd backup")
+    parser.add_argument("file", metavar="FILE", type=file_name, help="from nimd backup")
     listing.add_database_option(parser)
     options = parser.parse_args(arguments)
-    with listing.long_work(f"Checking and copying {options.file}"):
+    with progress.long_work(f"Checking and copying {options.file}"):
         games, kept = backups.restore(Path(options.file), Path(options.db))
     say(f"Restored {listing.games(games)} from {options.file} to {options.db}.")
     if kept:

@@ -68,7 +68,7 @@ def admin(capsys, monkeypatch, tmp_path):
     """Run `nimd admin` in this process, on n.db: its status, output and errors."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("nimd.cli.remote_host.SPREAD_SECONDS", 0)
-    monkeypatch.setattr("nimd.cli.listing.signal", Mock())  # Which only the main thread may use.
+    monkeypatch.setattr("nimd.cli.progress.signal", Mock())  # Which only the main thread may use.
 
     def run(*arguments):
         return cli.main(["admin", "--db", "n.db", *map(str, arguments)]), *capsys.readouterr()

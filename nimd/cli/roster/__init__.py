@@ -10,8 +10,8 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
-from nimd.cli import listing, text_files
-from nimd.cli.arguments import Failed, Parser, WrongUsage
+from nimd.cli import text_files
+from nimd.cli.arguments import Failed, Parser, WrongUsage, file_name
 from nimd.cli.roster.headings import Kind, kind_of, plain
 from nimd.cli.roster.table import BadRoster, Row, Table, find_table
 from nimd.core import keys, names, registry
@@ -39,7 +39,7 @@ def add_roster_options(parser: Parser) -> None:
     parser.add_argument(
         "--roster",
         metavar="FILE",
-        type=listing.file_name,
+        type=file_name,
         help="a list of names, or a CSV file with a column of them; - for standard input",
     )
     parser.add_argument(
