@@ -6,7 +6,7 @@ from typing import Any
 from nimd.admin import client, sockets
 from nimd.admin.commands import Command, Declined
 from nimd.cli.arguments import Failed, Parser, file_name
-from nimd.records import places
+from nimd.records import files, places
 
 
 class NotRunning(Failed):
@@ -54,3 +54,16 @@ def ask(options: argparse.Namespace, command: type[Command], **arguments: Any) -
         raise Unanswered(error) from None
     except Declined as error:
         raise Failed(error) from None
+
+
+def ask_if_running(
+    options: argparse.Namespace, command: type[Command], **arguments: Any
+) -> dict[str, Any] | None:
+    """As `ask`, but None if there is no daemon and the results file can stand in for it."""
+    try:
+        return ask(options, command, **arguments)
+    except NotRunning:
+        # The daemon on a socket that was named may have any file at all.
+        if options.admin not in (None, sockets.OFF) or options.db == files.MEMORY:
+            raise
+        return None

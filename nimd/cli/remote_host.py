@@ -10,7 +10,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from nimd.admin import changes, commands, sockets
+from nimd.admin import changes, commands
 from nimd.admin.claims_cache import SPREAD_SECONDS
 from nimd.cli import daemons, listing, progress
 from nimd.cli.arguments import Failed
@@ -66,15 +66,11 @@ class RemoteHost:
 
     def _ask(self, command: type[commands.Command], **arguments: object) -> dict[str, Any] | None:
         """None if the file is to be changed directly."""
-        try:
-            with progress.long_work("Waiting for the daemon"):
-                answer = daemons.ask(self._options, command, seconds=ANSWER_SECONDS, **arguments)
-        except daemons.NotRunning:
-            # The daemon on a socket that was named may have any file at all.
-            if self._options.admin not in (None, sockets.OFF) or self._options.db == files.MEMORY:
-                raise
-            return None
-        self._may_be_shared = True
+        with progress.long_work("Waiting for the daemon"):
+            answer = daemons.ask_if_running(
+                self._options, command, seconds=ANSWER_SECONDS, **arguments
+            )
+        self._may_be_shared |= answer is not None
         return answer
 
     def _write(self, job: Callable[[sqlite3.Connection], T], *, create: bool = False) -> T:

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from nimd.admin import commands, sockets
+from nimd.admin import commands
 from nimd.cli import daemons, listing, roster, standings, tables
 from nimd.cli.arguments import Actions, Failed, Parser, WrongUsage, player_name, whole_number
 from nimd.cli.output import say
@@ -149,12 +149,8 @@ def _fetch(
     **arguments: object,
 ) -> tuple[Any, bool]:
     """The daemon's report and True, or with no daemon, the file's and False."""
-    try:
-        return daemons.ask(options, command, **arguments)["report"], True
-    except daemons.NotRunning:
-        # The daemon on a socket that was named may have any file at all.
-        if options.admin not in (None, sockets.OFF):
-            raise
+    if answer := daemons.ask_if_running(options, command, **arguments):
+        return answer["report"], True
     with listing.database(options.db) as db:
         try:
             return query(db), False
