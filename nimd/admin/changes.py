@@ -8,6 +8,7 @@ from nimd.core import keys, names, registry
 from nimd.core.keys import Claim
 from nimd.core.refusals import Refusal
 from nimd.records import claims, forgetting, lookup, sql, tournaments
+from nimd.runtime.plurals import several
 
 
 def stored_claims(db: sqlite3.Connection) -> list[Claim]:
@@ -55,7 +56,7 @@ def forget(db: sqlite3.Connection, name: str, *, was_here: bool = False) -> str:
         claimed = [other for other, _ in stored_claims(db) if names.fold(other) == names.fold(name)]
         similar = dict.fromkeys(claimed + lookup.similar_names(db, name))
         raise Declined(f"nothing is stored under the name {shown}{did_you_mean([*similar])}")
-    games = f"{forgotten.games:,} game{'' if forgotten.games == 1 else 's'}"
+    games = several(forgotten.games, "game")
     claim = ", and its key is void" if forgotten.was_claimed else ""
     return f"Forgot {shown}: the name is out of {games}{claim}. {forgotten.caveat or ''}".strip()
 

@@ -14,6 +14,7 @@ from nimd.core.player import Player
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.records import lookup
 from nimd.records.store import Store
+from nimd.runtime.plurals import several
 from nimd.tournaments.director import Director
 from nimd.tournaments.plan import Plan
 
@@ -78,7 +79,7 @@ class Host:
         done = []
         if minutes is not None:
             registry.bar(name, minutes * 60)
-            length = f"{minutes:g} minute{'' if minutes == 1 else 's'}"
+            length = several(minutes, "minute", "g")
             done.append(
                 f"barred the name for {length}" if minutes else "lifted any bar on the name"
             )

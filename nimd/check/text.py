@@ -4,6 +4,8 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from nimd.runtime.plurals import several
+
 WIDTH = 76
 MAX_CASES_NAMED = 6
 
@@ -79,7 +81,3 @@ def _cause(cause: Data) -> list[str]:
 
 def _indented(lines: list[str]) -> Iterator[Line]:
     return ((f"     {line}".rstrip(), "") for line in lines)
-
-
-def several(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -6,6 +6,7 @@ from nimd.cli import listing, progress
 from nimd.cli.arguments import Parser, file_name
 from nimd.cli.output import say
 from nimd.records import backups
+from nimd.runtime.plurals import several
 
 
 def main(arguments: list[str]) -> int:
@@ -18,5 +19,5 @@ def main(arguments: list[str]) -> int:
         parser.error("a backup cannot go to standard output; give a file's name")
     with progress.long_work(f"Copying {options.db}"):
         games = backups.back_up(Path(options.db), Path(options.file), replace=options.force)
-    say(f"Saved {listing.games(games)} from {options.db} in {options.file}.")
+    say(f"Saved {several(games, 'game')} from {options.db} in {options.file}.")
     return 0

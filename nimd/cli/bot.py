@@ -16,6 +16,7 @@ from nimd.games.strategy import LEVELS, choose_move
 from nimd.protocols.client import ClientError, Unavailable
 from nimd.protocols.ngp.client import NGPClient
 from nimd.protocols.seat import Outcome, Phase
+from nimd.runtime.plurals import several
 
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.25, 4.0
 #: A bot gives up once its pauses since its last game come to this.
@@ -67,7 +68,7 @@ class Bot:
         finally:
             if tally:
                 who = "The bot" if looks_like_key(self._name) else self._name
-                games = "1 game" if tally.total() == 1 else f"{tally.total()} games"
+                games = several(tally.total(), "game", "d")
                 say(f"{who} played {games}: {tally[True]} won, {tally[False]} lost.", "bold")
 
     async def _play_with_retries(self) -> Outcome:

@@ -56,9 +56,5 @@ def database(path: str) -> Iterator[sqlite3.Connection]:
         raise Failed(error) from None
 
 
-def games(count: int) -> str:
-    return f"{count:,} game{'' if count == 1 else 's'}"
-
-
 def no_games(path: str) -> str:
     return f"No games yet in {path}. If the daemon keeps them elsewhere, give --db FILE."

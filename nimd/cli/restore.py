@@ -6,6 +6,7 @@ from nimd.cli import listing, progress
 from nimd.cli.arguments import Parser, file_name
 from nimd.cli.output import say
 from nimd.records import backups, places
+from nimd.runtime.plurals import several
 
 
 def main(arguments: list[str]) -> int:
@@ -15,7 +16,7 @@ def main(arguments: list[str]) -> int:
     options = parser.parse_args(arguments)
     with progress.long_work(f"Checking and copying {options.file}"):
         games, kept = backups.restore(Path(options.file), Path(options.db))
-    say(f"Restored {listing.games(games)} from {options.file} to {options.db}.")
+    say(f"Restored {several(games, 'game')} from {options.file} to {options.db}.")
     if kept:
         say(f"The file that was there is now {kept}.")
     if options.db == places.SERVICE_PATH:

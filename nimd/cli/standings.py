@@ -4,10 +4,11 @@ import argparse
 from collections.abc import Iterator
 from datetime import datetime
 
-from nimd.cli import listing, tables
+from nimd.cli import tables
 from nimd.cli.output import say
 from nimd.core.bots import BOTS
 from nimd.records.rows import Row
+from nimd.runtime.plurals import several
 
 FIELDS = (
     *("rank", "name", "points", "games", "accuracy", "wins", "draws", "losses"),
@@ -53,7 +54,7 @@ def advice(report: Row) -> Iterator[str]:
     """What a host should know of a tournament that has just started."""
     yield _rules(report)
     if minutes := report["away_minutes"]:
-        games = listing.games(report["games"] + report["games_left"])
+        games = several(report["games"] + report["games_left"], "game")
         yield (
             f"{report['entrants']:,} entrants have {games} to play."
             f" Whoever is away for {_span(minutes * 60)} forfeits the rest of theirs."
@@ -71,7 +72,7 @@ def local_time(timestamp: str) -> str:
 
 def _rules(report: Row) -> str:
     if pairs := report["pairs"]:
-        kind = f"Round robin of {pairs:,} pair{'' if pairs == 1 else 's'} each"
+        kind = f"Round robin of {several(pairs, 'pair')} each"
     else:
         kind = f"{'Open arena' if report['open'] else 'Arena'} of {_span(report['minutes'] * 60)}"
     openings = ", random openings" if report["openings"] == "random" else ""
@@ -79,7 +80,7 @@ def _rules(report: Row) -> str:
 
 
 def _progress(report: Row) -> str:
-    played = f"{listing.games(report['games'])} played"
+    played = f"{several(report['games'], 'game')} played"
     if report["state"] != "running":
         return f"{report['state'].capitalize()} at {local_time(report['ended'])}, with {played}."
     if report["pairs"]:
@@ -91,7 +92,7 @@ def _progress(report: Row) -> str:
 
 def _remarks(row: Row) -> Iterator[str]:
     if row["lost_by_forfeit"]:
-        yield f"forfeited {listing.games(row['lost_by_forfeit'])}"
+        yield f"forfeited {several(row['lost_by_forfeit'], 'game')}"
     elif row["status"] != "finished":
         yield row["status"]
         if row["games_left"]:

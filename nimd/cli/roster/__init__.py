@@ -16,6 +16,7 @@ from nimd.cli.roster.headings import Kind, kind_of, plain
 from nimd.cli.roster.table import BadRoster, Row, Table, find_table
 from nimd.core import keys, names, registry
 from nimd.core.refusals import Refusal
+from nimd.runtime.plurals import several
 
 MAX_BYTES = 16 * 1024 * 1024
 MAX_NAMES = 20_000
@@ -64,7 +65,7 @@ def read_roster(options: argparse.Namespace, accept: Accept = registry.listable)
         raise Failed(f"cannot read {options.roster}: {error.strerror}") from None
     except BadRoster as error:
         raise Failed(keys.redact(f"{options.roster}: {error}")) from None
-    count = f"{len(found):,} name{'' if len(found) == 1 else 's'}"
+    count = several(len(found), "name")
     print(names.printable(f"Read {count} from {options.roster}, {source}."), file=sys.stderr)
     return found
 
