@@ -53,6 +53,7 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _report(failure: Failed) -> int:
+    # A key is easily pasted where a name or an option should be.
     print(printable(redact(f"nimd: {failure}")), file=sys.stderr)
     return failure.status
 

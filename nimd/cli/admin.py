@@ -10,18 +10,14 @@ from nimd.cli import daemons, handouts, roster, tables
 from nimd.cli.arguments import Actions, Failed, WrongUsage, player_name
 from nimd.cli.output import say
 from nimd.cli.remote_host import RemoteHost
-from nimd.core import keys, names, registry
+from nimd.core import names, registry
 from nimd.core.refusals import Refusal
 
 WHO_FIELDS = ("name", "protocol", "address", "state", "claimed")
 
 
 def main(arguments: list[str]) -> int:
-    try:
-        _actions().run(arguments)
-    except Failed as failure:
-        # A key is easily pasted where a name or an option should be.
-        raise type(failure)(keys.redact(str(failure))) from None
+    _actions().run(arguments)
     return 0
 
 

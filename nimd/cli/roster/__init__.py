@@ -64,7 +64,7 @@ def read_roster(options: argparse.Namespace, accept: Accept = registry.listable)
     except OSError as error:
         raise Failed(f"cannot read {options.roster}: {error.strerror}") from None
     except BadRoster as error:
-        raise Failed(keys.redact(f"{options.roster}: {error}")) from None
+        raise Failed(f"{options.roster}: {error}") from None
     count = several(len(found), "name")
     print(names.printable(f"Read {count} from {options.roster}, {source}."), file=sys.stderr)
     return found
