@@ -2,7 +2,6 @@
 
 import argparse
 import sqlite3
-from datetime import datetime
 from itertools import islice
 
 from nimd.cli import listing, tables
@@ -64,7 +63,7 @@ def _flatten(row: Row) -> Row:
 def _cells(row: Row) -> list[str]:
     return [
         str(row["id"]),
-        f"{datetime.fromisoformat(row['ended']).astimezone():%Y-%m-%d %H:%M}",
+        tables.local_time(row["ended"]),
         row["game"],
         " vs. ".join(row["players"]),
         row["winner"] or "-",

@@ -9,9 +9,7 @@ from nimd.records.rows import Row, leaderboard_rows
 def main(arguments: list[str]) -> int:
     parser = Parser("leaderboard", "The best-rated players, with their rated games.")
     listing.add_list_options(parser, game="nim")
-    parser.add_argument(
-        "--by", choices=queries.ORDERS, default="rating", type=str.lower, help="default: rating"
-    )
+    parser.add_argument("--by", choices=queries.ORDERS, default="rating", help="default: rating")
     options = parser.parse_args(arguments)
     with listing.database(options.db) as db:
         standings = queries.leaderboard(db, options.game, options.limit, by=options.by)

@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Iterator
-from datetime import datetime
 
 from nimd.cli import tables
 from nimd.cli.output import say
@@ -66,10 +65,6 @@ def advice(report: Row) -> Iterator[str]:
         )
 
 
-def local_time(timestamp: str) -> str:
-    return datetime.fromisoformat(timestamp).astimezone().strftime("%Y-%m-%d %H:%M")
-
-
 def _rules(report: Row) -> str:
     if pairs := report["pairs"]:
         kind = f"Round robin of {several(pairs, 'pair')} each"
@@ -82,7 +77,8 @@ def _rules(report: Row) -> str:
 def _progress(report: Row) -> str:
     played = f"{several(report['games'], 'game')} played"
     if report["state"] != "running":
-        return f"{report['state'].capitalize()} at {local_time(report['ended'])}, with {played}."
+        ended = tables.local_time(report["ended"])
+        return f"{report['state'].capitalize()} at {ended}, with {played}."
     if report["pairs"]:
         return f"Running: {played}, {report['games_left']:,} to go."
     if report["seconds_left"]:

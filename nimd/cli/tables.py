@@ -9,6 +9,7 @@ import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
@@ -170,3 +171,7 @@ def print_table(rows: Iterable[Sequence[str]], headings: Sequence[str]) -> int:
 def percent(share: float | None) -> str:
     """A cell for a share from 0 to 1. Only a whole one reads 100%."""
     return "-" if share is None else f"{share if share == 1 else min(share, 0.999):.1%}"
+
+
+def local_time(timestamp: str) -> str:
+    return datetime.fromisoformat(timestamp).astimezone().strftime("%Y-%m-%d %H:%M")

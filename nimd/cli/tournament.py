@@ -119,7 +119,7 @@ def _list(options: argparse.Namespace) -> None:
         headings=(">Id", "Title", "Format", "Game", "State", ">Entrants", ">Games", "Started"),
         cells=lambda row: [
             *(str(row[field]) for field in LIST_FIELDS[:-2]),
-            standings.local_time(row["started"]),
+            tables.local_time(row["started"]),
         ],
         nothing="No tournaments yet. nimd tournament start --help says how to start one.",
     )

@@ -4,8 +4,9 @@ import re
 from os.path import basename
 from typing import NamedTuple
 
+from nimd.check.watch.process import MAX_LINE_LENGTH
+
 MAX_REPORTS = 5
-MAX_LINE_LENGTH = 200
 
 _OPENING = re.compile(r"(?:ERROR|WARNING): (\w+Sanitizer): (.*)")
 _SUMMARY = re.compile(r"SUMMARY: \w+Sanitizer: (.*)")
