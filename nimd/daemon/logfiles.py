@@ -1,4 +1,4 @@
-"""Where the log goes, and following a file that logrotate has moved."""
+"""Where the log goes, in what format, and following a file that logrotate has moved."""
 
 import os
 import sys
@@ -6,13 +6,20 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-from twisted.logger import FileLogObserver, LogEvent, formatEventAsClassicLogText
+from twisted.logger import (
+    FileLogObserver,
+    LogEvent,
+    LogLevel,
+    eventAsText,
+    formatEventAsClassicLogText,
+)
 from twisted.python.logfile import LogFile
 
-from nimd.daemon import systemd
 from nimd.runtime.log import level_of
 
 STDOUT, STDERR = 1, 2
+
+_PRIORITIES = {"debug": 7, "info": 6, "warn": 4, "error": 3, "critical": 2}
 
 
 class CannotLog(Exception):
@@ -118,13 +125,25 @@ class RotatingFile(Destination):
 
 def observer(destination: Destination, level: Any) -> FileLogObserver:
     """Write events of `level` and above, in twistd's format or in the journal's."""
-    journal = isinstance(destination, StandardOutput) and systemd.is_journal(STDOUT)
-    format = systemd.format_for_journal if journal else formatEventAsClassicLogText
+    journal = isinstance(destination, StandardOutput) and _is_journal(STDOUT)
+    format = _format_for_journal if journal else formatEventAsClassicLogText
 
     def format_wanted(event: LogEvent) -> str | None:
         return format(event) if level_of(event) >= level else None
 
     return FileLogObserver(destination, format_wanted)  # type: ignore[arg-type]
+
+
+def _is_journal(descriptor: int) -> bool:
+    status = os.fstat(descriptor)
+    return os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"
+
+
+def _format_for_journal(event: LogEvent) -> str:
+    """The journal keeps the time itself, and reads a priority from the start of each line."""
+    priority = _PRIORITIES[event.get("log_level", LogLevel.info).name]
+    text = eventAsText(event, includeTimestamp=False, includeSystem=False)
+    return "".join(f"<{priority}>{line}\n" for line in text.splitlines())
 
 
 def _identity(file: str | int) -> tuple[int, int] | None:

@@ -1,4 +1,4 @@
-"""Telling systemd how the daemon is doing, as sd_notify(3) describes, and writing its journal."""
+"""Telling systemd how the daemon is doing, as sd_notify(3) describes."""
 
 import fcntl
 import os
@@ -10,7 +10,6 @@ from contextlib import suppress
 from typing import Any
 
 from twisted.internet.task import LoopingCall, deferLater
-from twisted.logger import LogEvent, LogLevel, eventAsText
 
 from nimd.runtime.clock import HEARTBEAT_SECONDS
 
@@ -18,8 +17,6 @@ from nimd.runtime.clock import HEARTBEAT_SECONDS
 EXTRA_START_SECONDS = 90
 #: How long systemd gets to read what it has been sent, and how often that is looked at.
 CATCH_UP_SECONDS, LOOK_SECONDS = 3, 0.01
-
-_PRIORITIES = {"debug": 7, "info": 6, "warn": 4, "error": 3, "critical": 2}
 
 
 class Notifier:
@@ -92,15 +89,3 @@ class Notifier:
         if self._socket:
             with suppress(OSError):
                 self._socket.sendto(message, self._address)
-
-
-def is_journal(descriptor: int) -> bool:
-    status = os.fstat(descriptor)
-    return os.environ.get("JOURNAL_STREAM") == f"{status.st_dev}:{status.st_ino}"
-
-
-def format_for_journal(event: LogEvent) -> str:
-    """The journal keeps the time itself, and reads a priority from the start of each line."""
-    priority = _PRIORITIES[event.get("log_level", LogLevel.info).name]
-    text = eventAsText(event, includeTimestamp=False, includeSystem=False)
-    return "".join(f"<{priority}>{line}\n" for line in text.splitlines())
