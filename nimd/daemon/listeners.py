@@ -143,7 +143,7 @@ def _resolve(interface: str | None, number: int) -> list[tuple[socket.AddressFam
     return sorted({(family, address) for family, _, _, _, address in found})
 
 
-def connection_limit(reactor: Any, wanted: int | None) -> int:
+def raise_file_limit(reactor: Any) -> int:
     """Raise the soft file limit, and return how many connections may be open under it."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     most = MAX_FILES if hard == resource.RLIM_INFINITY else min(hard, MAX_FILES)
@@ -152,5 +152,4 @@ def connection_limit(reactor: Any, wanted: int | None) -> int:
         soft = most
     if isinstance(reactor, SelectReactor):
         soft = min(soft, FD_SETSIZE)
-    room = max(soft - SPARE_FILES, soft // 8)
-    return min(wanted or room, room)
+    return max(soft - SPARE_FILES, soft // 8)

@@ -13,7 +13,7 @@ from twisted.python.components import Componentized
 from nimd import __version__, fastpaths
 from nimd.core.recorder import RecordsUnavailable
 from nimd.daemon import logfiles, systemd, twistd
-from nimd.daemon.listeners import CannotListen, connection_limit
+from nimd.daemon.listeners import CannotListen
 from nimd.daemon.options import Options
 from nimd.daemon.signals import Signals
 from nimd.handover.restart import Restart
@@ -44,6 +44,7 @@ class Daemon(MultiService):
         store: Store,
         server: Server,
         director: Director,
+        room: int,
     ) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self._reactor = reactor
@@ -53,6 +54,8 @@ class Daemon(MultiService):
         self._lobby = server.lobby
         self._limiter = server.limiter
         self._director = director
+        #: How many connections the file limit allows, whatever --max-connections says.
+        self._room = room
         self._systemd = systemd.Notifier(reactor)
         self._restart = Restart(reactor, server, self._systemd)
         self._clock = ServedClock(reactor)
@@ -86,7 +89,7 @@ class Daemon(MultiService):
             self._log.warn(f"the file limit leaves room for {limit} connections, not {wanted}")
         if not self._options["no-fast-paths"]:
             fastpaths.tune_collector()
-        self._restart.take_up(connection_limit(self._reactor, None) + MAX_EXTRA_CLOSING)
+        self._restart.take_up(self._room + MAX_EXTRA_CLOSING)
         self._director.start()
         self._log.info(f"nimd {__version__} is ready for up to {limit} connections")
         self._reactor.callWhenRunning(self._systemd.ready)

@@ -9,7 +9,7 @@ from nimd.admin.host import Host
 from nimd.admin.server import HostService
 from nimd.core.lobby import Lobby
 from nimd.daemon import twistd
-from nimd.daemon.listeners import Listener, connection_limit
+from nimd.daemon.listeners import Listener, raise_file_limit
 from nimd.daemon.options import Options
 from nimd.daemon.service import Daemon, plainly
 from nimd.fastpaths import GatheredLog
@@ -54,9 +54,10 @@ def makeService(options: Options) -> Daemon:
         log=log,
     )
     lobby.names.require_keys = bool(options["require-keys"])
+    room = raise_file_limit(reactor)
     limiter = ConnectionLimiter(
         reactor,
-        connection_limit(reactor, options["max-connections"]),
+        min(options["max-connections"] or room, room),
         options["max-per-address"],
         options["handshake-timeout"],
     )
@@ -79,7 +80,7 @@ def makeService(options: Options) -> Daemon:
 
     # The service that twistd starts and stops, with a child for each socket that it listens on.
     server = Server(lobby, limiter, factories, host, director, spare_factory)
-    daemon = Daemon(reactor, options, log, store, server, director)
+    daemon = Daemon(reactor, options, log, store, server, director, room)
     daemon.addService(HostService(reactor, log, host, options["db"], options["admin"]))  # type: ignore[no-untyped-call]
     for label, factory in factories.items():
         with plainly():

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from nimd.daemon.listeners import connection_limit
+from nimd.daemon.listeners import raise_file_limit
 from tests.daemons import NIMD, PATIENCE, TWISTD, Peer, nimd
 
 pytestmark = pytest.mark.slow
@@ -59,7 +59,7 @@ def test_connections_stay_below_what_the_process_can_watch(start, reactor, hard_
     def limit():
         resource.setrlimit(resource.RLIMIT_NOFILE, (64, hard_limit))
 
-    connection_limit(None, None)  # This process needs the descriptors too.
+    raise_file_limit(None)  # This process needs the descriptors too.
     command = (*TWISTD, "--reactor", reactor, "nimd")
     daemon = start("--max-connections", 5000, command=command, preexec_fn=limit)
     assert daemon.logged(f"room for {room} ")
