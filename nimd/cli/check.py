@@ -13,9 +13,9 @@ from nimd.check import cases, reports, text
 from nimd.check.cases import TIERS, Case
 from nimd.check.diagnosis import Diagnosis, Status, diagnose
 from nimd.check.findings import Outcome
-from nimd.check.play.lane import Shared
+from nimd.check.play.lane import CheckState
 from nimd.check.play.runner import Runner, not_run
-from nimd.check.watch.servers import NoServer, Server, Started
+from nimd.check.watch.servers import NoServer, Server, SpawnedServer
 from nimd.cli.addresses import CUSTOMARY_PORTS, read_address
 from nimd.cli.arguments import (
     Failed,
@@ -97,7 +97,7 @@ def _play(server: Server, chosen: list[Case], options: argparse.Namespace) -> li
             sys.stderr.write(f"\r{words:<30}\r")
 
     limit = options.time_limit or time_limit(options.timeout)
-    shared = Shared(options.timeout, limit, options.repeat)
+    shared = CheckState(options.timeout, limit, options.repeat)
     show("Looking for habits")
     try:
         return Runner(
@@ -201,7 +201,7 @@ def _server(parser: Parser, options: argparse.Namespace, command: list[str]) -> 
         return Server(*address)
     if options.host or not command:
         parser.error("give either HOST PORT, or -- and the command that starts the server")
-    return Started(command)
+    return SpawnedServer(command)
 
 
 def choose(options: argparse.Namespace) -> list[Case]:

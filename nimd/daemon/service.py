@@ -59,7 +59,7 @@ class Daemon(MultiService):
         self._systemd = systemd.Notifier(reactor)
         self._restart = Restart(reactor, server, self._systemd)
         self._clock = ServedClock(reactor)
-        with plainly():
+        with exiting_in_one_line():
             self._log_file = twistd.log_destination(options.twistd)
         self._signals = Signals(reactor, self._log_file)
         self._drain_seconds = options["drain-timeout"]
@@ -73,13 +73,13 @@ class Daemon(MultiService):
 
     def privilegedStartService(self) -> None:
         self._signals.install(self.hurry)
-        with plainly():
+        with exiting_in_one_line():
             super().privilegedStartService()  # type: ignore[no-untyped-call]
 
     def startService(self) -> None:
         self._clock.install()
         self._log.open()
-        with plainly():
+        with exiting_in_one_line():
             # After twistd has shed its privileges, so that the file has the right owner.
             self._store.open(progress=self._systemd.still_starting)
             self._director.load()
@@ -130,7 +130,7 @@ class Daemon(MultiService):
 
 
 @contextmanager
-def plainly() -> Iterator[None]:
+def exiting_in_one_line() -> Iterator[None]:
     """Report a failure to start as one line, with no traceback."""
     try:
         yield

@@ -11,7 +11,7 @@ from nimd.core.lobby import Lobby
 from nimd.daemon import twistd
 from nimd.daemon.listeners import Listener, raise_file_limit
 from nimd.daemon.options import Options
-from nimd.daemon.service import Daemon, plainly
+from nimd.daemon.service import Daemon, exiting_in_one_line
 from nimd.fastpaths import GatheredLog
 from nimd.handover.server import Server
 from nimd.protocols.factory import LobbyFactory
@@ -83,6 +83,6 @@ def makeService(options: Options) -> Daemon:
     daemon = Daemon(reactor, options, log, store, server, director, room)
     daemon.addService(HostService(reactor, log, host, options["db"], options["admin"]))  # type: ignore[no-untyped-call]
     for label, factory in factories.items():
-        with plainly():
+        with exiting_in_one_line():
             daemon.addService(Listener(reactor, options, log, label, factory, ports[label]))  # type: ignore[no-untyped-call]
     return daemon

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from nimd.check import cases, reports
 from nimd.check.diagnosis import diagnose
-from nimd.check.play.lane import Shared
+from nimd.check.play.lane import CheckState
 from nimd.check.play.runner import Runner
-from nimd.check.watch.servers import Started
+from nimd.check.watch.servers import SpawnedServer
 
 TOY = (sys.executable, "-SI", str(Path(__file__).with_name("toy.py")))
 
@@ -28,7 +28,9 @@ def check(command, only="*", *, timeout=1, limit=80):
         if any(fnmatchcase(case.id, pattern) for pattern in patterns)
         and not any(fnmatchcase(f"!{case.id}", p) for p in patterns if p.startswith("!"))
     ]
-    outcomes = Runner(Started(command), Shared(timeout, limit), 20, lambda: None).run(chosen)
+    outcomes = Runner(SpawnedServer(command), CheckState(timeout, limit), 20, lambda: None).run(
+        chosen
+    )
     return reports.document(diagnose(outcomes), ["--", *command])
 
 

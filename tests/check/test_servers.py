@@ -6,13 +6,13 @@ import socket
 import pytest
 
 from nimd.check.watch import sanitizers
-from nimd.check.watch.servers import NoServer, Started
+from nimd.check.watch.servers import NoServer, SpawnedServer
 
 
 @pytest.mark.slow
 def test_a_server_that_exits_and_then_hangs_is_stopped_and_started_afresh(tmp_path):
     script = f"echo >> {tmp_path}/starts; mkdir {tmp_path}/once || sleep 60"
-    server = Started(["sh", "-c", script, "{port}"], 0.5)
+    server = SpawnedServer(["sh", "-c", script, "{port}"], 0.5)
     try:
         for _ in range(2):
             with pytest.raises(NoServer, match="did not listen"):
@@ -34,7 +34,7 @@ def test_the_search_for_a_port_ends(monkeypatch):
 
     monkeypatch.setattr(socket, "socket", Crowded)
     with pytest.raises(NoServer, match="no free port"):
-        Started(["true", "{port}"]).connect(1)
+        SpawnedServer(["true", "{port}"]).connect(1)
 
 
 @pytest.mark.parametrize("rest", ["", "  ", ": x", " on address 0x1"])

@@ -12,7 +12,7 @@ from nimd.check.play.peer import LastByte
 from nimd.check.play.scene import Scene
 from nimd.check.play.verbs import play
 from nimd.check.watch import procfs
-from nimd.check.watch.servers import Started
+from nimd.check.watch.servers import SpawnedServer
 from tests.check.checking import causes, check, toy
 
 pytestmark = pytest.mark.slow
@@ -30,7 +30,7 @@ def test_a_server_with_no_habit_is_started_only_once_to_find_that_out(tmp_path):
 
 def test_servers_that_sleep_before_listening_do_not_wait_for_each_other(tmp_path):
     all_here = f"touch {tmp_path}/$$; until [ $(ls {tmp_path} | wc -l) -ge 6 ]; do sleep 0.1; done"
-    servers = [Started(after(all_here), 3) for _ in range(6)]
+    servers = [SpawnedServer(after(all_here), 3) for _ in range(6)]
     try:
         with ThreadPoolExecutor(len(servers)) as pool:
             list(pool.map(lambda server: server.connect(1).close(), servers))
@@ -46,7 +46,7 @@ def test_a_start_is_given_up_when_the_time_limit_comes(tmp_path):
 
 
 def test_an_answer_is_not_late_while_the_server_waits_for_a_processor(monkeypatch):
-    scene = Scene(server := Started(toy("slow")), 0.4, math.inf, {}, LastByte(1))
+    scene = Scene(server := SpawnedServer(toy("slow")), 0.4, math.inf, {}, LastByte(1))
     try:
         play(scene, "a opens")
         with monkeypatch.context() as patch:

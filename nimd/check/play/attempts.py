@@ -25,7 +25,7 @@ _LIFELESS = {
 }
 
 
-class Left(Enum):
+class ServerState(Enum):
     """The state in which an attempt leaves its server."""
 
     #: It has paired two newcomers since.
@@ -39,7 +39,7 @@ class Attempt(NamedTuple):
     """What came of playing something once."""
 
     findings: list[Finding]
-    left: Left
+    left: ServerState
 
 
 def attempt(scene: Scene, steps: Callable[[Scene], None], *, has_paired: bool) -> Attempt:
@@ -51,7 +51,7 @@ def attempt(scene: Scene, steps: Callable[[Scene], None], *, has_paired: bool) -
             peek(scene, peer, 0)  # For the slips in whatever was not asked for.
         _add_incidents(scene)
         left = _clean_up(scene, has_paired)
-        if left is Left.STOPPED:
+        if left is ServerState.STOPPED:
             scene.server.stop()
         return Attempt(scene.findings, left)
     finally:
@@ -62,12 +62,12 @@ def _went_wrong(scene: Scene) -> bool:
     return any(seen.is_doubtful for seen in scene.findings)
 
 
-def _clean_up(scene: Scene, has_paired: bool) -> Left:
+def _clean_up(scene: Scene, has_paired: bool) -> ServerState:
     can_restart = scene.server.can_restart
     # Starting a slow server again is quicker than playing its games out.
     slow = scene.pace > scene.seconds / 16
     if can_restart and (_went_wrong(scene) or slow or not has_paired):
-        return Left.STOPPED
+        return ServerState.STOPPED
     findings, exchange = list(scene.findings), explain.exchange(scene.exchange)
     serving = tidy(scene)
     scene.findings = findings  # Tidying is no part of the case.
@@ -78,8 +78,8 @@ def _clean_up(scene: Scene, has_paired: bool) -> Left:
         peer.leave()
     _add_incidents(scene)
     if can_restart and (not serving or _went_wrong(scene)):
-        return Left.STOPPED
-    return Left.SERVING if serving else Left.STUCK
+        return ServerState.STOPPED
+    return ServerState.SERVING if serving else ServerState.STUCK
 
 
 def _add_incidents(scene: Scene) -> None:

@@ -17,7 +17,7 @@ from nimd.check.play.verbs import play
 
 Habits = dict[str, Finding]
 #: Plays a probe in a scene of its own that knows these habits, and returns what it noted.
-Stage = Callable[[Callable[[Scene], None], Habits], list[Finding]]
+ProbePlayer = Callable[[Callable[[Scene], None], Habits], list[Finding]]
 
 #: What a server that will not take a proper OPEN may be waiting for.
 _DIALECTS = ("wants-line-end", *MISCOUNTS)
@@ -30,20 +30,20 @@ _MISREADINGS = {
 _PROBED = ("probed",)
 
 
-def has_none(stage: Stage) -> bool:
+def has_none(play_probe: ProbePlayer) -> bool:
     """One quick probe that most servers pass, and that each of the habits would fail."""
-    return "plain" in _probed(stage(_plain, {}))
+    return "plain" in _probed(play_probe(_plain, {}))
 
 
-def find(stage: Stage) -> Habits:
+def find(play_probe: ProbePlayer) -> Habits:
     """Each probe plays along with the habits that those before it have found."""
-    habits = _dialect(stage)
+    habits = _dialect(play_probe)
     if habits is None:
         return {}
     for probe in (_greet, _offend, _pair, _move):
         # A stalled machine would look like a habit, once.
-        if first := _probed(stage(probe, habits)).keys() - habits.keys():
-            habits |= {k: v for k, v in _probed(stage(probe, habits)).items() if k in first}
+        if first := _probed(play_probe(probe, habits)).keys() - habits.keys():
+            habits |= {k: v for k, v in _probed(play_probe(probe, habits)).items() if k in first}
     return habits
 
 
@@ -51,14 +51,14 @@ def _probed(findings: list[Finding]) -> Habits:
     return {seen.symptom: seen for seen in findings if seen.topics == _PROBED}
 
 
-def _dialect(stage: Stage) -> Habits | None:
+def _dialect(play_probe: ProbePlayer) -> Habits | None:
     """What it takes to have an OPEN accepted; None if nothing will do."""
-    refusal = _probed(stage(partial(_open, share=1), {})).get("not-accepted")
+    refusal = _probed(play_probe(partial(_open, share=1), {})).get("not-accepted")
     if refusal is None:
         return {}
     for habit in _DIALECTS:
         habits = {habit: evolve(refusal, symptom=habit)}
-        if "not-accepted" not in _probed(stage(partial(_open, share=1 / 4), habits)):
+        if "not-accepted" not in _probed(play_probe(partial(_open, share=1 / 4), habits)):
             return habits
     return None
 

@@ -9,7 +9,7 @@ from attrs import Factory, define, evolve, field
 from nimd.check.cases import Case
 from nimd.check.findings import Finding, Key, Recurs, Source
 from nimd.check.play import endurance, verbs
-from nimd.check.play.attempts import Left, attempt
+from nimd.check.play.attempts import ServerState, attempt
 from nimd.check.play.habits import Habits
 from nimd.check.play.peer import LastByte
 from nimd.check.play.scene import OutOfTime, Scene
@@ -20,7 +20,7 @@ HURRY = 20
 
 
 @define
-class Shared:
+class CheckState:
     """The limits of one check, and what its lanes have learnt of the server."""
 
     timeout: float
@@ -52,7 +52,7 @@ class Shared:
 class Lane:
     """One server, which is replaced by a fresh one whenever something has gone wrong on it."""
 
-    def __init__(self, server: Server, shared: Shared) -> None:
+    def __init__(self, server: Server, shared: CheckState) -> None:
         self._server = server
         self._shared = shared
         self.cases_left = 1
@@ -140,13 +140,15 @@ class Lane:
         scene.grace = 1 / 2 if again else scene.grace
         steps = partial(verbs.play, steps=case.steps, more=endurance.VERBS)
         findings, left = attempt(scene, steps, has_paired=shared.has_paired and not case.fresh)
-        remembers = left is Left.SERVING and self._server.can_restart
+        remembers = left is ServerState.SERVING and self._server.can_restart
         self._history = [*self._history, case] if remembers else []
         return self._mind_being_stuck(case, findings, left)
 
-    def _mind_being_stuck(self, case: Case, findings: list[Finding], left: Left) -> list[Finding]:
+    def _mind_being_stuck(
+        self, case: Case, findings: list[Finding], left: ServerState
+    ) -> list[Finding]:
         since = self._stuck_since
-        stuck = left is Left.STUCK and self._shared.has_paired
+        stuck = left is ServerState.STUCK and self._shared.has_paired
         self._stuck_since = (since or case) if stuck else None
         if not (since and stuck):
             return findings

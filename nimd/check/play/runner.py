@@ -8,7 +8,7 @@ from contextlib import suppress
 from nimd.check.cases import Case
 from nimd.check.findings import Finding, Outcome, Recurs, Source
 from nimd.check.play import habits
-from nimd.check.play.lane import Lane, Shared
+from nimd.check.play.lane import CheckState, Lane
 from nimd.check.play.scene import OutOfTime
 from nimd.check.watch.servers import NoServer, Server
 
@@ -22,7 +22,7 @@ class Runner:
     """One check of one server. Which cases share a server never depends on timing."""
 
     def __init__(
-        self, server: Server, shared: Shared, jobs: int, progress: Callable[[], None]
+        self, server: Server, shared: CheckState, jobs: int, progress: Callable[[], None]
     ) -> None:
         self._server = server
         self._shared = shared
@@ -49,10 +49,10 @@ class Runner:
         return outcomes
 
     def _find_habits(self) -> None:
-        stage = Lane(self._server, self._shared).probe
+        play_probe = Lane(self._server, self._shared).probe
         # Each probe restarts the server, which may be slow to start.
-        if not (self._server.can_restart and habits.has_none(stage)):
-            self._shared.habits = habits.find(stage)
+        if not (self._server.can_restart and habits.has_none(play_probe)):
+            self._shared.habits = habits.find(play_probe)
 
     def _can_run_twice(self) -> bool:
         """A server that takes a lock, or a second port, must be run one at a time."""

@@ -105,7 +105,7 @@ class Server:
         """Stop for good. This alone may be called from any thread."""
 
 
-class Started(Server):
+class SpawnedServer(Server):
     """A command, which is started by the first connection after each `stop`."""
 
     can_restart = True
@@ -121,8 +121,8 @@ class Started(Server):
         self._closed = False
         self._lock = threading.RLock()
 
-    def twin(self) -> "Started":
-        twin = Started(self._command, self._start_seconds)
+    def twin(self) -> "SpawnedServer":
+        twin = SpawnedServer(self._command, self._start_seconds)
         twin._reached = self._reached
         return twin
 

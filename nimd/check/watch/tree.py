@@ -29,16 +29,16 @@ class Tree:
     def __init__(self, process: Process) -> None:
         self._process = process
         #: Those who were there from the start: a wrapper, the listener, a pool.
-        self._founders = process.everyone()
+        self._initial_pids = process.everyone()
         self._followed: dict[int, int | None] = {}
         self._ended: set[int] = {process.pid}
         self._crashes: list[int] = []
         #: For each descriptor, the first later process that was seen to be born with it.
-        self._heirs: dict[str, int] = {}
+        self._first_child_with: dict[str, int] = {}
 
     def look(self) -> None:
         """Follow new children, and see how old ones have ended."""
-        present = procfs.family(self._founders)
+        present = procfs.family(self._initial_pids)
         for pid in present:
             if pid not in self._followed and pid not in self._ended:
                 self._follow(pid)
@@ -52,8 +52,8 @@ class Tree:
     def _follow(self, pid: int) -> None:
         if len(self._followed) < MAX_FOLLOWED:
             self._followed[pid] = procfs.hold(pid)
-            for descriptor in procfs.descriptors(pid) if pid not in self._founders else []:
-                self._heirs.setdefault(descriptor, pid)
+            for descriptor in procfs.descriptors(pid) if pid not in self._initial_pids else []:
+                self._first_child_with.setdefault(descriptor, pid)
 
     def _drop(self, pid: int) -> None:
         self._ended.add(pid)
@@ -81,15 +81,15 @@ class Tree:
         if not holders:
             many = any(len(procfs.threads(pid)) > 1 for pid in held)
             return "closed-under-a-thread" if many else "left-open"
-        heir = self._heirs.get(end)
-        return "copy-left-open" if heir and heir not in holders else "left-open"
+        child = self._first_child_with.get(end)
+        return "copy-left-open" if child and child not in holders else "left-open"
 
     def census(self) -> Counter[str]:
         count: Counter[str] = Counter()
         for pid in self._process.everyone():
             if procfs.is_zombie(pid):
                 count["zombies"] += 1
-            elif pid not in self._founders:
+            elif pid not in self._initial_pids:
                 count["processes"] += 1
             else:
                 threads = len(procfs.threads(pid))
