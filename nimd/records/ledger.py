@@ -15,7 +15,10 @@ from nimd.records.ratings import Skill, rate
 #: Results in one transaction.
 MAX_AT_ONCE = 60
 
-_SKILL = ", ".join(Skill._fields)
+_SKILLS = (
+    f"SELECT name, {', '.join(Skill._fields)}"
+    " FROM ({}) CROSS JOIN standings ON game = ? AND name = column1"
+)
 _NEWCOMER = Skill()
 # Not REPLACE, which would take a row away without telling the triggers in `bands`.
 _OR_UPDATE = "ON CONFLICT (game, name) DO UPDATE SET " + ", ".join(
@@ -120,11 +123,4 @@ def _rate(db: sqlite3.Connection, game: str, numbered: list[tuple[int, Result]])
 
 
 def _read_skills(db: sqlite3.Connection, game: str, names: list[str]) -> dict[str, Skill]:
-    if not names:
-        return {}
-    rows = db.execute(
-        f"SELECT name, {_SKILL} FROM ({sql.values(len(names), 1)}) CROSS JOIN standings"
-        " ON game = ? AND name = column1",
-        [*names, game],
-    )
-    return {row[0]: Skill._make(row[1:]) for row in rows}
+    return {row[0]: Skill._make(row[1:]) for row in sql.select_each(db, _SKILLS, names, game)}

@@ -1,11 +1,16 @@
-"""What `sqlite3` leaves to its user: transactions that nest, snapshots, and inserting many rows."""
+"""What `sqlite3` leaves to its user: transactions that nest, snapshots, and many rows at once."""
 
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cache
 from itertools import chain
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+#: Some builds of SQLite take only 999 values in a statement.
+MAX_ROWS_A_STATEMENT = 32
 
 
 @contextmanager
@@ -48,17 +53,31 @@ def insert(db: sqlite3.Connection, statement: str, rows: Sequence[Any], clause: 
     Speed: `executemany` would hand the interpreter's lock to the reactor, and wait to get it back,
     for every row.
     """
-    width, rowid = len(rows[0]) if rows else 1, 0
-    most = db.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // width
-    for start in range(0, len(rows), most):
-        some = rows[start : start + most]
-        whole = f"{statement} {values(len(some), width)} {clause}"
-        cursor = db.execute(whole, [*chain.from_iterable(some)])
-        rowid = cursor.lastrowid or 0
+    rowid = 0
+    for some in _batches(rows):
+        whole = f"{statement} {_values(len(some), len(some[0]))} {clause}"
+        rowid = db.execute(whole, [*chain.from_iterable(some)]).lastrowid or 0
     return rowid
 
 
-@lru_cache(maxsize=256)
-def values(rows: int, width: int) -> str:
+def select_each(
+    db: sqlite3.Connection, query: str, keys: Sequence[Any], *parameters: Any
+) -> Iterator[Any]:
+    """The rows of a query in which `{}` is a table of the keys, ahead of any other parameter."""
+    for some in _batches(keys):
+        yield from db.execute(query.format(_values(len(some), 1)), [*some, *parameters])
+
+
+def _batches(rows: Sequence[T]) -> Iterator[Sequence[T]]:
+    """Each length is a statement to compile and to keep, so only powers of two are used."""
+    start = 0
+    while left := len(rows) - start:
+        size = min(1 << (left.bit_length() - 1), MAX_ROWS_A_STATEMENT)
+        yield rows[start : start + size]
+        start += size
+
+
+@cache
+def _values(rows: int, width: int) -> str:
     """Such as `VALUES (?,?), (?,?)`."""
     return "VALUES " + ", ".join([f"({','.join('?' * width)})"] * rows)

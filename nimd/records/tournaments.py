@@ -197,8 +197,8 @@ def _score_rows(result: Result, numbers: list[int]) -> Iterator[tuple[Any, ...]]
 
 def _numbers(db: sqlite3.Connection, id: int, names: list[str]) -> dict[str, int]:
     """The entrants' numbers. A name enters an open tournament with its first result."""
-    source = f"entrants WHERE tournament = ? AND name IN ({sql.values(len(names), 1)})"
-    numbers = dict(_fetch(db, "name, number", source, [id, *names]))
+    query = "SELECT name, number FROM entrants WHERE name IN ({}) AND tournament = ?"
+    numbers = dict(sql.select_each(db, query, names, id))
     newcomers = [name for name in dict.fromkeys(names) if name not in numbers]
     if newcomers and (header := find(db, id)) and header.rules.open:
         added = {name: number for number, name in enumerate(newcomers, header.entrants + 1)}

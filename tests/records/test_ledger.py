@@ -57,10 +57,18 @@ def test_a_game_whose_id_is_taken_is_kept_under_another_and_only_once(db):
 
 
 def test_a_batch_fits_an_sqlite_that_takes_few_values_at_once(db):
-    db.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 130)
+    db.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 999)
     results = [result(id, f"a{id}", f"b{id}")._replace(tournament=7) for id in range(60)]
     ledger.write(db, results)
     assert [queries.history(db, f"b{id}", None, 9)[0] for id in range(60)] == results
+
+
+def test_batches_of_every_size_share_a_few_statements(db):
+    compiled, ids = [], iter(range(10_000))
+    db.set_authorizer(lambda action, table, *_: compiled.append((action, table)) or 0)
+    for size in range(1, ledger.MAX_AT_ONCE + 1):
+        ledger.write(db, [result(next(ids), f"a{n}", f"b{n}") for n in range(size)])
+    assert 1 <= compiled.count((sqlite3.SQLITE_INSERT, "games")) <= 6
 
 
 ADA, BEN = claims.Claim("Ada", "ada", "1"), claims.Claim("Ben", "ben", "2")
