@@ -148,7 +148,6 @@ def open_to_write(path: str, report: migration.Report = lambda line: None) -> sq
             _use_wal(db)
             # A commit then survives the death of the process, without waiting for the disk.
             db.execute("PRAGMA synchronous = NORMAL")
-            db.execute("PRAGMA wal_autocheckpoint = 4000")
             db.execute(f"PRAGMA journal_size_limit = {32 * 1024 * 1024}")
             # What is deleted is overwritten, so that a forgotten name leaves no old copies.
             db.execute("PRAGMA secure_delete = ON")
