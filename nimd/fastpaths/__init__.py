@@ -26,7 +26,10 @@ def install(reactor: Any, port: Any, log: Log) -> None:
 
 
 def tune_collector() -> None:
-    """The modules never become garbage, and a game's objects die without a collection."""
+    """The modules never become garbage, and a game's objects die without a collection.
+
+    A closed WebSocket's parser does need one, so they are rare rather than off.
+    """
     gc.collect()
     gc.freeze()
-    gc.set_threshold(20_000, 10, 10)
+    gc.set_threshold(5000, 10, 10)

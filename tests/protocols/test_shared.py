@@ -1,5 +1,8 @@
 """What every protocol does alike, tried on each of them."""
 
+import gc
+import weakref
+
 import pytest
 
 from nimd.core import match as match_module
@@ -243,3 +246,17 @@ def test_a_bug_in_telling_one_player_does_not_silence_the_other(world, protocol,
     world.clock.advance(0.05)
     assert ada.closed and told(ben, protocol) and not world.lobby.matches
     assert len(world.log.take_bugs()) == 1
+
+
+def test_a_connection_that_has_gone_is_freed_without_the_collector(make_world, protocol):
+    world = make_world(move_timeout=60)
+    gc.disable()
+    try:
+        world.pair(protocol)[0].send(LEGAL[protocol])
+        connections = [weakref.ref(client.protocol) for client in world.clients]
+        while world.clients:
+            world.clients[-1].transport.producer = None
+            world.clients.pop().leave()
+        assert [connection() for connection in connections] == [None, None]
+    finally:
+        gc.enable()

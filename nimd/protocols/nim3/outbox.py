@@ -1,5 +1,7 @@
 """NIM/3.0's responses on their way out."""
 
+import weakref
+
 from twisted.internet.interfaces import IDelayedCall
 
 from nimd.protocols.connection import Connection
@@ -21,7 +23,8 @@ class Outbox:
         #: Whether the connection closes after what is waiting.
         self.finished = False
         self._clock = clock
-        self._connection = connection
+        # Weak, so that a connection and its news are freed without waiting for the collector.
+        self._connection: Connection = weakref.proxy(connection)
         self._gap: IDelayedCall | None = None
 
     def send(self, response: Response, *, last: bool = False) -> None:
