@@ -7,17 +7,17 @@ from random import Random
 from typing import Any
 
 from twisted.internet.defer import ensureDeferred, gatherResults
-from twisted.internet.task import deferLater
+from twisted.internet.task import LoopingCall, deferLater
 from wsproto import ConnectionType, WSConnection, events
 
 from benchmarks.browser import HOST, Browser, Raw
 from nimd.games import choose_move
+from nimd.protocols.client import ClientError
 from nimd.protocols.hello.client import HelloClient
 from nimd.protocols.ngp.client import NGPClient
 from nimd.protocols.nim3.client import Nim3Client
 from nimd.protocols.seat import GameClient
 from nimd.protocols.ttt.client import TTTClient
-from nimd.runtime.timers import within
 
 #: One visit, which the soak repeats.
 Role = Callable[[], Awaitable[None]]
@@ -93,13 +93,23 @@ class Crowd:
     async def entrant(self, name: str, key: str) -> None:
         """One game in the arena. One who has no opponent when the crowd leaves gives up."""
         client = await NGPClient.connect(HOST, self._ports["ngp"])
-        over = ensureDeferred(client.play(key, choose_move))
-        while not await within(self._reactor, 1, over):
-            if client.position is None and self.leaving:
+        gave_up = False
+
+        def give_up_if_alone() -> None:
+            nonlocal gave_up
+            if gave_up := client.position is None and self.leaving:
                 client.close()
-                over.addErrback(lambda _: None)
-                return
-        self.points[name] += bool((await over).won)
+
+        looking = LoopingCall(give_up_if_alone)
+        looking.start(1, now=False)
+        try:
+            outcome = await client.play(key, choose_move)
+            self.points[name] += bool(outcome.won)
+        except ClientError:
+            if not gave_up:
+                raise
+        finally:
+            looking.stop()
 
     async def vandal(self) -> None:
         """Says part of a greeting, junk or a flood, reads nothing, and then leaves or resets."""
