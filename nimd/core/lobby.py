@@ -86,10 +86,10 @@ class Lobby:
         """Put out one whose code raised. The fault is the server's, so nobody loses a game."""
         watcher.stop_observing()
         if isinstance(watcher, Player):
+            watcher.has_left = watcher.expelled = True
             if match := watcher.match:
                 match.drop(watcher)
                 watcher.match = None
-                watcher.has_left = True
                 match.abort()
             self.leave(watcher)
         try:
@@ -107,7 +107,7 @@ class Lobby:
         if rival := self.queues.get(terms):
             rival.check_presence()
         if rival and not rival.has_left:
-            self.begin(rival, player, terms)
+            self.pair(rival, player, terms)
             return
         self.withdraw(player)
         self.queues[terms] = player
@@ -142,14 +142,14 @@ class Lobby:
     def _send_bot(self, player: Player) -> None:
         assert player.waiting_for is not None
         try:
-            self.begin(player, self.bot(STAND_IN), player.waiting_for)
+            self.pair(player, self.bot(STAND_IN), player.waiting_for)
         except Exception:
             self.log.bug(f"a bug while seating a bot with {player.name}")
             self.expel(player)
 
     # The life of a match
 
-    def begin(self, first: Player, second: Player, terms: Terms) -> None:
+    def pair(self, first: Player, second: Player, terms: Terms) -> None:
         """Start the game, or the series, that two free players have both asked for."""
         series = Series((first, second), terms, self.start) if terms.best_of > 1 else None
         self.start((first, second), terms.opening, series)
@@ -177,7 +177,9 @@ class Lobby:
             f"game {match.id}: {first.name} vs. {second.name}, {opening.game} from {opening}"
         )
         match.tell(lambda player: player.started(match))
-        if first.has_left or second.has_left:
+        if first.expelled or second.expelled:
+            match.abort()
+        elif first.has_left or second.has_left:
             match.forfeit(0 if first.has_left else 1)
         return match
 

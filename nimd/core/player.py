@@ -38,6 +38,8 @@ class Player(Watcher):
     #: 0 for the first mover and 1 for the second, in the current or the last match.
     seat = 0
     has_left = False
+    #: Whether it left because of a bug in the server.
+    expelled = False
     #: Until when one name may not challenge another; see `challenges`.
     cooldowns: Mapping[tuple[str, str], float] = {}
 

@@ -173,7 +173,7 @@ class Offers:
                 first, second = offer.host, offer.guest
                 if self._draw(offer.seat):
                     first, second = second, first
-                self._lobby.begin(first, second, offer.terms)
+                self._lobby.pair(first, second, offer.terms)
                 return
         self._show(session)
 

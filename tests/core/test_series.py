@@ -39,6 +39,14 @@ def test_one_whom_the_server_puts_out_between_two_games_does_not_lose_the_next(s
     assert (series.over, series.winner, ben.match) == (True, None, None)
 
 
+def test_a_bug_in_telling_a_result_does_not_lose_the_next_game(seat):
+    world, ada, ben = seat(Nim((1,)), best_of=3)
+    ada.ended = lambda *_: 1 / 0
+    ada.match.play(ada.seat, (0, 1))
+    assert [result.winner_name for result in world.recorder.results] == ["Ada", None]
+    assert ben.match is None and len(world.log.take_bugs()) == 1
+
+
 def test_a_stopping_server_ends_a_series_with_the_game_in_hand(seat):
     world, ada, _ = seat(Nim((1,)), best_of=3)
     series, drained = ada.match.contest, world.lobby.close()
