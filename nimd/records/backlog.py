@@ -17,9 +17,9 @@ from nimd.records.announcer import Announcer
 from nimd.records.ledger import MAX_AT_ONCE
 from nimd.runtime.timers import Clock, cancel
 
-#: While games are ending together, a result waits to share a commit: this long for each result
-#: that the last commit took or left waiting, if there were several, up to the most.
-GATHER_SECONDS, MAX_GATHER_SECONDS = 0.002, 0.012
+#: After a commit, results gather for this many times as long as the reactor stood aside for it. So
+#: storing takes at most a sixth of a busy reactor's time, and at a human pace nobody waits.
+GATHER_FACTOR, MAX_GATHER_SECONDS = 5, 0.025
 RETRY_SECONDS = 0.1
 
 
@@ -59,7 +59,7 @@ class Backlog:
         self._announcer = announcer
         self._state = State.IDLE
         self._timer: IDelayedCall | None = None
-        self._gather_seconds = 0.0
+        self._gather_until = 0.0
         self._more_coming = False
         self._running: Job | None = None
         self.results: deque[Result] = deque()
@@ -95,11 +95,13 @@ class Backlog:
     def _write_soon(self) -> None:
         if self._state in (State.WRITING, State.BACKING_OFF):
             return
-        seconds = self._gather_seconds if self._more_coming else 0
-        if not seconds or self.jobs or len(self.results) >= MAX_AT_ONCE:
+        if not self._more_coming or self.jobs or len(self.results) >= MAX_AT_ONCE:
             self._write()
         elif self.results and self._state is State.IDLE:
-            self._write_later(State.GATHERING, seconds)
+            if (seconds := self._gather_until - self._clock.seconds()) > 0:
+                self._write_later(State.GATHERING, seconds)
+            else:
+                self._write()
 
     def _write_later(self, state: State, seconds: float) -> None:
         self._state = state
@@ -110,7 +112,11 @@ class Backlog:
         self._state = State.WRITING
         ready = self.jobs[0].after - self.stored if self.jobs else len(self.results)
         if batch := list(islice(self.results, min(ready, MAX_AT_ONCE))):
-            self._commit(batch).addCallbacks(lambda _: self._committed(len(batch)), self._failed)
+            began = self._clock.seconds()
+            commit = self._commit(batch)
+            now = self._clock.seconds()
+            self._gather_until = now + min((now - began) * GATHER_FACTOR, MAX_GATHER_SECONDS)
+            commit.addCallbacks(lambda _: self._committed(len(batch)), self._failed)
         elif self.jobs:
             job = self._running = self.jobs[0]
             job.start().addBoth(self._ran, job)
@@ -118,8 +124,6 @@ class Backlog:
             self._state = State.IDLE
 
     def _committed(self, count: int) -> None:
-        together = len(self.results) if len(self.results) > 1 else 0
-        self._gather_seconds = min(together * GATHER_SECONDS, MAX_GATHER_SECONDS)
         for _ in range(min(count, len(self.results))):
             self.results.popleft()
         places = range(self.stored, self.stored + count)

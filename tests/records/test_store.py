@@ -5,7 +5,7 @@ from nimd.core.recorder import RecordsUnavailable
 from nimd.records import claims, database, ids, queries, reading
 from nimd.records import store as store_module
 from nimd.records.announcer import TIMEOUT_SECONDS
-from nimd.records.backlog import GATHER_SECONDS, RETRY_SECONDS
+from nimd.records.backlog import GATHER_FACTOR, MAX_GATHER_SECONDS, RETRY_SECONDS
 from nimd.records.forgetting import forget
 from tests.records.helpers import Rig, outcome, result
 
@@ -23,19 +23,38 @@ def test_a_result_is_announced_only_once_it_is_stored(rig):
     assert rig.told == [[1]]
 
 
-def test_results_wait_to_share_a_commit_only_while_games_end_together(rig):
-    rig.record(1, more_coming=True)
+def commits_take(rig, seconds):
+    run = rig.worker.run
+
+    def slowly(job, stand_aside=0):
+        rig.clock.rightNow += seconds
+        return run(job)
+
+    rig.worker.run = slowly
+
+
+@pytest.mark.parametrize(
+    ("took", "wait"), [(2**-10, GATHER_FACTOR / 2**10), (0.1, MAX_GATHER_SECONDS)]
+)
+def test_results_gather_for_longer_after_a_longer_commit(rig, took, wait):
+    commits_take(rig, took)
+    for id in (1, 2, 3):
+        rig.record(id, more_coming=True)
+    rig.clock.advance(0.9 * wait)
     assert rig.told == [1]
-    rig.worker.stuck = True
+    rig.clock.advance(0.2 * wait)
+    assert (rig.told, rig.stored()) == ([1, 2, 3], [1, 2, 3])
+
+
+def test_a_result_does_not_wait_in_a_quiet_moment_or_when_no_other_can_come(rig):
+    commits_take(rig, 0.001)
+    rig.record(1, more_coming=True)
+    rig.clock.advance(MAX_GATHER_SECONDS)
     rig.record(2, more_coming=True)
     rig.record(3, more_coming=True)
-    rig.worker.finish()
-    rig.record(4, more_coming=True)
     assert rig.told == [1, 2]
-    rig.clock.advance(2 * GATHER_SECONDS)
-    assert (rig.told, rig.stored(), rig.worker.runs) == ([1, 2, 3, 4], [1, 2, 3, 4], 3)
-    rig.record(5, more_coming=False)
-    assert rig.told[-1] == 5
+    rig.record(4, more_coming=False)
+    assert (rig.told, rig.worker.runs) == ([1, 2, 3, 4], 3)
 
 
 def test_a_brief_lock_delays_the_announcement_and_keeps_the_promise(rig):
