@@ -7,9 +7,10 @@ is handed over to Twisted's own transport for good.
 """
 
 import socket
+from types import SimpleNamespace
 from typing import Any
 
-from twisted.internet import address, main, tcp
+from twisted.internet import main, tcp
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
@@ -87,10 +88,8 @@ class DirectTransport:
         pass
 
     def getPeer(self) -> Any:
-        return _address(self._peer)
-
-    def getHost(self) -> Any:
-        return _address(self.socket.getsockname())
+        """All that a `Connection` reads of an address. Twisted's own is slow to make."""
+        return SimpleNamespace(host=self._peer[0], port=self._peer[1])
 
     # What the reactor and `polling` call
 
@@ -148,7 +147,3 @@ class DirectTransport:
             plain.registerProducer(protocol, True)
         plain.write(self._gathered)
         return plain
-
-
-def _address(pair: tuple[Any, ...]) -> Any:
-    return (address.IPv4Address if len(pair) == 2 else address.IPv6Address)("TCP", *pair)

@@ -93,6 +93,9 @@ class _Loop:
                 if protocol:
                     protocol.abort()
         if outbox:
+            # Whoever has just moved is answered last, so that the opponent can reply sooner.
+            if events and outbox[0] is source:
+                outbox.reverse()
             self._send()
         return plain
 

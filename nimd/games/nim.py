@@ -1,9 +1,9 @@
 """Nim: take any number of stones from one pile; whoever takes the last stone wins."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import reduce
-from operator import index, xor
+from operator import attrgetter, index, xor
 from random import Random
 from typing import ClassVar
 
@@ -104,7 +104,5 @@ def _stones(size: int) -> str:
     return " o" * size if size <= MAX_STONES_PICTURED else " o" * MAX_STONES_PICTURED + " ..."
 
 
-def piles_of(position: Position) -> tuple[int, ...]:
-    """The piles of a position that is known to be Nim."""
-    assert type(position) is Nim
-    return position.piles
+#: The piles of a position that is known to be Nim. Speed: this is called twice for every move.
+piles_of: Callable[[Position], tuple[int, ...]] = attrgetter("piles")

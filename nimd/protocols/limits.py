@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator
 from enum import Enum
-from itertools import chain
 from typing import Protocol
 
 from twisted.internet.defer import Deferred, succeed
@@ -60,12 +59,14 @@ class ConnectionLimiter:
         self.handshakes: Deadlines[Limited] = Deadlines(
             clock, handshake_timeout, lambda connection: connection.disconnect(Disconnect.TIMEOUT)
         )
-        self._lingering: dict[float, Deadlines[Limited]] = {}
+        #: Those that are closing, each with the deadlines that it is among.
+        self._lingering: dict[Limited, Deadlines[Limited]] = {}
+        self._deadlines: dict[float, Deadlines[Limited]] = {}
         self._emptied: Deferred[None] | None = None
 
     def __iter__(self) -> Iterator[Limited]:
         """Every connection, closing ones included, as they stand now."""
-        return iter([*chain(self.admitted, *self._lingering.values())])
+        return iter([*self.admitted, *self._lingering])
 
     @property
     def crowded(self) -> bool:
@@ -108,22 +109,24 @@ class ConnectionLimiter:
 
     def linger(self, connection: Limited, seconds: float) -> None:
         """Free a connection's place, and cut it off unless it is gone in `seconds`."""
-        if seconds not in self._lingering:
-            self._lingering[seconds] = Deadlines(self._clock, seconds, lambda late: late.abort())
-        self._lingering[seconds].add(connection)
+        if seconds not in self._deadlines:
+            self._deadlines[seconds] = Deadlines(self._clock, seconds, self._cut_off)
+        deadlines = self._lingering[connection] = self._deadlines[seconds]
+        deadlines.add(connection)
         self._release(connection)
 
     def gone(self, connection: Limited) -> None:
-        self._release(connection)
-        for closing in self._lingering.values():
-            closing.discard(connection)
+        if connection in self._lingering:
+            self._lingering.pop(connection).discard(connection)
+        else:
+            self._release(connection)
         if self._emptied is not None and not self.count():
             emptied, self._emptied = self._emptied, None
             emptied.callback(None)
 
     def count(self) -> int:
         """Open connections, closing ones included."""
-        return len(self.admitted) + sum(map(len, self._lingering.values()))
+        return len(self.admitted) + len(self._lingering)
 
     def disconnect_idle(self) -> None:
         for connection in list(self.admitted):
@@ -151,7 +154,9 @@ class ConnectionLimiter:
     def _make_room(self) -> None:
         """A closing connection still holds a descriptor, so the oldest makes way for a new one."""
         if self.max_connections and self.count() > self.max_connections + MAX_EXTRA_CLOSING:
-            closing = max(self._lingering.values(), key=len)
-            oldest = next(iter(closing))
-            closing.discard(oldest)
-            oldest.abort()
+            most = max(self._deadlines.values(), key=len)
+            self._cut_off(next(iter(most)))
+
+    def _cut_off(self, connection: Limited) -> None:
+        self._lingering.pop(connection).discard(connection)
+        connection.abort()

@@ -57,6 +57,15 @@ def test_it_stays_awake_only_for_clients_that_answer_at_once(monkeypatch, gap, a
     assert rig.seconds_awake > 90 * gap if awake else rig.seconds_awake == 0
 
 
+def test_the_opponent_is_sent_a_move_before_the_one_who_made_it(monkeypatch):
+    rig, sent = Rig(monkeypatch, 0.002), []
+    opponent = SimpleNamespace(flush=lambda: sent.append("opponent"))
+    rig.dataReceived = lambda data: (rig.transport.write(b"answer"), outbox.append(opponent))
+    rig.send = lambda data, flags: sent.append("mover") or len(data)
+    rig.loop.turn(0.002)
+    assert sent == ["opponent", "mover"]
+
+
 @pytest.mark.parametrize("work", ["_newTimedCalls", "threadCallQueue"])
 def test_the_reactor_gets_its_turn_as_soon_as_it_has_work(monkeypatch, work):
     rig = Rig(monkeypatch, 0.002)
