@@ -52,11 +52,13 @@ def forget(db: sqlite3.Connection, name: str, *, was_here: bool = False) -> str:
     """Take exactly this name out of the records, and say what was done."""
     shown = _shown(db, name)
     forgotten = forgetting.forget(db, name)
-    if not (forgotten.games or forgotten.was_claimed or was_here):
+    if not (forgotten.games or forgotten.tournaments or forgotten.was_claimed or was_here):
         claimed = [other for other, _ in stored_claims(db) if names.fold(other) == names.fold(name)]
         similar = dict.fromkeys(claimed + lookup.similar_names(db, name))
         raise Declined(f"nothing is stored under the name {shown}{did_you_mean([*similar])}")
     games = several(forgotten.games, "game")
+    if forgotten.tournaments:
+        games += f" and {several(forgotten.tournaments, 'tournament')}"
     claim = ", and its key is void" if forgotten.was_claimed else ""
     return f"Forgot {shown}: the name is out of {games}{claim}. {forgotten.caveat or ''}".strip()
 

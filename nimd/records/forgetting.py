@@ -17,6 +17,7 @@ class Forgotten(NamedTuple):
     """What `forget` found and did."""
 
     games: int
+    tournaments: int
     was_claimed: bool
     #: For the host: why the name's bytes may still be on the disk, and what to do about it.
     caveat: str | None
@@ -32,9 +33,9 @@ def forget(db: sqlite3.Connection, name: str) -> Forgotten:
         claim = db.execute("SELECT folded FROM claims WHERE name = ?", [name]).fetchone()
         if claim:
             claims.release(db, claim[0])
-        tournaments.forget(db, name)
+        entered = tournaments.forget(db, name)
     db.commit()
-    return Forgotten(games, claim is not None, _erase(db))
+    return Forgotten(games, entered, claim is not None, _erase(db))
 
 
 def _leave_games(db: sqlite3.Connection, name: str) -> int:

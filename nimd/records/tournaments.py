@@ -234,16 +234,16 @@ def end(db: sqlite3.Connection, id: int, state: State) -> bool:
     return bool(db.execute(statement, [state, time.time(), id]).rowcount)
 
 
-def forget(db: sqlite3.Connection, name: str) -> None:
+def forget(db: sqlite3.Connection, name: str) -> int:
     """Take a name out of the tables above, inside the transaction that takes it out of the rest.
 
-    It forfeits whatever it still had to play.
+    It forfeits whatever it still had to play. Returns how many tournaments it had entered.
     """
-    db.execute(
+    return db.execute(
         "UPDATE entrants SET name = NULL, forfeited = forfeited OR tournament IN"
         " (SELECT id FROM tournaments WHERE state = 'running') WHERE name = ?",
         [name],
-    )
+    ).rowcount
 
 
 def copy(source: sqlite3.Connection, target: sqlite3.Connection) -> None:

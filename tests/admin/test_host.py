@@ -189,6 +189,14 @@ def test_kick_and_release_overlook_what_cannot_be_seen(hosted):
     assert outcome(hosted.host.release(["A\u200bda "])) == ["Ada"]
 
 
+def test_forget_finds_a_name_that_is_only_on_a_roster(hosted):
+    hosted.director.start()
+    outcome(hosted.director.create(Plan("Cup", roster=("Ada", "Ben"))))
+    assert "out of 0 games and 1 tournament" in outcome(hosted.host.forget("Ben"))
+    assert ("Ben",) not in hosted.rows("SELECT name FROM entrants")
+    outcome(hosted.director.close())
+
+
 def test_forget_takes_only_the_very_name(hosted):
     hosted.pair("ngp")[0].leave()
     with pytest.raises(Declined, match='under the name ada; did you mean "Ada"'):

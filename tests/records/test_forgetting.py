@@ -19,7 +19,7 @@ def test_opponents_keep_their_games_and_figures(db):
     claims.add(db, [(RUDE, RUDE.lower(), "hash"), ("Ada", "ada", "other")])
     others = [row for row in queries.leaderboard(db, "nim", 0) if row.name != RUDE]
     ratings, revision = queries.recent_ratings(db, "nim", "Ada", 99), claims.revision(db)
-    assert forget(db, RUDE) == (sum(RUDE in each.players for each in results), True, None)
+    assert forget(db, RUDE) == (sum(RUDE in each.players for each in results), 0, True, None)
     assert queries.leaderboard_page(db, "nim", 9) == ([*enumerate(others, 1)], 2)
     assert queries.recent_ratings(db, "nim", "Ada", 99) == ratings
     assert [claim.name for claim in claims.load(db)] == ["Ada"] and claims.revision(db) != revision
@@ -27,7 +27,7 @@ def test_opponents_keep_their_games_and_figures(db):
         each._replace(players=tuple(FORGOTTEN if name == RUDE else name for name in each.players))
         for each in results
     ]
-    assert forget(db, RUDE) == (0, False, None)
+    assert forget(db, RUDE) == (0, 0, False, None)
 
 
 def test_the_forgotten_have_no_standing_or_history(db):
@@ -64,7 +64,7 @@ def test_a_reader_delays_the_erasing_but_not_the_forgetting(db, tmp_path):
     db.execute("PRAGMA busy_timeout = 0")
     with closing(sqlite3.connect(tmp_path / "nimd.db", isolation_level=None)) as reader:
         reader.executescript("BEGIN; SELECT * FROM games")
-        games, _, caveat = forget(db, RUDE)
+        games, *_, caveat = forget(db, RUDE)
     assert games == 1 and "forget it again" in caveat
     assert forget(db, RUDE).caveat is None and RUDE.encode() not in on_disk(tmp_path)
 
