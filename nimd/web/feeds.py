@@ -110,6 +110,9 @@ class PolledFeed(Feed):
             self.read_again()
             self.refresh()
 
+    def close(self) -> None:
+        self._stored, self.frame = None, b""
+
     def read_again(self) -> None:
         if not self._reading:
             self._reading = True
@@ -122,7 +125,9 @@ class PolledFeed(Feed):
                 self._stored, self._names_forgotten = await self.read(), forgotten
         finally:
             self._reading = False
-        if first and self.pages:
+        if not self.pages:
+            self.close()
+        elif first:
             self._stale(self)
 
 

@@ -35,12 +35,13 @@ class Publisher:
         self, lobby: Lobby, store: Store, director: Director, standings: Readings[Row]
     ) -> None:
         self._lobby = lobby
-        self._store = store
         self._director = director
         self._standings = standings
         self._feeds: dict[Topic, Feed] = {}
         self._following: dict[Page, Topic] = {}
         self._stale: set[Feed] = set()
+        # Always the same, so that pages which come and go have only one query waiting among them.
+        self._lobby_feed = LobbyFeed(lobby, store, director, self._stale.add)
         self._due: deque[tuple[Page, Callable[[Page], None]]] = deque()
         self._ticks = 0
         self._timer: IDelayedCall | None = None
@@ -57,8 +58,7 @@ class Publisher:
             self._due.clear()
 
     def watch_lobby(self, page: Page) -> None:
-        parts = self._lobby, self._store, self._director, self._stale.add
-        self._follow(page, (LobbyFeed, None), lambda: LobbyFeed(*parts))
+        self._follow(page, (LobbyFeed, None), lambda: self._lobby_feed)
 
     def watch_game(self, page: Page, id: int) -> None:
         match = self._lobby.find(id)

@@ -114,3 +114,13 @@ def test_a_feed_whose_page_went_during_its_first_read_is_not_kept(site):
     Page(site).client.leave()
     site.worker.finish()
     assert not site.factories["web"]._publisher._stale
+
+
+def test_a_page_that_keeps_changing_feeds_cannot_fill_the_queue_of_queries(site):
+    page, site.worker.stuck = Page(site), True
+    for _ in range(5):
+        page.do("unwatch").do("lobby")
+    waiting = len(site.worker.jobs)
+    site.worker.finish()
+    pass_time(site, 0.2)
+    assert waiting == 1 and page.last("lobby")["recent"] == []
