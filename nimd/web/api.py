@@ -13,6 +13,7 @@ from nimd.records.rows import Row
 from nimd.records.store import Store
 from nimd.tournaments.director import Director
 from nimd.web import views
+from nimd.web.backlog import SMALL_BYTES
 from nimd.web.http import HttpError, Response
 from nimd.web.query import LARGEST_ID, ROWS, Query, answer, number
 from nimd.web.readings import Readings
@@ -59,8 +60,10 @@ class Api:
         self._store = store
         self._director = director
         self._standings = standings
-        #: Kept encoded: for 1,000 entrants that is 5 MB, and 75 ms in which nobody can move.
-        self._crosstables = Readings(lobby, self._with_crosstable)
+        #: A large one is kept encoded: 1,000 entrants are 5 MB, and 75 ms in which nobody moves.
+        self._crosstables = Readings(
+            lobby, self._with_crosstable, keep=lambda response: len(response.body) > SMALL_BYTES
+        )
 
     async def answer(self, path: list[str], given: dict[str, list[str]]) -> Response:
         """Raises `HttpError`."""
@@ -172,7 +175,7 @@ class Api:
 
     async def _tournament(self, id: int, query: Query) -> Response:
         if query.choice("crosstable", ("true", "false")) == "false":
-            return answer(await self._standings.of(id))
+            return answer(await self._director.show(id, crosstable=False))
         return await self._crosstables.of(id)
 
     async def _with_crosstable(self, id: int) -> Response:

@@ -21,9 +21,15 @@ Key = tuple[int, int]
 class Readings(Generic[T]):
     """What `read` gave lately for a few tournaments, and who is waiting for it to give more."""
 
-    def __init__(self, lobby: Lobby, read: Callable[[int], Coroutine[Any, Any, T]]) -> None:
+    def __init__(
+        self,
+        lobby: Lobby,
+        read: Callable[[int], Coroutine[Any, Any, T]],
+        keep: Callable[[T], bool] = lambda value: True,
+    ) -> None:
         self._lobby = lobby
         self._read = read
+        self._keep = keep
         #: Each with the time until which it is fresh.
         self._kept: dict[Key, tuple[T, float]] = {}
         self._waiting: dict[Key, list[Deferred[T]]] = {}
@@ -44,7 +50,7 @@ class Readings(Generic[T]):
         return await done
 
     def _share(self, outcome: T | Failure, key: Key, until: float) -> None:
-        if not isinstance(outcome, Failure):
+        if not isinstance(outcome, Failure) and self._keep(outcome):
             self._kept[key] = outcome, until
         for done in self._waiting.pop(key):
             done.callback(outcome)

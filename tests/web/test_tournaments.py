@@ -1,7 +1,7 @@
 import pytest
 
 from nimd.tournaments.plan import Plan
-from nimd.web import backlog
+from nimd.web import api, backlog
 from tests.web.pages import NIM, Page, ask, get, pass_time, response
 
 
@@ -54,8 +54,17 @@ def test_the_feed_and_the_api_follow_the_standings(site, cup):
     assert Page(site).do("tournament", id=cup + 1).take("refused")
 
 
-@pytest.mark.parametrize("path", ["", "?crosstable=false", "/standings"])
-def test_those_who_ask_for_a_tournament_together_share_one_reading(site, cup, path):
+@pytest.mark.parametrize("path", ["", "?crosstable=false"])
+def test_a_small_tournament_is_shown_as_it_is_now(site, cup, path):
+    path = f"/api/tournaments/{cup}{path}"
+    assert get(site, path).json()["state"] == "running"
+    site.run(site.director.stop(cup))
+    assert get(site, path).json()["state"] == "stopped"
+
+
+@pytest.mark.parametrize("path", ["", "/standings"])
+def test_those_who_ask_for_a_large_tournament_share_one_reading(site, cup, path, monkeypatch):
+    monkeypatch.setattr(api, "SMALL_BYTES", 100)
     path = f"/api/tournaments/{cup}{path}"
     site.worker.stuck, before = True, site.worker.runs
     waiting = [ask(site, path) for _ in range(3)]
