@@ -226,7 +226,7 @@ def test_forgetting_takes_in_results_that_were_still_waiting(rig):
     rig.record(2)
     forgotten = outcome(rig.store.write(lambda db: forget(db, "Ada")))
     rig.worker.finish()
-    assert forgotten == [(2, False, None)]
+    assert forgotten == [(2, 0, False, None)]
 
 
 def test_two_games_with_one_id_are_both_stored_and_announced_and_it_is_logged(rig):
