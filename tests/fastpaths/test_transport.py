@@ -1,6 +1,7 @@
 """Where the fast paths hand over. daemon/test_sockets.py compares them with the plain path."""
 
 import socket
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
@@ -51,3 +52,26 @@ def test_a_reactor_or_a_port_without_the_private_names_is_left_alone():
     port = SimpleNamespace(socket=object(), transport=tcp.Server)
     assert not polling.install(reactor, KeptLog()) and not accepting.install(port, KeptLog())
     assert not vars(reactor) and "doRead" not in vars(port)
+
+
+def test_a_last_message_that_does_not_fit_is_sent_whole_before_the_close(link):
+    protocol, peer = link
+    transport, wanted = protocol.transport, b""
+    with suppress(BlockingIOError):
+        while True:
+            wanted += b"x" * transport.socket.send(b"x" * 1000, socket.MSG_DONTWAIT)
+    transport.write(b"the end")
+    transport.loseWriteConnection()
+    got = b""
+    while piece := peer.recv(2**20):
+        got += piece
+        protocol.transport.doWrite()
+    assert got == wanted + b"the end"
+
+
+def test_pausing_hands_over_to_a_transport_that_is_not_read(link):
+    protocol, _ = link
+    protocol.transport.pauseProducing()
+    assert type(protocol.transport) is tcp.Server and not protocol.transport.reactor.getReaders()
+    protocol.transport.resumeProducing()
+    assert protocol.transport.reactor.getReaders() == [protocol.transport]

@@ -53,6 +53,17 @@ def test_from_roster_to_gradebook(serve, run, tmp_path):
     assert marks == [("1", "'=Ada", "1"), ("2", "Ben", "0"), ("3", "Zoë", "0")]
 
 
+@in_thread
+def test_an_arena_says_how_long_it_has_to_go_and_when_it_stopped(serve, run, tmp_path):
+    serve("--db", tmp_path / "nimd.db")
+    assert run("start", "Club", "--format", "arena", "--minutes", 65)[0] == 0
+    _, rules, progress = run("show", 1)[1].splitlines()[:3]
+    assert rules == "Open arena of 1 h 5 min, nim, 60 s a move."
+    assert progress.startswith("Running: 0 games played, 1 h ") and progress.endswith(" to go.")
+    run("stop", 1)
+    assert run("show", 1)[1].splitlines()[2].startswith("Stopped at 2")
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "words"),
     [
