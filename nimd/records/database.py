@@ -6,7 +6,6 @@ import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from enum import Enum, auto
 from typing import TypeVar
 
@@ -175,14 +174,26 @@ class DatabaseInFile(Database):
 
     def _switch(self, new: OpenFile) -> None:
         with self._reading:
-            old, self._file = self._file, new
+            if old := self._file:
+                self._carry_over(old, new)
+            self._file = new
         self._place = Place.AT_PATH
         self.openings += 1
         if old:
-            with suppress(sqlite3.Error):
-                new.write(lambda db: _carry_over(old.reader, db))
             self._retire(old)
+        else:
+            self.notices.append("earlier results are only those that the file at the path holds")
         self.notices.append(f"from now on results are stored in the file that is now {self.path}")
+
+    def _carry_over(self, old: OpenFile, new: OpenFile) -> None:
+        """A lock or a full disk may pass, so then the old file stays in use until the next try."""
+        try:
+            new.write(lambda db: _copy_what_goes_on(old.reader, db))
+        except sqlite3.OperationalError as error:
+            new.close()
+            raise RecordsUnavailable(f"cannot use {self.path}: {error}") from error
+        except sqlite3.Error as error:
+            self.notices.append(f"keys and running tournaments could not be carried over: {error}")
 
     def _retire(self, file: OpenFile) -> None:
         """Close a file that has gone from the path, and lose nothing that it holds."""
@@ -200,7 +211,7 @@ class DatabaseInFile(Database):
             file.close()
 
 
-def _carry_over(old: sqlite3.Connection, new: sqlite3.Connection) -> None:
+def _copy_what_goes_on(old: sqlite3.Connection, new: sqlite3.Connection) -> None:
     """Ids go on counting, keys that were handed out go on working, and tournaments go on."""
     new.execute(
         "UPDATE ids SET next = max(next, ?)", old.execute("SELECT next FROM ids").fetchone()

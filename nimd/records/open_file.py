@@ -8,6 +8,7 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import TypeVar
 
+from nimd.core.recorder import RecordsUnavailable
 from nimd.records import backups, files
 from nimd.records.migration import Report
 
@@ -45,7 +46,9 @@ class OpenFile:
             self._writer = files.open_to_write(path, lambda line: report(f"{path}: {line}"))
             opened.callback(self._writer.close)
             self._writer.execute(f"PRAGMA busy_timeout = {LOCK_WAIT_MILLISECONDS}")
-            self.reader = files.open_to_read(path) or self._writer
+            if not (reader := files.open_to_read(path)):
+                raise RecordsUnavailable(f"{path} went while it was being opened")
+            self.reader = reader
             opened.callback(self.reader.close)
             self._side_files = {side: side.stat() for side in files.side_files(self._real)}
             self.close = opened.pop_all().close

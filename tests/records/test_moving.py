@@ -99,6 +99,7 @@ def test_a_file_that_is_copied_over_it_in_a_quiet_moment_is_not_damaged(rig, pat
     rig.record(2)
     rig.close()
     assert stored_ids(path) == [5000, 2] and rig.store.file_moves == 1
+    assert rig.log.lines("earlier results are only those")
 
 
 def test_a_plain_copy_in_a_quiet_moment_is_whole(rig, path, tmp_path):
@@ -124,6 +125,21 @@ def test_keys_and_the_count_of_ids_go_on_in_the_new_file(rig, path):
     rest(rig)
     assert outcome(rig.store.read(claims.load)) == [[("Ada", "ada", "hash")]]
     assert rig.store.next_id() > last
+
+
+def test_keys_are_not_left_behind_when_the_new_file_is_locked(rig, path, other):
+    outcome(rig.store.write(lambda db: claims.add(db, [("Ada", "ada", "hash")])))
+    moved = path.rename(path.with_name("season1.db"))
+    for side in files.side_files(path):
+        side.unlink()
+    other.replace(path)
+    with rig.lock():
+        rig.record(2)
+        assert rig.told == [1, 2] and rig.log.lines("go on into the old file")
+    rig.record(3)
+    assert outcome(rig.store.read(claims.load)) == [[("Ada", "ada", "hash")]]
+    rig.close()
+    assert (stored_ids(moved), stored_ids(path)) == ([1, 2], [5000, 3])
 
 
 def test_while_the_path_is_unusable_results_go_on_into_the_old_file(rig, path):

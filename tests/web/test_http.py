@@ -117,6 +117,7 @@ def test_metrics_follow_the_lobby(site, monkeypatch):
     site.seek("ttt", "Cy")
     site.seek("ngp", "Di")
     site.seek("ngp", "Ed").leave()
+    site.recorder._database.moves = 2
     site.clock.advance(1.25)
     families = text_string_to_metric_families(get(site, "/metrics").body.decode())
     found = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
@@ -127,7 +128,7 @@ def test_metrics_follow_the_lobby(site, monkeypatch):
             ("nimd_waiting_players",): 1,
             ("nimd_live_games",): 1,
             ("nimd_unwritten_results",): 0,
-            ("nimd_results_file_moves_total",): 0,
+            ("nimd_results_file_moves_total",): 2,
             ("nimd_reactor_lag_seconds",): 1,
             ("nimd_results_total", "forfeit"): 1,
             ("nimd_refusals_total", "31", "ngp"): 1,
