@@ -19,6 +19,8 @@ T = TypeVar("T")
 
 #: A database in memory is emptied when it has taken this many games.
 MAX_IN_MEMORY = 20_000
+#: Trying again would not help, and would keep every later result from being stored.
+_FAULTS_OF_A_RESULT = (sqlite3.IntegrityError, ArithmeticError, LookupError, TypeError, ValueError)
 
 
 class Database(ABC):
@@ -26,6 +28,8 @@ class Database(ABC):
 
     #: How often the file has been moved, removed or replaced, and how often opened.
     moves = openings = 0
+    #: How many results were given up for a fault of their own.
+    refused = 0
     #: Whether a removed file is being copied, which is worth waiting for.
     rescuing = False
 
@@ -52,8 +56,16 @@ class Database(ABC):
     def close(self) -> None: ...
 
     def store(self, results: Sequence[Result]) -> None:
-        for wanted, used in self.write(lambda db: ledger.write(db, results)):
-            self.notices.append(f"game {wanted} is stored as game {used}, for its id was taken")
+        try:
+            for wanted, used in self.write(lambda db: ledger.write(db, results)):
+                self.notices.append(f"game {wanted} is stored as game {used}, for its id was taken")
+        except _FAULTS_OF_A_RESULT as error:
+            if len(results) == 1:
+                self.refused += 1
+                self.notices.append(f"a bug: {results[0]!a} cannot be stored: {error!a}")
+            else:
+                for result in results:
+                    self.store([result])
 
 
 class DatabaseInMemory(Database):

@@ -59,8 +59,12 @@ class Store(Recorder):
         self._closing_wait: Deferred[Any] = Deferred()
         self._closed = False
         self._handed_over: set[Result] = set()
-        #: Results that were never stored.
-        self.dropped = 0
+        self._dropped = 0
+
+    @property
+    def dropped(self) -> int:
+        """Results that were never stored."""
+        return self._dropped + self._database.refused
 
     @property
     def unwritten(self) -> int:
@@ -113,7 +117,7 @@ class Store(Recorder):
         cancel(self._inspection)
         if lost := sum(result not in self._handed_over for result in self._backlog.results):
             self._log.error(f"{lost} results could not be stored and are lost")
-            self.dropped += lost
+            self._dropped += lost
         self._backlog.abandon()
         if self.dropped:
             self._log.error(f"{self.dropped} results were dropped in all")
@@ -150,9 +154,9 @@ class Store(Recorder):
         if self.unwritten < MAX_UNWRITTEN:
             self._backlog.add_result(result, then, more_coming)
             return
-        if self.dropped % 10_000 == 0:
+        if self._dropped % 10_000 == 0:
             self._log.error(f"too many results are waiting; {self.dropped + 1} dropped so far")
-        self.dropped += 1
+        self._dropped += 1
         then()
 
     async def write(self, job: Callable[[sqlite3.Connection], T]) -> T:

@@ -100,6 +100,17 @@ def test_the_queue_is_bounded_and_what_is_dropped_is_counted(rig, monkeypatch):
     assert rig.log.lines("3 results were dropped")
 
 
+@pytest.mark.parametrize("fault", [{"moves": ((7, 1),)}, {"players": ("Ada", "Ada")}])
+def test_a_result_that_cannot_be_stored_is_logged_and_holds_up_no_other(rig, fault):
+    rig.worker.stuck = True
+    rig.record(1)
+    rig.store.record(result(2)._replace(**fault), lambda: rig.told.append(2), more_coming=False)
+    rig.record(3)
+    rig.worker.finish()
+    assert (sorted(rig.told), rig.stored(), rig.store.dropped) == ([1, 2, 3], [1, 3], 1)
+    assert len(rig.log.lines("Result(id=2")) == 1
+
+
 def test_closing_gives_up_on_a_database_that_stays_locked(rig):
     with rig.lock():
         rig.record(1)
