@@ -178,6 +178,11 @@ def count(db: sqlite3.Connection, results: Iterable[Result]) -> None:
         if result.tournament is not None and result.reason is not Reason.ABORTED:
             by_tournament.setdefault(result.tournament, []).append(result)
     for id, played in by_tournament.items():
+        # A game can end between the storing of a stop and its daemon's hearing of it.
+        if db.execute(
+            "SELECT 1 FROM tournaments WHERE id = ? AND state = 'stopped'", [id]
+        ).fetchone():
+            continue
         numbers = _numbers(db, id, [name for result in played for name in result.players])
         rows = [
             (id, *row)

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from twisted.internet.defer import ensureDeferred
 
 from nimd.core.refusals import Impossible
 from nimd.records.forgetting import forget
@@ -43,9 +44,20 @@ def test_a_result_that_a_crash_lost_was_never_told_and_is_played_again(stored):
     assert stored.column("games_left") == {"Ada": 2, "Ben": 2}
 
 
+def test_a_game_that_ends_while_a_stop_is_being_stored_does_not_count(stored):
+    stored.create("Ada", "Ben")
+    stored.come("Ada", "Ben")
+    stored.writer.stuck = True
+    stopping = ensureDeferred(stored.director.stop(1))
+    stored.win("Ada")
+    stored.writer.finish()
+    assert stopping.called and len(stored.results()) == 1
+    assert stored.column("points") == {"Ada": 0, "Ben": 0}
+
+
 def test_one_that_was_killed_at_its_last_result_finishes_at_the_next_start(stored):
     stored.create("Ada", "Ben")
-    stored.director.running[1]._changed = lambda save_now: None
+    stored.director.running[1]._save_now = lambda: None
     stored.play_pair("Ada", "Ben")
     stored.kill()
     stored.start()
