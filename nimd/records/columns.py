@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
+from nimd.core.recorder import RecordsUnavailable
 from nimd.core.result import Result, Unrated
 from nimd.games import GAMES, Move, Position, Reason
 
@@ -30,18 +31,21 @@ def to_row(result: Result) -> tuple[Any, ...]:
 
 def from_row(row: tuple[Any, ...]) -> Result:
     id, game, first, second, opening, moves, started, ended, winner, reason, unrated, event = row
-    return Result(
-        id,
-        read_position(game, opening),
-        (first, second),
-        tuple(read_moves(moves)),
-        started,
-        ended,
-        winner,
-        Reason(reason),
-        unrated and Unrated(unrated),
-        tournament=event,
-    )
+    try:
+        return Result(
+            id,
+            read_position(game, opening),
+            (first, second),
+            tuple(read_moves(moves)),
+            started,
+            ended,
+            winner,
+            Reason(reason),
+            unrated and Unrated(unrated),
+            tournament=event,
+        )
+    except (ValueError, LookupError):
+        raise RecordsUnavailable(f"the record of game {id} is damaged") from None
 
 
 @lru_cache(maxsize=16)

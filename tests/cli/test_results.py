@@ -35,6 +35,13 @@ def test_history_is_newest_first_and_can_be_narrowed(games, run):
     assert ids("[bold]Zoe\u0308") == [3, 1]
 
 
+@pytest.mark.parametrize("command", [["history"], ["replay", 2]])
+def test_a_damaged_game_is_one_line(games, run, command):
+    with closing(files.open_to_write(places.default_path())) as db:
+        db.execute("UPDATE games SET moves = '9,9 x' WHERE id = 2")
+    assert run(*command) == (1, "", "nimd: the record of game 2 is damaged\n")
+
+
 def test_a_history_row(games, run):
     assert json.loads(run("history", "李雷", "--json")[1]) == [
         {
