@@ -55,7 +55,10 @@ def forget(db: sqlite3.Connection, name: str, *, was_here: bool = False) -> str:
     if not (forgotten.games or forgotten.tournaments or forgotten.was_claimed or was_here):
         claimed = [other for other, _ in stored_claims(db) if names.fold(other) == names.fold(name)]
         similar = dict.fromkeys(claimed + lookup.similar_names(db, name))
-        raise Declined(f"nothing is stored under the name {shown}{did_you_mean([*similar])}")
+        caveat = f". {forgotten.caveat}" if forgotten.caveat and not similar else ""
+        raise Declined(
+            f"nothing is stored under the name {shown}{did_you_mean([*similar])}{caveat}"
+        )
     games = several(forgotten.games, "game")
     if forgotten.tournaments:
         games += f" and {several(forgotten.tournaments, 'tournament')}"

@@ -63,7 +63,7 @@ def _erase(db: sqlite3.Connection) -> str | None:
     (size,) = db.execute(
         "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
     ).fetchone()
-    again = "Old copies of the name are still on the disk ({}); forget it again to erase them."
+    again = "Old copies of the name may still be on the disk ({}); forget it again to erase them."
     try:
         if size <= MAX_BYTES_REBUILT:
             _rebuild(db)

@@ -1,6 +1,10 @@
 import sqlite3
 from contextlib import closing
 
+import pytest
+
+from nimd.admin import changes
+from nimd.admin.changes import Declined
 from nimd.core.names import FORGOTTEN
 from nimd.records import backups, claims, forgetting, ledger, queries
 from nimd.records.forgetting import forget
@@ -65,6 +69,8 @@ def test_a_reader_delays_the_erasing_but_not_the_forgetting(db, tmp_path):
     with closing(sqlite3.connect(tmp_path / "nimd.db", isolation_level=None)) as reader:
         reader.executescript("BEGIN; SELECT * FROM games")
         games, *_, caveat = forget(db, RUDE)
+        with pytest.raises(Declined, match="forget it again"):
+            changes.forget(db, RUDE)
     assert games == 1 and "forget it again" in caveat
     assert forget(db, RUDE).caveat is None and RUDE.encode() not in on_disk(tmp_path)
 
