@@ -136,7 +136,7 @@ def add_case_options(parser: Parser) -> None:
     """Those that `nimd grade` has too."""
     add = parser.add_argument
     add("--tier", choices=TIERS, default=TIERS[-1], help="stop after this tier")
-    add("--strict", action="store_true", help="fail for a recommendation too")
+    add("--strict", action="store_true", help="fail for a warning too")
     add(
         "--timeout",
         metavar="SECONDS",
@@ -158,7 +158,7 @@ def _parser() -> Parser:
         "--time-limit",
         metavar="SECONDS",
         type=limit_seconds,
-        help="for the whole check; default: 50",
+        help="for the whole check; default: 50, or more with a longer --timeout",
     )
     add(
         "--repeat",

@@ -83,9 +83,14 @@ def _parser() -> Parser:
         metavar="N",
         type=check.count,
         default=max(os.cpu_count() or 1, 2),
-        help="submissions at once; default: one for each processor",
+        help="submissions at once; default: one for each processor, and at least 2",
     )
-    add("--time-limit", metavar="SECONDS", type=check.limit_seconds, help="for each; default: 120")
+    add(
+        "--time-limit",
+        metavar="SECONDS",
+        type=check.limit_seconds,
+        help="for each; default: 120, or more with a longer --timeout",
+    )
     check.add_case_options(parser)
     return parser
 

@@ -127,7 +127,10 @@ def recent_ratings(
 
 
 def rating_changes(db: sqlite3.Connection, id: int) -> dict[str, RatingChange]:
-    """By name. Empty for a game that is unrated or not stored."""
+    """By name. Empty for a game that is unrated or not stored.
+
+    It also reads each player's unrated games back to their last rated one.
+    """
     rows = db.execute(
         """SELECT name, (
             SELECT rating FROM seats WHERE name = seat.name AND game = seat.game AND seq < seat.seq
