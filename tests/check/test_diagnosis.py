@@ -3,12 +3,15 @@
 import re
 from pathlib import Path
 
+import pytest
+
 import nimd.check
 from nimd.check import cases, causes
 from nimd.check.diagnosis import Status, diagnose
 from nimd.check.findings import Finding, Outcome, Recurs, Source
 from nimd.check.play import endurance, verbs
 
+FIXTURES = Path(__file__).with_name("fixtures")
 CASES = {case.id: case for case in cases.load()}
 CAUSES = {cause.id: cause for cause in causes.load()}
 
@@ -93,6 +96,13 @@ def test_a_cause_refers_only_to_what_exists():
         assert {*cause.refuted_by, cause.case} <= {*CASES, ""}
         halves = {half for sign in cause.signs for half in sign.split(":")}
         assert all(re.fullmatch(built, half) for half in halves - words), cause.id
+
+
+@pytest.mark.parametrize(("kind", "known"), [("case", CASES), ("cause", CAUSES)])
+def test_no_released_id_is_lost_and_every_new_one_is_listed(kind, known):
+    listed = set((FIXTURES / f"{kind}-ids.txt").read_text().split())
+    assert not listed - {*known}, "graders refer to these ids, so they must stay"
+    assert not {*known} - listed, f"add these to {kind}-ids.txt"
 
 
 def test_tiers_are_those_of_the_definition():
