@@ -1,11 +1,12 @@
 """Starting the server under test, and reading what it prints."""
 
 import itertools
+import resource
 import socket
 
 import pytest
 
-from nimd.check.watch import sanitizers
+from nimd.check.watch import procfs, sanitizers
 from nimd.check.watch.servers import NoServer, SpawnedServer
 
 
@@ -35,6 +36,15 @@ def test_the_search_for_a_port_ends(monkeypatch):
     monkeypatch.setattr(socket, "socket", Crowded)
     with pytest.raises(NoServer, match="no free port"):
         SpawnedServer(["true", "{port}"]).connect(1)
+
+
+@pytest.mark.parametrize(("limit", "stacks"), [(8 << 20, 1), (resource.RLIM_INFINITY, 2)])
+def test_stacks_are_known_by_their_size_even_if_it_has_no_limit(limit, stacks, monkeypatch):
+    spans = ["1000000-1800000", "2000000-2200000", "3000000-3200000", "4000000-4001000"]
+    maps = "".join(f"{span} rw-p 00000000 00:00 0 \n" for span in spans)
+    monkeypatch.setattr(procfs, "_read", lambda path: maps)
+    monkeypatch.setattr(resource, "getrlimit", lambda which: (limit, limit))
+    assert procfs.stacks(1) == stacks
 
 
 @pytest.mark.parametrize("rest", ["", "  ", ": x", " on address 0x1"])

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 #: PIDFD_GET_INFO with its first, 64-byte, structure; and the bit that asks how a process ended.
 _GET_INFO, _INFO_EXIT = 0xC040FF0B, 8
+#: What glibc gives a thread on x86-64 and arm64 after `ulimit -s unlimited`.
+_DEFAULT_STACK_BYTES = 2 * 1024 * 1024
 
 
 class Thread(NamedTuple):
@@ -107,5 +109,7 @@ def threads(pid: int) -> dict[int, Thread]:
 def stacks(pid: int) -> int:
     """How many mappings look like a thread's stack, which stays until the thread is joined."""
     size = resource.getrlimit(resource.RLIMIT_STACK)[0]
+    if size == resource.RLIM_INFINITY:
+        size = _DEFAULT_STACK_BYTES
     spans = re.findall(r"^(\w+)-(\w+) rw-p \w+ 00:00 0 *$", _read(f"{pid}/maps"), re.M)
     return sum(int(end, 16) - int(start, 16) == size for start, end in spans)
