@@ -17,11 +17,19 @@ import time
 has = set(sys.argv[2:]).__contains__
 FIELDS = {b"OPEN|": 1, b"MOVE|": 2, b"FAIL|": 1}
 BAD = [b"bad"]
+LEAK_REPORT = """==7==ERROR: LeakSanitizer: detected memory leaks
+
+Direct leak of 80 byte(s) in 1 object(s) allocated from:
+    #0 0x7f10 in __interceptor_malloc ../../src/libsanitizer/asan/asan_malloc_linux.cpp:69
+    #1 0x5510 in begin mine.c:12
+
+SUMMARY: AddressSanitizer: 80 byte(s) leaked in 1 allocation(s)."""
 
 clients, kept = [], []
 #: The names of players whose games run in children, by pid; and when other names become free.
 in_children, free_at = {}, {}
 games_played = 0
+shared_game = {}
 
 
 class Client:
@@ -40,6 +48,7 @@ class Client:
         size = len(body) - has("short-length") + 5 * has("counts-header")
         frame = (b"0|%d|%b" if has("one-digit") else b"0|%02d|%b") % (size, body)
         frame = frame[:-1] if has("cuts-last-bar") else frame
+        frame = b"Welcome to Nim!\n" if has("prose") else frame
         frame += b"\r" * has("crlf") + b"\n" * (has("newline") or has("crlf")) + b"\0" * has("nul")
         try:
             for piece in re.findall(rb"(?s).{1,7}", frame) if has("splits") else [frame]:
@@ -57,6 +66,8 @@ class Client:
             self.say(b"FAIL|%b|" % (said.lower() if has("lower-case") else said))
         if not text.startswith(b"3"):
             self.close(after_error=True)
+        elif has("loses-turn"):
+            self.game["turn"] = self.rival.number
         elif has("repeats-play"):
             self.say(self.play())
             self.rival.say(self.play())
@@ -77,9 +88,15 @@ class Client:
         else:
             self.socket.close()
         if self.rival in clients and any(self.game["piles"]):
-            if not has("no-forfeit"):
+            untold = (
+                has("error-ends-game") if after_error else has("half-ends-game") and self.buffer
+            )
+            if not (has("no-forfeit") or untold):
                 self.rival.over(self.rival.number, b"Forfeit")
             self.rival.close()
+        if after_error and has("clears-queue"):
+            for other in waiting():
+                other.close()
 
     def board(self):
         return (b"," if has("commas") else b" ").join(b"%d" % size for size in self.game["piles"])
@@ -102,6 +119,8 @@ class Client:
             self.close()
             return
         self.buffer += data
+        if has("one-frame") and self.buffer.count(b"MOVE") > 1:
+            self.fail(b"10 Invalid")
         while self in clients and (frame := self.frame()):
             if has("shifts") and frame[0] == b"MOVE" and self.buffer.count(b"|") == 5:
                 frame[1:] = self.buffer.split(b"|")[3:5]
@@ -119,9 +138,17 @@ class Client:
         self.buffer = self.buffer.lstrip(b"\n")
         if len(self.buffer) < 5 or (has("by-lines") and b"\n" not in self.buffer):
             return None
+        if has("any-separator"):
+            self.buffer = self.buffer[:1] + b"|" + self.buffer[2:]
+        if has("any-type"):
+            self.buffer = self.buffer.replace(b"JUMP", b"MOVE" if self.game else b"OPEN")
         header = re.match(rb"\d\|(\d\d)\|" if has("any-version") else rb"0\|(\d\d)\|", self.buffer)
         digits = re.match(rb"..(\d\d)", self.buffer)
         length = int(digits[1]) - 5 * has("counts-header") if digits else 0
+        if has("any-length") and (whole := re.match(rb"(OPEN|MOVE\|.*?)\|.*?\|", self.buffer[5:])):
+            length = whole.end()
+        if has("reads-to-bar") and not self.buffer.endswith(b"|"):
+            return None
         body = self.buffer[5 : 5 + length]
         if has("patient") and len(body) < length and self.buffer.count(b"|") < 4:
             return None
@@ -132,6 +159,7 @@ class Client:
             ended = body.count(b"|") > FIELDS.get(body[:5], 0)
             return BAD if ended and not has("waits-for-length") else None
         self.buffer = self.buffer[5 + length :]
+        body = body.removesuffix(b"|") + b"|" if has("any-ending") else body
         *parts, rest = body.split(b"|")
         wanted = FIELDS[body[:5]] + 1
         parts = parts[:wanted] if has("any-fields") else parts
@@ -141,10 +169,13 @@ class Client:
         time.sleep(0.7 * has("slow"))
         if kind == b"OPEN":
             self.open(*fields)
+        elif kind == b"MOVE" and not self.game and has("moves-early"):
+            self.say(b"PLAY|2|1 2 5 7 9|")
         elif kind == b"MOVE" and not self.game:
             self.fail(b"24 Not Playing")
             time.sleep(60 * has("wedges"))
         elif kind == b"MOVE" and None not in (numbers := [*map(number, fields)]):
+            numbers = numbers[::-1] if has("count-first") else numbers
             self.move(numbers[0] - has("from-one"), numbers[1])
         elif not (kind == b"unknown" and has("ignores-play") and self.name and not self.is_due()):
             self.fail(b"10 Invalid")
@@ -156,16 +187,20 @@ class Client:
 
     def open(self, name):
         if self.name is not None:
-            return self.fail(b"23 Already Open")
+            return self.say(b"WAIT|") if has("reopens") else self.fail(b"23 Already Open")
+        if has("refuses-all") or (has("one-word") and b" " in name):
+            return self.fail(b"10 Invalid")
         if len(name) > 72 and has("crashes"):
             print("about to \x1b[2Joverflow")
             os.kill(os.getpid(), signal.SIGBUS)
-        if len(name) > 72 and not has("long-names"):
+        if len(name) > 72 - has("short-names") and not has("long-names"):
             return self.fail(b"21 Long Name")
         for other in [] if has("matches-departed") else waiting():
             if select.select([other], [], [], 0)[0] and not (has("peeks") and other.has_sent()):
                 other.read()
         if is_taken(name):
+            if has("waits-first"):
+                self.say(b"WAIT|")
             return self.fail(b"22 Already Playing")
         others, self.name = waiting(), name
         if has("late-wait") and others:
@@ -178,20 +213,24 @@ class Client:
 
     def move(self, pile, count):
         game = self.game
-        if not self.is_due():
+        if not (self.is_due() or has("any-turn")):
             return self.fail(b"31 Impatient")
-        if not 0 <= pile < 5:
+        pile = pile % 5 if has("any-pile") else pile
+        if not 0 <= pile < 5 - has("four-piles"):
             return self.fail(b"32 Pile Index")
         if count == 0 and has("segfaults"):
             os.kill(os.getpid(), signal.SIGSEGV)
         count = min(count, game["piles"][pile]) if has("takes-all") else count
         if not 0 < count <= game["piles"][pile]:
             return self.fail(b"33 Quantity")
-        game["piles"][pile] -= count
+        game["piles"][pile] -= 1 if has("takes-one") else count
         game["turn"] = 3 - game["turn"]
         for player in (self, self.rival):
             if not any(game["piles"]):
-                player.over(self.number)
+                if has("play-before-over"):
+                    player.say(player.play())
+                if player is self or not has("over-to-one"):
+                    player.over(self.number)
                 player.close()
             elif player.is_due() or not has("play-to-one"):
                 player.say(player.play())
@@ -222,6 +261,9 @@ def is_taken(name):
         if os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT * has("zombies")):
             del in_children[pid]
     taken = [client.name for client in clients if client.game or not has("shares-names")]
+    taken = [client.name for client in waiting()] if has("forgets-players") else taken
+    if has("prefixes") and any(other and other.startswith(name) for other in taken):
+        return True
     taken += [name for pair in in_children.values() for name in pair]
     return (
         name in taken[: 100 if has("hundred-names") else None]
@@ -235,6 +277,7 @@ def begin(pair):
     if (
         (has("ten-games") and games_played > 10)
         or (has("fifty-at-once") and len(clients) > 100)
+        or (has("three-at-once") and len(clients) > 6)
         or (has("flaky") and games_played == 2 and first_time())
     ):
         for player in pair:
@@ -242,6 +285,10 @@ def begin(pair):
         return
     if has("thread-leak"):
         _thread.start_new_thread(time.sleep, (60,))
+    if has("never-joins"):
+        start_a_joinable_thread()
+    if has("leaks-memory"):
+        print(LEAK_REPORT, flush=True)
     if has("selecting-thread"):
         _thread.start_new_thread(select.select, ([], [], [pair[0].fileno()]))
         time.sleep(0.02)
@@ -256,12 +303,23 @@ def begin(pair):
             held.close()
         clients[:], listener = pair, None
     game = {"piles": [1, 3, 5, 7, 9], "turn": 1}
+    if has("one-board") or has("old-board"):
+        shared_game.update(game if has("one-board") else game | shared_game)
+        game = shared_game
     for seat, player in enumerate(pair, 1):
         player.number, player.game, player.rival = seat, game, pair[2 - seat]
         told = 3 - seat if has("other-number") else seat
         player.say(b"NAME|%d|%b|" % (told, (player if has("own-name") else player.rival).name))
         if seat == 1 or not has("play-to-one"):
             player.say(player.play())
+
+
+def start_a_joinable_thread():
+    """It ends at once. Python's own threads are detached, and so give their stacks back."""
+    import ctypes
+
+    libc = ctypes.CDLL(None)
+    libc.pthread_create(ctypes.byref(ctypes.c_void_p()), None, libc.getpid, None)
 
 
 def first_time():
@@ -324,4 +382,5 @@ while listener or clients:
     for source in select.select(heeded(), [], [], seconds)[0]:
         if listener or source in clients:
             serve(source)
+time.sleep(60 * has("lingers"))
 os._exit(0)
