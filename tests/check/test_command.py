@@ -6,6 +6,7 @@ import shlex
 import signal
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import pytest
@@ -113,6 +114,20 @@ def test_wrong_usage_or_no_server_says_what_is_wrong(arguments, words, monkeypat
     monkeypatch.setattr(check, "exit_on_signals", lambda: None)
     with pytest.raises(WrongUsage, match=words):
         check.main(arguments.replace("{free}", str(free_port())).split())
+
+
+def test_by_default_a_check_is_given_less_than_a_minute(monkeypatch):
+    limits = []
+
+    def runner(server, shared, *_):
+        limits.append(shared.limit)
+        return SimpleNamespace(run=lambda chosen: [])
+
+    monkeypatch.setattr(check, "exit_on_signals", lambda: None)
+    monkeypatch.setattr(check, "Runner", runner)
+    check.main(["--json", "--", "true", "{port}"])
+    (limit,) = limits
+    assert check.TIMEOUT < limit < 60
 
 
 def test_the_list_gives_each_case_once_with_a_one_sentence_rule(capsys):

@@ -79,6 +79,33 @@ def test_a_bad_submission_costs_only_its_own_row(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_server_that_hangs_or_floods_costs_only_its_own_row(tmp_path):
+    quirks = {"hangs": "mute spawns", "floods": "babbles chatters", "ada": ""}
+    for name in quirks:
+        submit(tmp_path / name, quirks=quirks[name])
+    options = "--jobs=2", "--timeout=0.5", "--only=open-wait,open-pair"
+    assert nimd("grade", *quirks, *options, *SERVE, cwd=tmp_path).returncode == 0
+    found = rows(tmp_path)
+    assert [(name, row["tier"], row["points"], row["causes"]) for name, row in found.items()] == [
+        ("hangs", "none", "0.0", "no-answer"),
+        ("floods", "none", "0.0", "flood"),
+        ("ada", "single", "70.0", ""),
+    ]
+    assert all(0 < (tmp_path / row["report"]).stat().st_size < 10_000 for row in found.values())
+    assert not alive(int((tmp_path / "hangs/child.pid").read_text()))
+
+
+@pytest.mark.slow
+def test_a_server_that_outlasts_the_time_limit_is_stopped_and_earns_nothing(tmp_path):
+    folder = submit(tmp_path / "hangs", quirks="mute")
+    graded = Grader(None, ["--timeout=3600", "--only=open-pair", *SERVE], 2).grade(folder)
+    # On a slow machine the check is stopped before it can report.
+    said = graded.trouble or [cause["id"] for cause in graded.document["causes"]]
+    assert said in (["out-of-time"], "the check was not done within 2 s")
+    assert sum(graded.points.values()) == 0
+
+
+@pytest.mark.slow
 def test_a_build_that_floods_is_stopped_at_the_limit_with_its_children(tmp_path):
     folder = submit(tmp_path / "floods", "sleep 60 & echo $! > child; yes")
     graded = Grader("sh build", SERVE, 1).grade(folder)
