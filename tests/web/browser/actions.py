@@ -29,6 +29,10 @@ PHONE_FAULTS = """() => {
     const wide = document.documentElement.scrollWidth > innerWidth;
     return [...small.map((target) => target.outerHTML), ...(wide ? ["the page is too wide"] : [])];
 }"""
+#: The parts of the projector's view that scroll, or are cut off.
+OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll(".card")]
+    .filter((part) => part.scrollHeight > part.clientHeight || part.scrollWidth > part.clientWidth)
+    .map((part) => `${part.tagName} ${part.className}`)"""
 
 
 def accessible(page):
@@ -40,6 +44,13 @@ def accessible(page):
     assert not [(each["id"], each["nodes"][0]["html"]) for each in found]
     if page.evaluate("navigator.maxTouchPoints"):
         assert page.evaluate(PHONE_FAULTS) == []
+
+
+def fits_a_projector(page):
+    page.set_viewport_size({"width": 1920, "height": 1080})
+    cut_off = page.evaluate(OVERFLOWING)
+    assert not cut_off, cut_off
+    accessible(page)
 
 
 def in_the_background(page):

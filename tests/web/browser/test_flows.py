@@ -12,6 +12,7 @@ from tests.web.browser.actions import (
     PHONE_FAULTS,
     accessible,
     choose,
+    fits_a_projector,
     follow,
     go,
     in_the_background,
@@ -205,15 +206,55 @@ def test_a_crowd_can_be_paged_and_searched_and_fits_a_phone_and_a_projector(visi
     assert page.locator(".board").bounding_box() == place
 
     screen = visit("#/projector")
-    screen.set_viewport_size({"width": 1920, "height": 1080})
     expect(screen.get_by_role("img", name="A QR code")).to_be_visible()
     expect(screen.get_by_role("row")).to_have_count(11)
     shows(screen, "12 of 13")
-    accessible(screen)
-    assert screen.evaluate(
-        """[document.documentElement, ...document.querySelectorAll(".card")].every((part) =>
-            part.scrollHeight <= part.clientHeight && part.scrollWidth <= part.clientWidth)"""
-    )
+    fits_a_projector(screen)
+
+
+def test_your_own_row_and_game_are_shown_once_on_every_page_of_a_crowd(visit, daemon):
+    for number in range(13):
+        daemon.pair(f"First {number}", f"Second {number}")
+    page = sit(visit(), "Ada")
+    shows(page, "Waiting for an opponent", "#dock")
+    daemon.connect().open("Ben")
+    says(page, "Your move")
+    go(page, "#/")
+    people, live = page.locator("[data-key=people]"), page.locator("[data-key=live]")
+    # Ada came last, so she is added to each page but the last, where she belongs.
+    for card, things, own, pages in [
+        (people, "players", "Ada.*playing", {"8 of": 9, "16 of": 9, "24 of": 9, "28 of": 4}),
+        (live, "live games", "Ada against Ben", {"12 of": 13, "14 of": 2}),
+    ]:
+        for number, (span, rows) in enumerate(pages.items()):
+            if number:
+                press(page, f"Next page of {things}")
+            expect(card.locator(".pager")).to_contain_text(span)
+            expect(card.get_by_role("listitem")).to_have_count(rows)
+            expect(card.locator("li.own")).to_have_text([re.compile(own)])
+        page.get_by_label(f"Search {things}").fill("Second 12")
+        expect(card).to_contain_text("Second 12")
+        expect(card.locator(".pager")).to_be_hidden()
+        expect(card.get_by_role("listitem")).to_have_count(2)
+        expect(card.locator("li.own")).to_have_text([re.compile(own)])
+    live.locator(".own").get_by_role("link").click()
+    says(page, "Your move")
+
+
+def test_a_crowded_tournament_fits_a_projector(visit, daemon, tmp_path):
+    names = ["M" * 72, *(f"Player {number}" for number in range(29))]
+    (tmp_path / "roster").write_text("\n".join(names))
+    title = "The Department of Computer Science's Grand Autumn Championship"
+    options = "--roster", tmp_path / "roster", "--move-timeout", 600
+    assert nimd("tournament", "start", title, *options).returncode == 0
+    for name in names:
+        daemon.connect().open(name)
+    screen = visit("#/projector")
+    shows(screen, "12 of 15", ".boards")
+    shows(screen, "870 games left 30 entrants", ".leaders")
+    expect(screen.get_by_role("row")).to_have_count(11)
+    expect(screen.get_by_role("img", name="A QR code")).to_be_visible()
+    fits_a_projector(screen)
 
 
 def test_the_guides_bot_plays_a_whole_game(visit, daemon):
@@ -288,8 +329,11 @@ def test_an_entrant_waits_is_seated_twice_and_sees_the_standings(visit, daemon, 
     follow(page, "Standings")
     shows(page, "Finished")
     expect(page.locator(".champion")).to_contain_text("Ada")
-    go(page, "#/projector")
-    shows(page, "Cup")
+    accessible(page)
+    screen = visit("#/projector")
+    shows(screen, "Cup")
+    shows(screen, "Ada", ".champion")
+    fits_a_projector(screen)
     go(page, "#/tournaments")
     shows(page, "2 games played")
     accessible(page)
