@@ -18,8 +18,8 @@ from nimd.records.ledger import MAX_AT_ONCE
 from nimd.runtime.timers import Clock, cancel
 
 #: After a commit, results gather for this many times as long as the reactor stood aside for it. So
-#: storing takes at most a sixth of a busy reactor's time, and at a human pace nobody waits.
-GATHER_FACTOR, MAX_GATHER_SECONDS = 5, 0.025
+#: storing takes about an eighth of a busy reactor's time, and at a human pace nobody waits.
+GATHER_FACTOR, MAX_GATHER_SECONDS = 7, 0.025
 RETRY_SECONDS = 0.1
 
 
