@@ -13,10 +13,10 @@ from nimd.records.rows import Row
 from nimd.records.store import Store
 from nimd.tournaments.director import Director
 from nimd.web import views
-from nimd.web.backlog import SMALL_BYTES
 from nimd.web.http import HttpError, Response
 from nimd.web.query import LARGEST_ID, ROWS, Query, answer, number
 from nimd.web.readings import Readings
+from nimd.web.unsent import SMALL_BYTES
 
 #: The history goes deeper by `before`, which costs nothing.
 MAX_HISTORY_SKIPPED = 10_000

@@ -13,8 +13,8 @@ from nimd.protocols.connection import Connection, contains_bugs
 from nimd.protocols.framing import FrameError
 from nimd.protocols.limits import ConnectionLimiter, Disconnect
 from nimd.web import http, websocket
-from nimd.web.backlog import Backlog
 from nimd.web.routes import Routes
+from nimd.web.unsent import UnsentAnswers
 from nimd.web.visitor import Visitor
 
 LIVE_PATH = ["live"]
@@ -45,12 +45,12 @@ class WebConnection(Connection):
         lobby: Lobby,
         limiter: ConnectionLimiter,
         routes: Routes,
-        backlog: Backlog,
+        unsent: UnsentAnswers,
         make_visitor: Callable[[websocket.Page], Visitor],
     ) -> None:
         super().__init__(lobby, limiter)
         self._routes = routes
-        self._backlog = backlog
+        self._unsent = unsent
         self._make_visitor = make_visitor
         self._exchange = http.Exchange()
 
@@ -92,7 +92,7 @@ class WebConnection(Connection):
         try:
             response = await self._routes.answer(request)
             if not self.closing:
-                self._backlog.add(self, len(response.body))
+                self._unsent.add(self, len(response.body))
             self._respond(response)
         except http.HttpError as error:
             self._refuse(error)
@@ -112,10 +112,10 @@ class WebConnection(Connection):
         self._refuse(http.HttpError(400, str(error)))
 
     def writeConnectionLost(self) -> None:
-        self._backlog.discard(self)
+        self._unsent.discard(self)
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
-        self._backlog.discard(self)
+        self._unsent.discard(self)
         super().connectionLost(reason)
 
     # WebSocket
@@ -175,7 +175,7 @@ class WebConnection(Connection):
             self._refuse(http.HttpError(_STATUSES.get(why, 503), why.value))
 
     def pauseProducing(self) -> None:
-        if self._visitor:  # A response is bounded by the backlog, and has its time to be read.
+        if self._visitor:  # A response is bounded by `UnsentAnswers`, and has time to be read.
             super().pauseProducing()
 
     def departed(self) -> None:

@@ -10,7 +10,6 @@ from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
 from nimd.tournaments.director import Director
 from nimd.web.api import Api
-from nimd.web.backlog import Backlog
 from nimd.web.connection import WebConnection
 from nimd.web.metrics import Metrics
 from nimd.web.offers import Offers
@@ -18,6 +17,7 @@ from nimd.web.publisher import Publisher
 from nimd.web.readings import Readings
 from nimd.web.routes import Routes
 from nimd.web.sessions import Sessions
+from nimd.web.unsent import UnsentAnswers
 from nimd.web.visitor import Visitor
 from nimd.web.websocket import Page
 
@@ -34,14 +34,14 @@ class WebFactory(LobbyFactory):
         self.offers = Offers(lobby)
         self.sessions = Sessions(lobby, self.offers)
         self._director = director
-        self._backlog = Backlog()
+        self._unsent = UnsentAnswers()
         self._publisher = Publisher(lobby, store, director, standings)
         self._metrics = Metrics(lobby, limiter, store)
         self._routes = Routes(Api(lobby, store, director, standings), self._metrics)
 
     def build_connection(self) -> WebConnection:
         return WebConnection(
-            self.lobby, self.limiter, self._routes, self._backlog, self._make_visitor
+            self.lobby, self.limiter, self._routes, self._unsent, self._make_visitor
         )
 
     def _make_visitor(self, page: Page) -> Visitor:

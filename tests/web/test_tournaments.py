@@ -1,7 +1,7 @@
 import pytest
 
 from nimd.tournaments.plan import Plan
-from nimd.web import api, backlog
+from nimd.web import api, unsent
 from tests.web.pages import NIM, Page, ask, get, pass_time, response
 
 
@@ -93,7 +93,7 @@ def test_large_answers_that_are_not_read_are_limited(site, monkeypatch, way_out)
     roster = [f"entrant {number}" for number in range(150)]
     site.run(site.director.create(Plan("Arena", "arena", minutes=5, roster=roster)))
     path = "/api/tournaments/1"
-    monkeypatch.setattr(backlog, "MAX_BYTES", 2.5 * len(get(site, path).body))
+    monkeypatch.setattr(unsent, "MAX_BYTES", 2.5 * len(get(site, path).body))
     slow = [ask(site, path) for _ in range(2)]
     assert [get(site, other).status for other in (path, f"{path}/standings")] == [503, 200]
     getattr(slow[0].protocol, way_out)()

@@ -7,7 +7,7 @@ SMALL_BYTES = 64 * 1024
 MAX_BYTES = 64 * 1024 * 1024
 
 
-class Backlog:
+class UnsentAnswers:
     """The size of each large answer that is still being sent, by its connection."""
 
     def __init__(self) -> None:
