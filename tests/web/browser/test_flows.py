@@ -304,6 +304,7 @@ def test_a_key_is_remembered_and_never_shown_and_a_kick_is_told(open_page, start
     press(again, "Take 1 from pile 1")
     shows(again, "Ben takes 1 from pile 1")
     assert "Ben takes 9" not in again.locator(".moves").text_content()
+    daemon.logged("Ben takes 1 from pile 1")
     assert [*re.findall(r"web \S+ is (\w+)", daemon.log())] == ["Ada", "Ada", "Ben"]
     assert ada[4:] not in daemon.log() and ben[4:-2] not in daemon.log() + again.content()
 
