@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-#: Some builds of SQLite take only 999 values in a statement.
 MAX_ROWS_A_STATEMENT = 32
 
 
@@ -53,9 +52,9 @@ def insert(db: sqlite3.Connection, statement: str, rows: Sequence[Any], clause: 
     Speed: `executemany` would hand the interpreter's lock to the reactor, and wait to get it back,
     for every row.
     """
-    rowid = 0
-    for some in _batches(rows):
-        whole = f"{statement} {_values(len(some), len(some[0]))} {clause}"
+    width, rowid = len(rows[0]) if rows else 1, 0
+    for some in _batches(rows, _max_values(db) // width):
+        whole = f"{statement} {_values(len(some), width)} {clause}"
         rowid = db.execute(whole, [*chain.from_iterable(some)]).lastrowid or 0
     return rowid
 
@@ -64,15 +63,19 @@ def select_each(
     db: sqlite3.Connection, query: str, keys: Sequence[Any], *parameters: Any
 ) -> Iterator[Any]:
     """The rows of a query in which `{}` is a table of the keys, ahead of any other parameter."""
-    for some in _batches(keys):
+    for some in _batches(keys, _max_values(db) - len(parameters)):
         yield from db.execute(query.format(_values(len(some), 1)), [*some, *parameters])
 
 
-def _batches(rows: Sequence[T]) -> Iterator[Sequence[T]]:
+def _max_values(db: sqlite3.Connection) -> int:
+    return db.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER)
+
+
+def _batches(rows: Sequence[T], most: int) -> Iterator[Sequence[T]]:
     """Each length is a statement to compile and to keep, so only powers of two are used."""
     start = 0
     while left := len(rows) - start:
-        size = min(1 << (left.bit_length() - 1), MAX_ROWS_A_STATEMENT)
+        size = 1 << (min(left, most, MAX_ROWS_A_STATEMENT).bit_length() - 1)
         yield rows[start : start + size]
         start += size
 

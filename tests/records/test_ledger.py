@@ -57,7 +57,7 @@ def test_a_game_whose_id_is_taken_is_kept_under_another_and_only_once(db):
 
 
 def test_a_batch_fits_an_sqlite_that_takes_few_values_at_once(db):
-    db.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 999)
+    db.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 130)
     results = [result(id, f"a{id}", f"b{id}")._replace(tournament=7) for id in range(60)]
     ledger.write(db, results)
     assert [queries.history(db, f"b{id}", None, 9)[0] for id in range(60)] == results
