@@ -56,6 +56,9 @@ class Database(ABC):
     def close(self) -> None: ...
 
     def store(self, results: Sequence[Result]) -> None:
+        self._store_or_skip(results)
+
+    def _store_or_skip(self, results: Sequence[Result]) -> None:
         try:
             for wanted, used in self.write(lambda db: ledger.write(db, results)):
                 self.notices.append(f"game {wanted} is stored as game {used}, for its id was taken")
@@ -65,7 +68,7 @@ class Database(ABC):
                 self.notices.append(f"a bug: {results[0]!a} cannot be stored: {error!a}")
             else:
                 for result in results:
-                    self.store([result])
+                    self._store_or_skip([result])
 
 
 class DatabaseInMemory(Database):
