@@ -21,7 +21,8 @@ from benchmarks.servers import BIN, NIMD, serving
 from benchmarks.tournament import round_robin
 from nimd.core.result import Result
 from nimd.games import Nim, Reason
-from nimd.records import files, ledger, lookup, queries, schema
+from nimd.records.sqlite import files, schema
+from nimd.records.tables import ledger, lookup, queries
 
 SIZES = [1000, 1_000_000, 10_000_000]
 GAMES_A_NAME = 10

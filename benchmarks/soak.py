@@ -27,7 +27,8 @@ from benchmarks.host import ENTRANTS, Host
 from benchmarks.servers import Server
 from benchmarks.unit import Unit
 from nimd.protocols.client import ClientError
-from nimd.records import files, queries
+from nimd.records.sqlite import files
+from nimd.records.tables import queries
 
 PHASE_SECONDS = 15
 #: Longer than a browser's time to resume, and than any close but HELLO's, whose clients hang up.

@@ -16,8 +16,8 @@ with atheris.instrument_imports(include=["nimd"]):
     from nimd.protocols.ttt import codec as ttt
     from nimd.tournaments.plan import Plan
     from tests.admin import fuzzing as host
-    from tests.handover import fuzzing as handover
     from tests.protocols.parsing import outcome
+    from tests.restart import fuzzing as handover
     from tests.tournaments import fuzzing as tournaments
     from tests.web.pages import KEY, Page, Site, opening
     from tests.world import World, greeting

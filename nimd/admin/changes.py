@@ -4,11 +4,13 @@ import sqlite3
 from collections.abc import Sequence
 
 from nimd.admin.commands import Declined
-from nimd.core import keys, names, registry
-from nimd.core.keys import Claim
+from nimd.core import names
+from nimd.core.names import keys
+from nimd.core.names.keys import Claim
 from nimd.core.refusals import Refusal
-from nimd.records import claims, forgetting, lookup, sql, tournaments
-from nimd.runtime.plurals import several
+from nimd.records import sql
+from nimd.records.tables import claims, forgetting, lookup, tournaments
+from nimd.runtime.plurals import plural
 
 
 def stored_claims(db: sqlite3.Connection) -> list[Claim]:
@@ -28,7 +30,7 @@ def claim(db: sqlite3.Connection, wanted: Sequence[Claim], replace: bool) -> lis
         rows = []
         for text, key_hash in wanted:
             try:
-                name = registry.claimable(text)
+                name = keys.accept_claimed(text)
             except Refusal as refusal:
                 raise Declined(f"nothing was claimed. {refusal}") from None
             folded = names.fold(name)
@@ -59,9 +61,9 @@ def forget(db: sqlite3.Connection, name: str, *, was_here: bool = False) -> str:
         raise Declined(
             f"nothing is stored under the name {shown}{did_you_mean([*similar])}{caveat}"
         )
-    games = several(forgotten.games, "game")
+    games = plural(forgotten.games, "game")
     if forgotten.tournaments:
-        games += f" and {several(forgotten.tournaments, 'tournament')}"
+        games += f" and {plural(forgotten.tournaments, 'tournament')}"
     claim = ", and its key is void" if forgotten.was_claimed else ""
     return f"Forgot {shown}: the name is out of {games}{claim}. {forgotten.caveat or ''}".strip()
 

@@ -9,10 +9,10 @@ from twisted.internet.defer import ensureDeferred
 from twisted.internet.interfaces import IDelayedCall
 
 from nimd.admin import changes
-from nimd.core.keys import Claims
+from nimd.core.names.keys import Claims
 from nimd.core.recorder import RecordsUnavailable
-from nimd.records import claims
 from nimd.records.store import Store
+from nimd.records.tables import claims
 from nimd.runtime.log import Log
 from nimd.runtime.timers import Clock, cancel
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from twisted.protocols import amp
 
-from nimd.core.keys import Claim
+from nimd.core.names.keys import Claim
 from nimd.core.recorder import RecordsUnavailable
 from nimd.core.refusals import Refusal
 from nimd.tournaments.plan import Plan
@@ -59,7 +59,7 @@ def _claims(value: Any) -> list[Claim]:
 
 
 class Command(amp.Command):
-    """One thing that a host can ask for. The `Host` method of the same name says what it does."""
+    """One thing that a host can ask for. The `Admin` method of the same name says what it does."""
 
     errors = ERRORS
 

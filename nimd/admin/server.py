@@ -1,4 +1,4 @@
-"""AMP on the host's socket. It only translates to `Host`, as the game protocols do to the lobby."""
+"""AMP on the admin socket. It translates to `Admin`, as the game protocols do to the lobby."""
 
 from typing import Any
 
@@ -10,8 +10,8 @@ from twisted.protocols import amp
 from twisted.python.failure import Failure
 
 from nimd.admin import commands, sockets
-from nimd.admin.host import Host
-from nimd.core.keys import Claim
+from nimd.admin.actions import Admin
+from nimd.core.names.keys import Claim
 from nimd.records.store import LONG_WRITE_SECONDS, WRITE_SECONDS
 from nimd.runtime.log import Log
 from nimd.runtime.timers import Clock, cancel
@@ -25,56 +25,56 @@ CONNECTION_SECONDS = LONG_WRITE_SECONDS + 5 * WRITE_SECONDS
 Response = dict[str, Any]
 
 
-class HostProtocol(amp.AMP):
+class AdminProtocol(amp.AMP):
     """One command's connection."""
 
     transport: Any
-    factory: "HostFactory"
+    factory: "AdminFactory"
     _deadline: IDelayedCall | None = None
     _received = 0
 
-    def __init__(self, host: Host, clock: Clock) -> None:
+    def __init__(self, host: Admin, clock: Clock) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        self._host = host
+        self._admin = host
         self._clock = clock
 
     @commands.Who.responder
     def who(self) -> Response:
-        players, unnamed = self._host.who()
+        players, unnamed = self._admin.who()
         return {"players": players, "unnamed": unnamed}
 
     @commands.Kick.responder
     def kick(self, name: str, minutes: float | None) -> Response:
-        return {"report": self._host.kick(name, minutes)}
+        return {"report": self._admin.kick(name, minutes)}
 
     @commands.ClaimNames.responder
     async def claim(self, claims: list[Claim], replace: bool) -> Response:
-        return {"earlier": await self._host.claim(claims, replace)}
+        return {"earlier": await self._admin.claim(claims, replace)}
 
     @commands.Release.responder
     async def release(self, names: list[str]) -> Response:
-        return {"released": await self._host.release(names)}
+        return {"released": await self._admin.release(names)}
 
     @commands.Forget.responder
     async def forget(self, name: str) -> Response:
-        return {"report": await self._host.forget(name)}
+        return {"report": await self._admin.forget(name)}
 
     @commands.StartTournament.responder
     async def start_tournament(self, plan: Plan) -> Response:
-        return {"report": await self._host.start_tournament(plan)}
+        return {"report": await self._admin.start_tournament(plan)}
 
     @commands.StopTournament.responder
     async def stop_tournament(self, id: int) -> Response:
-        await self._host.stop_tournament(id)
+        await self._admin.stop_tournament(id)
         return {}
 
     @commands.ListTournaments.responder
     async def list_tournaments(self) -> Response:
-        return {"report": await self._host.list_tournaments()}
+        return {"report": await self._admin.list_tournaments()}
 
     @commands.ShowTournament.responder
     async def show_tournament(self, id: int, crosstable: bool) -> Response:
-        return {"report": await self._host.show_tournament(id, crosstable)}
+        return {"report": await self._admin.show_tournament(id, crosstable)}
 
     def ampBoxReceived(self, box: amp.Box) -> None:
         if amp.COMMAND not in box or amp.ASK not in box or amp.ANSWER in box or amp.ERROR in box:
@@ -88,7 +88,7 @@ class HostProtocol(amp.AMP):
     def _declined(self, failure: Failure, command: bytes) -> Failure:
         error = failure.value
         if isinstance(error, amp.RemoteAmpError) and error.errorCode in commands.ERRORS.values():
-            self._host.log(f"{command.decode()} failed: {error.description}")
+            self._admin.log(f"{command.decode()} failed: {error.description}")
         return failure
 
     def connectionMade(self) -> None:
@@ -112,43 +112,45 @@ class HostProtocol(amp.AMP):
         super().connectionLost(reason)  # type: ignore[no-untyped-call]
 
     def _cut_off(self, why: str) -> None:
-        self._host.log(f"closed a connection: {why}")
+        self._admin.log(f"closed a connection: {why}")
         self.transport.abortConnection()
 
 
-class HostFactory(Factory):
-    """Makes a `HostProtocol` for each command, up to a limit."""
+class AdminFactory(Factory):
+    """Makes a `AdminProtocol` for each command, up to a limit."""
 
     noisy = False
 
-    def __init__(self, host: Host, clock: Clock) -> None:
-        self._host = host
+    def __init__(self, host: Admin, clock: Clock) -> None:
+        self._admin = host
         self._clock = clock
-        self.connections: set[HostProtocol] = set()
+        self.connections: set[AdminProtocol] = set()
 
     def buildProtocol(self, addr: object) -> Any:
         if len(self.connections) >= MAX_CONNECTIONS:
-            self._host.log("closed a connection: too many are open")
+            self._admin.log("closed a connection: too many are open")
             return None
-        protocol = HostProtocol(self._host, self._clock)
+        protocol = AdminProtocol(self._admin, self._clock)
         protocol.factory = self
         return protocol
 
 
-class HostService(Service):
+class AdminService(Service):
     """Keeps the claims in force and the host's socket open. A daemon can run without the socket."""
 
-    def __init__(self, reactor: Any, log: Log, host: Host, database: str, path: str | None) -> None:
+    def __init__(
+        self, reactor: Any, log: Log, host: Admin, database: str, path: str | None
+    ) -> None:
         self._reactor = reactor
         self._log = log
-        self._host = host
+        self._admin = host
         self._database = database
         self._path = path
         self._port: sockets.PrivatePort | None = None
 
     def startService(self) -> None:
         super().startService()  # type: ignore[no-untyped-call]
-        self._host.start()
+        self._admin.start()
         if self._path == sockets.OFF:
             return
         if path := self._path or sockets.path_beside(self._database):
@@ -158,12 +160,12 @@ class HostService(Service):
 
     def stopService(self) -> Deferred[Any] | None:
         super().stopService()  # type: ignore[no-untyped-call]
-        self._host.stop()
+        self._admin.stop()
         port, self._port = self._port, None
         return maybeDeferred(port.stopListening) if port else None
 
     def _listen(self, path: str) -> None:
-        port = sockets.PrivatePort(path, HostFactory(self._host, self._reactor), self._reactor)
+        port = sockets.PrivatePort(path, AdminFactory(self._admin, self._reactor), self._reactor)
         try:
             port.startListening()
         except OSError as error:

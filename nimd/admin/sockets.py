@@ -12,7 +12,7 @@ from twisted.internet import tcp, unix
 from twisted.internet.error import CannotListenError
 from twisted.python.failure import Failure
 
-from nimd.records import files
+from nimd.records.sqlite import files
 
 #: As the value of `--admin`, no socket.
 OFF = "off"

@@ -9,10 +9,10 @@ import re
 import sys
 
 from nimd import __version__
-from nimd.cli import stdout
-from nimd.cli.arguments import Failed, WrongUsage, abandon_output
-from nimd.core.keys import redact
+from nimd.console import stdout
+from nimd.console.arguments import Failed, WrongUsage, abandon_output
 from nimd.core.names import printable
+from nimd.core.names.keys import redact
 
 COMMANDS = {
     "serve": "run the daemon (nimd PORT is short for nimd serve --port PORT)",

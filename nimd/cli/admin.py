@@ -5,13 +5,16 @@ import math
 from contextlib import suppress
 
 from nimd.admin import commands
-from nimd.admin.host import MAX_BAR_MINUTES
-from nimd.cli import daemons, handouts, roster, tables
-from nimd.cli.arguments import Actions, Failed, WrongUsage, player_name
-from nimd.cli.output import say
-from nimd.cli.remote_host import RemoteHost
-from nimd.core import names, registry
+from nimd.admin.actions import MAX_BAR_MINUTES
+from nimd.admin.remote import daemons, handouts
+from nimd.admin.remote.admin import RemoteAdmin
+from nimd.console import tables
+from nimd.console.arguments import Actions, Failed, WrongUsage, player_name
+from nimd.console.output import say
+from nimd.core import names
+from nimd.core.names import keys
 from nimd.core.refusals import Refusal
+from nimd.course import roster
 
 WHO_FIELDS = ("name", "protocol", "address", "state", "claimed")
 
@@ -90,26 +93,29 @@ def _keys(options: argparse.Namespace) -> None:
     if options.roster and options.output:
         handouts.check_output(options.output, options.roster)
     wanted: dict[str, str] = {}
-    for name in [*map(_claimable, options.names), *roster.read_roster(options, registry.claimable)]:
+    for name in [
+        *map(_claimable, options.names),
+        *roster.read_roster(options, keys.accept_claimed),
+    ]:
         if (other := wanted.setdefault(names.fold(name), name)) != name:
             raise Failed(f"{name} could pass for {other}, so nothing was claimed")
-    with RemoteHost(options) as host:
+    with RemoteAdmin(options) as host:
         handouts.hand_out(host, [*wanted.values()], options.output, replace=options.replace)
 
 
 def _claimable(text: str) -> str:
     try:
-        return registry.claimable(text)
+        return keys.accept_claimed(text)
     except Refusal as refusal:
         raise Failed(f'cannot claim "{text}". {refusal}') from None
 
 
 def _release(options: argparse.Namespace) -> None:
-    with RemoteHost(options) as host:
+    with RemoteAdmin(options) as host:
         for name in host.release(options.names):
             say(f"Released {name}: its key is void, and it keeps its games.")
 
 
 def _forget(options: argparse.Namespace) -> None:
-    with RemoteHost(options) as host:
+    with RemoteAdmin(options) as host:
         say(host.forget(options.name))

@@ -2,22 +2,23 @@
 
 from pathlib import Path
 
-from nimd.cli import listing, progress
-from nimd.cli.arguments import Parser, file_name
-from nimd.cli.output import say
-from nimd.records import backups
-from nimd.runtime.plurals import several
+from nimd.console import progress
+from nimd.console.arguments import Parser, file_name
+from nimd.console.output import say
+from nimd.records import command_line
+from nimd.records.sqlite import backups
+from nimd.runtime.plurals import plural
 
 
 def main(arguments: list[str]) -> int:
     parser = Parser("backup", "Save a whole copy of the results. The daemon may be running.")
     parser.add_argument("file", metavar="FILE", type=file_name, help="the copy to make")
-    listing.add_database_option(parser)
+    command_line.add_database_option(parser)
     parser.add_argument("--force", action="store_true", help="replace FILE if it exists")
     options = parser.parse_args(arguments)
     if options.file == "-":
         parser.error("a backup cannot go to standard output; give a file's name")
     with progress.long_work(f"Copying {options.db}"):
         games = backups.back_up(Path(options.db), Path(options.file), replace=options.force)
-    say(f"Saved {several(games, 'game')} from {options.db} in {options.file}.")
+    say(f"Saved {plural(games, 'game')} from {options.db} in {options.file}.")
     return 0

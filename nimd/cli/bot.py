@@ -6,17 +6,17 @@ from random import Random
 
 from twisted.internet.task import deferLater
 
-from nimd.cli.addresses import CUSTOMARY_PORTS, Address, add_address, read_address
-from nimd.cli.arguments import KEY_VARIABLE, Parser, environment_key, own_name, whole_number
-from nimd.cli.connecting import connect
-from nimd.cli.output import say
-from nimd.cli.running import Runner
-from nimd.core.keys import looks_like_key, redact
+from nimd.console.addresses import CUSTOMARY_PORTS, Address, add_address, read_address
+from nimd.console.arguments import KEY_VARIABLE, Parser, environment_key, own_name, whole_number
+from nimd.console.output import say
+from nimd.core.names.keys import looks_like_key, redact
 from nimd.games.strategy import LEVELS, choose_move
 from nimd.protocols.client import ClientError, Unavailable
 from nimd.protocols.ngp.client import NGPClient
 from nimd.protocols.seat import Outcome, Phase
-from nimd.runtime.plurals import several
+from nimd.runtime.plurals import plural
+from nimd.terminal.connecting import connect
+from nimd.terminal.running import Runner
 
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.25, 4.0
 #: A bot gives up once its pauses since its last game come to this.
@@ -68,7 +68,7 @@ class Bot:
         finally:
             if tally:
                 who = "The bot" if looks_like_key(self._name) else self._name
-                games = several(tally.total(), "game", "d")
+                games = plural(tally.total(), "game", "d")
                 say(f"{who} played {games}: {tally[True]} won, {tally[False]} lost.", "bold")
 
     async def _play_with_retries(self) -> Outcome:

@@ -9,22 +9,16 @@ import sys
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from nimd.check import cases, reports, text
-from nimd.check.cases import TIERS, Case
-from nimd.check.diagnosis import Diagnosis, Status, diagnose
-from nimd.check.findings import Outcome
-from nimd.check.play.lane import CheckState
-from nimd.check.play.runner import Runner, not_run
-from nimd.check.watch.servers import NoServer, Server, SpawnedServer
-from nimd.cli.addresses import CUSTOMARY_PORTS, read_address
-from nimd.cli.arguments import (
-    Failed,
-    Parser,
-    WrongUsage,
-    abandon_output,
-    whole_number,
-)
-from nimd.cli.output import say
+from nimd.console.addresses import CUSTOMARY_PORTS, read_address
+from nimd.console.arguments import Failed, Parser, WrongUsage, abandon_output, whole_number
+from nimd.console.output import say
+from nimd.course.check import cases, reports, text
+from nimd.course.check.cases import TIERS, Case
+from nimd.course.check.diagnosis import Diagnosis, Status, diagnose
+from nimd.course.check.findings import Outcome
+from nimd.course.check.play.lane import CheckState
+from nimd.course.check.play.runner import Runner, not_run
+from nimd.course.check.watch.servers import NoServer, Server, SpawnedServer
 
 TIMEOUT = 2
 #: A check may take this many timeouts, and never less than this many seconds.

@@ -10,14 +10,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from nimd.check import text
-from nimd.check.cases import TIERS
-from nimd.check.grading import POINTS, Grader, Result, Stage
-from nimd.cli import check, tables
-from nimd.cli.arguments import Failed, Parser, WrongUsage
-from nimd.cli.output import say
+from nimd.cli import check
+from nimd.console import tables
+from nimd.console.arguments import Failed, Parser, WrongUsage
+from nimd.console.output import say
 from nimd.core.names import printable
-from nimd.runtime.plurals import several
+from nimd.course.check import text
+from nimd.course.check.cases import TIERS
+from nimd.course.grading import POINTS, Grader, Result, Stage
+from nimd.runtime.plurals import plural
 
 FIELDS = ("submission", "built", "tier", "points", *TIERS, "causes", "warnings", "note", "report")
 #: What a submission gets for its build, on top of the time for a check.
@@ -50,7 +51,7 @@ def main(arguments: list[str]) -> int:
     grader = Grader(options.build, [*_check_options(options), "--", *command], seconds)
     _prepare(options)
     print(f"nimd: {_WARNING}", file=sys.stderr)
-    print(f"Grading {several(len(submissions), 'submission')}:", file=sys.stderr)
+    print(f"Grading {plural(len(submissions), 'submission')}:", file=sys.stderr)
     check.exit_on_signals()
     rows: dict[Submission, tables.Row] = {}
     pool = ThreadPoolExecutor(options.jobs)
@@ -168,7 +169,7 @@ def _write_report(submission: Submission, result: Result, row: tables.Row) -> No
 
 
 def _show_progress(place: str, row: tables.Row) -> None:
-    failures = several(len(row["causes"].split()), "failure")
+    failures = plural(len(row["causes"].split()), "failure")
     outcome = row["note"] or f"{row['tier']} tier, {failures}"
     with suppress(BrokenPipeError):  # The grades matter more than whoever was watching.
         print(f"{place}  {row['points']:>5g}  {row['submission']}: {outcome}", file=sys.stderr)

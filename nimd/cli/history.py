@@ -4,21 +4,22 @@ import argparse
 import sqlite3
 from itertools import islice
 
-from nimd.cli import listing, tables
-from nimd.cli.arguments import Parser, player_name
-from nimd.records import lookup, queries
+from nimd.console import tables
+from nimd.console.arguments import Parser, player_name
+from nimd.records import command_line
 from nimd.records.rows import Row, history_row, read_time
+from nimd.records.tables import lookup, queries
 
 
 def main(arguments: list[str]) -> int:
     parser = Parser("history", "Finished games, newest first.")
     parser.add_argument("name", metavar="NAME", nargs="?", type=player_name, help="one player's")
-    listing.add_list_options(parser, game=None)
+    command_line.add_list_options(parser, game=None)
     parser.add_argument(
         "--since", metavar="WHEN", type=_time, help="such as 2026-09-01 or 2026-09-01T14:30"
     )
     options = parser.parse_args(arguments)
-    with listing.database(options.db) as db:
+    with command_line.database(options.db) as db:
         name = options.name and lookup.stored_name(db, options.name)
         results = queries.whole_history(db, name, options.game, options.since)
         tables.show(
@@ -45,9 +46,9 @@ def _time(text: str) -> float:
 
 def _why_none(db: sqlite3.Connection, name: str | None, options: argparse.Namespace) -> str:
     if not queries.history(db, None, None, 1):
-        return listing.no_games(options.db)
+        return command_line.no_games(options.db)
     if name is not None and not queries.history(db, name, None, 1):
-        similar = " or ".join(map(lookup.spelt, lookup.similar_names(db, name)))
+        similar = " or ".join(map(lookup.quoted, lookup.similar_names(db, name)))
         hint = f"Did you mean {similar}?" if similar else "nimd history lists everyone's."
         return f"No games found for {name!r}. {hint}"
     of = f" of {options.game}" if options.game else ""

@@ -1,17 +1,18 @@
 """`nimd leaderboard`: the best-rated players."""
 
-from nimd.cli import listing, tables
-from nimd.cli.arguments import Parser
-from nimd.records import queries
+from nimd.console import tables
+from nimd.console.arguments import Parser
+from nimd.records import command_line
 from nimd.records.rows import Row, leaderboard_rows
+from nimd.records.tables import queries
 
 
 def main(arguments: list[str]) -> int:
     parser = Parser("leaderboard", "The best-rated players, with their rated games.")
-    listing.add_list_options(parser, game="nim")
+    command_line.add_list_options(parser, game="nim")
     parser.add_argument("--by", choices=queries.ORDERS, default="rating", help="default: rating")
     options = parser.parse_args(arguments)
-    with listing.database(options.db) as db:
+    with command_line.database(options.db) as db:
         standings = queries.leaderboard(db, options.game, options.limit, by=options.by)
         if queries.history(db, None, None, 1):
             nothing = (
@@ -19,7 +20,7 @@ def main(arguments: list[str]) -> int:
                 " and --game picks another game."
             )
         else:
-            nothing = listing.no_games(options.db)
+            nothing = command_line.no_games(options.db)
     tables.show(
         options,
         leaderboard_rows(standings),

@@ -4,11 +4,11 @@ import argparse
 import os
 import sys
 
-from nimd.cli.addresses import CUSTOMARY_PORTS, add_address, read_address
-from nimd.cli.arguments import KEY_VARIABLE, Parser, environment_key, own_name
-from nimd.cli.output import say
-from nimd.cli.session import PROTOCOLS, Session, suggest
-from nimd.cli.terminal import open_terminal
+from nimd.console.addresses import CUSTOMARY_PORTS, add_address, read_address
+from nimd.console.arguments import KEY_VARIABLE, Parser, environment_key, own_name
+from nimd.console.output import say
+from nimd.terminal.prompt import open_terminal
+from nimd.terminal.session import PROTOCOLS, Session, suggest
 
 
 def main(arguments: list[str]) -> int:

@@ -4,25 +4,25 @@ import json
 from collections.abc import Iterator
 from datetime import datetime
 
-from nimd.cli import listing
-from nimd.cli.arguments import Failed, Parser, whole_number
-from nimd.cli.tables import percent
+from nimd.console.arguments import Failed, Parser, whole_number
+from nimd.console.tables import percent
 from nimd.core.names import printable
 from nimd.core.result import Result
 from nimd.games import Position, accuracy
 from nimd.games.rules import WON
 from nimd.games.strategy import replay
-from nimd.records import queries
+from nimd.records import command_line
 from nimd.records.rows import replay_row
+from nimd.records.tables import queries
 
 
 def main(arguments: list[str]) -> int:
     parser = Parser("replay", "Draw each position of a game, and mark where it was thrown away.")
     parser.add_argument("id", metavar="ID", type=whole_number, help="from nimd history")
-    listing.add_database_option(parser)
+    command_line.add_database_option(parser)
     parser.add_argument("--json", action="store_true", help="a JSON object, for programs")
     options = parser.parse_args(arguments)
-    with listing.database(options.db) as db:
+    with command_line.database(options.db) as db:
         result = queries.result(db, options.id)
     if result is None:
         raise Failed(f"there is no game {options.id} in {options.db}; nimd history lists them")

@@ -8,7 +8,7 @@ from twisted.internet import reactor as _reactor
 from twisted.logger import ILogObserver, globalLogBeginner
 from twisted.python.usage import UsageError
 
-from nimd.cli.arguments import WrongUsage
+from nimd.console.arguments import WrongUsage
 from nimd.daemon.tap import Options, makeService
 
 

@@ -7,18 +7,18 @@ from contextlib import suppress
 from twisted.internet.defer import DeferredLock, TimeoutError, ensureDeferred
 from twisted.internet.task import deferLater
 
-from nimd.cli import phrases
-from nimd.cli.addresses import CUSTOMARY_PORTS, Address, add_address, read_address
-from nimd.cli.arguments import KEY_VARIABLE, Failed, Parser, environment_key
-from nimd.cli.boards import Boards, players
-from nimd.cli.connecting import connect
-from nimd.cli.running import Runner
-from nimd.cli.terminal import QUIT, Terminal, open_terminal
-from nimd.core.keys import looks_like_key, redact
+from nimd.console.addresses import CUSTOMARY_PORTS, Address, add_address, read_address
+from nimd.console.arguments import KEY_VARIABLE, Failed, Parser, environment_key
+from nimd.core.names.keys import looks_like_key, redact
 from nimd.core.series import LENGTH_RULE, LENGTHS
 from nimd.protocols.client import CLOSE_SECONDS, ClientError
 from nimd.protocols.nim3.client import Nim3Client, Reply
 from nimd.protocols.nim3.codec import MAX_NAME_CHARACTERS, NAME_RULE, WORD, Status, fits
+from nimd.terminal import phrases
+from nimd.terminal.boards import Boards, players
+from nimd.terminal.connecting import connect
+from nimd.terminal.prompt import QUIT, Terminal, open_terminal
+from nimd.terminal.running import Runner
 
 POLL_SECONDS = 0.5
 

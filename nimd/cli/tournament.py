@@ -8,13 +8,16 @@ from collections.abc import Callable
 from typing import Any
 
 from nimd.admin import commands
-from nimd.cli import daemons, listing, roster, standings, tables
-from nimd.cli.arguments import Actions, Failed, Parser, WrongUsage, player_name, whole_number
-from nimd.cli.output import say
-from nimd.core.bots import BOTS
+from nimd.admin.remote import daemons
+from nimd.console import tables
+from nimd.console.arguments import Actions, Failed, Parser, WrongUsage, player_name, whole_number
+from nimd.console.output import say
+from nimd.core.names import BOTS
 from nimd.core.refusals import NotFound, Refusal
-from nimd.records.tournaments import Format
-from nimd.tournaments import plan, reports
+from nimd.course import roster
+from nimd.records import command_line
+from nimd.records.tables.tournaments import Format
+from nimd.tournaments import plan, printing, reports
 
 LIST_FIELDS = ("id", "title", "format", "game", "state", "entrants", "games", "started", "ended")
 
@@ -47,7 +50,7 @@ def _add_plan_options(parser: Parser) -> None:
     add("--format", choices=list(Format), default=Format.ROUND_ROBIN, help="default: round-robin")
     roster.add_roster_options(parser)
     add("--bot", choices=BOTS, action="append", default=[], help="enter a house bot as well")
-    listing.add_game_option(parser, "nim")
+    command_line.add_game_option(parser, "nim")
     add(
         "--openings",
         choices=plan.OPENINGS,
@@ -101,7 +104,7 @@ def _start(options: argparse.Namespace) -> None:
         raise (WrongUsage if isinstance(refusal, plan.BadPlan) else Failed)(refusal) from None
     report = daemons.ask(options, commands.StartTournament, plan=asked._asdict())["report"]
     say(f"{report['id']} is the id of {report['title']}, which has started.")
-    for line in standings.advice(report):
+    for line in printing.advice(report):
         print(line, file=sys.stderr)
 
 
@@ -135,11 +138,11 @@ def _show(options: argparse.Namespace) -> None:
         crosstable=not for_spreadsheet,
     )
     if for_spreadsheet:
-        standings.show_rows(options, report)
+        printing.show_rows(options, report)
     elif options.json:
         print(json.dumps(report))
     else:
-        standings.show_whole(options, report, is_live)
+        printing.show_whole(options, report, is_live)
 
 
 def _fetch(
@@ -151,7 +154,7 @@ def _fetch(
     """The daemon's report and True, or with no daemon, the file's and False."""
     if answer := daemons.ask_if_running(options, command, **arguments):
         return answer["report"], True
-    with listing.database(options.db) as db:
+    with command_line.database(options.db) as db:
         try:
             return query(db), False
         except NotFound as refusal:

@@ -5,15 +5,14 @@ from random import Random
 from twisted.internet.interfaces import IDelayedCall
 
 from nimd.core.match import Match
+from nimd.core.names import BOTS
 from nimd.core.player import Player
 from nimd.core.result import Unrated
 from nimd.games import GAMES, Move
 from nimd.games.rules import WON
-from nimd.games.strategy import LEVELS, choose_move
+from nimd.games.strategy import choose_move
 from nimd.runtime.timers import Clock, cancel
 
-#: Each bot's name, and its level.
-BOTS = {f"bot.{level}": level for level in LEVELS}
 #: The one that sits down with a player who has waited too long.
 STAND_IN = "bot.medium"
 

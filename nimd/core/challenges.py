@@ -7,8 +7,8 @@ players remember this, so it outlasts either one reconnecting.
 
 from collections.abc import Iterator
 
-from nimd.core.bots import BOTS
 from nimd.core.lobby import Lobby
+from nimd.core.names import BOTS
 from nimd.core.player import Player, Terms
 from nimd.core.refusals import Impossible, NotFound, Yourself
 from nimd.core.result import Result
@@ -59,7 +59,7 @@ def challenge(lobby: Lobby, player: Player, name: str, terms: Terms, *, seat: in
         rival.check_presence()
     if rival is None or rival.has_left:
         raise NotFound(f"Nobody here is called {name}.")
-    if why := _objection(lobby, player, rival, terms.opening.game, terms.best_of):
+    if why := _challenge_refusal(lobby, player, rival, terms.opening.game, terms.best_of):
         raise Impossible(f"{name} {why}.")
     if waiting_for := rival.waiting_for:
         terms, seat = Terms(waiting_for.opening, terms.best_of), 1
@@ -72,12 +72,16 @@ def opponents(lobby: Lobby, asker: Player, game: str) -> Iterator[str]:
     """The names that `asker` could challenge now, the house bots first."""
     yield from BOTS
     for name, player in lobby.players.items():
-        if not (player.match or player is asker or _objection(lobby, asker, player, game, 1)):
+        if not (
+            player.match or player is asker or _challenge_refusal(lobby, asker, player, game, 1)
+        ):
             yield name
 
 
-def _objection(lobby: Lobby, asker: Player, rival: Player, game: str, best_of: int) -> str | None:
-    if why := rival.objection(game, best_of):
+def _challenge_refusal(
+    lobby: Lobby, asker: Player, rival: Player, game: str, best_of: int
+) -> str | None:
+    if why := rival.challenge_refusal(game, best_of):
         return why
     pair = (asker.name, rival.name)
     until = asker.cooldowns.get(pair) or rival.cooldowns.get(pair)

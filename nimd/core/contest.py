@@ -21,7 +21,7 @@ class Contest:
         `cut_short` says that no game can follow: the lobby is closing, or has called it off.
         """
 
-    def carry_on(self, result: Result) -> None:
+    def start_next(self, result: Result) -> None:
         """Everyone has heard the result, so the next game may start."""
 
     def release(self, name: str) -> None:

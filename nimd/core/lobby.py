@@ -15,10 +15,10 @@ from twisted.internet.defer import Deferred, succeed
 from nimd.core.bots import STAND_IN, HouseBot
 from nimd.core.contest import Contest
 from nimd.core.match import Match, Watcher
+from nimd.core.names.registry import NameRegistry
 from nimd.core.player import Player, Terms
 from nimd.core.recorder import Recorder
 from nimd.core.refusals import NotFound, NotNow, ShuttingDown
-from nimd.core.registry import NameRegistry
 from nimd.core.result import Result
 from nimd.core.series import Series
 from nimd.core.stats import Stats
@@ -95,7 +95,7 @@ class Lobby:
         try:
             watcher.crashed()
         except Exception:
-            self.log.bug("a bug while putting out a player or an observer")
+            self.log.exception("a bug while putting out a player or an observer")
 
     # Finding an opponent
 
@@ -144,7 +144,7 @@ class Lobby:
         try:
             self.pair(player, self.bot(STAND_IN), player.waiting_for)
         except Exception:
-            self.log.bug(f"a bug while seating a bot with {player.name}")
+            self.log.exception(f"a bug while seating a bot with {player.name}")
             self.expel(player)
 
     # The life of a match
@@ -195,7 +195,7 @@ class Lobby:
         try:
             self.recorder.record(result, lambda: self._end(match, result), more_coming=more_coming)
         except Exception:
-            self.log.bug(f"game {match.id}: a bug while recording the result")
+            self.log.exception(f"game {match.id}: a bug while recording the result")
             if match.id in self.matches:
                 self._end(match, result)
 
@@ -210,7 +210,7 @@ class Lobby:
             match.contest.count(result, cut_short=self.closing or match.called_off)
         match.announce(result)
         if match.contest:
-            match.contest.carry_on(result)
+            match.contest.start_next(result)
         if self._drained is not None and not (self.matches or self._drained.called):
             self._drained.callback(None)
 

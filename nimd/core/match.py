@@ -161,7 +161,7 @@ class Match:
         try:
             action()
         except Exception:
-            self._referee.log.bug(f"game {self.id}: aborted by a bug")
+            self._referee.log.exception(f"game {self.id}: aborted by a bug")
             self.abort()
 
     def tell(self, event: Callable[..., None]) -> None:
@@ -171,7 +171,9 @@ class Match:
             try:
                 event(watcher)
             except Exception:
-                self._referee.log.bug(f"game {self.id}: a bug while telling a player or observer")
+                self._referee.log.exception(
+                    f"game {self.id}: a bug while telling a player or observer"
+                )
                 broken += (watcher,)
         for watcher in broken:
             self._referee.expel(watcher)

@@ -58,7 +58,7 @@ class Player(Watcher):
             raise NotNow("You are not in a game.")
         return self.match
 
-    def engagement(self) -> str | None:
+    def busy_reason(self) -> str | None:
         """What keeps this player from any challenge or offer, in words that follow their name."""
         if self.match:
             return "is in a game"
@@ -66,9 +66,9 @@ class Player(Watcher):
             return "is waiting for a tournament game"
         return None
 
-    def objection(self, game: str, best_of: int) -> str | None:
+    def challenge_refusal(self, game: str, best_of: int) -> str | None:
         """Why a challenge cannot seat this player, in words that follow their name."""
-        if why := self.engagement():
+        if why := self.busy_reason():
             return why
         if game not in ((self.waiting_for.opening.game,) if self.waiting_for else self.open_to):
             return "is not here for this game"

@@ -11,7 +11,7 @@ class Unrated(StrEnum):
 
     ABORTED = "aborted"
     HOUSE_BOT = "house-bot"
-    MENDED_NAME = "mended-name"
+    SANITIZED_NAME = "mended-name"
     ABANDONED = "abandoned"
 
 

@@ -43,7 +43,7 @@ class Series(Contest):
         else:
             self.over = cut_short or not games_left or result.reason is Reason.ABORTED
 
-    def carry_on(self, result: Result) -> None:
+    def start_next(self, result: Result) -> None:
         if not self.over:
             first, second = self.players
             self._start((second, first) if self.played % 2 else (first, second), self.opening, self)

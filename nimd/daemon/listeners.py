@@ -47,14 +47,14 @@ class Listener(Service):
         self._fast = not options["no-fast-paths"]
         self._ports: list[Any] = []
         # Now, because under --chroot the resolver, the plugins and the keys will be out of reach.
-        with self._explained():
+        with self._translate_errors():
             if isinstance(where, int):
                 self._addresses = _resolve(self._interface, where)
             else:
                 self._endpoint = server_endpoint(reactor, where)
 
     def privilegedStartService(self) -> None:
-        with self._explained():
+        with self._translate_errors():
             if isinstance(self._where, int):
                 self._listen_on_number(self._where)
             else:
@@ -76,7 +76,7 @@ class Listener(Service):
         return gatherResults([maybeDeferred(port.stopListening) for port in ports])
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _translate_errors(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:

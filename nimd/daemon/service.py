@@ -16,11 +16,11 @@ from nimd.daemon import logfiles, systemd, twistd
 from nimd.daemon.listeners import CannotListen
 from nimd.daemon.options import Options
 from nimd.daemon.signals import Signals
-from nimd.handover.restart import Restart
-from nimd.handover.server import Server
 from nimd.protocols.limits import MAX_EXTRA_CLOSING
 from nimd.records.store import Store
-from nimd.runtime.clock import ServedClock
+from nimd.restart.restart import Restart
+from nimd.restart.server import Server
+from nimd.runtime.clock import StallFreeClock
 from nimd.runtime.log import Log
 from nimd.runtime.timers import cancel, within
 from nimd.tournaments.director import Director
@@ -58,7 +58,7 @@ class Daemon(MultiService):
         self._room = room
         self._systemd = systemd.Notifier(reactor)
         self._restart = Restart(reactor, server, self._systemd)
-        self._clock = ServedClock(reactor)
+        self._clock = StallFreeClock(reactor)
         with exiting_in_one_line():
             self._log_file = twistd.log_destination(options.twistd)
         self._signals = Signals(reactor, self._log_file)

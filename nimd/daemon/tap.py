@@ -5,18 +5,18 @@ from functools import cache
 from pkgutil import resolve_name
 from typing import Any
 
-from nimd.admin.host import Host
-from nimd.admin.server import HostService
+from nimd.admin.actions import Admin
+from nimd.admin.server import AdminService
 from nimd.core.lobby import Lobby
 from nimd.daemon import twistd
 from nimd.daemon.listeners import Listener, raise_file_limit
 from nimd.daemon.options import Options
 from nimd.daemon.service import Daemon, exiting_in_one_line
-from nimd.fastpaths import GatheredLog
-from nimd.handover.server import Server
+from nimd.fastpaths import BufferedLog
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
+from nimd.restart.server import Server
 from nimd.runtime.log import Log
 from nimd.runtime.worker import Worker
 from nimd.tournaments.director import Director
@@ -43,7 +43,7 @@ def makeService(options: Options) -> Daemon:
     # The centre: one lobby, where its results go, and the limits on all who connect to it.
     level = options["log-level"]
     log = (
-        Log(level=level) if options["no-fast-paths"] else GatheredLog(reactor, level, worker("log"))
+        Log(level=level) if options["no-fast-paths"] else BufferedLog(reactor, level, worker("log"))
     )
     store = Store(options["db"], reactor, log, worker("db-write"), worker("db-read"))
     lobby = Lobby(
@@ -64,7 +64,7 @@ def makeService(options: Options) -> Daemon:
 
     # Around it: tournaments, the host, and a factory for each way in.
     director = Director(lobby, store, options["db"])
-    host = Host(lobby, store, limiter, director)
+    host = Admin(lobby, store, limiter, director)
 
     @cache
     def make_factory(label: str) -> LobbyFactory:
@@ -81,7 +81,7 @@ def makeService(options: Options) -> Daemon:
     # The service that twistd starts and stops, with a child for each socket that it listens on.
     server = Server(lobby, limiter, factories, host, director, spare_factory)
     daemon = Daemon(reactor, options, log, store, server, director, room)
-    daemon.addService(HostService(reactor, log, host, options["db"], options["admin"]))  # type: ignore[no-untyped-call]
+    daemon.addService(AdminService(reactor, log, host, options["db"], options["admin"]))  # type: ignore[no-untyped-call]
     for label, factory in factories.items():
         with exiting_in_one_line():
             daemon.addService(Listener(reactor, options, log, label, factory, ports[label]))  # type: ignore[no-untyped-call]

@@ -13,7 +13,7 @@ from typing import Any
 from twisted.python.usage import UsageError
 
 from nimd.daemon.logfiles import Destination, RotatingFile, StandardOutput
-from nimd.records import files, places
+from nimd.records.sqlite import files, places
 
 
 def log_destination(twistd: Mapping[str, Any]) -> Destination | None:

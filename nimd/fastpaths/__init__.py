@@ -13,10 +13,10 @@ import gc
 from typing import Any
 
 from nimd.fastpaths import accepting, polling
-from nimd.fastpaths.log import GatheredLog
+from nimd.fastpaths.log import BufferedLog
 from nimd.runtime.log import Log
 
-__all__ = ["GatheredLog", "install", "tune_collector"]
+__all__ = ["BufferedLog", "install", "tune_collector"]
 
 
 def install(reactor: Any, port: Any, log: Log) -> None:

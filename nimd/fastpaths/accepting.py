@@ -43,7 +43,7 @@ def install(port: Any, log: Log) -> bool:
                 protocol = port.factory.buildProtocol(None)
                 protocol.makeConnection(DirectTransport(handle, peer, protocol, port.reactor))
             except Exception:
-                log.bug("a bug while accepting a connection")
+                log.exception("a bug while accepting a connection")
             if port.factory.limiter.crowded:
                 return  # One that is cut off gives up its descriptor only on the next turn.
 

@@ -31,7 +31,7 @@ MAX_UNWRITTEN_LINES = 100_000
 CLOSE_SECONDS = 2
 
 
-class GatheredLog(Log):
+class BufferedLog(Log):
     """A log that stands between Twisted's publisher and its observers while it is open."""
 
     def __init__(

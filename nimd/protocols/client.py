@@ -14,8 +14,8 @@ from twisted.internet.interfaces import IDelayedCall
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 
-from nimd.core.keys import redact
 from nimd.core.names import printable
+from nimd.core.names.keys import redact
 from nimd.protocols import sockets
 from nimd.protocols.framing import FrameError
 from nimd.runtime.timers import AmbientClock, Clock, cancel, within

@@ -17,8 +17,8 @@ from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from nimd.core import keys
 from nimd.core.lobby import Lobby
+from nimd.core.names import keys
 from nimd.protocols import sockets
 from nimd.protocols.framing import FrameError, Parser
 from nimd.protocols.inbox import Inbox
@@ -27,7 +27,7 @@ from nimd.protocols.limits import ConnectionLimiter, Disconnect
 M = TypeVar("M")
 C = TypeVar("C", bound="Connection")
 
-MAX_REMARKS_LOGGED = 100
+MAX_LINES_LOGGED = 100
 
 
 class State(Enum):
@@ -44,7 +44,7 @@ class State(Enum):
 AWAITING_ADDRESS, OPEN, CLOSING, CLOSED = State
 
 
-def contains_bugs(receive: Callable[[C, bytes], None]) -> Callable[[C, bytes], None]:
+def isolate_errors(receive: Callable[[C, bytes], None]) -> Callable[[C, bytes], None]:
     """For `dataReceived`: an exception is logged, and ends this connection and no other."""
 
     @functools.wraps(receive)
@@ -52,7 +52,7 @@ def contains_bugs(receive: Callable[[C, bytes], None]) -> Callable[[C, bytes], N
         try:
             receive(self, data)
         except Exception:
-            self.blame_bug()
+            self.close_on_exception()
 
     return dataReceived
 
@@ -69,7 +69,7 @@ class Connection(Protocol):
     carried: ClassVar[tuple[str, ...]] = ()
 
     transport: Any
-    _remarks = 0
+    _lines_logged = 0
 
     def __init__(self, lobby: Lobby, limiter: ConnectionLimiter) -> None:
         self.lobby = lobby
@@ -143,14 +143,14 @@ class Connection(Protocol):
     def refused(self, code: object, cause: object) -> None:
         """Count and log a refusal, with its actual cause."""
         self.lobby.stats.refusals[self.label, str(code)] += 1
-        self.remark(f"refused with {code}: {cause}")
+        self.log_capped(f"refused with {code}: {cause}")
 
-    def remark(self, words: str) -> None:
+    def log_capped(self, words: str) -> None:
         """Log something that a client can cause at will, but only so many times."""
-        self._remarks += 1
-        if self._remarks <= MAX_REMARKS_LOGGED:
+        self._lines_logged += 1
+        if self._lines_logged <= MAX_LINES_LOGGED:
             self.lobby.log.info(f"{self.describe()} {keys.redact(words)}")
-        if self._remarks == MAX_REMARKS_LOGGED:
+        if self._lines_logged == MAX_LINES_LOGGED:
             self.lobby.log.warn(f"{self.describe()}: further refusals will not be logged")
 
     # Closing
@@ -177,9 +177,9 @@ class Connection(Protocol):
         self._shut(CLOSING)
         self.transport.abortConnection()
 
-    def blame_bug(self) -> None:
+    def close_on_exception(self) -> None:
         """End this connection over the exception that is being handled."""
-        self.lobby.log.bug(f"{self.peer}: closed by a bug")
+        self.lobby.log.exception(f"{self.peer}: closed by a bug")
         self.crashed()
 
     def crashed(self) -> None:

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from nimd.core import keys
+from nimd.core.names import keys
 
 M = TypeVar("M")
 Parser = Callable[[bytes], tuple[M, bytes]]

@@ -30,8 +30,8 @@ class PlayerConnection(Connection, Player):
         if not self.has_left:
             self.lobby.leave(self)
 
-    def blame_bug(self) -> None:
-        self.lobby.log.bug(f"{self.peer}: closed by a bug")
+    def close_on_exception(self) -> None:
+        self.lobby.log.exception(f"{self.peer}: closed by a bug")
         self.lobby.expel(self)
 
     def check_presence(self) -> None:

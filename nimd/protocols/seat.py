@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 
 from attrs import frozen
 
-from nimd.core.keys import looks_like_key
+from nimd.core.names.keys import looks_like_key
 from nimd.games import Move, Position
 from nimd.protocols.client import Client, ClientError, Received, Sent
 

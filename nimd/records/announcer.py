@@ -66,4 +66,4 @@ class Announcer:
             try:
                 announce()
             except Exception:
-                self._log.bug(f"game {id}: a bug while announcing the result")
+                self._log.exception(f"game {id}: a bug while announcing the result")

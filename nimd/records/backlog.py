@@ -14,7 +14,7 @@ from twisted.python.failure import Failure
 from nimd.core.result import Result
 from nimd.records import sql
 from nimd.records.announcer import Announcer
-from nimd.records.ledger import MAX_AT_ONCE
+from nimd.records.tables.ledger import MAX_AT_ONCE
 from nimd.runtime.timers import Clock, cancel
 
 #: After a commit, results gather for this many times as long as the reactor stood aside for it. So

@@ -8,8 +8,8 @@ from twisted.internet.defer import Deferred
 from twisted.python.failure import Failure
 
 from nimd.core.recorder import RecordsUnavailable
-from nimd.records import files
-from nimd.records.database import Database
+from nimd.records.sqlite import files
+from nimd.records.sqlite.database import Database
 from nimd.runtime.timers import Clock, within
 from nimd.runtime.worker import Worker
 
@@ -31,7 +31,7 @@ class Answer(Generic[T]):
         if not self._outcomes:
             raise RecordsUnavailable("the database is too slow")
         if isinstance(outcome := self._outcomes[0], Failure):
-            with files.explained(self._path):
+            with files.translate_errors(self._path):
                 outcome.raiseException()
         return outcome
 

@@ -52,10 +52,10 @@ def history_row(result: Result) -> Row:
 
 def replay_row(result: Result) -> Row:
     shares = [accuracy.share(*tally) for tally in accuracy.tally(result.opening, result.moves)]
-    return history_row(result) | course(result.opening, result.moves) | {"accuracy": shares}
+    return history_row(result) | moves_row(result.opening, result.moves) | {"accuracy": shares}
 
 
-def course(opening: Position, moves: Sequence[Move]) -> Row:
+def moves_row(opening: Position, moves: Sequence[Move]) -> Row:
     """A game's opening, and each move with the position that it left."""
     verdicts = accuracy.judge(opening, moves)
     return {

@@ -14,12 +14,14 @@ from twisted.internet.interfaces import IDelayedCall
 
 from nimd.core.recorder import Recorder, RecordsUnavailable, Standing
 from nimd.core.result import Result
-from nimd.records import files, ledger, queries, sql
+from nimd.records import sql
 from nimd.records.announcer import Announcer
 from nimd.records.backlog import Backlog
-from nimd.records.database import Database, DatabaseInFile, DatabaseInMemory
 from nimd.records.ids import BLOCK, Ids
 from nimd.records.reading import Answer, Reader
+from nimd.records.sqlite import files
+from nimd.records.sqlite.database import Database, DatabaseInFile, DatabaseInMemory
+from nimd.records.tables import ledger, queries
 from nimd.runtime.log import Log
 from nimd.runtime.timers import Clock, cancel, within
 from nimd.runtime.worker import Worker
@@ -192,9 +194,9 @@ class Store(Recorder):
     def _commit(self, batch: list[Result]) -> Deferred[None]:
         return self._run(lambda: self._database.store(batch), STAND_ASIDE_SECONDS)
 
-    def _run(self, work: Callable[[], T], stand_aside: float = 0) -> Deferred[T]:
+    def _run(self, work: Callable[[], T], block_for: float = 0) -> Deferred[T]:
         """On the writer's thread, which cannot log and so leaves notices."""
-        return self._writer.run(work, stand_aside).addBoth(self._take_notices)
+        return self._writer.run(work, block_for).addBoth(self._take_notices)
 
     def _take_notices(self, outcome: T) -> T:
         while self._database.notices:
@@ -220,7 +222,7 @@ class Store(Recorder):
 
     def read_now(self, query: Callable[[sqlite3.Connection], T]) -> T:
         """Blocks, so call it before serving. Raises `RecordsUnavailable`."""
-        with files.explained(self._database.path):
+        with files.translate_errors(self._database.path):
             return self._database.read(query)
 
     async def leaders(self, game: str, limit: int) -> list[Standing]:

@@ -24,7 +24,7 @@ def install_monotonic(reactor: Any, source: Callable[[], float] = time.monotonic
     _switch(reactor, lambda: source() + offset)
 
 
-class ServedClock:
+class StallFreeClock:
     """Monotonic time that leaves out stalls: SIGSTOP, a paused machine, a blocked reactor.
 
     A player cannot be heard during a stall, so it counts for nothing. Only a second one before the

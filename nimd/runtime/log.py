@@ -30,7 +30,7 @@ class Log:
     def error(self, line: str) -> None:
         self._emit(LogLevel.error, line)
 
-    def bug(self, line: str) -> None:
+    def exception(self, line: str) -> None:
         """Report the exception that is being handled, with its traceback."""
         self._logger.failure("{line}", line=line)
 

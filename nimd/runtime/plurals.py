@@ -1,6 +1,6 @@
 """Counting things in English."""
 
 
-def several(count: float, noun: str, spec: str = ",") -> str:
+def plural(count: float, noun: str, spec: str = ",") -> str:
     """Such as 1 game, or 1,200 games. `spec` is the number's format."""
     return f"{count:{spec}} {noun}{'' if count == 1 else 's'}"

@@ -23,11 +23,11 @@ class Worker:
         self._name = name
         self._started = False
 
-    def run(self, job: Callable[[], T], stand_aside: float = 0) -> Deferred[T]:
+    def run(self, job: Callable[[], T], block_for: float = 0) -> Deferred[T]:
         """The Deferred fires on a later turn, even if the caller has stood aside for the job.
 
         Two busy threads take the interpreter's lock from each other at every system call. A brief
-        job costs less, and is done sooner, if the caller blocks for up to `stand_aside` seconds.
+        job costs less, and is done sooner, if the caller blocks for up to `block_for` seconds.
         """
         done: Deferred[T] = Deferred()
         running = threading.Lock()
@@ -43,8 +43,8 @@ class Worker:
 
         running.acquire()
         self.post(run_and_report)
-        if stand_aside:
-            running.acquire(timeout=stand_aside)
+        if block_for:
+            running.acquire(timeout=block_for)
         return done
 
     def post(self, job: Callable[[], object]) -> None:

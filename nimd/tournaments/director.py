@@ -13,17 +13,18 @@ from typing import Any
 from twisted.internet.defer import Deferred, DeferredLock
 from twisted.internet.interfaces import IDelayedCall
 
-from nimd.core.bots import BOTS
 from nimd.core.lobby import Lobby
 from nimd.core.match import Match
+from nimd.core.names import BOTS
 from nimd.core.player import Player, Terms
 from nimd.core.recorder import RecordsUnavailable
 from nimd.core.refusals import Impossible, ShuttingDown
 from nimd.games import GAMES
-from nimd.records import files, tournaments
 from nimd.records.rows import Row
+from nimd.records.sqlite import files
 from nimd.records.store import Store
-from nimd.records.tournaments import Entry, Header, Progress, Rules, Score, State
+from nimd.records.tables import tournaments
+from nimd.records.tables.tournaments import Entry, Header, Progress, Rules, Score, State
 from nimd.runtime.timers import cancel, within
 from nimd.tournaments import live, reports
 from nimd.tournaments.lock import Lock
@@ -263,7 +264,7 @@ class Director:
             try:
                 tournament.tick()
             except Exception:
-                self._lobby.log.bug(f"tournament {tournament.id}: a bug while seating")
+                self._lobby.log.exception(f"tournament {tournament.id}: a bug while seating")
         self._save_if_due()
 
     def _save_if_due(self) -> None:

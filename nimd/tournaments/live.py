@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from nimd.records.rows import Row
-from nimd.tournaments.schedule import Entrant, Status
+from nimd.tournaments.formats.schedule import Entrant, Status
 from nimd.tournaments.tournament import Tournament
 
 MAX_NAMES_AWAITED = 5

@@ -4,7 +4,7 @@ import fcntl
 import os
 from contextlib import suppress
 
-from nimd.records import files
+from nimd.records.sqlite import files
 
 
 class Lock:
@@ -19,7 +19,7 @@ class Lock:
         """False if another daemon has it. Raises `RecordsUnavailable`."""
         while self._descriptor is None and self._database != files.MEMORY:
             self._path = f"{os.path.realpath(self._database)}.tournaments.lock"
-            with files.explained(self._path):
+            with files.translate_errors(self._path):
                 descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o644)
                 try:
                     fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

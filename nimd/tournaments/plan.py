@@ -5,10 +5,10 @@ from random import Random
 from typing import Any, NamedTuple
 
 from nimd.core import names
-from nimd.core.bots import BOTS
+from nimd.core.names import BOTS
 from nimd.core.refusals import Impossible, Refusal
 from nimd.games import GAMES, Nim, Position
-from nimd.records.tournaments import Format, Rules
+from nimd.records.tables.tournaments import Format, Rules
 
 MAX_TITLE_CHARACTERS = 100
 MAX_ENTRANTS = 1000

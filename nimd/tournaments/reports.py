@@ -9,11 +9,12 @@ from collections.abc import Iterable, Mapping
 from nimd.core.names import FORGOTTEN
 from nimd.core.refusals import NotFound
 from nimd.games import GAMES, accuracy
-from nimd.records import sql, tournaments
+from nimd.records import sql
 from nimd.records.rows import Row, timestamp
-from nimd.records.tournaments import Entry, Header, Score, State
+from nimd.records.tables import tournaments
+from nimd.records.tables.tournaments import Entry, Header, Score, State
+from nimd.tournaments.formats.schedule import Status
 from nimd.tournaments.live import FINISHED, Presence, Whereabouts, seconds_left
-from nimd.tournaments.schedule import Status
 
 
 def require(db: sqlite3.Connection, id: int) -> Header:

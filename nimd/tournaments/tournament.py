@@ -5,19 +5,19 @@ from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
-from nimd.core.bots import BOTS
 from nimd.core.contest import Contest
 from nimd.core.lobby import Lobby
 from nimd.core.match import Match
+from nimd.core.names import BOTS
 from nimd.core.player import Player, Terms
 from nimd.core.result import Result, Unrated
 from nimd.games import GAMES, Reason
-from nimd.records.tournaments import Entry, Header, Progress, Score
+from nimd.records.tables.tournaments import Entry, Header, Progress, Score
 from nimd.runtime.timers import Clock
-from nimd.tournaments.arena import Arena
+from nimd.tournaments.formats.arena import Arena
+from nimd.tournaments.formats.round_robin import RoundRobin
+from nimd.tournaments.formats.schedule import Schedule, Status
 from nimd.tournaments.plan import MAX_ENTRANTS
-from nimd.tournaments.round_robin import RoundRobin
-from nimd.tournaments.schedule import Schedule, Status
 
 
 class Stopwatch:
@@ -98,7 +98,7 @@ class Tournament(Contest):
 
     def hold(self, player: Player, terms: Terms) -> bool:
         """Keep one who asks for its game's usual board, if there is a game for their name."""
-        if terms.opening != self._board or player.unrated is Unrated.MENDED_NAME:
+        if terms.opening != self._board or player.unrated is Unrated.SANITIZED_NAME:
             return False
         if not self.schedule.wants(player.name, self.now):
             return False
@@ -149,7 +149,7 @@ class Tournament(Contest):
         if self.is_over:
             self._save_now()
 
-    def carry_on(self, result: Result) -> None:
+    def start_next(self, result: Result) -> None:
         self._seat()
 
     # Time passes

@@ -9,12 +9,12 @@ from twisted.python.failure import Failure
 from wsproto.frame_protocol import CloseReason
 
 from nimd.core.lobby import Lobby
-from nimd.protocols.connection import Connection, contains_bugs
+from nimd.protocols.connection import Connection, isolate_errors
 from nimd.protocols.framing import FrameError
 from nimd.protocols.limits import ConnectionLimiter, Disconnect
-from nimd.web import http, websocket
-from nimd.web.routes import Routes
-from nimd.web.unsent import UnsentAnswers
+from nimd.web.http import exchange, websocket
+from nimd.web.http.routes import Routes
+from nimd.web.http.unsent import UnsentAnswers
 from nimd.web.visitor import Visitor
 
 LIVE_PATH = ["live"]
@@ -52,13 +52,13 @@ class WebConnection(Connection):
         self._routes = routes
         self._unsent = unsent
         self._make_visitor = make_visitor
-        self._exchange = http.Exchange()
+        self._exchange = exchange.Exchange()
 
     @property
     def playing(self) -> bool:
         return self._visitor is not None and self._visitor.playing
 
-    @contains_bugs
+    @isolate_errors
     def dataReceived(self, data: bytes) -> None:
         self.inbox.add(data)
         while message := self.next_message(self._parse):
@@ -79,37 +79,37 @@ class WebConnection(Connection):
 
     def _serve(self, head: h11.Request) -> None:
         try:
-            request = http.read_request(head)
+            request = exchange.read_request(head)
             if request.path == LIVE_PATH:
                 self._switch(request)
             else:
                 self.inbox.hold("request")
                 ensureDeferred(self._answer(request))
-        except http.HttpError as error:
+        except exchange.HttpError as error:
             self._refuse(error)
 
-    async def _answer(self, request: http.Request) -> None:
+    async def _answer(self, request: exchange.Request) -> None:
         try:
             response = await self._routes.answer(request)
             if not self.closing:
                 self._unsent.add(self, len(response.body))
             self._respond(response)
-        except http.HttpError as error:
+        except exchange.HttpError as error:
             self._refuse(error)
         except Exception:
-            self.blame_bug()
+            self.close_on_exception()
 
-    def _respond(self, response: http.Response) -> None:
+    def _respond(self, response: exchange.Response) -> None:
         if not self.closing:
             self.write(self._exchange.respond(response))
             self.close()
 
-    def _refuse(self, error: http.HttpError) -> None:
+    def _refuse(self, error: exchange.HttpError) -> None:
         self.refused(error.status, error)
         self._respond(error.response)
 
     def bad_frame(self, error: FrameError) -> None:
-        self._refuse(http.HttpError(400, str(error)))
+        self._refuse(exchange.HttpError(400, str(error)))
 
     def writeConnectionLost(self) -> None:
         self._unsent.discard(self)
@@ -120,7 +120,7 @@ class WebConnection(Connection):
 
     # WebSocket
 
-    def _switch(self, request: http.Request) -> None:
+    def _switch(self, request: exchange.Request) -> None:
         self.write(self._exchange.switch(websocket.accept(request)))
         self.limiter.greeted(self)
         self._reader = websocket.MessageReader()
@@ -148,7 +148,7 @@ class WebConnection(Connection):
     def ping(self) -> None:
         self._unanswered_pings += 1
         if self._unanswered_pings > MAX_PINGS_UNANSWERED:
-            self.remark("is cut off: it does not answer pings")
+            self.log_capped("is cut off: it does not answer pings")
             self.abort()
         self.write(_HEARTBEAT)
 
@@ -172,7 +172,7 @@ class WebConnection(Connection):
         if self._visitor:
             self.hang_up(_CODES.get(why, CloseReason.GOING_AWAY), why.value)
         else:
-            self._refuse(http.HttpError(_STATUSES.get(why, 503), why.value))
+            self._refuse(exchange.HttpError(_STATUSES.get(why, 503), why.value))
 
     def pauseProducing(self) -> None:
         if self._visitor:  # A response is bounded by `UnsentAnswers`, and has time to be read.

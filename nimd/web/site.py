@@ -9,17 +9,17 @@ from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
 from nimd.tournaments.director import Director
-from nimd.web.api import Api
+from nimd.web.cache import ReportCache
 from nimd.web.connection import WebConnection
-from nimd.web.metrics import Metrics
-from nimd.web.offers import Offers
-from nimd.web.publisher import Publisher
-from nimd.web.readings import Readings
-from nimd.web.routes import Routes
-from nimd.web.sessions import Sessions
-from nimd.web.unsent import UnsentAnswers
+from nimd.web.http.api import Api
+from nimd.web.http.metrics import Metrics
+from nimd.web.http.routes import Routes
+from nimd.web.http.unsent import UnsentAnswers
+from nimd.web.http.websocket import Page
+from nimd.web.play.offers import Offers
+from nimd.web.play.sessions import Sessions
+from nimd.web.spectate.publisher import Publisher
 from nimd.web.visitor import Visitor
-from nimd.web.websocket import Page
 
 
 @implementer(IProtocolNegotiationFactory)
@@ -30,7 +30,7 @@ class WebFactory(LobbyFactory):
         super().__init__(lobby, limiter=limiter)
         store = lobby.recorder
         assert isinstance(store, Store)
-        standings = Readings(lobby, lambda id: director.show(id, crosstable=False))
+        standings = ReportCache(lobby, lambda id: director.show(id, crosstable=False))
         self.offers = Offers(lobby)
         self.sessions = Sessions(lobby, self.offers)
         self._director = director

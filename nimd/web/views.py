@@ -43,7 +43,7 @@ def live_row(lobby: Lobby, match: Match) -> Row:
 
 
 def live_game(lobby: Lobby, match: Match) -> Row:
-    return live_row(lobby, match) | rows.course(match.opening, match.moves) | {"ended": None}
+    return live_row(lobby, match) | rows.moves_row(match.opening, match.moves) | {"ended": None}
 
 
 def finished_game(lobby: Lobby, result: Result) -> Row:

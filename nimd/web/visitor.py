@@ -7,19 +7,20 @@ from typing import Any
 
 import segno
 
-from nimd.core import challenges, keys, names
+from nimd.core import challenges, names
 from nimd.core.lobby import Lobby
+from nimd.core.names import keys
 from nimd.core.player import Terms
 from nimd.core.refusals import Impossible, NotFound, NotNow, Refusal
 from nimd.games import GAMES, IllegalMove
 from nimd.protocols.inbox import BURST_MESSAGES
 from nimd.tournaments.director import Director
 from nimd.web import messages
-from nimd.web.offers import Offers
-from nimd.web.publisher import Publisher
-from nimd.web.session import Session
-from nimd.web.sessions import Sessions
-from nimd.web.websocket import Page, text_frame
+from nimd.web.http.websocket import Page, text_frame
+from nimd.web.play.offers import Offers
+from nimd.web.play.session import Session
+from nimd.web.play.sessions import Sessions
+from nimd.web.spectate.publisher import Publisher
 
 #: The bot that a position is tried again against. It never forgives, so a win means something.
 COACH = "bot.perfect"
@@ -121,7 +122,7 @@ class Visitor:
 
     def do_challenge(self, name: str, board: str, best_of: int, side: str = "first") -> None:
         name, claims = names.canonical(names.normalise(name)), self._lobby.names.claims
-        if claims and claims.betrays_key(name):
+        if claims and claims.contains_key(name):
             raise NotFound("That is a key, or nearly, and nobody's name.")
         terms, seat = messages.terms(board, best_of), messages.seat(side)
         self._offers.challenge(self._player, name, terms, seat)

@@ -4,7 +4,7 @@ import pytest
 from twisted.internet.defer import ensureDeferred
 
 from nimd import cli
-from nimd.admin.host import Host
+from nimd.admin.actions import Admin
 from nimd.records.store import Store
 from nimd.tournaments.director import Director
 from tests.records.helpers import InlineWorker
@@ -31,7 +31,7 @@ class HostedWorld(World):
         )
         self.recorder.open()
         self.director = Director(self.lobby, self.recorder)
-        self.host = Host(self.lobby, self.recorder, self.limiter, self.director)
+        self.host = Admin(self.lobby, self.recorder, self.limiter, self.director)
         self.host.start()
 
     def rows(self, query):
@@ -67,8 +67,10 @@ def hosted(make_hosted):
 def admin(capsys, monkeypatch, tmp_path):
     """Run `nimd admin` in this process, on n.db: its status, output and errors."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("nimd.cli.remote_host.SPREAD_SECONDS", 0)
-    monkeypatch.setattr("nimd.cli.progress.signal", Mock())  # Which only the main thread may use.
+    monkeypatch.setattr("nimd.admin.remote.admin.SPREAD_SECONDS", 0)
+    monkeypatch.setattr(
+        "nimd.console.progress.signal", Mock()
+    )  # Which only the main thread may use.
 
     def run(*arguments):
         return cli.main(["admin", "--db", "n.db", *map(str, arguments)]), *capsys.readouterr()

@@ -5,8 +5,9 @@ from contextlib import suppress
 
 from twisted.protocols import amp
 
-from nimd.cli import roster, tables
-from nimd.core import keys, registry
+from nimd.console import tables
+from nimd.core.names import keys
+from nimd.course import roster
 from tests.admin.conftest import HostedWorld
 from tests.admin.test_socket import connect, hang_up
 from tests.world import FACTORIES, World, greeting
@@ -19,10 +20,10 @@ def read_roster(data):
     with suppress(roster.BadRoster):
         roster.parse(data, ["name", "2"])
     try:
-        names, _ = roster.parse(data, accept=registry.claimable)
+        names, _ = roster.parse(data, accept=keys.accept_claimed)
     except roster.BadRoster:
         return
-    assert [*map(registry.claimable, names)] == names
+    assert [*map(keys.accept_claimed, names)] == names
     file = io.StringIO()
     tables.write_csv([{"name": name, "key": KEY} for name in names], ["name", "key"], file)
     assert roster.parse(file.getvalue().encode())[0] == names

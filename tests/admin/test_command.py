@@ -12,12 +12,12 @@ from subprocess import PIPE, Popen, run
 
 import pytest
 
-from nimd.admin import changes, client
-from nimd.cli import handouts
-from nimd.cli.arguments import Failed
-from nimd.cli.remote_host import RemoteHost
-from nimd.core import keys
-from nimd.records import files
+from nimd.admin import changes
+from nimd.admin.remote import client, handouts
+from nimd.admin.remote.admin import RemoteAdmin
+from nimd.console.arguments import Failed
+from nimd.core.names import keys
+from nimd.records.sqlite import files
 from tests.daemons import NIMD, in_thread, nimd
 from tests.records.helpers import result, write_all
 
@@ -150,7 +150,7 @@ def test_if_they_cannot_be_taken_back_either_it_says_how_to_recover(admin, monke
         raise Failed("no")
 
     monkeypatch.setattr(handouts, "_make_durable", fail)
-    monkeypatch.setattr(RemoteHost, "release", fail)
+    monkeypatch.setattr(RemoteAdmin, "release", fail)
     assert re.search("still claimed.*--replace", admin("keys", "Ada")[2])
 
 

@@ -5,7 +5,7 @@ from twisted.internet.defer import ensureDeferred
 
 from nimd.admin.claims_cache import POLL_SECONDS
 from nimd.admin.commands import Declined
-from nimd.core.keys import Claim, hash_key
+from nimd.core.names.keys import Claim, hash_key
 from nimd.tournaments.plan import Plan
 from tests.admin.conftest import outcome
 from tests.records.helpers import result

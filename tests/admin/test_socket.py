@@ -12,8 +12,9 @@ from twisted.internet.testing import StringTransport
 from twisted.protocols import amp
 from twisted.python.failure import Failure
 
-from nimd.admin import client, commands, server
-from nimd.core.keys import Claim
+from nimd.admin import commands, server
+from nimd.admin.remote import client
+from nimd.core.names.keys import Claim
 from nimd.core.player import Player
 from tests.daemons import in_thread
 
@@ -21,7 +22,7 @@ NOBODY = {"players": [], "unnamed": 0}
 
 
 def connect(hosted, factory=None):
-    protocol = (factory or server.HostFactory(hosted.host, hosted.clock)).buildProtocol(None)
+    protocol = (factory or server.AdminFactory(hosted.host, hosted.clock)).buildProtocol(None)
     protocol.makeConnection(StringTransport())
     return protocol
 
@@ -83,7 +84,7 @@ def test_what_is_not_a_command_closes_its_connection_and_no_other(hosted, data):
 
 def test_a_connection_is_bounded_in_bytes_time_and_number(hosted, monkeypatch):
     monkeypatch.setattr(server, "MAX_BYTES", 4)
-    factory = server.HostFactory(hosted.host, hosted.clock)
+    factory = server.AdminFactory(hosted.host, hosted.clock)
     talker, *silent = [connect(hosted, factory) for _ in range(server.MAX_CONNECTIONS)]
     assert factory.buildProtocol(None) is None
     talker.dataReceived(b"\0\1a\0\1")

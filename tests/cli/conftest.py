@@ -6,7 +6,7 @@ import pytest
 from twisted.internet.threads import blockingCallFromThread
 
 from nimd import cli
-from nimd.cli.running import Runner
+from nimd.terminal.running import Runner
 from tests.cli.terminals import Terminal
 from tests.daemons import PATIENCE
 
@@ -59,7 +59,7 @@ class Command:
 def command(monkeypatch, capsys):
     current = Command.current
     monkeypatch.setattr(Runner, "run", lambda runner, main: current.command.run(runner, main))
-    monkeypatch.setattr("nimd.cli.terminal._standard_input", lambda: [current.command.script])
+    monkeypatch.setattr("nimd.terminal.prompt._standard_input", lambda: [current.command.script])
     monkeypatch.setattr("nimd.cli.shell.POLL_SECONDS", 0.02)
     monkeypatch.setattr(os, "isatty", lambda descriptor: False)
     threads = ThreadPoolExecutor()

@@ -8,8 +8,8 @@ import pytest
 import pytest_twisted
 from twisted.internet.defer import CancelledError, ensureDeferred
 
-from nimd.cli import connecting
 from nimd.protocols.ngp.client import NGPClient
+from nimd.terminal import connecting
 from tests.cli.terminals import saying
 from tests.daemons import free_port, in_thread
 

@@ -4,10 +4,10 @@ import re
 
 import pytest
 
-from nimd.cli import session
-from nimd.cli.addresses import read_address
-from nimd.cli.arguments import Parser, WrongUsage
-from nimd.cli.phrases import read_nim_move, tidy
+from nimd.console.addresses import read_address
+from nimd.console.arguments import Parser, WrongUsage
+from nimd.terminal import session
+from nimd.terminal.phrases import read_nim_move, tidy
 from tests.cli.terminals import saying
 from tests.daemons import in_thread
 

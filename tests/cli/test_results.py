@@ -7,8 +7,9 @@ from contextlib import closing
 import pytest
 from rich.cells import cell_len
 
-from nimd.cli import tables
-from nimd.records import files, ledger, places
+from nimd.console import tables
+from nimd.records.sqlite import files, places
+from nimd.records.tables import ledger
 from tests.records.helpers import result
 from tests.records.write_fixture import FIXTURES
 

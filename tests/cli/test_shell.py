@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from nimd.cli.boards import Boards
-from nimd.cli.phrases import tidy
 from nimd.cli.shell import complaint, read_command
+from nimd.terminal.boards import Boards
+from nimd.terminal.phrases import tidy
 from tests.daemons import in_thread
 
 HOST = "127.0.0.1"

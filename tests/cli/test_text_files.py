@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nimd.cli.text_files import MAX_LINE_CHARACTERS, NotText, decode, lines
+from nimd.console.text_files import MAX_LINE_CHARACTERS, NotText, decode, lines
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 TEXT = ["José", "", "Zoë\t“Z” €", "1 3"]

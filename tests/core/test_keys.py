@@ -5,8 +5,8 @@ from random import Random
 
 import pytest
 
-from nimd.core import keys
-from nimd.core.keys import Claim, Claims, hash_key
+from nimd.core.names import keys
+from nimd.core.names.keys import Claim, Claims, hash_key
 
 KEY = "key-7h2kq9x0m4bnw8c1zr5t"
 MISTYPED = [
@@ -160,7 +160,7 @@ def test_whoever_holds_a_name_when_it_is_claimed_is_an_impostor(world):
     world.login("Ben")
     world.lobby.names.claims = Claims([Claim("Ada", hash_key(KEY))])
     world.login(KEY)
-    assert world.lobby.names.impostors() == [squatter.protocol]
+    assert world.lobby.names.unauthorized() == [squatter.protocol]
 
 
 @everywhere

@@ -6,8 +6,8 @@ from random import Random
 
 import pytest
 
-from nimd.core.bots import BOTS
 from nimd.core.challenges import challenge
+from nimd.core.names import BOTS
 from nimd.core.player import Player, Terms
 from nimd.core.refusals import Refusal
 from nimd.games import Nim, Reason, TicTacToe

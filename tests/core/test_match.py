@@ -115,7 +115,7 @@ def test_only_one_who_did_not_ask_can_leave_early_for_nothing(seat, rival, moves
 def test_a_game_is_unrated_whichever_player_has_a_mended_name(world, order):
     first, _ = (world.seek("hello", name) for name in order)
     first.leave()
-    assert world.recorder.results[0].unrated is Unrated.MENDED_NAME
+    assert world.recorder.results[0].unrated is Unrated.SANITIZED_NAME
 
 
 def test_the_recorder_is_told_whether_other_games_could_share_a_commit(world):

@@ -6,14 +6,14 @@ from twisted.internet.task import Clock
 from twisted.logger import LogLevel, LogPublisher, formatEvent, textFileLogObserver
 
 from nimd.fastpaths import log as log_module
-from nimd.fastpaths.log import GatheredLog
+from nimd.fastpaths.log import BufferedLog
 from nimd.runtime.log import Log
 from tests.records.helpers import InlineWorker
 
 
 def opened(observer, level=LogLevel.info, publisher=LogPublisher):
     clock, worker = Clock(), InlineWorker()
-    log = GatheredLog(clock, level, worker, publisher(observer))
+    log = BufferedLog(clock, level, worker, publisher(observer))
     log.open()
     return log, clock, worker
 

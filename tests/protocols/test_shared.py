@@ -210,7 +210,7 @@ def test_a_flood_is_slowed_in_order_and_cannot_fill_the_log(world, protocol):
     world.clock.pump([inbox.BURST_SECONDS] * 100)
     assert sum(world.lobby.stats.refusals.values()) == 10_001
     assert ada.transport.producerState == "producing"
-    assert len(world.log.lines("refused with")) == connection.MAX_REMARKS_LOGGED
+    assert len(world.log.lines("refused with")) == connection.MAX_LINES_LOGGED
 
 
 def test_stopping_tells_the_waiting_and_aborts_games_with_no_loser(world, protocol):

@@ -2,7 +2,7 @@ from contextlib import closing
 
 import pytest
 
-from nimd.records import files, open_file
+from nimd.records.sqlite import files, open_file
 
 
 @pytest.fixture

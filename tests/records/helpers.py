@@ -8,8 +8,8 @@ from twisted.python.failure import Failure
 
 from nimd.core.result import Result, Unrated
 from nimd.games import GAMES, Nim, Reason, TicTacToe, choose_move
-from nimd.records import ledger
 from nimd.records.store import Store
+from nimd.records.tables import ledger
 from tests.world import KeptLog
 
 SHORT_MOVES = tuple((pile, 2 * pile + 1) for pile in range(5))
@@ -69,7 +69,7 @@ class InlineWorker:
     def __init__(self):
         self.stuck, self.jobs, self.runs = False, [], 0
 
-    def run(self, job, stand_aside=0):
+    def run(self, job, block_for=0):
         done = Deferred()
         self.jobs.append((done, job))
         if not self.stuck:

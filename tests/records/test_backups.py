@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 from nimd.core.recorder import RecordsUnavailable
-from nimd.records import backups, files, ledger, places, schema
+from nimd.records.sqlite import backups, files, places, schema
+from nimd.records.tables import ledger
 from tests.records.helpers import result, stored_ids
 from tests.records.write_fixture import FIXTURES
 

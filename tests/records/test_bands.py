@@ -3,8 +3,8 @@ from random import Random
 
 import pytest
 
-from nimd.records import bands, queries
-from nimd.records.forgetting import forget
+from nimd.records.tables import bands, queries
+from nimd.records.tables.forgetting import forget
 from tests.records.helpers import random_results, write_all
 
 

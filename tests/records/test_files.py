@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 from nimd.core.recorder import RecordsUnavailable
-from nimd.records import files, ledger, schema
+from nimd.records.sqlite import files, schema
+from nimd.records.tables import ledger
 from tests.records.helpers import result
 from tests.records.write_fixture import FIXTURES, contents
 

@@ -6,8 +6,9 @@ import pytest
 from nimd.admin import changes
 from nimd.admin.changes import Declined
 from nimd.core.names import FORGOTTEN
-from nimd.records import backups, claims, forgetting, ledger, queries
-from nimd.records.forgetting import forget
+from nimd.records.sqlite import backups
+from nimd.records.tables import claims, forgetting, ledger, queries
+from nimd.records.tables.forgetting import forget
 from tests.records.helpers import random_results, result, write_all
 
 RUDE = "Rudolph the Rude"

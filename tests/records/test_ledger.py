@@ -6,7 +6,9 @@ import pytest
 from openskill.models import PlackettLuce
 
 from nimd.games import accuracy
-from nimd.records import claims, files, ledger, queries, sql
+from nimd.records import sql
+from nimd.records.sqlite import files
+from nimd.records.tables import claims, ledger, queries
 from tests.records.helpers import random_results, result
 
 

@@ -8,7 +8,8 @@ from contextlib import closing
 import pytest
 
 from nimd.games import GAMES
-from nimd.records import files, ledger, migration, queries, schema
+from nimd.records.sqlite import files, migration, schema
+from nimd.records.tables import ledger, queries
 from tests.records.helpers import Rig, random_results, result, write_all
 from tests.records.write_fixture import FIXTURES, contents
 

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from nimd.records import claims, files, ledger, queries
 from nimd.records.backlog import RETRY_SECONDS
+from nimd.records.sqlite import files
 from nimd.records.store import INSPECT_SECONDS
+from nimd.records.tables import claims, ledger, queries
 from tests.records.helpers import Rig, outcome, result, stored_ids
 
 pytestmark = pytest.mark.usefixtures("no_waiting_for_locks")

@@ -4,7 +4,7 @@ from random import Random
 import pytest
 
 from nimd.games import Nim, TicTacToe, choose_move
-from nimd.records import claims, ledger, lookup, queries
+from nimd.records.tables import claims, ledger, lookup, queries
 from tests.records.helpers import played, random_results, result, write_all
 
 

@@ -2,11 +2,13 @@ import pytest
 from twisted.internet.defer import ensureDeferred
 
 from nimd.core.recorder import RecordsUnavailable
-from nimd.records import claims, database, ids, queries, reading
+from nimd.records import ids, reading
 from nimd.records import store as store_module
 from nimd.records.announcer import TIMEOUT_SECONDS
 from nimd.records.backlog import GATHER_FACTOR, MAX_GATHER_SECONDS, RETRY_SECONDS
-from nimd.records.forgetting import forget
+from nimd.records.sqlite import database
+from nimd.records.tables import claims, queries
+from nimd.records.tables.forgetting import forget
 from tests.records.helpers import Rig, outcome, result
 
 
@@ -26,7 +28,7 @@ def test_a_result_is_announced_only_once_it_is_stored(rig):
 def commits_take(rig, seconds):
     run = rig.worker.run
 
-    def slowly(job, stand_aside=0):
+    def slowly(job, block_for=0):
         rig.clock.rightNow += seconds
         return run(job)
 

@@ -10,8 +10,10 @@ from pathlib import Path
 from random import Random
 
 from nimd.games import GAMES
-from nimd.records import claims, files, ledger, queries, rows, schema, tournaments
-from nimd.records.forgetting import forget
+from nimd.records import rows
+from nimd.records.sqlite import files, schema
+from nimd.records.tables import claims, ledger, queries, tournaments
+from nimd.records.tables.forgetting import forget
 from nimd.tournaments import reports
 from nimd.tournaments.plan import Plan
 from tests.records.helpers import result

@@ -3,7 +3,7 @@
 import pytest
 from twisted.internet.base import ReactorBase
 
-from nimd.runtime.clock import ServedClock, install_monotonic
+from nimd.runtime.clock import StallFreeClock, install_monotonic
 
 
 class Machine(ReactorBase):
@@ -47,7 +47,7 @@ class Machine(ReactorBase):
 
 
 def install_served(machine, source):
-    clock = ServedClock(machine, source)
+    clock = StallFreeClock(machine, source)
     clock.install()
     return clock
 

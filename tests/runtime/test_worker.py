@@ -17,14 +17,14 @@ def rig():
 
 def test_a_caller_who_stands_aside_finds_the_job_done_and_hears_of_it_later(rig):
     worker, calls = rig
-    done = worker.run(lambda: 7, stand_aside=PATIENCE)
+    done = worker.run(lambda: 7, block_for=PATIENCE)
     assert not done.called and calls.get_nowait() == (done.callback, 7)
 
 
 def test_a_job_that_hangs_is_not_waited_for(rig):
     worker, calls = rig
     released = threading.Event()
-    done = worker.run(released.wait, stand_aside=0.001)
+    done = worker.run(released.wait, block_for=0.001)
     assert calls.empty()
     released.set()
     assert calls.get(timeout=PATIENCE) == (done.callback, True)

@@ -1,5 +1,5 @@
 from nimd.games import Nim
-from nimd.tournaments.arena import GATHER_SECONDS, PATIENCE_SECONDS, Arena
+from nimd.tournaments.formats.arena import GATHER_SECONDS, PATIENCE_SECONDS, Arena
 
 
 def wave(arena, names, now=100):

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.manager import Manager
 from nimd import cli
 from tests.daemons import PATIENCE, finish, in_thread, pair
-from tests.handover.test_processes import Unit
+from tests.restart.test_processes import Unit
 
 
 @pytest.fixture

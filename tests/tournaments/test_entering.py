@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from nimd.core.challenges import challenge
-from nimd.core.keys import Claim, Claims, hash_key
+from nimd.core.names.keys import Claim, Claims, hash_key
 from nimd.core.player import Player, Terms
 from nimd.core.refusals import Impossible, Refusal
 from nimd.games import Nim, Reason, TicTacToe

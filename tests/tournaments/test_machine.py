@@ -9,9 +9,9 @@ from random import Random
 
 import pytest
 
-from nimd.core.bots import BOTS
+from nimd.core.names import BOTS
 from nimd.games import Reason, accuracy
-from nimd.tournaments.round_robin import RoundRobin
+from nimd.tournaments.formats.round_robin import RoundRobin
 
 NAMES = ["A", "B", "C", "D", "E"]
 MOVE_SECONDS = 20

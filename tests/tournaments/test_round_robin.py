@@ -2,7 +2,7 @@ import pytest
 
 from nimd.core.player import Player, Terms
 from nimd.games import Nim
-from nimd.tournaments.round_robin import RoundRobin
+from nimd.tournaments.formats.round_robin import RoundRobin
 
 
 @pytest.mark.parametrize("order", [("Ada", "Ben"), ("Ben", "Ada")])

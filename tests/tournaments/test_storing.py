@@ -7,12 +7,12 @@ import pytest
 from twisted.internet.defer import ensureDeferred
 
 from nimd.core.refusals import Impossible
-from nimd.records.forgetting import forget
+from nimd.records.tables.forgetting import forget
 from nimd.tournaments.director import SAVE_SECONDS
 from tests.records.write_fixture import FIXTURES
 from tests.tournaments.world import now
 
-SNAPSHOT = Path(__file__).parents[1] / "handover" / "fixtures" / "v1-tournaments.json"
+SNAPSHOT = Path(__file__).parents[1] / "restart" / "fixtures" / "v1-tournaments.json"
 
 
 @pytest.mark.parametrize("how", ["stop", "kill"])

@@ -4,13 +4,13 @@ from twisted.internet.defer import ensureDeferred
 from twisted.internet.task import Clock
 
 from nimd.games import choose_move
-from nimd.handover.server import Server
-from nimd.records import queries
 from nimd.records.store import Store
+from nimd.records.tables import queries
+from nimd.restart.server import Server
 from nimd.tournaments.director import TICK_SECONDS, Director
 from nimd.tournaments.plan import Plan
-from tests.handover.world import RestartingWorld
 from tests.records.helpers import InlineWorker, outcome
+from tests.restart.world import RestartingWorld
 
 
 def now(coroutine):

@@ -6,12 +6,12 @@ from typing import NamedTuple
 from twisted.internet.defer import ensureDeferred
 from wsproto import ConnectionType, WSConnection, events
 
-from nimd.admin.host import Host
-from nimd.core.keys import Claim, hash_key
+from nimd.admin.actions import Admin
+from nimd.core.names.keys import Claim, hash_key
 from nimd.protocols.inbox import BURST_SECONDS
 from nimd.records.store import Store
 from nimd.tournaments.director import Director
-from nimd.web.sessions import INVITER_SECONDS
+from nimd.web.play.sessions import INVITER_SECONDS
 from nimd.web.site import WebFactory
 from tests.records.helpers import InlineWorker
 from tests.world import World
@@ -31,7 +31,7 @@ class Site(World):
         super().boot()
         self.director = Director(self.lobby, self.recorder)
         self.director.start()
-        self.host = Host(self.lobby, self.recorder, self.limiter, self.director)
+        self.host = Admin(self.lobby, self.recorder, self.limiter, self.director)
         self.factories["web"] = WebFactory(self.lobby, limiter=self.limiter, director=self.director)
 
     def run(self, coroutine):

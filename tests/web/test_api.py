@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from nimd.records import lookup
+from nimd.records.tables import lookup
 from nimd.tournaments.plan import Plan
 from tests.daemons import SHORT_GAME
 from tests.records.helpers import result

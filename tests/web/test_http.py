@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from prometheus_client.parser import text_string_to_metric_families
 
 from nimd.records.store import READ_SECONDS
-from nimd.web import metrics
+from nimd.web.http import metrics
 from tests.daemons import SHORT_GAME
 from tests.web.pages import get, response
 

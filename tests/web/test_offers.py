@@ -1,8 +1,8 @@
 import pytest
 
-from nimd.web import offers
-from nimd.web.offers import INVITATION_SECONDS, OFFER_SECONDS
-from nimd.web.sessions import INVITER_SECONDS
+from nimd.web.play import offers
+from nimd.web.play.offers import INVITATION_SECONDS, OFFER_SECONDS
+from nimd.web.play.sessions import INVITER_SECONDS
 from tests.web.pages import (
     NIM,
     Page,

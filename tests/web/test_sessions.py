@@ -3,9 +3,9 @@ import json
 import pytest
 
 from nimd.protocols.inbox import BURST_SECONDS
-from nimd.web import sessions
-from nimd.web.sessions import RESUME_SECONDS
-from nimd.web.websocket import KICKED, REPLACED
+from nimd.web.http.websocket import KICKED, REPLACED
+from nimd.web.play import sessions
+from nimd.web.play.sessions import RESUME_SECONDS
 from tests.daemons import SHORT_GAME
 from tests.web.pages import (
     KEY,

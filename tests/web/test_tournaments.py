@@ -1,7 +1,7 @@
 import pytest
 
 from nimd.tournaments.plan import Plan
-from nimd.web import api, unsent
+from nimd.web.http import api, unsent
 from tests.web.pages import NIM, Page, ask, get, pass_time, response
 
 

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from wsproto import events
 
+from nimd.web.http.websocket import REPLACED
 from nimd.web.visitor import VERBS
-from nimd.web.websocket import REPLACED
 from tests.web.pages import (
     KEY,
     Page,

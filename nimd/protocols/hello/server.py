@@ -7,7 +7,7 @@ from nimd.core.refusals import Refusal, ShuttingDown
 from nimd.core.result import Result
 from nimd.games import Reason
 from nimd.games.nim import Nim, piles_of
-from nimd.protocols.connection import contains_bugs
+from nimd.protocols.connection import isolate_errors
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError, show
 from nimd.protocols.hello import codec
@@ -28,7 +28,7 @@ class HelloProtocol(PlayerConnection):
     # has gone by the time its user answers.
     linger_seconds = 300
 
-    @contains_bugs
+    @isolate_errors
     def dataReceived(self, data: bytes) -> None:
         self.inbox.add(data)
         while message := self.next_message(self._parse):
@@ -53,7 +53,7 @@ class HelloProtocol(PlayerConnection):
             case Unreadable((heap, count)) if self.match:
                 self._illegal(self.match, f"{show(heap)} and {show(count)} are not both numbers")
             case _:
-                self.remark("moved with no opponent, and was ignored")
+                self.log_capped("moved with no opponent, and was ignored")
 
     def _greet(self, name: str) -> None:
         try:

@@ -8,7 +8,7 @@ from nimd.core.match import Match
 from nimd.core.player import Terms
 from nimd.core.result import Result
 from nimd.games import Reason, nim
-from nimd.protocols.connection import contains_bugs
+from nimd.protocols.connection import isolate_errors
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError
 from nimd.protocols.limits import Disconnect
@@ -51,7 +51,7 @@ class NGPProtocol(PlayerConnection):
 
     # From the client
 
-    @contains_bugs
+    @isolate_errors
     def dataReceived(self, data: bytes) -> None:
         self.inbox.add(data)
         while message := self.next_message(codec.parse_from_client):
@@ -85,7 +85,7 @@ class NGPProtocol(PlayerConnection):
         self.lobby.seek(self, TERMS)
 
     def _client_failed(self, message: Fail) -> None:
-        self.remark(f"sent FAIL {message.text!r}")
+        self.log_capped(f"sent FAIL {message.text!r}")
         if message.fatal:
             self.close()
 

@@ -6,14 +6,15 @@ from typing import ClassVar
 from twisted.internet.defer import Deferred, ensureDeferred
 
 from nimd import games
-from nimd.core import challenges, keys, refusals, series
+from nimd.core import challenges, refusals, series
 from nimd.core.lobby import Lobby
 from nimd.core.match import Match
+from nimd.core.names import keys
 from nimd.core.player import Terms
 from nimd.core.recorder import RecordsUnavailable
 from nimd.core.result import Result
 from nimd.games import nim
-from nimd.protocols.connection import contains_bugs
+from nimd.protocols.connection import isolate_errors
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError, read_number
 from nimd.protocols.limits import ConnectionLimiter, Disconnect
@@ -68,7 +69,7 @@ class Nim3Protocol(PlayerConnection):
     def unfetched(self, saved: tuple[list[str], int]) -> None:
         self.news = bodies.News(*saved)
 
-    @contains_bugs
+    @isolate_errors
     def dataReceived(self, data: bytes) -> None:
         self.inbox.add(data)
         while message := self.next_message(codec.parse_request):
@@ -166,7 +167,7 @@ class Nim3Protocol(PlayerConnection):
         except RecordsUnavailable:
             self._refuse(Status.INTERNAL_ERROR, "The results cannot be read just now.")
         except Exception:
-            self.blame_bug()
+            self.close_on_exception()
 
     _METHODS: ClassVar[dict[str, tuple[Callable[..., None], str]]] = {
         "LOGIN": (_login, "NAME"),

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from nimd import games
-from nimd.core.keys import looks_like_key
+from nimd.core.names.keys import looks_like_key
 from nimd.games import Position, TicTacToe
 from nimd.games.rules import DRAWN
 from nimd.protocols.client import ClientError

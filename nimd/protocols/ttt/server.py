@@ -6,7 +6,7 @@ from nimd.core.match import Match
 from nimd.core.player import Terms
 from nimd.core.result import Result
 from nimd.games import Reason, tictactoe
-from nimd.protocols.connection import contains_bugs
+from nimd.protocols.connection import isolate_errors
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError, show
 from nimd.protocols.limits import Disconnect
@@ -38,7 +38,7 @@ class TTTProtocol(PlayerConnection):
 
     told_to_wait = False
 
-    @contains_bugs
+    @isolate_errors
     def dataReceived(self, data: bytes) -> None:
         self.inbox.add(data)
         while message := self.next_message(codec.parse):

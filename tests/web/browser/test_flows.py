@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from benchmarks.manager import Manager
 from tests.daemons import PATIENCE, SHORT_GAME, free_port, nimd
-from tests.handover.test_processes import Unit
+from tests.restart.test_processes import Unit
 from tests.web.browser.actions import (
     PHONE_FAULTS,
     accessible,

@@ -1,0 +1,95 @@
+"""Changing claims and records: through the daemon, or with none, straight on the file."""
+
+import argparse
+import os
+import sqlite3
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from nimd.admin import changes, commands
+from nimd.admin.claims_cache import SPREAD_SECONDS
+from nimd.admin.remote import daemons
+from nimd.console import progress
+from nimd.console.arguments import Failed
+from nimd.core.names import printable
+from nimd.core.names.keys import Claim
+from nimd.records import command_line
+from nimd.records.sqlite import files
+from nimd.records.store import LONG_WRITE_SECONDS, WRITE_SECONDS
+from nimd.records.tables import lookup
+
+T = TypeVar("T")
+
+#: Longer than the daemon waits for the database, so that its own account of a failure arrives.
+ANSWER_SECONDS = LONG_WRITE_SECONDS + 4 * WRITE_SECONDS
+
+
+class RemoteAdmin:
+    """`Admin`, from a command. Its block ends once every daemon has seen the changes."""
+
+    def __init__(self, options: argparse.Namespace) -> None:
+        self._options = options
+        self._may_be_shared = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        if self._may_be_shared and not failure:
+            time.sleep(SPREAD_SECONDS)
+
+    def claims(self) -> list[Claim]:
+        """Those that stand. Nothing is changed, and no file is made."""
+        if answer := self._ask(commands.ClaimNames, claims=[], replace=False):
+            return list(answer["earlier"])
+        with command_line.database(self._options.db) as db:
+            return changes.stored_claims(db)
+
+    def claim(self, claims: Sequence[Claim], *, replace: bool) -> list[Claim]:
+        if answer := self._ask(commands.ClaimNames, claims=claims, replace=replace):
+            return list(answer["earlier"])
+        earlier = self._write(lambda db: changes.claim(db, claims, replace), create=True)
+        # A mistaken --db would otherwise show only when the keys are refused.
+        _note(f"No daemon is listening, so the claims went straight into {self._options.db}.")
+        return earlier
+
+    def release(self, names: Sequence[str]) -> list[str]:
+        if answer := self._ask(commands.Release, names=names):
+            return list(answer["released"])
+        return self._write(lambda db: changes.release(db, names))
+
+    def forget(self, name: str) -> str:
+        if answer := self._ask(commands.Forget, name=name):
+            return str(answer["report"])
+        return self._write(lambda db: changes.forget(db, lookup.stored_name(db, name)))
+
+    def _ask(self, command: type[commands.Command], **arguments: object) -> dict[str, Any] | None:
+        """None if the file is to be changed directly."""
+        with progress.long_work("Waiting for the daemon"):
+            answer = daemons.ask_if_running(
+                self._options, command, seconds=ANSWER_SECONDS, **arguments
+            )
+        self._may_be_shared |= answer is not None
+        return answer
+
+    def _write(self, job: Callable[[sqlite3.Connection], T], *, create: bool = False) -> T:
+        path = self._options.db
+        # SQLite has a write-ahead log for as long as any process has the file open.
+        self._may_be_shared = os.path.exists(files.side_files(Path(os.path.realpath(path)))[0])
+        with progress.long_work(f"Changing {path}"), files.translate_errors(path):
+            if not (create or Path(path).exists()):
+                raise Failed(f"there is no {path}; if the results are elsewhere, give --db FILE")
+            files.check_safe_to_migrate(path)
+            with closing(files.open_to_write(path, lambda line: _note(f"{path}: {line}"))) as db:
+                try:
+                    return job(db)
+                except commands.Declined as error:
+                    raise Failed(error) from None
+
+
+def _note(line: str) -> None:
+    print(printable(line), file=sys.stderr)

@@ -1,0 +1,146 @@
+"""The CSV file of keys. It is their only copy, so no claim may stand whose key missed it."""
+
+import os
+import re
+import stat
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import TextIO
+
+from nimd.admin.remote.admin import RemoteAdmin
+from nimd.admin.remote.daemons import Unanswered
+from nimd.console import tables
+from nimd.console.arguments import Failed, WrongUsage, abandon_output
+from nimd.core import names
+from nimd.core.names import keys
+from nimd.core.names.keys import Claim
+from nimd.course.roster import MAX_BYTES
+
+FIELDS = ("name", "key")
+#: `FIELDS` and no more, after any byte order mark, however a spreadsheet has saved them.
+_HEADER = re.compile(r'(?i)[\xef\xbb\xbf\xfe\xff]*"?name"?[,;\t] *"?key"?[\r\n]')
+_RECOVERY = "run this again, and then with --replace for any name whose key you do not have"
+
+
+def check_output(output: str, roster: str) -> None:
+    """A file of keys can be its own roster. Any other would lose its other columns."""
+    if not os.path.isfile(output):
+        return
+    with suppress(OSError):
+        if not os.path.samestat(os.stat(output), os.stat(0 if roster == "-" else roster)):
+            return
+        text = _read_saved(output)
+        if not (_HEADER.match(text) and re.search(keys.PATTERN, text)):
+            raise WrongUsage(f"saving to {output} would destroy the roster; choose another file")
+
+
+def hand_out(
+    host: RemoteAdmin, wanted: Sequence[str], output: str | None, *, replace: bool
+) -> None:
+    """Claim names and write their keys. If those cannot be written, the claims are taken back."""
+    fresh = {name: keys.new_key() for name in wanted}
+    claims = [Claim(name, keys.hash_key(key)) for name, key in fresh.items()]
+    saved = _saved_keys(output)
+    if saved and not any(claim.key_hash in saved for claim in host.claims()):
+        raise Failed(
+            f"none of the keys in {output} works with these results, and saving would destroy"
+            " them; check --db, or choose another file for --output"
+        )
+    earlier = None
+    try:
+        with _destination(output) as file:
+            earlier = {names.fold(each.name): each for each in host.claim(claims, replace=replace)}
+            rows = _rows(fresh, earlier, saved, replace)
+            tables.write_csv((dict(zip(FIELDS, row, strict=True)) for row in rows), FIELDS, file)
+    except (Failed, OSError, KeyboardInterrupt) as error:
+        if earlier is not None:
+            why = getattr(error, "strerror", None) or str(error) or "interrupted"
+            outcome = _take_back(host, wanted, earlier, replace)
+            raise Failed(f"the keys were not written ({why}); {outcome}") from None
+        if isinstance(error, Unanswered | KeyboardInterrupt):
+            why = str(error) or "interrupted"
+            raise Failed(f"{why}; names may have been claimed, so {_RECOVERY}") from None
+        raise
+    kept = 0 if replace else sum(names.fold(name) in earlier for name in wanted)
+    _summarise(len(wanted) - kept, kept, sum(not key for _, key in rows), output)
+
+
+def _rows(
+    fresh: dict[str, str], earlier: dict[str, Claim], saved: dict[str, str], replace: bool
+) -> list[tuple[str, str]]:
+    """The names that were asked for, and then any others whose keys are in the file already."""
+    rows = {}
+    for name, key in fresh.items():
+        folded = names.fold(name)
+        if claim := earlier.get(folded):
+            rows[folded] = claim.name, key if replace else saved.get(claim.key_hash, "")
+        else:
+            rows[folded] = name, key
+    for folded, claim in earlier.items():
+        if claim.key_hash in saved:
+            rows.setdefault(folded, (claim.name, saved[claim.key_hash]))
+    return [*rows.values()]
+
+
+def _saved_keys(output: str | None) -> dict[str, str]:
+    """The keys in a file that is about to be replaced, by their hashes."""
+    if output is None or not os.path.isfile(output):
+        return {}
+    return {keys.hash_key(key): key for key in re.findall(keys.PATTERN, _read_saved(output))}
+
+
+def _read_saved(output: str) -> str:
+    try:
+        with open(output, "rb") as file:
+            # Without its zeros, ASCII is the same bytes in every encoding.
+            return file.read(MAX_BYTES).replace(b"\0", b"").decode("latin-1")
+    except OSError as error:
+        raise Failed(f"cannot read {output}, which may hold keys: {error.strerror}") from None
+
+
+@contextmanager
+def _destination(output: str | None) -> Iterator[TextIO]:
+    if output is not None:
+        with tables.spreadsheet(output, private=True) as file:
+            yield file
+            _make_durable(file)
+        return
+    try:
+        yield sys.stdout
+        _make_durable(sys.stdout)
+    except OSError:
+        abandon_output()
+        raise
+
+
+def _make_durable(file: TextIO) -> None:
+    file.flush()
+    descriptor = None
+    with suppress(ValueError):  # A stream in memory has none.
+        descriptor = file.fileno()
+    if descriptor is not None and stat.S_ISREG(os.fstat(descriptor).st_mode):
+        os.fsync(descriptor)
+
+
+def _take_back(
+    host: RemoteAdmin, wanted: Sequence[str], earlier: dict[str, Claim], replace: bool
+) -> str:
+    try:
+        if new := [name for name in wanted if names.fold(name) not in earlier]:
+            host.release(new)
+        had = [earlier[folded] for folded in map(names.fold, wanted) if folded in earlier]
+        if replace and had:
+            host.claim(had, replace=True)
+    except (Failed, KeyboardInterrupt):
+        return f"the names are still claimed, so {_RECOVERY}"
+    return "the claims are as they were"
+
+
+def _summarise(made: int, kept: int, unknown: int, output: str | None) -> None:
+    words = [f"New keys: {made:,}{f', saved in {output}' if output else ''}."]
+    if kept:
+        words.append(f"Claimed already, and unchanged: {kept:,}.")
+    if unknown:
+        words.append("A key cannot be shown twice; --replace makes a new one.")
+    print(names.printable(" ".join(words)), file=sys.stderr)

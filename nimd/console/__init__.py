@@ -1,0 +1,1 @@
+"""What every command shares: reading arguments and text files, and printing safely."""

@@ -1,0 +1,177 @@
+"""Rows as a table for people, JSON for programs, or CSV for spreadsheets."""
+
+import argparse
+import csv
+import json
+import os
+import secrets
+import sys
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from itertools import islice
+from pathlib import Path
+from typing import Any, TextIO
+
+from rich.cells import cell_len
+
+from nimd.console.arguments import Failed, Parser, WrongUsage
+from nimd.console.output import say
+from nimd.core.names import printable
+
+#: A long table is aligned this many rows at a time, so that it need not be held in memory.
+ROWS_ALIGNED = 1000
+
+Row = Mapping[str, Any]
+
+
+def add_format_options(parser: Parser) -> None:
+    """The options that `show` obeys."""
+    formats = parser.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="JSON, for programs")
+    formats.add_argument("--csv", action="store_true", help="CSV, on standard output")
+    add_output_option(parser)
+
+
+def add_output_option(parser: Parser) -> None:
+    parser.add_argument(
+        "--output", metavar="FILE", type=_output_file, help="save a CSV file for a spreadsheet"
+    )
+
+
+def _output_file(text: str) -> str:
+    path = os.path.expanduser(text)
+    if path in ("", "-"):
+        raise argparse.ArgumentTypeError("give a file's name")
+    # Looked at now, because closing a file gives up every lock that the process holds on it.
+    for candidate in filter(os.path.isfile, {path, path.removesuffix("-wal").removesuffix("-shm")}):
+        with suppress(OSError), open(candidate, "rb") as file:
+            if file.read(16) == b"SQLite format 3\0":
+                raise argparse.ArgumentTypeError(f"saving to {path} would destroy a database")
+    return path
+
+
+def show(
+    options: argparse.Namespace,
+    rows: Iterable[Row],
+    *,
+    fields: Sequence[str],
+    headings: Sequence[str],
+    cells: Callable[[Any], Sequence[str]],
+    nothing: str,
+    flatten: Callable[[Any], Row] = dict,
+) -> None:
+    """Give rows in the chosen format, and say `nothing` if there are none.
+
+    CSV has the `fields` of each row, after `flatten`. People get its `cells` under `headings`.
+    """
+    if options.output and options.json:
+        raise WrongUsage("--output saves CSV; to save JSON, use --json > FILE")
+    if options.output:
+        with spreadsheet(options.output) as file:
+            count = write_csv(map(flatten, rows), fields, file)
+    elif options.json:
+        count = print_json(rows)
+    elif options.csv:
+        count = write_csv(map(flatten, rows), fields, sys.stdout)
+    else:
+        count = print_table(map(cells, rows), headings)
+    if not count:
+        for_people = not (options.json or options.csv or options.output)
+        print(printable(nothing), file=sys.stdout if for_people else sys.stderr)
+
+
+def print_json(rows: Iterable[Row]) -> int:
+    """Like the other formats, this holds few rows at a time and returns how many there were."""
+    count = 0
+    for count, row in enumerate(rows, 1):
+        sys.stdout.write(("[\n" if count == 1 else ",\n") + json.dumps(row))
+    print("\n]" if count else "[]")
+    return count
+
+
+def write_csv(rows: Iterable[Row], fields: Sequence[str], file: TextIO) -> int:
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_inert, fields))
+    count = 0
+    for row in rows:
+        writer.writerow(_inert(row[field]) for field in fields)
+        count += 1
+    return count
+
+
+def _inert(value: object) -> object:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    if not isinstance(value, str):
+        return value
+    start = unicodedata.normalize("NFKC", value).lstrip()
+    return f"'{value}" if start.startswith(("=", "+", "-", "@")) else value
+
+
+@contextmanager
+def spreadsheet(path: str, *, private: bool = False) -> Iterator[TextIO]:
+    """A file for `write_csv`, with the byte order mark without which Excel misreads UTF-8.
+
+    It takes the place of `path` only if the block ends well. Only its owner can read one that is
+    `private`.
+    """
+    try:
+        with (
+            _whole_or_not_at_all(Path(path), private) as descriptor,
+            open(
+                descriptor, "w", encoding="utf-8-sig", errors="backslashreplace", newline="\r\n"
+            ) as file,
+        ):
+            yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise Failed(f"cannot write {path}: {error.strerror}") from None
+
+
+@contextmanager
+def _whole_or_not_at_all(path: Path, private: bool) -> Iterator[int]:
+    if path.exists() and not path.is_file():
+        yield os.open(path, os.O_WRONLY)  # A pipe or a device cannot be replaced.
+        return
+    path = Path(os.path.realpath(path))
+    mode = 0o600 if private else path.stat().st_mode & 0o777 if path.exists() else 0o666
+    draft = path.with_name(f".nimd-{secrets.token_hex(4)}.part")
+    try:
+        yield os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def print_table(rows: Iterable[Sequence[str]], headings: Sequence[str]) -> int:
+    """A heading that starts with > is for a column that is aligned to the right."""
+    titles = [printable(heading.removeprefix(">")) for heading in headings]
+    widths = [*map(cell_len, titles)]
+
+    def line(cells: Sequence[str]) -> str:
+        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(cells, widths, strict=True))
+        return "  ".join(
+            gap + cell if heading.startswith(">") else cell + gap
+            for cell, gap, heading in zip(cells, gaps, headings, strict=True)
+        ).rstrip()
+
+    count, rows = 0, iter(rows)
+    while page := [[*map(printable, row)] for row in islice(rows, ROWS_ALIGNED)]:
+        columns = zip(widths, *page, strict=True)
+        widths = [max(width, *map(cell_len, cells)) for width, *cells in columns]
+        if not count:
+            say(line(titles), "bold")
+        print("\n".join(map(line, page)))
+        count += len(page)
+    return count
+
+
+def percent(share: float | None) -> str:
+    """A cell for a share from 0 to 1. Only a whole one reads 100%."""
+    return "-" if share is None else f"{share if share == 1 else min(share, 0.999):.1%}"
+
+
+def local_time(timestamp: str) -> str:
+    return datetime.fromisoformat(timestamp).astimezone().strftime("%Y-%m-%d %H:%M")

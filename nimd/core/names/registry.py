@@ -1,0 +1,101 @@
+"""Who may have which name."""
+
+import itertools
+
+from nimd.core import names
+from nimd.core.names.keys import Claim, Claims
+from nimd.core.player import Player
+from nimd.core.refusals import KeyNeeded, NameBarred, NameTaken, Refusal
+from nimd.core.result import Unrated
+from nimd.runtime.timers import Clock
+
+
+class NameRegistry:
+    """One namespace for every protocol: which names are allowed, taken, claimed or barred."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.holders: dict[str, Player] = {}
+        #: None until a name has been claimed. Until then, a key is a name like any other.
+        self.claims: Claims | None = None
+        self.require_keys = False
+        #: Until when each name is barred, by its folded form.
+        self.bars: dict[str, float] = {}
+        self._clock = clock
+        self._spare_numbers = itertools.count(100)
+
+    def take(self, player: Player, text: str) -> None:
+        """Give a player the name that `text` spells, or that it is the key to."""
+        name, key_hash = self.resolve(text)
+        if self._is_barred(name):
+            raise NameBarred(f"The host has barred the name {name} for now.")
+        if name in self.holders or name in names.RESERVED:
+            raise NameTaken(f"The name {name} is in use.")
+        player.name, self.holders[name] = name, player
+        if key_hash:
+            player.key_hash = key_hash
+
+    def take_nearest(self, player: Player, text: str) -> None:
+        """For a protocol that cannot refuse a name. Only the host's word keeps a player out."""
+        try:
+            self.take(player, text)
+        except Refusal as refusal:
+            if self.require_keys or isinstance(refusal, NameBarred):
+                raise
+            self.take(player, self._nearest(text))
+            player.unrated = Unrated.SANITIZED_NAME
+
+    def free(self, player: Player) -> None:
+        if self.holders.get(player.name) is player:
+            del self.holders[player.name]
+
+    def resolve(self, text: str) -> tuple[str, str | None]:
+        """The name that `text` stands for, taken or not, and its hash if it is a key."""
+        claims = self.claims
+        if claims and claims.contains_key(text):
+            return self.require_key(text)
+        name = names.accept(text)
+        if self.require_keys:
+            raise KeyNeeded("This server is private. Give your key in place of a name.")
+        if claims and claims.on(name):
+            raise KeyNeeded(f"The name {name} is claimed. Give its key in place of the name.")
+        return name, None
+
+    def require_key(self, text: str) -> Claim:
+        if self.claims and (claim := self.claims.for_key(text)):
+            return claim
+        raise KeyNeeded("That is not one of this server's keys. Check it, or ask the host.")
+
+    def is_claimed(self, name: str) -> bool:
+        """Whether a key plays under this very spelling, and not just one that it could pass for."""
+        claim = self.claims.on(name) if self.claims else None
+        return claim is not None and claim.name == name
+
+    def bar(self, name: str, seconds: float) -> None:
+        now = self._clock.seconds()
+        self.bars = {folded: until for folded, until in self.bars.items() if until > now}
+        self.bars[names.fold(name)] = now + seconds
+
+    def unauthorized(self) -> list[Player]:
+        """Those who could not take their names now: claimed since, or with a key replaced."""
+        return [player for player in self.holders.values() if not self._is_entitled(player)]
+
+    def _is_entitled(self, player: Player) -> bool:
+        claims = self.claims
+        if claims and (claim := claims.on(player.name)):
+            return claim.key_hash == player.key_hash
+        return not (self.require_keys or (claims and claims.contains_key(player.name)))
+
+    def _is_barred(self, name: str) -> bool:
+        return bool(self.bars) and self.bars.get(names.fold(name), 0) > self._clock.seconds()
+
+    def _nearest(self, text: str) -> str:
+        claims, wanted = self.claims, names.sanitize(text)
+        if claims and (claims.contains_key(text) or claims.contains_key(wanted)):
+            claim = claims.for_key(text)
+            wanted = claim.name if claim else names.GUEST
+        # Small numbers read best; the spare ones keep the search short in a crowd of namesakes.
+        numbers = itertools.chain(range(2, 100), self._spare_numbers)
+        name = wanted
+        while name in self.holders or name in names.RESERVED or (claims and claims.on(name)):
+            name = names.sanitize(wanted, f" ({next(numbers)})")
+        return name

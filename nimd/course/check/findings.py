@@ -1,0 +1,89 @@
+"""What playing hands to diagnosis."""
+
+from collections.abc import Iterable, Mapping
+from enum import Enum, auto
+
+from attrs import define, field, frozen
+
+from nimd.course.check.cases import Case
+
+Key = tuple[str, ...]
+
+
+class Source(Enum):
+    """What a finding rests on, which decides how far it is trusted."""
+
+    #: A slip in a frame, a habit that was probed for, or a count. It needs no second look.
+    PROOF = auto()
+    #: A message that was not the one due.
+    BYTES = auto()
+    #: Something that did not happen in time, which a stalled machine could explain.
+    TIMING = auto()
+    #: A crash or a sanitizer's report that left the exchange as it should be.
+    PROCESS = auto()
+
+
+class Recurs(Enum):
+    """What happened when a finding's case was tried again. The values are the report's words."""
+
+    ALWAYS = "always"
+    #: Only on a server that had been through other cases.
+    AFTER_OTHERS = "after earlier games"
+    SOMETIMES = "intermittently"
+
+
+@frozen
+class Finding:
+    """One thing that a server did wrong, as it was seen."""
+
+    symptom: str
+    source: Source
+    #: What was due: a type, a FAIL's code, "FAIL" for any, "forfeit", "close" or "nothing".
+    due: str = ""
+    #: What the case said that it was about at that step.
+    topics: tuple[str, ...] = ()
+    #: Words for a cause's `fact` to quote.
+    values: Mapping[str, str] = field(factory=dict)
+    #: The exchange that led to it, and then the lines that show what is wrong.
+    exchange: tuple[str, ...] = ()
+    details: tuple[str, ...] = ()
+    recurs: Recurs = Recurs.ALWAYS
+    #: The ids of the cases that were played first, if they may matter.
+    after: tuple[str, ...] = ()
+
+    @property
+    def key(self) -> Key:
+        """Equal for two sightings of one thing."""
+        return self.symptom, self.due, self.values.get("what", ""), *self.topics
+
+    def is_among(self, others: "Iterable[Finding]") -> bool:
+        """Whether another try bears it out."""
+        return any(map(self._is_like, others))
+
+    def _is_like(self, other: "Finding") -> bool:
+        # What wears out does so after about as many games each time.
+        fewer, more = sorted(int(one.values.get("games", 0)) for one in (self, other))
+        if more > fewer * 1.2 + 1:
+            return False
+        # A step may fail in two ways, but a crash is itself.
+        if self.due and "what" not in self.values:
+            return (other.due, other.topics) == (self.due, self.topics)
+        return other.key == self.key
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether it must be seen again to be believed."""
+        return self.source is not Source.PROOF
+
+    @property
+    def is_steady(self) -> bool:
+        return self.recurs is Recurs.ALWAYS
+
+
+@define
+class Outcome:
+    """All that came of trying one case."""
+
+    case: Case
+    findings: list[Finding] = field(factory=list)
+    seconds: float = 0

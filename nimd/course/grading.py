@@ -1,0 +1,153 @@
+"""Building and checking one submission, and the points that it earns."""
+
+import json
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import IO
+
+from attrs import define, field
+
+from nimd.course.check import cases, causes
+from nimd.course.check.cases import TIERS
+from nimd.course.check.text import Data
+from nimd.course.check.watch.process import Process, fate
+
+#: What each tier adds on the course's scale: 70, 100, and 20 more.
+POINTS = {"single": 70, "concurrent": 30, "extra": 20}
+#: No file that a build or a server writes may pass this.
+MAX_FILE_BYTES = 256 * 1024 * 1024
+MAX_OUTPUT_LINES = 40
+#: The share of a submission's remaining time that its check keeps back to report in.
+REPORTING_SHARE = 0.15
+STOP_SECONDS = 2
+
+# POSIX counts a file's size in blocks of 512 bytes.
+_LIMITED = ["sh", "-c", f'ulimit -c 0; ulimit -f {MAX_FILE_BYTES // 512}; exec "$@"', "sh"]
+
+
+class Stage(StrEnum):
+    """How far a submission got."""
+
+    UNBUILT = "unbuilt"
+    BUILT = "built"
+    CHECKED = "checked"
+
+
+@define
+class Result:
+    """What became of a submission."""
+
+    stage: Stage
+    #: Why it got no further, and the last that it printed.
+    trouble: str = ""
+    output: list[str] = field(factory=list)
+    #: What `nimd check --json` printed.
+    document: Data = field(factory=lambda: {"cases": [], "tiers": {}, "causes": []})
+
+    @property
+    def tiers(self) -> list[str]:
+        """Those that it has reached. Each needs those before it, and no habit costs one."""
+        defining = {case.id for case in cases.load() if case.defining}
+        habits = {cause.id for cause in causes.load() if cause.habit}
+        reached = []
+        for tier in (tier for tier in TIERS if self._cases(tier)):
+            scored = self._cases(tier)
+            telling = [case for case in scored if case["id"] in defining]
+            shown = (_passed(case) or {*case["causes"]} <= habits for case in telling or scored)
+            if not any(shown):
+                break
+            reached.append(tier)
+        return reached
+
+    @property
+    def points(self) -> dict[str, float]:
+        """For each tier that it has reached, the tier's points times the share that it passed."""
+        points = dict.fromkeys(TIERS, 0.0)
+        for tier in self.tiers:
+            scored = self._cases(tier)
+            points[tier] = round(POINTS[tier] * sum(map(_passed, scored)) / len(scored), 1)
+        return points
+
+    def _cases(self, tier: str) -> list[Data]:
+        return [case for case in self.document["cases"] if case["tier"] == tier and case["scored"]]
+
+
+def _passed(case: Data) -> bool:
+    return case["status"] != "failed" and "out-of-time" not in case["causes"]
+
+
+class _Trouble(Exception):
+    """A command that did not do its job: the reason, and its last output."""
+
+
+class Grader:
+    """Runs submissions, each in processes of its own. It may be used from many threads."""
+
+    def __init__(self, build: str | None, arguments: Sequence[str], seconds: float) -> None:
+        self._build = build
+        #: For `nimd check`, with the server's command at their end.
+        self._arguments = arguments
+        self._seconds = seconds
+        self._stopping = threading.Event()
+
+    def stop(self) -> None:
+        """Make every `grade` that is under way end its processes and return."""
+        self._stopping.set()
+
+    def grade(self, folder: Path) -> Result:
+        deadline = time.monotonic() + self._seconds
+        stage = Stage.UNBUILT
+        try:
+            if self._build:
+                self._run("the build", ["sh", "-c", self._build], folder, deadline)
+            stage = Stage.BUILT
+            return Result(Stage.CHECKED, document=self._check(folder, deadline))
+        except _Trouble as trouble:
+            return Result(stage, *trouble.args)
+
+    def _check(self, folder: Path, deadline: float) -> Data:
+        seconds = max((deadline - time.monotonic()) * (1 - REPORTING_SHARE), 0.1)
+        # Without -P, a submission with a nimd.py would be run in the checker's place.
+        command = [sys.executable, "-P", "-m", "nimd", "check", "--json"]
+        command += ["--time-limit", f"{seconds:.1f}", *self._arguments]
+        with tempfile.TemporaryFile() as printed:
+            said = self._run("the check", command, folder, deadline, printed, (0, 1, 2))
+            printed.seek(0)
+            try:
+                document: Data = json.load(printed)
+            except ValueError:
+                why = said[-1].removeprefix("nimd: ") if said else "the check was cut short"
+                raise _Trouble(why) from None
+        return document
+
+    def _run(
+        self,
+        what: str,
+        command: list[str],
+        folder: Path,
+        deadline: float,
+        stdout: IO[bytes] | None = None,
+        statuses: tuple[int, ...] = (0,),
+    ) -> list[str]:
+        """Return the end of its output. Nothing that it started outlives this."""
+        try:
+            process = Process([*_LIMITED, *command], folder, stdout)
+        except OSError as error:
+            raise _Trouble(f"{what} could not be started: {error.strerror}") from None
+        try:
+            while (status := process.wait(0.1)) is None:
+                if self._stopping.is_set() or time.monotonic() > deadline:
+                    break
+        finally:
+            process.stop(STOP_SECONDS)
+        said = process.last_lines(MAX_OUTPUT_LINES)
+        if status is None:
+            raise _Trouble(f"{what} was not done within {self._seconds:g} s", said)
+        if status not in statuses:
+            raise _Trouble(f"{what} {fate(status)}", said)
+        return said

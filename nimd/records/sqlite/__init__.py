@@ -1,0 +1,1 @@
+"""The results file: where it is, opening it, its schema, migrations and backups."""

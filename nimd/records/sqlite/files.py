@@ -1,0 +1,224 @@
+"""Opening the database, and refusing a file that should be left alone."""
+
+import fcntl
+import itertools
+import os
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+
+from nimd.core.recorder import RecordsUnavailable
+from nimd.records import sql
+from nimd.records.sqlite import migration, schema
+
+MEMORY = ":memory:"
+#: A file up to this size is checked page by page at start; a larger one, at the ends of each table.
+MAX_BYTES_CHECKED = 8 * 1024 * 1024
+OPENING_SECONDS = 5.0
+#: Speed: a lone result changes a few bytes in each of a dozen pages, which are written whole.
+PAGE_BYTES = 1024
+#: The write-ahead log is emptied into the file when it is this long.
+CHECKPOINT_BYTES = 4 * 2**20
+
+_ENDS = [
+    ("games", "seq"),
+    ("games", "id"),
+    ("games", "game"),
+    ("seats", "name"),
+    ("standings", "game"),
+    ("ids", "rowid"),
+]
+
+
+def side_files(path: Path) -> tuple[Path, Path]:
+    """SQLite's write-ahead log, and its index of it."""
+    return Path(f"{path}-wal"), Path(f"{path}-shm")
+
+
+def name_beside(path: Path, label: str) -> Path:
+    """An unused name, such as nimd.LABEL-20260901-143000.db for nimd.db."""
+    stem = f"{path.stem}.{label}-{time.strftime('%Y%m%d-%H%M%S')}"
+    endings = (f"-{number}" if number > 1 else "" for number in itertools.count(1))
+    names = (path.with_name(stem + ending + path.suffix) for ending in endings)
+    return next(name for name in names if not (name.exists() or side_files(name)[0].exists()))
+
+
+@contextmanager
+def folder_locked(folder: Path) -> Iterator[None]:
+    """Keep processes that share a database from removing each other's new files.
+
+    Any program can hold this lock, so after a while the work is done without it.
+    """
+    with ExitStack() as opened:
+        with suppress(OSError):
+            descriptor = os.open(folder, os.O_RDONLY)
+            opened.callback(os.close, descriptor)
+            for _ in range(100):
+                with suppress(BlockingIOError):
+                    fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.01)
+        yield
+
+
+@contextmanager
+def translate_errors(path: str) -> Iterator[None]:
+    """Turn whatever goes wrong with the file into one clear line."""
+    try:
+        yield
+    except (sqlite3.Error, OSError) as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code == sqlite3.SQLITE_NOTADB:
+            raise RecordsUnavailable(f"{path} is not a nimd database") from error
+        if code == sqlite3.SQLITE_CORRUPT:
+            raise RecordsUnavailable(f"{path} is damaged: {error}") from error
+        why = getattr(error, "strerror", None) or error
+        raise RecordsUnavailable(f"cannot use {path}: {why}") from error
+
+
+@contextmanager
+def held_alone(path: Path, refusal: str) -> Iterator[None]:
+    """Hold a database locked, or refuse if another process has it open. This one must not."""
+    with ExitStack() as opened:
+        # SQLite holds a lock on both for as long as it has them open, even if they are damaged.
+        for held in filter(Path.exists, (path, side_files(path)[1])):
+            file = opened.enter_context(held.open("r+b"))
+            try:
+                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except (BlockingIOError, PermissionError):
+                raise RecordsUnavailable(refusal) from None
+        yield
+
+
+def check_safe_to_migrate(path: str) -> None:
+    """Refuse an older file that is in use: an earlier nimd could store nothing more in it."""
+    if db := open_as_stored(path):
+        with closing(db):
+            is_older = schema.version(db) < len(schema.MIGRATIONS)
+        refusal = f"{path} is in an older format, and is in use; stop the daemon first"
+        if is_older:
+            with held_alone(Path(os.path.realpath(path)), refusal):
+                pass
+
+
+def open_to_read(path: str) -> sqlite3.Connection | None:
+    """A connection that changes nothing and leaves no file, or None if nothing is stored yet."""
+    if db := open_as_stored(path):
+        with translate_errors(path), _closed_on_error(db):
+            migration.present_as_current(db)
+            db.execute("PRAGMA query_only = ON")
+    return db
+
+
+def open_as_stored(path: str) -> sqlite3.Connection | None:
+    """The same, but showing an older format as it is. It is not for writing, though it might."""
+    file = Path(os.path.realpath(path))
+    with translate_errors(path):
+        if not file.exists():
+            return None
+        if any(os.path.exists(f"{file}-{suffix}") for suffix in ("wal", "journal")):
+            mode = "mode=ro"
+        elif os.access(file, os.W_OK) and os.access(file.parent, os.W_OK):
+            # Only a connection that may write removes SQLite's side files when it closes.
+            mode = "mode=rw"
+        else:
+            mode = "immutable=1"
+        db = _connect(f"{file.as_uri()}?{mode}", uri=True)
+        with _closed_on_error(db):
+            if _is_ours(db, path):
+                return db
+        db.close()
+        return None
+
+
+def open_to_write(path: str, report: migration.Report = lambda line: None) -> sqlite3.Connection:
+    """Create or migrate the database. A file that is refused has not been written to."""
+    with translate_errors(path):
+        if path != MEMORY:
+            if existing := open_as_stored(path):
+                with closing(existing):
+                    check_sound(existing, path, thoroughly=False)
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            if os.path.exists(path) and not os.access(path, os.W_OK):
+                raise RecordsUnavailable(f"cannot use {path}: it is read-only")
+        db = _connect(path)
+        with _closed_on_error(db):
+            _use_small_pages(db)
+            _use_wal(db)
+            # A commit then survives the death of the process, without waiting for the disk.
+            db.execute("PRAGMA synchronous = NORMAL")
+            db.execute(f"PRAGMA journal_size_limit = {32 * 1024 * 1024}")
+            # What is deleted is overwritten, so that a forgotten name leaves no old copies.
+            db.execute("PRAGMA secure_delete = ON")
+            migration.migrate(db, report)
+            # Speed: the journal of a statement with many rows would spill into a temporary file.
+            db.execute("PRAGMA temp_store = MEMORY")
+        return db
+
+
+@contextmanager
+def _closed_on_error(db: sqlite3.Connection) -> Iterator[None]:
+    try:
+        yield
+    except BaseException:
+        db.close()
+        raise
+
+
+def _connect(name: str, uri: bool = False) -> sqlite3.Connection:
+    return sqlite3.connect(
+        name, timeout=OPENING_SECONDS, isolation_level=None, check_same_thread=False, uri=uri
+    )
+
+
+def _is_ours(db: sqlite3.Connection, path: str) -> bool:
+    """False for an empty database, which is anyone's. Raises for one that is not ours to use."""
+    owner, version, tables = db.execute(
+        "SELECT *, (SELECT count(*) FROM sqlite_master)"
+        " FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    # SQLite takes a file of one byte for an empty one.
+    if not (owner or version or tables) and os.path.getsize(path) != 1:
+        return False
+    if owner != schema.APPLICATION_ID or version < 1:
+        raise RecordsUnavailable(f"{path} is not a nimd database")
+    if version > len(schema.MIGRATIONS):
+        raise RecordsUnavailable(
+            f"{path} comes from a newer nimd: its format is {version}, "
+            f"and this one reads up to {len(schema.MIGRATIONS)}"
+        )
+    return True
+
+
+def check_sound(db: sqlite3.Connection, path: str, *, thoroughly: bool) -> None:
+    """Raise if the file is damaged. Only a thorough check takes longer for a large file."""
+    if thoroughly or os.path.getsize(path) <= MAX_BYTES_CHECKED:
+        check = "integrity_check" if thoroughly else "quick_check"
+        (verdict,) = db.execute(f"PRAGMA {check}(1)").fetchone()
+        if verdict != "ok":
+            raise RecordsUnavailable(f"{path} is damaged: {verdict.splitlines()[-1]}")
+    for table, column in _ENDS:
+        for order in ("ASC", "DESC"):
+            db.execute(f"SELECT * FROM {table} ORDER BY {column} {order} LIMIT 1").fetchall()
+
+
+def _use_small_pages(db: sqlite3.Connection) -> None:
+    """In a new file. One that exists keeps the size that it has."""
+    db.execute(f"PRAGMA page_size = {PAGE_BYTES}")
+    (size,) = db.execute("SELECT page_size FROM pragma_page_size").fetchone()
+    db.execute(f"PRAGMA wal_autocheckpoint = {CHECKPOINT_BYTES // size}")
+
+
+def _use_wal(db: sqlite3.Connection) -> None:
+    # SQLite does not wait for its lock here, and two daemons may be creating one file together.
+    deadline = time.monotonic() + OPENING_SECONDS
+    while True:
+        try:
+            db.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if not sql.is_busy(error) or time.monotonic() > deadline:
+                raise
+            time.sleep(0.01)

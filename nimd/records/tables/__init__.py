@@ -1,0 +1,1 @@
+"""What is stored, as functions that take a connection. They all block."""

@@ -1,0 +1,194 @@
+"""Reading standings and games. Unless it says otherwise, a query costs what it returns."""
+
+import sqlite3
+from collections.abc import Iterator
+from itertools import accumulate, pairwise
+from math import inf, nextafter
+from typing import Any, NamedTuple
+
+from nimd.core.recorder import Standing
+from nimd.core.result import Result
+from nimd.games import GAMES, accuracy
+from nimd.records import sql
+from nimd.records.tables import bands, lookup
+from nimd.records.tables.columns import GAME_COLUMNS, from_row
+
+#: What a leaderboard can be ranked by, and the column for each. Equals go by name.
+ORDERS = {"rating": "rating", "accuracy": "accuracy_bound"}
+
+_STANDINGS = """SELECT game, name, rating, wins, losses, draws, decisions, correct,
+    name IN (SELECT name FROM claims) FROM standings"""
+_PAGE = 200
+
+#: A place on a leaderboard: the figure that it is ranked by, and a name.
+_Place = tuple[float, str]
+_TOP: _Place = (inf, "")
+
+
+class Page(NamedTuple):
+    """Part of a leaderboard."""
+
+    #: Each with its rank on the whole leaderboard.
+    ranked: list[tuple[int, Standing]]
+    #: On all the pages together.
+    total: int
+
+
+class RatingChange(NamedTuple):
+    """What one game did to one player's rating."""
+
+    before: float
+    after: float
+
+
+def leaderboard(
+    db: sqlite3.Connection, game: str, limit: int, offset: int = 0, by: str = "rating"
+) -> list[Standing]:
+    """Best first. A limit of 0 is no limit."""
+    query = f"{_STANDINGS} WHERE game = ? ORDER BY {ORDERS[by]} DESC, name LIMIT ? OFFSET ?"
+    return [*map(_standing, db.execute(query, [game, limit or -1, offset]))]
+
+
+def leaderboard_page(
+    db: sqlite3.Connection,
+    game: str,
+    limit: int,
+    offset: int = 0,
+    by: str = "rating",
+    search: str = "",
+) -> Page:
+    """`search` is part of a name, in any case and with or without accents. It reads every name."""
+    if not search.strip():
+        ranked = [*enumerate(leaderboard(db, game, limit, offset, by), offset + 1)]
+        return Page(ranked, bands.total(db, game))
+    matching, values = (
+        "FROM standings WHERE game = ? AND name GLOB ?",
+        [game, lookup.containing(search)],
+    )
+    column = ORDERS[by]
+    found = db.execute(
+        f"SELECT {column}, name {matching} ORDER BY {column} DESC, name LIMIT ? OFFSET ?",
+        [*values, limit or -1, offset],
+    ).fetchall()
+    if offset or len(found) == limit:
+        (count,) = db.execute(f"SELECT count(*) {matching}", values).fetchone()
+    else:
+        count = len(found)
+    ranks = accumulate(_distance(db, game, column, *pair) for pair in pairwise([_TOP, *found]))
+    rows = (standing(db, game, name) for _, name in found)
+    return Page([(rank, row) for rank, row in zip(ranks, rows, strict=True) if row], count)
+
+
+def standing(db: sqlite3.Connection, game: str, name: str) -> Standing | None:
+    row = db.execute(f"{_STANDINGS} WHERE game = ? AND name = ?", [game, name]).fetchone()
+    return _standing(row) if row else None
+
+
+def rank(db: sqlite3.Connection, game: str, name: str, by: str = "rating") -> int | None:
+    """A name's place on the leaderboard, from 1. It counts those ahead of it in its band."""
+    query = f"SELECT {ORDERS[by]}, name FROM standings WHERE game = ? AND name = ?"
+    with sql.snapshot(db):
+        if not (place := db.execute(query, [game, name]).fetchone()):
+            return None
+        edge, higher = bands.above(db, game, ORDERS[by], place[0])
+        return higher + _distance(db, game, ORDERS[by], (nextafter(edge, -inf), ""), place)
+
+
+def _distance(db: sqlite3.Connection, game: str, column: str, higher: _Place, lower: _Place) -> int:
+    """How many ranks one place is below another. Each stretch that it counts is one of an index."""
+    if higher[0] == lower[0]:
+        stretches = ["= :high AND name > :after AND name <= :until"]
+    else:
+        between = f"< :high AND {column} > :low"
+        stretches = ["= :high AND name > :after", between, "= :low AND name <= :until"]
+    counts = " + ".join(
+        f"(SELECT count(*) FROM standings WHERE game = :game AND {column} {stretch})"
+        for stretch in stretches
+    )
+    (high, after), (low, until) = higher, lower
+    values = {"game": game, "high": high, "after": after, "low": low, "until": until}
+    return int(db.execute(f"SELECT {counts}", values).fetchone()[0])
+
+
+def _standing(row: tuple[Any, ...]) -> Standing:
+    *record, decisions, correct, claimed = row
+    return Standing._make([*record, accuracy.share(decisions, correct), bool(claimed)])
+
+
+def recent_ratings(
+    db: sqlite3.Connection, game: str, name: str, games: int
+) -> list[tuple[int, float]]:
+    """The id of each rated game among a name's latest `games`, and the rating after it."""
+    rows = db.execute(
+        "SELECT id, rating FROM seats JOIN games USING (seq)"
+        " WHERE name = ? AND seats.game = ? ORDER BY seats.seq DESC LIMIT ?",
+        [name, game, games],
+    ).fetchall()
+    return [row for row in reversed(rows) if row[1] is not None]
+
+
+def rating_changes(db: sqlite3.Connection, id: int) -> dict[str, RatingChange]:
+    """By name. Empty for a game that is unrated or not stored.
+
+    It also reads each player's unrated games back to their last rated one.
+    """
+    rows = db.execute(
+        """SELECT name, (
+            SELECT rating FROM seats WHERE name = seat.name AND game = seat.game AND seq < seat.seq
+            AND rating NOT NULL ORDER BY seq DESC LIMIT 1
+        ), rating FROM games JOIN seats AS seat USING (game, seq)
+        WHERE id = ? AND name IN (first, second) AND rating NOT NULL""",
+        [id],
+    )
+    return {name: RatingChange(before or 0.0, after) for name, before, after in rows}
+
+
+def result(db: sqlite3.Connection, id: int) -> Result | None:
+    row = db.execute(f"SELECT {GAME_COLUMNS} FROM games WHERE id = ?", [id]).fetchone()
+    return from_row(row) if row else None
+
+
+def history(
+    db: sqlite3.Connection,
+    name: str | None,
+    game: str | None,
+    limit: int,
+    before: int | None = None,
+    offset: int = 0,
+    since: float | None = None,
+) -> list[Result]:
+    """Newest first.
+
+    With `before`, those that were stored before the game with that id; with `since`, those that
+    ended at that time or later.
+    """
+    source = "games AS played WHERE" if name is None else "seats AS played WHERE name = :name AND"
+    wanted = "" if before is None else "AND seq < (SELECT seq FROM games WHERE id = :before)"
+    if since is not None:
+        wanted += """ AND seq >= (
+            SELECT seq FROM minutes WHERE minute >= CAST(:since / 60 AS INTEGER)
+            ORDER BY minute LIMIT 1
+        ) AND (SELECT ended FROM games WHERE seq = played.seq) >= :since"""
+    # The newest of each game are one stretch of an index; only those few need merging.
+    games = {f"game{number}": kind for number, kind in enumerate([game] if game else GAMES)}
+    newest = " UNION ALL ".join(
+        f"SELECT * FROM (SELECT seq FROM {source} game = :{key} {wanted}"
+        " ORDER BY seq DESC LIMIT :limit + :offset)"
+        for key in games
+    )
+    rows = db.execute(
+        f"SELECT {GAME_COLUMNS} FROM games WHERE seq IN ({newest})"
+        " ORDER BY seq DESC LIMIT :limit OFFSET :offset",
+        {"name": name, "before": before, "limit": limit, "offset": offset, "since": since, **games},
+    )
+    return [from_row(row) for row in rows]
+
+
+def whole_history(
+    db: sqlite3.Connection, name: str | None, game: str | None, since: float | None = None
+) -> Iterator[Result]:
+    """A page at a time, so that a slow reader keeps no transaction open."""
+    before = None
+    while page := history(db, name, game, _PAGE, before, since=since):
+        yield from page
+        before = page[-1].id

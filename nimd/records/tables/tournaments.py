@@ -1,0 +1,340 @@
+"""Tournaments in the database.
+
+A game is added to its tournament's scores in the transaction that stores it, so it counts exactly
+once whenever the daemon dies. The standings, and what is still to be played, follow from those.
+"""
+
+import json
+import sqlite3
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from nimd.core.result import Result
+from nimd.games import Position, Reason, accuracy
+from nimd.records import sql
+from nimd.records.tables.columns import read_position
+
+#: Part of format version 2.
+STATEMENTS = [
+    """CREATE TABLE tournaments (
+        id INTEGER PRIMARY KEY,
+        state TEXT NOT NULL,
+        started REAL NOT NULL,
+        ended REAL,
+        elapsed REAL NOT NULL,
+        games INTEGER NOT NULL,
+        title TEXT NOT NULL,
+        format TEXT NOT NULL,
+        game TEXT NOT NULL,
+        openings TEXT NOT NULL,
+        pairs INTEGER,
+        minutes REAL,
+        move_timeout REAL NOT NULL,
+        away_minutes REAL,
+        open INTEGER NOT NULL
+    )""",
+    "CREATE INDEX tournaments_running ON tournaments (id) WHERE state = 'running'",
+    # A name that has been forgotten is NULL. `away_since` is on the scale of `elapsed`.
+    """CREATE TABLE entrants (
+        tournament INTEGER NOT NULL,
+        number INTEGER NOT NULL,
+        name TEXT,
+        forfeited INTEGER NOT NULL DEFAULT 0,
+        away_since REAL,
+        PRIMARY KEY (tournament, number),
+        UNIQUE (name, tournament)
+    ) WITHOUT ROWID""",
+    # Two rows for any two entrants who have met, one from each side.
+    """CREATE TABLE scores (
+        tournament INTEGER NOT NULL,
+        entrant INTEGER NOT NULL,
+        opponent INTEGER NOT NULL,
+        games INTEGER NOT NULL,
+        moved_first INTEGER NOT NULL,
+        wins INTEGER NOT NULL,
+        draws INTEGER NOT NULL,
+        decisions INTEGER NOT NULL,
+        correct INTEGER NOT NULL,
+        last_played REAL NOT NULL,
+        PRIMARY KEY (tournament, entrant, opponent)
+    ) WITHOUT ROWID""",
+]
+
+#: The column of each table that holds a tournament's id.
+_KEYS = {"tournaments": "id", "entrants": "tournament", "scores": "tournament"}
+_OR_ADD = "ON CONFLICT (tournament, entrant, opponent) DO UPDATE SET " + ", ".join(
+    [
+        f"{column} = {column} + excluded.{column}"
+        for column in ("games", "moved_first", "wins", "draws", "decisions", "correct")
+    ]
+    + ["last_played = excluded.last_played"]
+)
+
+
+class Format(StrEnum):
+    """Who plays whom. The values are stored, so they never change."""
+
+    ROUND_ROBIN = "round-robin"
+    ARENA = "arena"
+
+
+class State(StrEnum):
+    """Whether a tournament is over, and why. The values are stored, so they never change."""
+
+    RUNNING = "running"
+    FINISHED = "finished"
+    STOPPED = "stopped"
+
+
+class Rules(NamedTuple):
+    """What is settled when a tournament starts. What its format does not use is None."""
+
+    title: str
+    format: Format
+    game: str
+    #: Any two entrants play their first pair on the first of these, and so on round.
+    openings: tuple[Position, ...]
+    pairs: int | None
+    minutes: float | None
+    move_timeout: float
+    away_minutes: float | None
+    #: Whether it takes names that were not entered at the start.
+    open: bool
+
+
+class Header(NamedTuple):
+    """A tournament without its entrants."""
+
+    id: int
+    state: State
+    #: By the wall clock.
+    started: float
+    ended: float | None
+    #: The seconds for which a daemon has run it.
+    elapsed: float
+    games: int
+    entrants: int
+    rules: Rules
+
+
+class Entry(NamedTuple):
+    """One entrant, with their totals over the games that were played."""
+
+    number: int
+    #: None once it has been forgotten.
+    name: str | None
+    claimed: bool
+    forfeited: bool
+    away_since: float | None
+    games: int
+    wins: int
+    draws: int
+    decisions: int
+    correct: int
+    #: How many of `games` were against entrants who have forfeited the rest.
+    games_with_forfeited: int
+
+
+class Score(NamedTuple):
+    """One entrant's games against one other. Both are given by their numbers."""
+
+    entrant: int
+    opponent: int
+    games: int
+    moved_first: int
+    points: float
+    last_played: float
+
+
+class Progress(NamedTuple):
+    """What the daemon knows of a running tournament, and its results do not tell."""
+
+    id: int
+    #: Tells it from another file's tournament with the same id.
+    started: float
+    elapsed: float
+    away_since: dict[str, float]
+    forfeited: list[str]
+
+
+# Writing
+
+
+def create(db: sqlite3.Connection, rules: Rules, names: Sequence[str]) -> int:
+    columns = rules._asdict() | {"openings": ",".join(map(str, rules.openings))}
+    row = (None, State.RUNNING, time.time(), None, 0, 0, *columns.values())
+    id = sql.insert(db, "INSERT INTO tournaments", [row])
+    entrants = [(id, number, name, False, 0) for number, name in enumerate(names, 1)]
+    sql.insert(db, "INSERT INTO entrants", entrants)
+    return id
+
+
+def count(db: sqlite3.Connection, results: Iterable[Result]) -> None:
+    """Add results to their tournaments' scores, inside the transaction that stores them."""
+    by_tournament: dict[int, list[Result]] = {}
+    for result in results:
+        if result.tournament is not None and result.reason is not Reason.ABORTED:
+            by_tournament.setdefault(result.tournament, []).append(result)
+    for id, played in by_tournament.items():
+        # A game can end between the storing of a stop and its daemon's hearing of it.
+        if db.execute(
+            "SELECT 1 FROM tournaments WHERE id = ? AND state = 'stopped'", [id]
+        ).fetchone():
+            continue
+        numbers = _numbers(db, id, [name for result in played for name in result.players])
+        rows = [
+            (id, *row)
+            for result in played
+            if all(name in numbers for name in result.players)
+            for row in _score_rows(result, [numbers[name] for name in result.players])
+        ]
+        sql.insert(db, "INSERT INTO scores", rows, _OR_ADD)
+        db.execute("UPDATE tournaments SET games = games + ? WHERE id = ?", [len(rows) // 2, id])
+
+
+def _score_rows(result: Result, numbers: list[int]) -> Iterator[tuple[Any, ...]]:
+    for seat, tally in enumerate(accuracy.tally(result.opening, result.moves)):
+        outcome = result.winner == seat, result.winner is None
+        yield numbers[seat], numbers[1 - seat], 1, seat == 0, *outcome, *tally, result.ended
+
+
+def _numbers(db: sqlite3.Connection, id: int, names: list[str]) -> dict[str, int]:
+    """The entrants' numbers. A name enters an open tournament with its first result."""
+    query = "SELECT name, number FROM entrants WHERE name IN ({}) AND tournament = ?"
+    numbers = dict(sql.select_each(db, query, names, id))
+    newcomers = [name for name in dict.fromkeys(names) if name not in numbers]
+    if newcomers and (header := find(db, id)) and header.rules.open:
+        added = {name: number for number, name in enumerate(newcomers, header.entrants + 1)}
+        rows = [(id, number, name) for name, number in added.items()]
+        sql.insert(db, "INSERT INTO entrants (tournament, number, name)", rows)
+        numbers |= added
+    return numbers
+
+
+def save(db: sqlite3.Connection, progress: Progress) -> set[str] | None:
+    """Returns the names that are in it, or None if this file has no such tournament running."""
+    if not db.execute(
+        "UPDATE tournaments SET elapsed = ? WHERE id = ? AND started = ? AND state = 'running'",
+        [progress.elapsed, progress.id, progress.started],
+    ).rowcount:
+        return None
+    db.execute("UPDATE entrants SET away_since = NULL WHERE tournament = ?", [progress.id])
+    for columns, by_name in [
+        ("forfeited, value", progress.away_since),
+        ("value, NULL", dict.fromkeys(progress.forfeited, True)),
+    ]:
+        db.execute(
+            f"REPLACE INTO entrants SELECT tournament, number, name, {columns}"
+            " FROM json_each(?) CROSS JOIN entrants ON name = key AND tournament = ?",
+            [json.dumps(by_name, ensure_ascii=False), progress.id],
+        )
+    return {name for (name,) in _fetch(db, "name", "entrants WHERE tournament = ?", [progress.id])}
+
+
+def end(db: sqlite3.Connection, id: int, state: State) -> bool:
+    """False if it was not running."""
+    statement = "UPDATE tournaments SET state = ?, ended = ? WHERE id = ? AND state = 'running'"
+    return bool(db.execute(statement, [state, time.time(), id]).rowcount)
+
+
+def forget(db: sqlite3.Connection, name: str) -> int:
+    """Take a name out of the tables above, inside the transaction that takes it out of the rest.
+
+    It forfeits whatever it still had to play. Returns how many tournaments it had entered.
+    """
+    return db.execute(
+        "UPDATE entrants SET name = NULL, forfeited = forfeited OR tournament IN"
+        " (SELECT id FROM tournaments WHERE state = 'running') WHERE name = ?",
+        [name],
+    ).rowcount
+
+
+def copy(source: sqlite3.Connection, target: sqlite3.Connection) -> None:
+    """Give a file another's running tournaments, unless it has them or has used their ids."""
+    with sql.transaction(target):
+        for header in running(source):
+            there = find(target, header.id)
+            if there and (there.started != header.started or there.games >= header.games):
+                continue
+            for table, key in _KEYS.items():
+                chosen = f"FROM {table} WHERE {key} = ?"
+                target.execute(f"DELETE {chosen}", [header.id])
+                rows = source.execute(f"SELECT * {chosen}", [header.id]).fetchall()
+                sql.insert(target, f"INSERT INTO {table}", rows)
+
+
+# Reading
+
+
+def find(db: sqlite3.Connection, id: int) -> Header | None:
+    return next(iter(_headers(db, "WHERE id = ?", [id])), None)
+
+
+def running(db: sqlite3.Connection) -> list[Header]:
+    return _headers(db, "WHERE state = 'running' ORDER BY id", [])
+
+
+def on_rosters(db: sqlite3.Connection) -> list[str]:
+    """The names that the host has entered in the tournaments that are running."""
+    query = """SELECT name FROM tournaments JOIN entrants ON tournament = id
+        WHERE state = 'running' AND NOT open AND name IS NOT NULL"""
+    return [name for (name,) in db.execute(query)]
+
+
+def latest(db: sqlite3.Connection, limit: int) -> list[Header]:
+    """Those that are running and then the rest, newest first. A limit of 0 is none."""
+    ended = _headers(db, "WHERE state != 'running' ORDER BY id DESC LIMIT ?", [limit or -1])
+    return [*reversed(running(db)), *ended][: limit or None]
+
+
+def _headers(db: sqlite3.Connection, clauses: str, values: list[int]) -> list[Header]:
+    entrants = "SELECT ifnull(max(number), 0) FROM entrants WHERE tournament = id"
+    rows = db.execute(
+        f"SELECT id, state, started, ended, elapsed, games, ({entrants}),"
+        f" {', '.join(Rules._fields)} FROM tournaments {clauses}",
+        values,
+    )
+    return [_header(*row) for row in rows]
+
+
+def _header(id: int, state: str, *columns: Any) -> Header:
+    started, ended, elapsed, games, entrants, title, format, game, openings, *rest = columns
+    pairs, minutes, move_timeout, away_minutes, open = rest
+    boards = tuple(read_position(game, text) for text in openings.split(","))
+    rules = Rules(
+        title, Format(format), game, boards, pairs, minutes, move_timeout, away_minutes, bool(open)
+    )
+    return Header(id, State(state), started, ended, elapsed, games, entrants, rules)
+
+
+def entries(db: sqlite3.Connection, id: int) -> list[Entry]:
+    query = """
+        SELECT number, name, name IN (SELECT name FROM claims) IS 1, forfeited, away_since,
+            ifnull(sum(games), 0), ifnull(sum(wins), 0), ifnull(sum(draws), 0),
+            ifnull(sum(decisions), 0), ifnull(sum(correct), 0),
+            ifnull(sum(games * (opponent IN
+                (SELECT number FROM entrants WHERE tournament = :id AND forfeited))), 0)
+        FROM entrants LEFT JOIN scores ON scores.tournament = :id AND entrant = number
+        WHERE entrants.tournament = :id GROUP BY number
+    """
+    return [Entry(*row) for row in db.execute(query, {"id": id})]
+
+
+def scores(db: sqlite3.Connection, id: int) -> Iterator[Score]:
+    """With each entrant's together."""
+    columns = "entrant, opponent, games, moved_first, wins + draws / 2.0, last_played"
+    return map(
+        Score._make, _fetch(db, columns, "scores WHERE tournament = ? GROUP BY entrant", [id])
+    )
+
+
+def _fetch(db: sqlite3.Connection, columns: str, source: str, values: list[Any]) -> Iterator[Any]:
+    """`SELECT columns FROM source`, with many rows to each step of the cursor.
+
+    Speed: every step hands the interpreter's lock to the reactor, and waits to get it back.
+    """
+    query = f"SELECT json_group_array(json_array({columns})) FROM {source}"
+    for (rows,) in db.execute(query, values):
+        yield from json.loads(rows)

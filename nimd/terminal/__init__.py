@@ -1,0 +1,1 @@
+"""The interactive clients: `nimd play` and `nimd shell`."""

@@ -1,0 +1,1 @@
+"""HTTP and WebSocket framing, and what is served over plain HTTP."""

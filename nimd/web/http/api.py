@@ -1,0 +1,207 @@
+"""The read-only JSON API."""
+
+import sqlite3
+from typing import NamedTuple
+
+from nimd.core import names
+from nimd.core.lobby import Lobby
+from nimd.core.recorder import RecordsUnavailable
+from nimd.core.refusals import NotFound
+from nimd.games import GAMES
+from nimd.records import rows
+from nimd.records.rows import Row
+from nimd.records.store import Store
+from nimd.records.tables import lookup, queries
+from nimd.tournaments.director import Director
+from nimd.web import views
+from nimd.web.cache import ReportCache
+from nimd.web.http.exchange import HttpError, Response
+from nimd.web.http.query import LARGEST_ID, ROWS, Query, answer, number
+from nimd.web.http.unsent import SMALL_BYTES
+
+#: The history goes deeper by `before`, which costs nothing.
+MAX_HISTORY_SKIPPED = 10_000
+RATINGS_PLOTTED = 200
+MAX_TOURNAMENTS_LISTED = 1000
+
+
+class Part(NamedTuple):
+    """What one path of the API answers, and the parameters that it takes."""
+
+    about: str
+    parameters: tuple[str, ...] = ()
+
+
+_PAGED = ("limit", "offset")
+PARTS = {
+    "/api": Part("This list."),
+    "/api/games": Part("Live games, oldest first.", ("game", "search", *_PAGED)),
+    "/api/games/ID": Part("One game with its moves, live or finished."),
+    "/api/history": Part(
+        "Finished games, newest first.", ("game", "name", "since", "before", *_PAGED)
+    ),
+    "/api/leaderboard": Part(
+        "Players by rating or by accuracy.", ("game", "by", "search", "name", *_PAGED)
+    ),
+    "/api/online": Part("Who is here, and what each is doing.", ("search", *_PAGED)),
+    "/api/players/NAME": Part("One player's record.", ("name",)),
+    "/api/tournaments": Part("Tournaments: those that are running, then the newest.", _PAGED),
+    "/api/tournaments/ID": Part("One tournament, with its standings.", ("crosstable",)),
+    "/api/tournaments/ID/standings": Part("Its standings, in pages.", ("search", "name", *_PAGED)),
+}
+
+
+class Api:
+    """Answers what is asked under /api, from the lobby and the stored results."""
+
+    def __init__(
+        self, lobby: Lobby, store: Store, director: Director, standings: ReportCache[Row]
+    ) -> None:
+        self._lobby = lobby
+        self._store = store
+        self._director = director
+        self._standings = standings
+        #: A large one is kept encoded: 1,000 entrants are 5 MB, and 75 ms in which nobody moves.
+        self._crosstables = ReportCache(
+            lobby, self._with_crosstable, keep=lambda response: len(response.body) > SMALL_BYTES
+        )
+
+    async def answer(self, path: list[str], given: dict[str, list[str]]) -> Response:
+        """Raises `HttpError`."""
+        try:
+            return await self._find(path, given)
+        except NotFound as refusal:
+            raise HttpError(404, str(refusal)) from None
+        except RecordsUnavailable:
+            raise HttpError(503, "The results cannot be read just now.") from None
+
+    async def _find(self, path: list[str], given: dict[str, list[str]]) -> Response:
+        def query(part: str) -> Query:
+            return Query(given, PARTS[part].parameters)
+
+        match path:
+            case [] | [""]:
+                query("/api")
+                return answer([{"path": path, **part._asdict()} for path, part in PARTS.items()])
+            case ["games"]:
+                return self._games(query("/api/games"))
+            case ["games", id]:
+                query("/api/games/ID")
+                return await self._game(number("An id", id))
+            case ["history"]:
+                return await self._history(query("/api/history"))
+            case ["leaderboard"]:
+                return await self._leaderboard(query("/api/leaderboard"))
+            case ["online"]:
+                return self._online(query("/api/online"))
+            case ["players", *parts]:
+                # A name may hold a slash, which some proxies decode.
+                name = query("/api/players/NAME").given.get("name", "/".join(parts))
+                return await self._player(name)
+            case ["tournaments"]:
+                return await self._tournaments(query("/api/tournaments"))
+            case ["tournaments", id]:
+                return await self._tournament(number("An id", id), query("/api/tournaments/ID"))
+            case ["tournaments", id, "standings"]:
+                paged = query("/api/tournaments/ID/standings")
+                return await self._standings_of(number("An id", id), paged)
+        raise NotFound("There is no such part of the API. /api lists what there is.")
+
+    def _games(self, query: Query) -> Response:
+        matches = [m for m in self._lobby.matches.values() if query.game in (None, m.opening.game)]
+        if query.search:
+            wanted = lookup.name_filter(query.search)
+            matches = [match for match in matches if any(map(wanted, match.names))]
+        return query.page_of(matches, lambda match: views.live_row(self._lobby, match))
+
+    def _online(self, query: Query) -> Response:
+        players = [*views.online(self._lobby)]
+        if query.search:
+            wanted = lookup.name_filter(query.search)
+            players = [player for player in players if wanted(player.name)]
+        return query.page_of(players, lambda player: views.online_row(self._lobby, player))
+
+    async def _game(self, id: int) -> Response:
+        if match := self._lobby.matches.get(id):
+            return answer(views.live_game(self._lobby, match))
+        result, changes = await self._store.read(
+            lambda db: (queries.result(db, id), queries.rating_changes(db, id))
+        )
+        if result is None:
+            raise NotFound(f"There is no game {id}.")
+        ratings = [changes[name]._asdict() if name in changes else None for name in result.players]
+        extras = {"ratings": ratings, "analysis": views.analysis(result)}
+        return answer(views.finished_game(self._lobby, result) | extras)
+
+    async def _leaderboard(self, query: Query) -> Response:
+        game, by = query.game or "nim", query.choice("by", queries.ORDERS) or "rating"
+        if (name := query.given.get("name")) is not None:
+            row = await self._store.read(
+                lambda db: _ranked(db, game, lookup.stored_name(db, name), by)
+            )
+            return query.page_of([row] if row else [], dict)
+        found = await self._store.read(
+            lambda db: queries.leaderboard_page(
+                db, game, query.limit, query.offset, by, query.search
+            )
+        )
+        return query.page([rows.leaderboard_row(*ranked) for ranked in found.ranked], found.total)
+
+    async def _history(self, query: Query) -> Response:
+        name, since = query.given.get("name"), query.time("since")
+        before = query.number("before", 0, LARGEST_ID)
+        offset = query.number("offset", 0, MAX_HISTORY_SKIPPED) or 0
+
+        def read(db: sqlite3.Connection) -> list[Row]:
+            stored = name and lookup.stored_name(db, name)
+            found = queries.history(db, stored, query.game, query.limit + 1, before, offset, since)
+            return [*map(rows.history_row, found)]
+
+        found = await self._store.read(read)
+        shown = found[: query.limit]
+        return answer(shown, query.link(before=shown[-1]["id"]) if found != shown else {})
+
+    async def _player(self, text: str) -> Response:
+        record, similar = await self._store.read(lambda db: _record(db, text))
+        player = self._lobby.players.get(record["name"])
+        claimed = self._lobby.names.is_claimed(record["name"])
+        if record["name"] == names.FORGOTTEN or not (record["history"] or player or claimed):
+            hint = f" Did you mean {' or '.join(similar)}?" if similar else ""
+            raise NotFound(f"Nobody of that name has played here.{hint}")
+        online = player and views.online_row(self._lobby, player)
+        return answer(record | {"claimed": claimed, "online": online})
+
+    async def _tournaments(self, query: Query) -> Response:
+        return query.page_of(await self._director.listing(MAX_TOURNAMENTS_LISTED), dict)
+
+    async def _tournament(self, id: int, query: Query) -> Response:
+        if query.choice("crosstable", ("true", "false")) == "false":
+            return answer(await self._director.show(id, crosstable=False))
+        return await self._crosstables.of(id)
+
+    async def _with_crosstable(self, id: int) -> Response:
+        return answer(await self._director.show(id))
+
+    async def _standings_of(self, id: int, query: Query) -> Response:
+        wanted, name = lookup.name_filter(query.search), query.given.get("name")
+        standings = (await self._standings.of(id))["standings"]
+        found = [row for row in standings if name in (None, row["name"]) and wanted(row["name"])]
+        return query.page_of(found, dict)
+
+
+def _ranked(db: sqlite3.Connection, game: str, name: str, by: str = "rating") -> Row | None:
+    standing, rank = queries.standing(db, game, name), queries.rank(db, game, name, by)
+    return rows.leaderboard_row(rank, standing) if standing and rank else None
+
+
+def _record(db: sqlite3.Connection, text: str) -> tuple[Row, list[str]]:
+    """A name's record and, if it is empty, the names that may have been meant."""
+    name, standings = lookup.stored_name(db, text), []
+    for game in GAMES:
+        if row := _ranked(db, game, name):
+            course = queries.recent_ratings(db, game, name, RATINGS_PLOTTED)
+            ratings = [{"id": id, "rating": rating} for id, rating in course]
+            standings.append(row | {"ratings": ratings})
+    history = [*map(rows.history_row, queries.history(db, name, None, ROWS))]
+    record = {"name": name, "standings": standings, "history": history}
+    return record, [] if history else lookup.similar_names(db, name)

@@ -1,0 +1,1 @@
+"""Playing from a browser: sessions, and the offers between them."""

@@ -1,0 +1,1 @@
+"""Watching from a browser: feeds, and sending them to pages."""

@@ -1,0 +1,196 @@
+"""Toys with known faults get exactly their causes, and legal ones get none."""
+
+import shlex
+import subprocess
+
+import pytest
+
+from tests.course.checking import causes, check, check_toys, having, toy
+
+pytestmark = pytest.mark.slow
+
+#: One of each kind of exchange.
+SAMPLE = "open-wait* game-close 33-none 10-version-own-turn 22-playing 24-waiting"
+#: These only recommend, or play dozens of games.
+QUICK = "* !early-* !10-*-alone !many-games !*-crowd !no-*"
+
+HABITS = {
+    "newline": "line-end",
+    "bar": "bar-in-fail",
+    "from-one": "piles-from-one",
+    "no-second-wait": "no-second-wait",
+    "short-length": "wrong-length",
+    "needs-two": "silent-until-two",
+    "counts-header": "wrong-length",
+    "by-lines": "wants-line-end",
+    "late-wait": "late-wait",
+    "no-wait": "no-wait",
+    "play-to-one": "play-to-one",
+    "other-number": "wrong-number",
+    "stays-open": "left-open",
+}
+
+#: A toy's quirks, the cases to play, and its only cause.
+FAULTS = [
+    ("mute", "open-*", "no-answer"),
+    ("deaf-to-waiting matches-departed holds-files", "leave-waiting no-leaks", "departed-matched"),
+    ("forks zombies", "no-leaks", "zombies"),
+    ("leaks", "no-leaks", "descriptor-leak"),
+    ("thread-leak", "no-leaks", "thread-leak"),
+    ("spins", "no-busy-loop", "busy-loop"),
+    ("chatters", "no-busy-loop", "busy-loop"),
+    ("one-read", "split-open joined-moves silent-opponent", "one-read"),
+    ("drops-rest", "joined-moves joined-open-move", "leftover-lost"),
+    ("shifts", "joined-moves 33-too-many", "shifted-too-soon"),
+    ("takes-all", "joined-moves 33-too-many", "count-unchecked"),
+    ("any-version", "10-version 10-version-out-of-turn", "version-unchecked"),
+    ("any-fields", "10-extra-field", "fields-uncounted"),
+    ("waits-for-length", "10-shorter-own-turn", "waits-for-length"),
+    ("atoi", "move-letter move-empty-field move-trailing-letter", "not-a-number"),
+    ("no-fail", "10-version-own-turn 10-last-bar-own-turn", "closed-without-fail"),
+    ("ten-for-24", "24-before-open", "wrong-code"),
+    ("ignores-play", "10-server-type-[wo]* 24-waiting 31-impatient", "ignored"),
+    ("no-forfeit", "leave-own-turn leave-mid-move", "no-forfeit"),
+    ("long-names", "21-long-name", "long-name-accepted"),
+    ("never-frees", "name-free-after-game", "names-never-freed"),
+    ("shares-names", "22-waiting", "waiting-name-accepted"),
+    ("one-game", "concurrent-two-games concurrent-crowd 22-playing", "one-game"),
+    ("fifty-at-once", "concurrent-crowd", "game-limit"),
+    ("hundred-names", "concurrent-crowd", "name-limit"),
+    ("cuts-last-bar", "open-pair 33-none", "no-last-bar"),
+    ("one-player", "31-impatient 10-server-type-out-of-turn", "one-player"),
+    ("deaf-to-waiting", "24-waiting joined-open-move", "deaf-to-waiting"),
+    ("blocks-on-silence", "silent-client", "blocked-by-silence"),
+    ("wedges", "24-before-open leave-waiting-unread open-pair", "stops-serving"),
+    ("sigpipe", "leave-on-arrival", "sigpipe"),
+    ("one-shot", "game-next", "exits"),
+    ("forks segfaults", "33-none", "crash"),
+    ("forks keeps-copies", "game-close", "copy-left-open"),
+    ("selecting-thread", "game-close", "closed-under-a-thread"),
+    ("needs-two-opens", "split-open 21-long-name 10-server-type 22-playing", "silent-until-two"),
+    ("tells-both", "33-none", "refusal-shared"),
+    ("babbles", "open-wait game-close", "flood"),
+    ("any-length", "10-longer-* 10-shorter-*", "length-unchecked"),
+    ("any-ending", "10-no-last-bar 10-last-bar-own-turn", "last-bar-unchecked"),
+    ("any-separator", "10-version-bar", "header-unchecked"),
+    ("any-type", "10-unknown-type 10-type-own-turn", "type-unchecked"),
+    ("any-turn", "31-*", "turn-unchecked"),
+    ("any-pile", "32-pile-5 32-negative", "pile-unchecked"),
+    ("one-board", "concurrent-* !*-crowd game-next", "shared-game-state"),
+    ("old-board", "game-next", "board-not-reset"),
+    ("three-at-once", "concurrent-two-games concurrent-many-games", "few-games"),
+    ("forks lingers", "no-leaks", "process-leak"),
+    ("never-joins", "no-leaks", "threads-unjoined"),
+    ("leaks-memory", "game-close", "memory-leak"),
+    ("reads-to-bar", "10-no-last-bar", "waits-for-bar"),
+    ("one-frame", "joined-moves", "joined-refused"),
+    ("prose", "open-wait", "not-ngp"),
+    ("refuses-all", "open-wait open-pair", "open-refused"),
+    ("reopens", "23-own-turn 23-waiting", "second-open-accepted"),
+    ("moves-early", "24-*", "early-move-accepted"),
+    ("loses-turn", "33-none", "refusal-changes-game"),
+    ("clears-queue", "10-others-unharmed", "bystander-dropped"),
+    ("error-ends-game", "23-own-turn leave-own-turn", "no-forfeit-after-error"),
+    ("half-ends-game", "leave-mid-move leave-own-turn", "no-forfeit-mid-frame"),
+    ("four-piles", "move-each-pile", "legal-move-refused"),
+    ("takes-one", "move-each-pile", "wrong-board"),
+    ("count-first", "move-each-pile 33-none", "count-first"),
+    ("play-before-over", "game-close", "play-before-over"),
+    ("over-to-one", "game-player-1-wins", "no-over"),
+    ("short-names", "open-name-72 21-long-name", "name-72"),
+    ("one-word", "open-name-spaces", "name-text"),
+    ("prefixes", "open-name-prefix", "name-prefix"),
+    ("forgets-players", "22-*", "playing-name-accepted"),
+    ("waits-first", "22-waiting", "wait-before-fail"),
+]
+
+
+def test_odd_but_legal_servers_have_no_cause_in_their_own_tier():
+    simplest = "one-game deaf-to-waiting one-player blocks-on-silence shares-names"
+    found = check_toys(
+        {
+            simplest: "open-* game-* leave-* 10-others-* 22-waiting 24-*",
+            "splits resets later-first repeats-play frees-late patient": QUICK,
+            "forks": f"{SAMPLE} name-free-* no-*",
+            "slow": "24-before-open",
+            "last-bar-late": "24-before-open",
+            "deaf-to-waiting one-player peeks later-first": "leave-waiting*",
+        }
+    )
+    document = found.pop(simplest)
+    assert {quirks: causes(found[quirks]) for quirks in found} == {q: set() for q in found}
+    assert having("failed", document) == ["22-waiting", "24-waiting", "leave-out-of-turn"]
+    assert [cause["tier"] for cause in document["causes"]] == ["concurrent", "extra", "extra"]
+
+
+def test_a_habit_is_the_only_cause_and_fails_one_case_for_each_place():
+    found = check_toys(dict.fromkeys(HABITS, SAMPLE))
+    assert {quirk: causes(found[quirk]) for quirk in HABITS} == {q: {HABITS[q]} for q in HABITS}
+    failures = {quirk: len(having("failed", found[quirk])) for quirk in HABITS}
+    assert failures == dict.fromkeys(HABITS, 1) | {"stays-open": 3}
+
+
+def test_habits_together_hide_neither_each_other_nor_the_next_fault():
+    six = [*HABITS][:6]
+    together = {
+        " ".join([*six, "ten-for-24"]): {HABITS[quirk] for quirk in six} | {"wrong-code"},
+        "needs-two late-wait counts-header crlf": {"silent-until-two", "wrong-length", "line-end"},
+        "no-last-bar one-digit nul lower-case commas own-turn one-wins own-name": {
+            *("field-count", "wrong-header", "nul", "fail-wording", "board-format"),
+            *("wrong-turn", "wrong-winner", "wrong-name"),
+        },
+    }
+    found = check_toys(dict.fromkeys(together, SAMPLE) | {next(iter(together)): QUICK})
+    assert {quirks: causes(found[quirks]) for quirks in together} == together
+    assert all(len(having("failed", found[quirks])) <= 8 for quirks in together)
+
+
+def test_each_fault_is_named_once():
+    found = check_toys({quirks: only for quirks, only, _ in FAULTS})
+    assert {q: causes(found[q]) for q in found} == {quirks: {id} for quirks, _, id in FAULTS}
+
+
+def test_what_needs_earlier_games_says_so_and_can_be_reproduced():
+    document = check(toy("ten-games"), "32-* 33-[nt]*")
+    (cause,) = document["causes"]
+    assert (cause["id"], cause["happens"]) == ("wears-out", "after earlier games")
+    ids = shlex.split(cause["reproduce"])[3].split(",")
+    assert len(ids) > 1 and causes(check(toy("ten-games"), " ".join(ids))) == {"wears-out"}
+    assert causes(check(toy("ten-games"), ids[-1])) == set()
+
+
+def test_what_comes_once_is_intermittent_and_costs_only_whole_run(tmp_path):
+    document = check(toy(f"flaky {tmp_path}/once"), "game-next whole-run")
+    (cause,) = document["causes"]
+    assert (cause["id"], cause["cases"]) == ("intermittent", ["whole-run"])
+    assert "--repeat" in cause["reproduce"]
+
+
+OVERFLOW = """
+#include <arpa/inet.h>
+#include <stdlib.h>
+#include <unistd.h>
+int main(int argc, char **argv) {
+    struct sockaddr_in at = {AF_INET, htons(atoi(argv[1])), {htonl(INADDR_LOOPBACK)}};
+    int listener = socket(AF_INET, SOCK_STREAM, 0);
+    if (bind(listener, (struct sockaddr *)&at, sizeof at) || listen(listener, 8)) return 1;
+    for (char buffer[90];;) {
+        int client = accept(listener, 0, 0);
+        if (read(client, buffer, 200) > 0 && argc << 30) write(client, "0|05|WAIT|", 10);
+    }
+}
+"""
+
+
+def test_sanitizers_are_quoted_with_the_line_even_from_a_passing_case(tmp_path):
+    (tmp_path / "mine.c").write_text(OVERFLOW)
+    build = "cc -w -g -fsanitize=address,undefined -o mine mine.c"
+    if subprocess.run(build, shell=True, cwd=tmp_path).returncode:
+        pytest.skip("there is no C compiler with sanitizers")
+    command = [str(tmp_path / "mine"), "{port}"]
+    document = check(command, "open-wait 21-longest-frame", timeout=0.4)
+    (cause,) = document["causes"]
+    assert "left shift of" in cause["summary"] and "overflow at mine.c:11" in cause["summary"]
+    said = {case["id"]: case["output"] for case in document["cases"]}
+    assert "mine.c:11" in said["open-wait"] and "Shadow" not in said["21-longest-frame"]
+    assert "SUMMARY: AddressSanitizer: stack-buffer-overflow" in said["21-longest-frame"]

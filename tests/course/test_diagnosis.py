@@ -1,0 +1,109 @@
+"""From findings to causes, with no server; and the tables that both are written in."""
+
+import re
+from pathlib import Path
+
+import nimd.course.check
+import pytest
+
+from nimd.course.check import cases, causes
+from nimd.course.check.diagnosis import Status, diagnose
+from nimd.course.check.findings import Finding, Outcome, Recurs, Source
+from nimd.course.check.play import endurance, verbs
+
+FIXTURES = Path(__file__).with_name("fixtures")
+CASES = {case.id: case for case in cases.load()}
+CAUSES = {cause.id: cause for cause in causes.load()}
+
+
+def seen(symptom, due="", *topics, source=Source.BYTES, recurs=Recurs.ALWAYS, **values):
+    return Finding(symptom, source, due, topics, values, recurs=recurs)
+
+
+def blamed(findings):
+    """Each cause, in order, and the cases that answer for it. Every other case has passed."""
+    outcomes = [Outcome(case, findings.get(id, [])) for id, case in CASES.items()]
+    return [(f.cause.id, [case.id for case in f.cases]) for f in diagnose(outcomes).faults]
+
+
+def test_a_habit_fails_only_the_first_case_that_shows_it():
+    slip = seen("line-end", source=Source.PROOF)
+    assert blamed(dict.fromkeys(CASES, (slip,))) == [("line-end", ["open-wait"])]
+
+
+def test_a_topic_is_not_blamed_for_what_fails_without_it():
+    joined = {"joined-moves": [seen("accepted", "33", "joined")]}
+    assert blamed(joined) == [("shifted-too-soon", ["joined-moves"])]
+    assert blamed(joined | {"33-too-many": [seen("accepted", "33")]}) == [
+        ("count-unchecked", ["33-too-many", "joined-moves"])
+    ]
+
+
+def test_a_cause_is_refuted_by_a_case_that_passes():
+    silence = [seen("silence", "10", "waiting")]
+    assert blamed({"10-waiting": silence})[0][0] == "ignored"
+    deaf = dict.fromkeys(["23-waiting", "24-waiting", "10-waiting"], silence)
+    assert blamed(deaf) == [("deaf-to-waiting", [*deaf])]
+
+
+def test_evidence_that_fits_two_causes_names_both():
+    found = blamed({"leave-waiting": [seen("sigpipe", "NAME", "departed")]})
+    assert [id for id, _ in found] == ["sigpipe", "departed-matched"]
+
+
+def test_a_crash_that_wanders_costs_whole_run_unless_a_case_owns_it():
+    stray = [seen("crash", "PLAY", what="SIGSEGV", recurs=Recurs.SOMETIMES)]
+    wandering = {"33-none": stray, "game-long": stray}
+    assert blamed(wandering) == [("crash", ["whole-run"])]
+    owned = wandering | {"21-long-name": [seen("crash", "21", what="SIGSEGV")]}
+    assert blamed(owned) == [("crash", ["21-long-name"])]
+    assert blamed(owned | {"game-next": stray}) == [("crash", ["whole-run"])]
+
+
+def test_wear_is_borne_out_only_after_about_as_many_games():
+    after = {games: seen("worn-out", games=str(games)) for games in (10, 11, 40)}
+    assert after[10].is_among([after[11]]) and not after[10].is_among([after[40]])
+
+
+def test_an_answer_that_was_late_once_fails_nothing():
+    late = seen("silence", "PLAY", source=Source.TIMING, recurs=Recurs.SOMETIMES)
+    (verdict,), (fault,) = diagnose([Outcome(CASES["33-none"], [late])])
+    assert (verdict.status, fault.cause.id) == (Status.WARNING, "intermittent")
+
+
+def test_causes_come_by_tier_and_warnings_last():
+    found = {
+        "33-huge": [seen("accepted", "FAIL", "huge")],
+        "22-waiting": [seen("accepted", "22", "name-waiting")],
+        "no-leaks": [seen("keeps-zombies")],
+    }
+    assert [id for id, _ in blamed(found)] == ["zombies", "waiting-name-accepted", "wraps-around"]
+
+
+def test_every_step_has_a_verb():
+    for case in CASES.values():
+        for subject, word, *_ in map(str.split, re.split("[;\n]", case.steps.strip())):
+            known = endurance.VERBS if subject == "server" else verbs.VERBS
+            assert subject == "about" or word in known
+
+
+def test_a_cause_refers_only_to_what_exists():
+    source = "".join(path.read_text() for path in Path(nimd.course.check.__file__).parent.rglob("*.py"))
+    words = {*re.findall(r"[\w-]+", source + " ".join(case.steps for case in CASES.values())), "*"}
+    built = r"keeps-\w+|unexpected-[A-Z]+|wants-length[-+]\d"
+    for cause in CAUSES.values():
+        assert cause.hint and {*cause.explains} <= {*CAUSES, "*"}
+        assert {*cause.refuted_by, cause.case} <= {*CASES, ""}
+        halves = {half for sign in cause.signs for half in sign.split(":")}
+        assert all(re.fullmatch(built, half) for half in halves - words), cause.id
+
+
+@pytest.mark.parametrize(("kind", "known"), [("case", CASES), ("cause", CAUSES)])
+def test_no_released_id_is_lost_and_every_new_one_is_listed(kind, known):
+    listed = set((FIXTURES / f"{kind}-ids.txt").read_text().split())
+    assert not listed - {*known}, "graders refer to these ids, so they must stay"
+    assert not {*known} - listed, f"add these to {kind}-ids.txt"
+
+
+def test_tiers_are_those_of_the_definition():
+    assert (CASES["22-waiting"].tier, CASES["leave-waiting"].tier) == ("concurrent", "single")

@@ -1,0 +1,55 @@
+"""Reading a server's frames as they were meant."""
+
+import pytest
+
+from nimd.course.check.play.frames import Frame, take
+
+STREAM = "0|05|WAIT|0|16|NAME|1|0 05 WAI|0|17|PLAY|1|1 3 5 7 9|0|18|OVER|2|0 0 0 0 0||"
+
+
+def read(pieces):
+    frames, rest = [], ""
+    for piece in pieces:
+        frame, rest = take(rest + piece)
+        while frame:
+            frames.append(frame)
+            frame, rest = take(rest)
+    return frames
+
+
+def test_proper_frames_have_no_slip_wherever_they_are_cut():
+    for cut in range(len(STREAM)):
+        frames = read([STREAM[:cut], STREAM[cut:]])
+        assert "".join(frame.proper for frame in frames) == STREAM
+        assert not any(frame.slips for frame in frames)
+
+
+@pytest.mark.parametrize(
+    ("text", "meant", "slips"),
+    [
+        ("0|10|WAIT|", "WAIT|", "wrong-length"),
+        ("0|5|WAIT|", "WAIT|", "wrong-header"),
+        ("WAIT|", "WAIT|", "wrong-header"),
+        ("0|06|WAIT||", "WAIT|", "field-count"),
+        ("0|16|FAIL|10|Invalid|", "FAIL|10 Invalid|", "bar-in-fail"),
+        ("0|15|FAIL|10|Invalid|", "FAIL|10 Invalid|", "wrong-length bar-in-fail"),
+        ("0|08|FAIL|33|", "FAIL|33 Quantity|", "fail-wording"),
+        ("0|21|FAIL|already present|", "FAIL|22 Already Playing|", ""),
+        ("0|18|PLAY|1|1 3 5 7 9 |", "PLAY|1|1 3 5 7 9|", "board-format"),
+        ("0|17|PLAY|1|1|3|5|7|9|", "PLAY|1|1 3 5 7 9|", "board-format"),
+        ("0|16|PLAY|1|1 3 5 7 9", "PLAY|1|1 3 5 7 9|", "no-last-bar"),
+        ("0|17|OVER|1|0 0 0 0 0|", "OVER|1|0 0 0 0 0||", "field-count"),
+        ("0|25|OVER|1|1 3 5 7 9|forfeit|", "OVER|1|1 3 5 7 9|Forfeit|", "over-wording"),
+    ],
+)
+def test_a_slip_is_noted_and_read_past(text, meant, slips):
+    for frame in (take(text, paused=True)[0], take(text + "0|05|WAIT|")[0]):
+        assert (frame, frame.slips) == (Frame.of(meant), tuple(slips.split()))
+
+
+@pytest.mark.parametrize(
+    ("between", "slip"), [("\r\n", "line-end"), ("\0\0", "nul"), ("hello ", "stray-bytes")]
+)
+def test_bytes_between_frames_are_a_slip_of_their_own(between, slip):
+    frames = read([f"0|05|WAIT|{between}0|05|WAIT|"])
+    assert [frame.slips for frame in frames] == [(), (slip,), ()]

@@ -1,0 +1,158 @@
+"""`nimd grade`, and the points that it gives."""
+
+import csv
+import signal
+import subprocess
+
+import pytest
+
+from nimd.cli import grade
+from nimd.console.arguments import WrongUsage
+from nimd.course.check import cases
+from nimd.course.grading import Grader, Result, Stage
+from tests.course.checking import TOY, alive, interruptible
+from tests.daemons import NIMD, PATIENCE, nimd, until
+
+GRADE = ("--build", "sh build", "--only=open-pair,game-player-1-wins,33-none,31-impatient")
+SERVE = ("--", "sh", "serve", "{port}")
+
+
+def result(failing):
+    passed = {"status": "passed", "causes": []}
+    played = [
+        {"id": case.id, "tier": case.tier, "scored": not case.recommended}
+        | ({"status": "failed", "causes": ["crash"]} if failing(case) else passed)
+        for case in cases.load()
+    ]
+    return Result(Stage.CHECKED, document={"cases": played})
+
+
+@pytest.mark.parametrize(
+    ("failing", "tiers", "points"),
+    [
+        (lambda case: case.recommended, 3, 120),
+        (lambda case: case.tier == "extra" and case.defining, 2, 100),
+        (lambda case: case.tier == "concurrent" and case.defining, 1, 70),
+        (lambda case: case.tier == "single" and case.defining, 0, 0),
+        (lambda case: case.id == "open-pair", 3, 119.1),
+    ],
+)
+def test_points_are_the_share_of_each_tier_that_is_reached(failing, tiers, points):
+    graded = result(failing)
+    assert (len(graded.tiers), round(sum(graded.points.values()), 1)) == (tiers, points)
+
+
+def submit(folder, build="true", quirks=""):
+    folder.mkdir(parents=True)
+    (folder / "build").write_text(build)
+    (folder / "serve").write_text(f"exec {' '.join(TOY)} $1 {quirks}")
+    return folder
+
+
+def rows(folder):
+    with open(folder / "grades.csv", encoding="utf-8-sig") as file:
+        return {row["submission"]: row for row in csv.DictReader(file)}
+
+
+@pytest.mark.slow
+def test_a_bad_submission_costs_only_its_own_row(tmp_path):
+    folders = [
+        submit(tmp_path / "ada/P4", "echo 'raise SystemExit' > nimd.py"),
+        submit(tmp_path / "ben/P4", quirks="newline from-one"),
+        submit(tmp_path / "=broken", r"printf '\033[2Jerror: no such file'; exit 2"),
+        submit(tmp_path / "exits", "echo 'echo no port; exit 3' > serve"),
+    ]
+    done = nimd("grade", *folders, "--jobs=4", *GRADE, *SERVE, cwd=tmp_path)
+    assert done.returncode == 0 and "other people's code" in done.stderr and "4/4" in done.stderr
+    found = rows(tmp_path)
+    assert [(name, row["built"], row["tier"], row["points"]) for name, row in found.items()] == [
+        ("ada/P4", "yes", "extra", "90.0"),
+        ("ben/P4", "yes", "extra", "43.3"),
+        ("'=broken", "no", "none", "0.0"),
+        ("exits", "yes", "none", "0.0"),
+    ]
+    assert found["ben/P4"]["causes"] == "line-end piles-from-one"
+    assert "no port" in found["exits"]["note"]
+    said = {name: (tmp_path / row["report"]).read_text() for name, row in found.items()}
+    assert "Piles are counted from 1" in said["ben/P4"] and "No failures" in said["ada/P4"]
+    assert r"\x1b[2Jerror: no such file" in said["'=broken"]
+
+
+@pytest.mark.slow
+def test_a_server_that_hangs_or_floods_costs_only_its_own_row(tmp_path):
+    quirks = {"hangs": "mute spawns", "floods": "babbles chatters", "ada": ""}
+    for name in quirks:
+        submit(tmp_path / name, quirks=quirks[name])
+    options = "--jobs=2", "--timeout=0.5", "--only=open-wait,open-pair"
+    assert nimd("grade", *quirks, *options, *SERVE, cwd=tmp_path).returncode == 0
+    found = rows(tmp_path)
+    assert [(name, row["tier"], row["points"], row["causes"]) for name, row in found.items()] == [
+        ("hangs", "none", "0.0", "no-answer"),
+        ("floods", "none", "0.0", "flood"),
+        ("ada", "single", "70.0", ""),
+    ]
+    assert all(0 < (tmp_path / row["report"]).stat().st_size < 10_000 for row in found.values())
+    assert not alive(int((tmp_path / "hangs/child.pid").read_text()))
+
+
+@pytest.mark.slow
+def test_a_server_that_outlasts_the_time_limit_is_stopped_and_earns_nothing(tmp_path):
+    folder = submit(tmp_path / "hangs", quirks="mute")
+    graded = Grader(None, ["--timeout=3600", "--only=open-pair", *SERVE], 2).grade(folder)
+    # On a slow machine the check is stopped before it can report.
+    said = graded.trouble or [cause["id"] for cause in graded.document["causes"]]
+    assert said in (["out-of-time"], "the check was not done within 2 s")
+    assert sum(graded.points.values()) == 0
+
+
+@pytest.mark.slow
+def test_a_build_that_floods_is_stopped_at_the_limit_with_its_children(tmp_path):
+    folder = submit(tmp_path / "floods", "sleep 60 & echo $! > child; yes")
+    graded = Grader("sh build", SERVE, 1).grade(folder)
+    assert graded.trouble == "the build was not done within 1 s" and "y" in graded.output
+    assert not alive(int((folder / "child").read_text()))
+
+
+@pytest.mark.slow
+def test_an_interruption_stops_everything_and_keeps_what_is_done(tmp_path):
+    submit(tmp_path / "done", "false")
+    noted = submit(tmp_path / "hangs", "echo $$ > child; sleep 60") / "child"
+    command = [*NIMD, "grade", "done", "hangs", *GRADE, *SERVE]
+    with subprocess.Popen(command, cwd=tmp_path, preexec_fn=interruptible) as grader:
+        child = int(until(lambda: noted.exists() and noted.read_text()))
+        until((tmp_path / "reports/done.txt").exists)
+        grader.send_signal(signal.SIGINT)
+        assert grader.wait(PATIENCE) == 130
+    assert [*rows(tmp_path)] == ["done"] and not alive(child)
+
+
+@pytest.mark.slow
+def test_the_longest_timeout_gives_a_time_limit_that_the_check_takes(tmp_path):
+    submit(tmp_path / "ada", "echo 'exit 3' > serve")
+    nimd("grade", "ada", "--timeout=3600", *GRADE, *SERVE, cwd=tmp_path)
+    assert "before it listened" in rows(tmp_path)["ada"]["note"]
+
+
+@pytest.mark.slow
+def test_under_nohup_it_outlasts_its_terminal(tmp_path):
+    folder = submit(tmp_path / "ada", "touch begun; until [ -e go ]; do sleep 0.05; done; false")
+    with subprocess.Popen(["nohup", *NIMD, "grade", "ada", *GRADE, *SERVE], cwd=tmp_path) as grader:
+        until((folder / "begun").exists)
+        grader.send_signal(signal.SIGHUP)
+        (folder / "go").touch()
+        assert grader.wait(PATIENCE) == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (".", "give --"),
+        ("nowhere -- x {port}", "no folder nowhere"),
+        (". --only=nothing -- x {port}", "no case matches"),
+        (". --output nowhere/x.csv -- x {port}", "cannot write"),
+    ],
+)
+def test_wrong_usage_is_found_before_anything_runs(arguments, words, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(WrongUsage, match=words):
+        grade.main(arguments.split())
