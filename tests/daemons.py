@@ -1,4 +1,4 @@
-"""Real daemons on loopback, in this process or another, and plain sockets to talk to them."""
+"""Real daemons on loopback, in this process or another, and blocking sockets to talk to them."""
 
 import functools
 import itertools
@@ -18,6 +18,7 @@ from nimd.daemon.tap import Options, makeService
 BIN = Path(sys.executable).parent
 NIMD = (str(BIN / "nimd"),)
 TWISTD = (str(BIN / "twistd"), "-n", "--pidfile=")
+#: The timeout, in seconds, of every wait in a test.
 PATIENCE = 20
 
 #: Five moves, of which Ada makes the first and the last.
@@ -27,7 +28,7 @@ _numbers = itertools.count()
 
 
 def until(condition, seconds=PATIENCE):
-    """Wait for another process or thread to do something."""
+    """Poll until `condition()` is true, and return its value."""
     deadline = time.monotonic() + seconds
     while not (outcome := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
@@ -35,9 +36,9 @@ def until(condition, seconds=PATIENCE):
     return outcome
 
 
-def nimd(*arguments, **how):
+def nimd(*arguments, **popen):
     command = [*NIMD, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=90, **how)
+    return subprocess.run(command, capture_output=True, text=True, timeout=90, **popen)
 
 
 def free_port():
@@ -57,7 +58,7 @@ def in_thread(test):
 
 
 class Server:
-    """What a test does with a daemon, wherever that runs. Its ports are read from its log."""
+    """The base of `LocalDaemon` and `Daemon`. It finds the ports in the log."""
 
     def __init__(self):
         self.peers = []
@@ -127,7 +128,7 @@ class Daemon(Server):
         command=(*NIMD, "serve"),
         interface="127.0.0.1",
         log_path=None,
-        **how,
+        **popen,
     ):
         super().__init__()
         self.log_path = log_path or folder / f"daemon{next(_numbers)}.log"
@@ -135,7 +136,7 @@ class Daemon(Server):
         with self.log_path.open("wb") as log:
             self.process = subprocess.Popen(
                 [*command, "--port", "0", *where, *map(str, options)],
-                **{"cwd": folder, "stdout": log, "stderr": log} | how,
+                **{"cwd": folder, "stdout": log, "stderr": log} | popen,
             )
 
     def log(self):

@@ -1,4 +1,4 @@
-"""Twisted's endpoint strings, with a certificate's whole chain sent under `ssl:`."""
+"""Twisted's endpoint strings, with `ssl:` extended to send the whole certificate chain."""
 
 import re
 from pathlib import Path
@@ -11,7 +11,7 @@ _CERTIFICATE = re.compile("-----BEGIN CERTIFICATE-----.+?-----END CERTIFICATE---
 
 
 def server_endpoint(reactor: Any, description: str) -> Any:
-    """Twisted takes only the first certificate in a file, so the rest are passed separately."""
+    """Twisted reads only a file's first certificate, so pass the rest as `extraCertChain`."""
     if not (intermediates := _intermediates(description)):
         return serverFromString(reactor, description)
     with NamedTemporaryFile("w") as chain:

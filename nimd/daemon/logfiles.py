@@ -1,4 +1,4 @@
-"""Where the log goes, in what format, and following a file that logrotate has moved."""
+"""The log's destination and format. A file that logrotate has moved is reopened."""
 
 import os
 import sys
@@ -35,28 +35,28 @@ class Destination:
 
     def write(self, text: str) -> None:
         with self._lock:
-            self._moved |= self._follow()
+            self._moved |= self._reopen_if_moved()
         self._write(text)
 
     def flush(self) -> None:
         """Nothing is buffered."""
 
     def reopen(self) -> bool:
-        """Follow a move without waiting for a line. Return whether it moved since the last call."""
+        """Reopen the file now if it has moved. Return whether it moved since the last call."""
         with self._lock:
-            moved, self._moved = self._follow() or self._moved, False
+            moved, self._moved = self._reopen_if_moved() or self._moved, False
         return moved
 
     def rotate(self) -> None:
-        """Start a new file, unless whoever asks has already moved the old one."""
+        """Start a new file, unless logrotate has already moved the old one."""
         if not self.reopen():
             self._start_new_file()
 
     def _start_new_file(self) -> None:
-        """Only a file that the daemon opened is the daemon's to move."""
+        """Does nothing by default: the daemon rotates only a file that it opened itself."""
 
-    def _follow(self) -> bool:
-        """Open the path again if it names another file or none, and return whether it did."""
+    def _reopen_if_moved(self) -> bool:
+        """Return whether the file was moved, replaced or deleted."""
         raise NotImplementedError
 
     def _write(self, text: str) -> None:
@@ -68,7 +68,7 @@ class StandardOutput(Destination):
 
     def __init__(self) -> None:
         super().__init__()
-        # Started with it closed, the descriptor may be anything's by now.
+        # If stdout was closed at startup, descriptor 1 may now be a socket. Never write to it.
         self._encoding = sys.__stdout__.encoding if sys.__stdout__ else None
         path = os.path.realpath(f"/proc/self/fd/{STDOUT}")
         self._path = path if self._encoding and os.path.isfile(path) else None
@@ -79,12 +79,12 @@ class StandardOutput(Destination):
             while data:
                 data = data[os.write(STDOUT, data) :]
 
-    def _follow(self) -> bool:
-        if self._path is None or not _has_moved(self._path, opened := _identity(STDOUT)):
+    def _reopen_if_moved(self) -> bool:
+        if self._path is None or not _has_moved(self._path, opened := _inode(STDOUT)):
             return False
         with suppress(OSError), open(self._path, "ab") as file:
             for descriptor in (STDOUT, STDERR):
-                if _identity(descriptor) == opened:
+                if _inode(descriptor) == opened:
                     os.dup2(file.fileno(), descriptor)
         return True
 
@@ -98,13 +98,13 @@ class RotatingFile(Destination):
             self._file = LogFile.fromFullPath(path)
         except OSError as error:
             raise CannotLog(f"cannot log to {path}: {error.strerror}") from error
-        self._opened = _identity(self._file.path)
+        self._opened = _inode(self._file.path)
 
     def _start_new_file(self) -> None:
         with self._lock:
-            if _identity(self._file.path) == self._opened:
+            if _inode(self._file.path) == self._opened:
                 self._file.rotate()
-                self._opened = _identity(self._file.path)
+                self._opened = _inode(self._file.path)
 
     def _write(self, text: str) -> None:
         with self._lock:
@@ -112,14 +112,14 @@ class RotatingFile(Destination):
                 self._start_new_file()
             self._file.write(text.encode(errors="backslashreplace"))
 
-    def _follow(self) -> bool:
+    def _reopen_if_moved(self) -> bool:
         if not _has_moved(self._file.path, self._opened):
             return False
         with suppress(OSError):
-            # Twisted closes the old file first, so make sure that there will be a new one.
+            # Twisted closes the old file first, so check that the new one can be opened.
             open(self._file.path, "a+b").close()
             self._file.reopen()
-            self._opened = _identity(self._file.path)
+            self._opened = _inode(self._file.path)
         return True
 
 
@@ -146,7 +146,7 @@ def _format_for_journal(event: LogEvent) -> str:
     return "".join(f"<{priority}>{line}\n" for line in text.splitlines())
 
 
-def _identity(file: str | int) -> tuple[int, int] | None:
+def _inode(file: str | int) -> tuple[int, int] | None:
     try:
         status = os.stat(file)
     except OSError:
@@ -154,9 +154,9 @@ def _identity(file: str | int) -> tuple[int, int] | None:
     return status.st_dev, status.st_ino
 
 
-_ROOT = _identity("/")
+_ROOT = _inode("/")
 
 
 def _has_moved(path: str, opened: tuple[int, int] | None) -> bool:
-    # After a chroot, the path means something else.
-    return _identity(path) != opened and _identity("/") == _ROOT
+    # After a chroot the path no longer leads to the file, though it has not moved.
+    return _inode(path) != opened and _inode("/") == _ROOT

@@ -1,4 +1,4 @@
-"""The one set of options, for `twistd nimd`, `nimd serve` and `nimd PORT`."""
+"""The daemon's options, shared by `twistd nimd`, `nimd serve` and `nimd PORT`."""
 
 import math
 import re
@@ -15,7 +15,7 @@ from nimd.daemon import twistd
 from nimd.daemon.endpoints import server_endpoint
 from nimd.protocols.limits import HANDSHAKE_SECONDS
 
-LONGEST_SECONDS = 365 * 24 * 3600
+MAX_SECONDS = 365 * 24 * 3600
 
 
 def _port(text: str) -> int | str:
@@ -37,7 +37,7 @@ def _seconds_or_zero(text: str) -> float:
         seconds = float(text)
     except ValueError:
         seconds = math.nan
-    if not 0 <= seconds <= LONGEST_SECONDS:
+    if not 0 <= seconds <= MAX_SECONDS:
         raise ValueError("a number of seconds, up to a year")
     return seconds
 
@@ -67,7 +67,7 @@ def _file(text: str) -> str:
     return text
 
 
-#: Name, how the value is read, the default, and help.
+#: Name, converter, default and help. A converter's ValueError says what it expected.
 _OPTIONS: list[tuple[str, Callable[[str], object], str | None, str]] = [
     ("port", _port, "5000", "NGP: a port number or a Twisted endpoint string."),
     ("nim3-port", _port, None, "NIM/3.0, customarily 7849."),
@@ -113,12 +113,12 @@ class Options(usage.Options):
             raise usage.UsageError(f"unexpected argument {extra[0]!r}")
 
     def postOptions(self) -> None:
-        for name, read, _, _ in _OPTIONS:
+        for name, convert, _, _ in _OPTIONS:
             if (text := self[name]) is not None:
                 try:
-                    self[name] = read(text)
-                except ValueError as wanted:
-                    raise usage.UsageError(f"--{name}: {text!r} is not {wanted}") from None
+                    self[name] = convert(text)
+                except ValueError as expected:
+                    raise usage.UsageError(f"--{name}: {text!r} is not {expected}") from None
         twistd.prepare(self.twistd)
         self["db"] = twistd.database_path(self.twistd, self["db"])
         if self["admin"] not in (None, OFF):

@@ -11,16 +11,18 @@ from nimd.daemon.logfiles import Destination, StandardOutput
 class Signals:
     """Turns signals into calls on the reactor's thread.
 
-    SIGTERM and SIGINT stop the reactor, and call `hurry` if it is already stopping. SIGUSR1 rotates
-    the log. SIGHUP has two customary meanings, "your terminal has closed" and "reopen your log",
-    and is taken for whichever fits. SIGUSR2 stops the reactor for a restart.
+    - SIGTERM, SIGINT: stop the reactor. A second one calls `hurry`, to stop waiting for games.
+    - SIGUSR1: rotate the log.
+    - SIGUSR2: stop the reactor for a restart.
+    - SIGHUP: reopen the log if it has moved. Stop if the terminal has closed, or if the log is
+      standard output and has not moved; but never under nohup.
     """
 
     def __init__(self, reactor: Any, log: Destination | None) -> None:
         self._reactor = reactor
         self._log = log
         self._stopping = False
-        #: Whether the stop was asked for as the first half of a restart.
+        #: Whether the reactor was stopped by SIGUSR2.
         self.restarting = False
 
     def install(self, hurry: Callable[[], None]) -> None:
@@ -30,10 +32,10 @@ class Signals:
         self._handle(signal.SIGHUP, self._hang_up)
         self._handle(signal.SIGUSR1, self._rotate_log)
         self._handle(signal.SIGUSR2, self._restart)
-        # While starting, Ctrl-C ends the process as SIGTERM does. As an exception it would be
-        # raised inside a migration's SQL, and be reported as a fault of the file.
+        # During startup, let Ctrl-C kill the process. A KeyboardInterrupt inside a migration
+        # would be reported as a damaged database.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-        # These replace the reactor's own, which answer a second signal with a traceback.
+        # The reactor's own handlers would log a traceback on a second signal.
         for number in (signal.SIGINT, signal.SIGTERM):
             self._reactor.callWhenRunning(self._handle, number, self._stop_or_hurry)
 
@@ -54,7 +56,7 @@ class Signals:
             self._reactor.stop()
 
     def _restart(self) -> None:
-        # Python drops its handlers as it exits, and one more of these would then kill it.
+        # Python resets its handlers on exit, when a second SIGUSR2 would kill the process.
         signal.signal(signal.SIGUSR2, signal.SIG_IGN)
         if not self._stopping:
             self.restarting = True

@@ -1,6 +1,6 @@
-"""What twistd's own options mean for nimd: `--logfile`, `--pidfile`, `--uid` and `--chroot`.
+"""Support for twistd's own options: `--logfile`, `--pidfile`, `--uid` and `--chroot`.
 
-The public functions take those options, which are empty under `nimd serve`.
+Each `twistd` parameter is a mapping of those options. It is empty under `nimd serve`.
 """
 
 import os
@@ -17,7 +17,7 @@ from nimd.records.sqlite import files, places
 
 
 def log_destination(twistd: Mapping[str, Any]) -> Destination | None:
-    """Where twistd would log, or None if that is not to a file and is best left to it."""
+    """Where twistd would log. None leaves the log to twistd, as for `--syslog` or `--logger`."""
     path, foreground = twistd.get("logfile"), twistd.get("nodaemon", True) or twistd.get("debug")
     if twistd.get("syslog") or twistd.get("logger"):
         return None
@@ -27,7 +27,7 @@ def log_destination(twistd: Mapping[str, Any]) -> Destination | None:
 
 
 def prepare(twistd: MutableMapping[str, Any]) -> None:
-    """Do what `--uid` and `--chroot` need and twistd leaves undone."""
+    """Set up the environment for `--uid`, and the files that twistd needs under `--chroot`."""
     user = _other_user(twistd.get("uid"))
     if user and Path(os.environ.get("XDG_STATE_HOME", "")).is_relative_to(Path.home()):
         del os.environ["XDG_STATE_HOME"]  # It is root's.
@@ -43,9 +43,9 @@ def prepare(twistd: MutableMapping[str, Any]) -> None:
 
 
 def move_pidfile_inside(twistd: MutableMapping[str, Any]) -> None:
-    """twistd checks its pid file before changing root, and writes it afterwards by the same name.
+    """Change the pid file's path to the one inside the chroot, once twistd has checked it.
 
-    So `prepare` gives it the name from outside, and this is called once the check is done.
+    twistd uses one option both to check the file, before the chroot, and to write it, after.
     """
     if twistd.get("chroot") is not None and twistd.get("pidfile"):
         twistd["pidfile"] = _inside(twistd["chroot"], twistd["pidfile"])
@@ -63,7 +63,7 @@ def _other_user(uid: int | None) -> pwd.struct_passwd | None:
 
 
 def _make_null_device(path: Path) -> None:
-    """Twisted opens it to go into the background, and to keep a descriptor in reserve."""
+    """Twisted opens /dev/null to daemonize, and to keep a descriptor in reserve."""
     if os.path.lexists(path):
         return
     path.parent.mkdir(exist_ok=True)
@@ -84,7 +84,7 @@ def _make_passwd(path: Path, user: pwd.struct_passwd) -> None:
 
 
 def database_path(twistd: Mapping[str, Any], given: str | None) -> str:
-    """The results file, by a name that still holds when twistd has changed directory or root."""
+    """An absolute path to the results file, valid after twistd's chdir and chroot."""
     if given == files.MEMORY:
         return given
     if (jail := twistd.get("chroot")) is not None:
@@ -98,6 +98,6 @@ def database_path(twistd: Mapping[str, Any], given: str | None) -> str:
 
 
 def _inside(jail: str, path: str) -> str:
-    """The name of a file under a new root, whether it was given as seen from inside or outside."""
+    """The path as seen inside the chroot. It may be given as seen from inside or outside."""
     outside, root = Path(path).resolve(), Path(jail).resolve()
     return os.path.join("/", outside.relative_to(root) if outside.is_relative_to(root) else path)

@@ -11,33 +11,33 @@ from nimd.protocols.factory import LobbyFactory
 from nimd.runtime.log import Log
 
 #: Other sockets get their turn after at most this many new ones.
-MAX_ACCEPTED_A_TURN = 128
+MAX_ACCEPTS = 128
 
 
 def install(port: Any, log: Log) -> bool:
     """Return whether the port was changed. One with TLS or any other wrapper is not."""
-    # `socket.accept` is this private method, and then a wrapper that is slow to make.
+    # `socket.accept` calls this private method, then builds a slow wrapper that we do not need.
     accept: Any = getattr(getattr(port, "socket", None), "_accept", None)
     plain_tcp = getattr(port, "transport", None) is tcp.Server
     if not (accept and plain_tcp and isinstance(port.factory, LobbyFactory)):
         return False
-    family, plain_accept = int(port.socket.family), port.doRead
+    family, twisted_accept = int(port.socket.family), port.doRead
     # A connection inherits the port's options, unless it was waiting before they were set.
-    inherits = False
+    inherits_options = False
 
     def accept_some() -> None:
-        nonlocal inherits
-        for _ in range(MAX_ACCEPTED_A_TURN):
+        nonlocal inherits_options
+        for _ in range(MAX_ACCEPTS):
             try:
                 descriptor, peer = accept()
             except BlockingIOError:
-                inherits = True
+                inherits_options = True
                 return
             except OSError:
-                plain_accept()  # It knows how to recover from a lack of descriptors.
+                twisted_accept()  # Twisted's own recovers from running out of descriptors.
                 return
             handle: Any = socket.SocketType(family, socket.SOCK_STREAM, 0, descriptor)
-            if not inherits:
+            if not inherits_options:
                 sockets.tune(handle)
             try:
                 protocol = port.factory.buildProtocol(None)
@@ -45,7 +45,7 @@ def install(port: Any, log: Log) -> bool:
             except Exception:
                 log.exception("a bug while accepting a connection")
             if port.factory.limiter.crowded:
-                return  # One that is cut off gives up its descriptor only on the next turn.
+                return  # An aborted connection frees its descriptor only on the next turn.
 
     port.doRead = accept_some
     return True

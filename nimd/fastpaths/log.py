@@ -1,4 +1,4 @@
-"""The daemon's log: gathered on the reactor, and written from a thread to where twistd was told.
+"""The daemon's log: lines are batched on the reactor, and written by a thread.
 
 An event of `twisted.logger` costs more than a whole move, so info lines are kept as plain strings
 and written together. The thread means that a slow, stuck or closed log never holds up play.
@@ -24,38 +24,38 @@ from nimd.runtime.timers import cancel, within
 from nimd.runtime.worker import Worker
 
 GATHER_SECONDS = 0.04
-#: Waking the thread costs as much as several moves. So after this many batches with no break
-#: between them, lines are gathered for longer.
+#: Waking the thread costs as much as several moves, so after this many back-to-back batches,
+#: each batch is held for longer.
 BUSY_BATCHES, BUSY_GATHER_SECONDS = 4, 0.5
 MAX_UNWRITTEN_LINES = 100_000
 CLOSE_SECONDS = 2
 
 
 class BufferedLog(Log):
-    """A log that stands between Twisted's publisher and its observers while it is open."""
+    """A log that, while open, intercepts Twisted's events and feeds its observers from a thread."""
 
     def __init__(
         self, reactor: Any, level: Any, worker: Worker, publisher: LogPublisher = globalLogPublisher
     ) -> None:
         super().__init__(publisher, level)
         self._reactor = reactor
-        self._keeps_info = level <= LogLevel.info
+        self._info_enabled = level <= LogLevel.info
         self._worker = worker
         self._publisher = publisher
         self._sinks: list[Sink] = []
         self._lines: list[str] = []
-        self._began = 0.0
+        self._batch_time = 0.0
         self._timer: IDelayedCall | None = None
-        self._flushed = 0.0
-        self._unbroken_batches = 0
-        # Each is written by one thread alone.
-        self._lines_handed_over = self._lines_written = 0
+        self._last_flush = 0.0
+        self._consecutive_batches = 0
+        # Two counters need no lock: the reactor writes the first, and the worker the second.
+        self._lines_queued = self._lines_written = 0
         self._dropped = 0
 
     def open(self) -> None:
         """Take over the observers, so that Twisted's events and our lines keep their order.
 
-        Their list is private to Twisted. Without it, every line is published as usual.
+        This reads the private `_observers`. If that is missing, lines are published unbatched.
         """
         self._thread = threading.current_thread()
         self._sinks = [Sink(observer) for observer in getattr(self._publisher, "_observers", ())]
@@ -70,21 +70,21 @@ class BufferedLog(Log):
         self._publisher.removeObserver(self._observe)  # type: ignore[arg-type]
         sinks, self._sinks = self._sinks, []
         for sink in sinks:
-            # One that is stuck or broken would only stall or spoil twistd's own last lines.
+            # Restoring a stuck or broken observer would hang or crash twistd's shutdown.
             if written and not sink.broken:
                 self._publisher.addObserver(sink.observer)
 
     def info(self, line: str) -> None:
         if self._lines:
             self._lines.append(line)
-        elif self._keeps_info and not self._sinks:
+        elif self._info_enabled and not self._sinks:
             super().info(line)
-        elif self._keeps_info:
+        elif self._info_enabled:
             self._lines.append(line)
-            self._began = time.time()
-            unbroken = self._reactor.seconds() - self._flushed < GATHER_SECONDS
-            self._unbroken_batches = self._unbroken_batches + 1 if unbroken else 0
-            busy = self._unbroken_batches >= BUSY_BATCHES
+            self._batch_time = time.time()
+            consecutive = self._reactor.seconds() - self._last_flush < GATHER_SECONDS
+            self._consecutive_batches = self._consecutive_batches + 1 if consecutive else 0
+            busy = self._consecutive_batches >= BUSY_BATCHES
             wait = BUSY_GATHER_SECONDS if busy else GATHER_SECONDS
             self._timer = self._reactor.callLater(wait, self._flush)
 
@@ -95,22 +95,22 @@ class BufferedLog(Log):
             self._reactor.callFromThread(self._observe, event)
             return
         self._flush()
-        self._hand_over(1, lambda sink: sink.write_event(event))
+        self._enqueue(1, lambda sink: sink.write_event(event))
 
     def _flush(self) -> None:
         cancel(self._timer)
-        lines, self._lines, began = self._lines, [], self._began
+        lines, self._lines, when = self._lines, [], self._batch_time
         if lines:
-            self._flushed = self._reactor.seconds()
-            self._hand_over(len(lines), lambda sink: sink.write_lines(lines, began))
+            self._last_flush = self._reactor.seconds()
+            self._enqueue(len(lines), lambda sink: sink.write_lines(lines, when))
 
-    def _hand_over(self, count: int, write: Callable[["Sink"], None]) -> None:
-        if self._lines_handed_over - self._lines_written >= MAX_UNWRITTEN_LINES:
+    def _enqueue(self, count: int, write: Callable[["Sink"], None]) -> None:
+        if self._lines_queued - self._lines_written >= MAX_UNWRITTEN_LINES:
             if not self._dropped:
-                self._worker.run(lambda: None).addBoth(self._caught_up)
+                self._worker.run(lambda: None).addBoth(self._report_dropped)
             self._dropped += count
             return
-        self._lines_handed_over += count
+        self._lines_queued += count
         sinks = self._sinks
 
         def write_all() -> None:
@@ -121,13 +121,13 @@ class BufferedLog(Log):
 
         self._worker.post(write_all)
 
-    def _caught_up(self, outcome: object) -> None:
+    def _report_dropped(self, outcome: object) -> None:
         dropped, self._dropped = self._dropped, 0
         self.error(f"{dropped} lines of this log were dropped: it was not read fast enough")
 
 
 class Sink:
-    """One of twistd's observers. A plain file takes many lines at once; others, one by one."""
+    """One of twistd's observers. A file gets a batch in one write; others get an event a line."""
 
     def __init__(self, observer: Any) -> None:
         self.observer = observer
@@ -144,6 +144,7 @@ class Sink:
             "log_time": when,
             "log_format": "{line}",
         }
+        # Format a placeholder once, and reuse its timestamp prefix for every line.
         sample = self._format({**event, "line": "\0"}) if self._format else None
         if sample and sample.endswith("\0\n"):
             prefix = sample[:-2]

@@ -1,10 +1,10 @@
 """The epoll reactor's loop, cut down to the common case.
 
-A round reads every ready socket, then handles all that was read, then sends all that was written.
-The kernel and the interpreter each stay in the processor's caches for a whole stretch, and no
-logging context is made for each socket. Whatever is not plain input goes the reactor's own way.
+Each pass reads every ready socket, then handles all the input, then sends all the output. That
+keeps the CPU's caches warm, and skips Twisted's logging context for each socket. Any event other
+than input on a `DirectTransport` is passed to the reactor's own handler.
 
-This leans on the reactor's private names, so any reactor that lacks them is left as it is.
+This uses the reactor's private attributes. A reactor that lacks them is not patched.
 """
 
 import os
@@ -17,10 +17,10 @@ from nimd.fastpaths.direct import NOW, READ_BYTES, DirectTransport, outbox
 from nimd.runtime.log import Log
 
 #: Timers and output get their turn after at most this many sockets.
-MAX_SOCKETS_A_ROUND = 256
-#: A bot answers sooner than a sleeping core wakes. So after sending, the loop stays awake for this
-#: long, but only if the last answer came within it: for people, that would double a move's cost.
-AWAKE_SECONDS = 0.0002
+MAX_EVENTS = 256
+#: A bot replies faster than a sleeping core wakes, so busy-poll for this long after sending, but
+#: only if the last reply came that fast. With human players it would double the cost of a move.
+SPIN_SECONDS = 0.0002
 
 _Events = list[tuple[int, int]]
 
@@ -46,14 +46,14 @@ class _Loop:
     def __init__(self, reactor: Any, log: Log) -> None:
         self._reactor = reactor
         self._poll: Callable[[float, int], _Events] = reactor._poller.poll
-        self._sources = reactor._selectables
-        self._serve = reactor._doReadOrWrite
+        self._selectables = reactor._selectables
+        self._read_or_write = reactor._doReadOrWrite
         self._log = log
-        self._awake_until = 0.0
-        self._answers_are_prompt = False
+        self._spin_until = 0.0
+        self._should_spin = False
 
     def turn(self, timeout: float | None) -> None:
-        """Go round until the reactor has work of its own: a timer, or a call from a thread."""
+        """Poll until the reactor has work of its own: a timer, or a call from a thread."""
         if outbox:
             self._send()
             timeout = 0  # Sending may have set a timer.
@@ -65,27 +65,27 @@ class _Loop:
 
     def _wait(self, timeout: float | None) -> _Events:
         if timeout == 0:
-            return self._poll(0, MAX_SOCKETS_A_ROUND)
-        while self._answers_are_prompt and monotonic() < self._awake_until:
-            if events := self._poll(0, MAX_SOCKETS_A_ROUND):
+            return self._poll(0, MAX_EVENTS)
+        while self._should_spin and monotonic() < self._spin_until:
+            if events := self._poll(0, MAX_EVENTS):
                 return events
             os.sched_yield()  # The client may be waiting for this very core.
-        events = self._poll(-1 if timeout is None else timeout, MAX_SOCKETS_A_ROUND)
-        self._answers_are_prompt = monotonic() < self._awake_until
+        events = self._poll(-1 if timeout is None else timeout, MAX_EVENTS)
+        self._should_spin = monotonic() < self._spin_until
         return events
 
     def _handle(self, events: _Events) -> bool:
-        """Return whether all was plain input. Anything else may have moved a timer, or stopped."""
-        plain = True
+        """Return False if the reactor handled an event, which may reset a timer or stop it."""
+        only_input = True
         for source, protocol, descriptor, event, data in self._read(events):
             try:
                 if data:
                     protocol.dataReceived(data)
-                elif source is None or source is not self._sources.get(descriptor):
-                    pass  # Gone, or handed over, since the poll.
+                elif source is None or source is not self._selectables.get(descriptor):
+                    pass  # Closed, or replaced by Twisted's transport, since the poll.
                 elif data is None:
-                    plain = False
-                    self._serve(source, descriptor, event)
+                    only_input = False
+                    self._read_or_write(source, descriptor, event)
                 else:
                     source.received(data)
             except Exception:
@@ -93,17 +93,17 @@ class _Loop:
                 if protocol:
                     protocol.abort()
         if outbox:
-            # Whoever has just moved is answered last, so that the opponent can reply sooner.
+            # Write to the opponent before the mover, since the opponent is next to reply.
             if events and outbox[0] is source:
                 outbox.reverse()
             self._send()
-        return plain
+        return only_input
 
     def _read(self, events: _Events) -> list[tuple[Any, Any, int, int, bytes | None]]:
-        """The data is None for whatever the reactor has to see to itself."""
+        """Read each ready socket. The data is None for events that the reactor must handle."""
         ready = []
         for descriptor, event in events:
-            source, protocol, data = self._sources.get(descriptor), None, None
+            source, protocol, data = self._selectables.get(descriptor), None, None
             if type(source) is DirectTransport and not event & select.EPOLLERR:
                 try:
                     protocol, data = source.protocol, source.socket.recv(READ_BYTES, NOW)
@@ -116,4 +116,4 @@ class _Loop:
         for transport in outbox:
             transport.flush()
         outbox.clear()
-        self._awake_until = monotonic() + AWAKE_SECONDS
+        self._spin_until = monotonic() + SPIN_SECONDS

@@ -1,10 +1,9 @@
-"""What every client shares: connecting, and messages that can be awaited."""
+"""The base class of the clients: connect, send a message, await a message."""
 
 import importlib
 import os
 import time
 from collections.abc import Callable
-from enum import Enum, auto
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from twisted.internet import error
@@ -28,31 +27,22 @@ Received = TypeVar("Received")
 Trace = Callable[[str, bytes], object]
 
 CONNECT_SECONDS = 10
-#: How long a server may take over an answer that needs no other player.
+#: The timeout for a reply that does not depend on the opponent.
 ANSWER_SECONDS = 30
 CLOSE_SECONDS = 2
-#: With this much input that nobody has asked for, the socket is left unread.
+#: Reading pauses when this many bytes are buffered, until `receive` needs more.
 MAX_UNREAD = 64 * 1024
 
 
 class ClientError(Exception):
-    """The server cannot be reached, refuses, hangs up or talks nonsense. The text is one line."""
+    """The connection failed, or the server refused or broke the protocol. One line of text."""
 
     def __init__(self, why: str) -> None:
         super().__init__(printable(redact(why)))
 
 
 class Unavailable(ClientError):
-    """The server is out of reach, full or stopping, so a later attempt may do better."""
-
-
-class _State(Enum):
-    """Whether input can arrive."""
-
-    READING = auto()
-    #: `MAX_UNREAD` bytes are waiting for a caller.
-    PAUSED = auto()
-    CLOSED = auto()
+    """The server is unreachable, full or stopping, so a retry may succeed."""
 
 
 class Client(Protocol, Generic[Sent, Received]):
@@ -72,8 +62,8 @@ class Client(Protocol, Generic[Sent, Received]):
         self._now = now or self._clock.seconds
         self._trace = trace or (lambda direction, data: None)
         self._buffer = b""
-        self._state = _State.READING
-        self._arrival: Deferred[None] | None = None
+        self._paused = self._lost = False
+        self._waiter: Deferred[None] | None = None
         self._timeout: IDelayedCall | None = None
         self._closed: Deferred[None] = Deferred()
 
@@ -88,7 +78,7 @@ class Client(Protocol, Generic[Sent, Received]):
         reactor: Any = importlib.import_module("twisted.internet.reactor")
         client = cls(reactor, trace, time.monotonic)
         endpoint = HostnameEndpoint(reactor, host, port, CONNECT_SECONDS, attemptDelay=0.05)
-        # The endpoint would report being cancelled as a failure, such as an unknown host.
+        # Await a second Deferred: HostnameEndpoint turns cancellation into a connection error.
         attempt = connectProtocol(endpoint, client)
         connected: Deferred[None] = Deferred()
         attempt.chainDeferred(connected)
@@ -98,7 +88,7 @@ class Client(Protocol, Generic[Sent, Received]):
             attempt.cancel()
             raise
         except (error.ConnectError, OSError, ValueError) as failure:
-            raise Unavailable(f"cannot reach {host} port {port}: {_why(failure)}") from None
+            raise Unavailable(f"cannot reach {host} port {port}: {_describe(failure)}") from None
         return client
 
     def send(self, message: Sent) -> None:
@@ -112,25 +102,25 @@ class Client(Protocol, Generic[Sent, Received]):
         while True:
             try:
                 message, self._buffer = self._parse(self._buffer)
-            except FrameError as nonsense:
+            except FrameError as bad_frame:
                 self.close()
-                raise ClientError(f"the server is talking nonsense: {nonsense}") from None
+                raise ClientError(f"the server is talking nonsense: {bad_frame}") from None
             if message is not None:
                 return message
-            if self._state is _State.CLOSED:
+            if self._lost:
                 where = " in the middle of a message" if self._buffer else ""
                 raise Unavailable(f"the server hung up{where}")
-            if self._arrival is not None and not self._arrival.called:
+            if self._waiter is not None and not self._waiter.called:
                 raise RuntimeError("another caller is already waiting for a message")
-            if self._state is _State.PAUSED:
-                self._state = _State.READING
+            if self._paused:
+                self._paused = False
                 self.transport.resumeProducing()
-            self._arrival = Deferred()
-            await self._arrival
+            self._waiter = Deferred()
+            await self._waiter
 
     def close(self) -> Deferred[None]:
         """Hang up. The Deferred, which may be ignored, fires once the connection is gone."""
-        if self._state is _State.CLOSED:
+        if self._lost:
             return succeed(None)
         closed = within(self._clock, CLOSE_SECONDS, self._closed)
         self.transport.loseConnection()
@@ -138,24 +128,24 @@ class Client(Protocol, Generic[Sent, Received]):
             lambda in_time: None if in_time else self.transport.abortConnection()
         )
 
-    def _expect_answer(self) -> None:
-        """Fail whoever is waiting, unless `_answered` is called within `ANSWER_SECONDS`."""
+    def _start_timeout(self) -> None:
+        """Abort the connection and fail `receive` in `ANSWER_SECONDS`, unless cancelled."""
         cancel(self._timeout)
-        if self._state is not _State.CLOSED:
+        if not self._lost:
             self._time_out_at(self._now() + ANSWER_SECONDS)
 
-    def _answered(self) -> None:
+    def _cancel_timeout(self) -> None:
         cancel(self._timeout)
 
     def _time_out_at(self, deadline: float) -> None:
-        # The reactor is the caller's, and its timers fire early if the wall clock is set forward.
+        # A stock reactor's timers fire early if the wall clock jumps forward, so check the time.
         if (left := deadline - self._now()) > 0:
             self._timeout = self._clock.callLater(left, self._time_out_at, deadline)
             return
-        arrival, self._arrival = self._arrival, None
+        waiter, self._waiter = self._waiter, None
         self.transport.abortConnection()
-        if arrival is not None and not arrival.called:
-            arrival.errback(Unavailable(f"the server has not answered in {ANSWER_SECONDS} seconds"))
+        if waiter is not None and not waiter.called:
+            waiter.errback(Unavailable(f"the server has not answered in {ANSWER_SECONDS} seconds"))
 
     def connectionMade(self) -> None:
         sockets.tune_transport(self.transport)
@@ -163,24 +153,24 @@ class Client(Protocol, Generic[Sent, Received]):
     def dataReceived(self, data: bytes) -> None:
         self._trace("<", data)
         self._buffer += data
-        if len(self._buffer) > MAX_UNREAD and self._state is _State.READING:
-            self._state = _State.PAUSED
+        if len(self._buffer) > MAX_UNREAD and not self._paused:
+            self._paused = True
             self.transport.pauseProducing()
         self._wake()
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
-        self._state = _State.CLOSED
+        self._lost = True
         cancel(self._timeout)
         self._closed.callback(None)
         self._wake()
 
     def _wake(self) -> None:
-        arrival, self._arrival = self._arrival, None
-        if arrival is not None and not arrival.called:
-            arrival.callback(None)
+        waiter, self._waiter = self._waiter, None
+        if waiter is not None and not waiter.called:
+            waiter.callback(None)
 
 
-def _why(failure: Exception) -> str:
+def _describe(failure: Exception) -> str:
     if isinstance(failure, error.TimeoutError):
         return f"no answer in {CONNECT_SECONDS} seconds"
     if isinstance(failure, error.ConnectError):

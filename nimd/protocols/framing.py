@@ -1,8 +1,8 @@
-"""What the codecs share. No I/O.
+"""Helpers for the codecs. No I/O.
 
-Every codec parses with functions of one shape: given the bytes that have arrived, return the first
-message and the bytes after it. The message is None if more bytes are needed, and `FrameError` is
-raised as soon as no further bytes could help.
+Every parser takes the bytes received so far, and returns the first message and the bytes after it.
+The message is None if it is incomplete. `FrameError` is raised as soon as the bytes cannot be the
+start of a valid message.
 """
 
 import re
@@ -22,41 +22,41 @@ class FrameError(ValueError):
     """The bytes cannot become a message. The text says why, and is safe to print."""
 
 
-def show(data: bytes, most: int = 40) -> str:
-    """Bytes from a peer, quoted and fit for a log line."""
-    data = keys.redact(data[: 3 * most].decode("latin-1")).encode("latin-1")
-    return repr(data[:most])[1:] + ("..." if len(data) > most else "")
+def show(data: bytes, limit: int = 40) -> str:
+    """Quote a peer's bytes for the log, truncated and with keys redacted."""
+    data = keys.redact(data[: 3 * limit].decode("latin-1")).encode("latin-1")
+    return repr(data[:limit])[1:] + ("..." if len(data) > limit else "")
 
 
-def refuse_frame(data: bytes) -> None:
-    """For a reader of lines: a client at the wrong port would never end its line."""
+def reject_other_protocol(data: bytes) -> None:
+    """Reject an NGP or TTT frame on a line protocol's port, since no newline will follow it."""
     if _START_OF_FRAME.match(data):
         raise FrameError("That is how an NGP or TTT frame begins, and this is another protocol.")
 
 
 def read_number(word: str) -> int | None:
-    """A whole number in ASCII digits, or None. One too large to mean anything is cut down."""
+    """Parse an integer in ASCII digits, or return None. Digits after the 18th are dropped."""
     found = _NUMBER.fullmatch(word)
     return int(found[1] + "0" + found[2].lstrip("0")[:18]) if found else None
 
 
 def split_fields(
-    body: bytes, length: int, smallest: Sequence[int]
+    body: bytes, length: int, min_sizes: Sequence[int]
 ) -> tuple[list[bytes], bytes | None]:
-    """Split what has arrived of a body of `length` bytes, whose fields each end in a bar.
+    """Split a possibly incomplete body of `length` bytes, whose fields each end in a bar.
 
-    `smallest` has the least size of each field. Returns the finished fields and the start of the
-    next one, or None in its place if the body is whole.
+    `min_sizes` has one entry for each field. Returns the complete fields, and the partial field
+    after them, which is None once the body is complete.
     """
     body = body[:length]
-    *fields, rest = body.split(b"|", len(smallest))
-    if any(len(field) < least for field, least in zip(fields, smallest, strict=False)):
+    *fields, rest = body.split(b"|", len(min_sizes))
+    if any(len(field) < size for field, size in zip(fields, min_sizes, strict=False)):
         raise FrameError("a field is empty")
-    if len(fields) == len(smallest):
+    if len(fields) == len(min_sizes):
         if (end := len(body) - len(rest)) != length:
             raise FrameError(f"length says {length}, fields end at {end}")
         return fields, None
-    current, *later = smallest[len(fields) :]
+    current, *later = min_sizes[len(fields) :]
     needed = max(current - len(rest), 0) + 1 + sum(later) + len(later)
     if len(body) + needed > length:
         raise FrameError(f"length says {length}, fields go on past it")

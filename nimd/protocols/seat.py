@@ -1,7 +1,7 @@
 """A client's side of one game, for the protocols that play one game a connection.
 
-Each protocol turns its messages into the calls at the foot of `GameClient`, so a bot or a terminal
-that is written against it plays on all of them.
+Each subclass of `GameClient` translates its protocol into the same events, so one bot or terminal
+can play on any of them.
 """
 
 from collections.abc import Awaitable, Callable
@@ -24,12 +24,12 @@ class Outcome:
     opponent: str
     #: None for a draw.
     won: bool | None
-    #: A sentence.
+    #: How it ended, as a sentence for the player.
     why: str
 
 
 class Phase(Enum):
-    """How far the game has come. Only the two turns are ever returned to."""
+    """The stages of a game, in order. MY_TURN and THEIR_TURN alternate."""
 
     NEW = auto()
     #: A name has been sent, and not yet answered.
@@ -43,7 +43,7 @@ class Phase(Enum):
 
 
 class DrawOffer(Enum):
-    """Whose offer of a draw awaits its answer. Nobody may move while one does."""
+    """Who has a draw offer pending. Neither player may move until it is answered."""
 
     NONE = auto()
     MINE = auto()
@@ -58,7 +58,7 @@ class EventType(Enum):
     MOVED = auto()
     #: The server refused something that was sent.
     REFUSED = auto()
-    #: It refused because the opponent's offer of a draw was on its way. Nobody is at fault.
+    #: Our move or offer was refused because the opponent's draw offer arrived first. Not an error.
     CROSSED = auto()
     DRAW_OFFERED = auto()
     DRAW_DECLINED = auto()
@@ -88,8 +88,8 @@ class GameClient(Client[Sent, Received]):
     outcome: Outcome | None = None
     #: The move that the server has yet to answer.
     pending_move: Move | None = None
-    #: What the next refusal will mean.
-    _refusal = EventType.REFUSED
+    #: CROSSED if a draw offer came while our own move or offer was in flight.
+    _next_refusal = EventType.REFUSED
 
     async def play(
         self, name: str, choose: Callable[[Position], Move | Awaitable[Move]]
@@ -121,7 +121,7 @@ class GameClient(Client[Sent, Received]):
         """Ask for a game, under a name or a key."""
         self.send(self._greeting(name))
         self.name, self.phase = name, Phase.JOINING
-        self._expect_answer()
+        self._start_timeout()
 
     def move(self, move: Move) -> None:
         """Raises `IllegalMove`, without sending it, if it is against the rules."""
@@ -129,19 +129,19 @@ class GameClient(Client[Sent, Received]):
         self.position.play(move)
         self.send(self._move_message(move))
         self.pending_move = move
-        self._expect_answer()
+        self._start_timeout()
 
     async def next_event(self) -> Event:
         while True:
             message = await self.receive()
-            self._answered()
-            event = self._interpret(message)
+            self._cancel_timeout()
+            event = self._handle(message)
             if self.position and self.position.ending and not self.outcome:
-                self._expect_answer()  # Nobody can move, so only the result can come.
+                self._start_timeout()  # Nobody can move, so only the result can come.
             if event:
                 return event
 
-    # What each protocol supplies
+    # Subclasses implement these.
 
     def _greeting(self, name: str) -> Sent:
         raise NotImplementedError
@@ -149,7 +149,7 @@ class GameClient(Client[Sent, Received]):
     def _move_message(self, move: Move) -> Sent:
         raise NotImplementedError
 
-    def _interpret(self, message: Received) -> Event | None:
+    def _handle(self, message: Received) -> Event | None:
         raise NotImplementedError
 
     def resign(self) -> None:
@@ -161,7 +161,7 @@ class GameClient(Client[Sent, Received]):
     def answer_draw(self, accept: bool) -> None:
         raise NotImplementedError
 
-    # What each protocol calls
+    # Subclasses call these from `_handle`.
 
     def _queued(self) -> Event:
         self.phase = Phase.WAITING
@@ -181,7 +181,7 @@ class GameClient(Client[Sent, Received]):
 
     def _draw_offered(self) -> Event:
         if self.pending_move or self.draw_offer is DrawOffer.MINE:
-            self._refusal = EventType.CROSSED
+            self._next_refusal = EventType.CROSSED
         self.draw_offer = DrawOffer.THEIRS
         return Event(EventType.DRAW_OFFERED)
 
@@ -190,10 +190,10 @@ class GameClient(Client[Sent, Received]):
         return Event(EventType.DRAW_DECLINED)
 
     def _refused(self, why: str) -> Event:
-        meaning, self._refusal, self.pending_move = self._refusal, EventType.REFUSED, None
+        kind, self._next_refusal, self.pending_move = self._next_refusal, EventType.REFUSED, None
         if self.draw_offer is DrawOffer.MINE:
             self.draw_offer = DrawOffer.NONE
-        return Event(meaning, why)
+        return Event(kind, why)
 
     def _ended(self, position: Position, won: bool | None, why: str) -> Event:
         text = self._describe_move_to(position)
@@ -201,7 +201,7 @@ class GameClient(Client[Sent, Received]):
         self.phase, self.draw_offer, self.pending_move = Phase.OVER, DrawOffer.NONE, None
         return Event(EventType.ENDED, text)
 
-    def _out_of_place(self, message: Received) -> ClientError:
+    def _unexpected(self, message: Received) -> ClientError:
         return ClientError(f"the server is talking nonsense: {message} is out of place")
 
     def _set_board(self, position: Position, my_turn: bool) -> None:
@@ -214,5 +214,5 @@ class GameClient(Client[Sent, Received]):
         action = self.position.describe(move)
         if self.phase is not Phase.MY_TURN:
             return f"{self.opponent} {action}."
-        # No protocol tells the holder of a key which name it stands for.
+        # A player who joined with a key is never told their name, and the key is secret.
         return f"{'Your side' if looks_like_key(self.name) else self.name} {action}."

@@ -88,7 +88,9 @@ def test_every_step_has_a_verb():
 
 
 def test_a_cause_refers_only_to_what_exists():
-    source = "".join(path.read_text() for path in Path(nimd.course.check.__file__).parent.rglob("*.py"))
+    source = "".join(
+        path.read_text() for path in Path(nimd.course.check.__file__).parent.rglob("*.py")
+    )
     words = {*re.findall(r"[\w-]+", source + " ".join(case.steps for case in CASES.values())), "*"}
     built = r"keeps-\w+|unexpected-[A-Z]+|wants-length[-+]\d"
     for cause in CAUSES.values():

@@ -13,15 +13,11 @@ _Sent = Hello | Move | Quit
 
 
 class HelloClient(GameClient[_Sent, ServerMessage]):
-    """One game of Nim over HELLO, which says whose turn it is only by the order of its lines."""
+    """One game of Nim over HELLO, where the client has to keep track of whose turn it is."""
 
     label = "hello"
-
-    def _encode(self, message: _Sent) -> bytes:
-        return codec.encode(message)
-
-    def _parse(self, data: bytes) -> tuple[ServerMessage | None, bytes]:
-        return codec.parse_from_server(data)
+    _encode = staticmethod(codec.encode)
+    _parse = staticmethod(codec.parse_from_server)
 
     def _greeting(self, name: str) -> _Sent:
         return Hello(name)
@@ -32,7 +28,7 @@ class HelloClient(GameClient[_Sent, ServerMessage]):
     def resign(self) -> None:
         self.send(Quit())
 
-    def _interpret(self, message: ServerMessage) -> Event | None:
+    def _handle(self, message: ServerMessage) -> Event | None:
         match message:
             case codec.Waiting() if not self.position:
                 return self._queued()
@@ -41,7 +37,7 @@ class HelloClient(GameClient[_Sent, ServerMessage]):
                 self._paired(0 if self.phase is Phase.WAITING else 1, opponent)
                 return self._started(Nim(heaps), self.seat == 0)
             case Board(Status.MOVED, heaps) if self.position:
-                passed = Nim(heaps) == self.position  # The game is about to end early.
+                passed = Nim(heaps) == self.position  # Sent before OVER when the mover forfeits.
                 event = self._moved(Nim(heaps), self.phase is Phase.THEIR_TURN)
                 return None if passed else event
             case Board(Status.OVER, heaps) if self.position:
@@ -52,4 +48,4 @@ class HelloClient(GameClient[_Sent, ServerMessage]):
             case codec.Refused(code, why):
                 error = Unavailable if code == 503 else ClientError
                 raise error(f"the server refuses: {why} ({code})")
-        raise self._out_of_place(message)
+        raise self._unexpected(message)

@@ -6,7 +6,7 @@ from enum import IntEnum
 from attrs import frozen
 
 from nimd.core import names
-from nimd.protocols.framing import FrameError, read_number, refuse_frame, show
+from nimd.protocols.framing import FrameError, read_number, reject_other_protocol, show
 
 __all__ = [
     "Board",
@@ -47,7 +47,7 @@ class Move:
 
 @frozen
 class Unreadable:
-    """Two lines where a move belongs, which are not both numbers."""
+    """A move whose two lines are not both numbers."""
 
     lines: tuple[bytes, bytes]
 
@@ -71,7 +71,7 @@ class Paired:
 
 
 class Status(IntEnum):
-    """The line before a board, which says what became of a move."""
+    """The line before a board, which gives the result of a move."""
 
     MOVED = 0
     OVER = 1
@@ -98,7 +98,7 @@ ServerMessage = Waiting | Paired | Board | Refused
 
 
 def encode(message: Hello | Move | Quit | ServerMessage) -> bytes:
-    """Raises ValueError if a text would not stay on its line."""
+    """Raises ValueError if a text contains a newline."""
     match message:
         case Hello():
             return _lines(f"HELLO {message.name}")
@@ -124,7 +124,7 @@ def _lines(*lines: str) -> bytes:
 
 def parse_greeting(data: bytes) -> tuple[Hello | None, bytes]:
     """A client's first line, or None if it is unfinished, and the bytes that remain."""
-    refuse_frame(data)
+    reject_other_protocol(data)
     line, rest = _line(data)
     if line is None:
         return None, data
@@ -135,7 +135,7 @@ def parse_greeting(data: bytes) -> tuple[Hello | None, bytes]:
 
 
 def parse_move(data: bytes) -> tuple[Move | Unreadable | Quit | None, bytes]:
-    """What a client says after its greeting, or None, and the bytes that remain."""
+    """A client's move or quit, or None if it is unfinished, and the bytes that remain."""
     lines, rest = [], data
     for _ in range(2):
         line, rest = _line(rest)

@@ -9,7 +9,7 @@ from nimd.protocols.seat import Event, GameClient, Phase
 
 __all__ = ["NGPClient"]
 
-_MEANINGS: dict[int | None, str] = {
+_EXPLANATIONS: dict[int | None, str] = {
     Error.INVALID: "the server could not read what it was sent",
     Error.LONG_NAME: "that name is too long",
     Error.ALREADY_PLAYING: "that name is in use, or the host has barred it",
@@ -30,13 +30,9 @@ class NGPClient(GameClient[ClientMessage, ServerMessage]):
     """One game of Nim over NGP, on whatever board the server sends."""
 
     label = "ngp"
+    _encode = staticmethod(codec.encode)
+    _parse = staticmethod(codec.parse_from_server)
     can_resign = False
-
-    def _encode(self, message: ClientMessage) -> bytes:
-        return codec.encode(message)
-
-    def _parse(self, data: bytes) -> tuple[ServerMessage | None, bytes]:
-        return codec.parse_from_server(data)
 
     def _greeting(self, name: str) -> ClientMessage:
         return codec.Open(name)
@@ -44,7 +40,7 @@ class NGPClient(GameClient[ClientMessage, ServerMessage]):
     def _move_message(self, move: games.Move) -> ClientMessage:
         return codec.Move(*move)
 
-    def _interpret(self, message: ServerMessage) -> Event | None:
+    def _handle(self, message: ServerMessage) -> Event | None:
         paired = self.phase not in (Phase.JOINING, Phase.WAITING)
         match message:
             case codec.Wait() if not paired:
@@ -53,14 +49,14 @@ class NGPClient(GameClient[ClientMessage, ServerMessage]):
                 self._paired(number - 1, opponent)
                 return None
             case codec.Play(turn, piles) if paired:
-                heard = self._moved if self.position else self._started
-                return heard(Nim(piles), turn - 1 == self.seat)
+                notify = self._moved if self.position else self._started
+                return notify(Nim(piles), turn - 1 == self.seat)
             case codec.Over(winner, piles, forfeit) if paired:
                 why = "The game was forfeited." if forfeit else "The last stone is gone."
                 return self._ended(Nim(piles), winner - 1 == self.seat, why)
             case codec.Fail(text):
-                why = f"{_MEANINGS.get(message.code, 'the server refuses')} ({text})"
+                why = f"{_EXPLANATIONS.get(message.code, 'the server refuses')} ({text})"
                 if message.fatal:
                     raise (Unavailable if message.code in _TEMPORARY else ClientError)(why)
                 return self._refused(why)
-        raise self._out_of_place(message)
+        raise self._unexpected(message)

@@ -46,7 +46,7 @@ class Error(IntEnum):
 
     @property
     def text(self) -> str:
-        """As it stands in a FAIL: "32 Pile Index"."""
+        """As sent in a FAIL: "32 Pile Index"."""
         return f"{self.value} {self.name.replace('_', ' ').title()}"
 
 
@@ -97,7 +97,7 @@ class Over:
 
 
 def _error_text(error: Error | str) -> str:
-    """Raises ValueError for a number that is no `Error`."""
+    """Raises ValueError for a number that is not an `Error`."""
     return error if isinstance(error, str) else Error(error).text
 
 
@@ -153,26 +153,21 @@ def _frame(*parts: str) -> bytes:
     return b"0|%02d|%b" % (len(body), body)
 
 
-@frozen
 class _Field:
-    meaning: str
-    least: int
-    whole: re.Pattern[bytes]
-    #: What the field may look like before its bar has arrived.
-    unfinished: re.Pattern[bytes]
+    """The syntax of a field: `whole` once its bar has arrived, and `partial` before that."""
+
+    def __init__(self, description: str, whole: bytes, partial: bytes) -> None:
+        self.description = description
+        self.whole, self.partial = re.compile(whole), re.compile(partial)
+        self.min_size = 0 if self.whole.fullmatch(b"") else 1
 
 
-def _field(meaning: str, whole: bytes, unfinished: bytes) -> _Field:
-    least = 0 if re.fullmatch(whole, b"") else 1
-    return _Field(meaning, least, re.compile(whole), re.compile(unfinished))
-
-
-_TEXT = _field("text", rb"(?s).*", rb"(?s).*")
-_NAME = _field("a name", rb"[^\x00-\x1f\x7f]+", rb"[^\x00-\x1f\x7f]*")
-_NUMBER = _field("a number", rb"-?[0-9]+", rb"-?[0-9]*")
-_PLAYER = _field("1 or 2", rb"[12]", rb"[12]?")
-_BOARD = _field("a board", rb"[0-9]+( [0-9]+)*", rb"([0-9]+ )*[0-9]*")
-_WHY = _field("empty or Forfeit", rb"(Forfeit)?", rb"[A-Za-z]{0,7}")
+_TEXT = _Field("text", rb"(?s).*", rb"(?s).*")
+_NAME = _Field("a name", rb"[^\x00-\x1f\x7f]+", rb"[^\x00-\x1f\x7f]*")
+_NUMBER = _Field("a number", rb"-?[0-9]+", rb"-?[0-9]*")
+_PLAYER = _Field("1 or 2", rb"[12]", rb"[12]?")
+_BOARD = _Field("a board", rb"[0-9]+( [0-9]+)*", rb"([0-9]+ )*[0-9]*")
+_WHY = _Field("empty or Forfeit", rb"(Forfeit)?", rb"[A-Za-z]{0,7}")
 
 _Grammar = Mapping[bytes, tuple[_Field, ...]]
 _FROM_CLIENT: _Grammar = {b"OPEN|": (_NAME,), b"MOVE|": (_NUMBER, _NUMBER), b"FAIL|": (_TEXT,)}
@@ -185,8 +180,8 @@ _FROM_SERVER: _Grammar = {
 }
 
 _HEADER = re.compile(rb"0\|(0[5-9]|[1-9][0-9])\|")
-#: Completes any sound beginning of a header.
-_SOME_HEADER = b"0|19|"
+#: A partial header is valid if the rest of this one completes it.
+_SAMPLE_HEADER = b"0|19|"
 
 
 def parse_from_client(data: bytes) -> tuple[ClientMessage | None, bytes]:
@@ -205,7 +200,7 @@ def parse_from_server(data: bytes) -> tuple[ServerMessage | None, bytes]:
     return cast("ServerMessage | None", message), rest
 
 
-# Speed: nearly every read that a server makes is one OPEN in ASCII, or exactly one of these moves.
+# Fast path: nearly every read is exactly one OPEN in ASCII, or one of these moves.
 _PLAIN_OPEN = re.compile(rb"0\|([0-9]{2})\|OPEN\|([ -{}~]+)\|")
 COMMON_MOVES = {
     encode(Move(pile, count)): (Move(pile, count), b"")
@@ -220,7 +215,7 @@ def _parse(
     data = data.lstrip(b"\r\n")
     header = _HEADER.match(data)
     if header is None:
-        if not _HEADER.match(data[:5] + _SOME_HEADER[len(data) :]):
+        if not _HEADER.match(data[:5] + _SAMPLE_HEADER[len(data) :]):
             raise FrameError(f"{show(data[:5])} is not 0| and a length from 05 to 99, then a bar")
         return None, data
     length, kind, body = int(header[1]), data[5:10], data[10:104]
@@ -236,13 +231,13 @@ def _parse(
     return _build(kind, fields), data[5 + length :]
 
 
-def _fields(body: bytes, length: int, wanted: tuple[_Field, ...]) -> list[bytes]:
-    (_, *fields), unfinished = split_fields(body, length, [4, *(rule.least for rule in wanted)])
-    for rule, field in zip(wanted, fields, strict=False):
+def _fields(body: bytes, length: int, rules: tuple[_Field, ...]) -> list[bytes]:
+    (_, *fields), unfinished = split_fields(body, length, [4, *(rule.min_size for rule in rules)])
+    for rule, field in zip(rules, fields, strict=False):
         if not rule.whole.fullmatch(field):
-            raise FrameError(f"{show(field)} is not {rule.meaning}")
-    if unfinished and not (rule := wanted[len(fields)]).unfinished.fullmatch(unfinished):
-        raise FrameError(f"{show(unfinished)} is not {rule.meaning}")
+            raise FrameError(f"{show(field)} is not {rule.description}")
+    if unfinished and not (rule := rules[len(fields)]).partial.fullmatch(unfinished):
+        raise FrameError(f"{show(unfinished)} is not {rule.description}")
     return fields
 
 

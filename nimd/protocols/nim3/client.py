@@ -20,37 +20,33 @@ class Reply:
 
     status: int
     body: str
-    #: What had been waiting for this user, and came first as 300 Continued.
+    #: The bodies of any 300 Continued responses that came before it.
     news: str = ""
 
 
 class Nim3Client(Client[Request, Response]):
-    """A NIM/3.0 connection, on which the server speaks only in answer to a request."""
+    """A NIM/3.0 connection, on which the server only answers requests."""
 
     label = "nim3"
+    _encode = staticmethod(codec.encode)
+    _parse = staticmethod(codec.parse_response)
 
     @cached_property
-    def _one_at_a_time(self) -> DeferredLock:
+    def _lock(self) -> DeferredLock:
         return DeferredLock()
 
-    def _encode(self, message: Request) -> bytes:
-        return codec.encode(message)
-
-    def _parse(self, data: bytes) -> tuple[Response | None, bytes]:
-        return codec.parse_response(data)
-
     async def request(self, method: str, *parameters: str | int) -> Reply:
-        """Ask, and wait for the answer, which may be a refusal. Callers take turns."""
-        async with self._one_at_a_time:
+        """Send a request and await its reply, whatever the status. Concurrent calls queue."""
+        async with self._lock:
             self.send(Request(method.upper(), tuple(map(str, parameters))))
-            self._expect_answer()
+            self._start_timeout()
             try:
                 return await self._reply()
             except BaseException:
                 self.close()  # The next caller would get this one's answer.
                 raise
             finally:
-                self._answered()
+                self._cancel_timeout()
 
     async def _reply(self) -> Reply:
         news: list[str] = []

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 from attrs import frozen
 
-from nimd.protocols.framing import FrameError, read_number, refuse_frame, show
+from nimd.protocols.framing import FrameError, read_number, reject_other_protocol, show
 
 __all__ = [
     "FrameError",
@@ -64,7 +64,7 @@ _REASONS |= {Status.OK: "OK", Status.TEAPOT: "I'm A Teapot"}
 class Request:
     """A client's packet."""
 
-    #: In capitals.
+    #: Upper case.
     method: str
     parameters: tuple[str, ...] = ()
     version: tuple[int, int] = VERSION
@@ -98,7 +98,7 @@ def encode(packet: Request | Response) -> bytes:
 
 def parse_request(data: bytes) -> tuple[Request | None, bytes]:
     """The first request in `data`, or None if it is unfinished, and the bytes that remain."""
-    packet, rest = _packet(data, _REQUEST_LINE, "METHOD ... NIM/3.0", MAX_REQUEST_BODY_BYTES)
+    packet, rest = _parse_packet(data, _REQUEST_LINE, "METHOD ... NIM/3.0", MAX_REQUEST_BODY_BYTES)
     if packet is None:
         return None, rest
     words, major, minor = packet[0].groups("0")
@@ -108,32 +108,34 @@ def parse_request(data: bytes) -> tuple[Request | None, bytes]:
 
 def parse_response(data: bytes) -> tuple[Response | None, bytes]:
     """The first response in `data`, or None if it is unfinished, and the bytes that remain."""
-    packet, rest = _packet(data, _STATUS_LINE, "NIM/3.0 STATUS Reason", MAX_RESPONSE_BODY_BYTES)
+    packet, rest = _parse_packet(
+        data, _STATUS_LINE, "NIM/3.0 STATUS Reason", MAX_RESPONSE_BODY_BYTES
+    )
     if packet is None:
         return None, rest
     line, body = packet
     return Response(int(line[1]), body.decode(errors="replace")), rest
 
 
-def _packet(
-    data: bytes, first_line: re.Pattern[str], shape: str, most_body: int
+def _parse_packet(
+    data: bytes, first_line: re.Pattern[str], syntax: str, max_body: int
 ) -> tuple[tuple[re.Match[str], bytes] | None, bytes]:
     data = data.lstrip(b" \t\r\n")
     head = data[:MAX_HEAD_BYTES]
     line, line_ended, _ = head.partition(b"\n")
     found = first_line.fullmatch(line.rstrip(b" \t\r").decode("latin-1"))
     if found is None:
-        refuse_frame(line)
+        reject_other_protocol(line)
     if found is None and line_ended:
-        raise FrameError(f"{show(line)} is not {shape}, in words of letters, digits and _ - + .")
+        raise FrameError(f"{show(line)} is not {syntax}, in words of letters, digits and _ - + .")
     end = _END_OF_HEAD.search(head)
     if found is None or end is None:
         if len(head) == MAX_HEAD_BYTES:
             raise FrameError(f"A packet's head is at most {MAX_HEAD_BYTES} bytes.")
         return None, data
     size = _content_length(head[: end.start()])
-    if size > most_body:
-        raise FrameError(f"A body is at most {most_body} bytes.")
+    if size > max_body:
+        raise FrameError(f"A body is at most {max_body} bytes.")
     if len(data) < end.end() + size:
         return None, data
     return (found, data[end.end() : end.end() + size]), data[end.end() + size :]

@@ -18,12 +18,8 @@ class TTTClient(GameClient[Message, Message | Unreadable]):
     """One game of tic-tac-toe over TTT, the only protocol with offers of a draw."""
 
     label = "ttt"
-
-    def _encode(self, message: Message) -> bytes:
-        return codec.encode(message)
-
-    def _parse(self, data: bytes) -> tuple[Message | Unreadable | None, bytes]:
-        return codec.parse(data)
+    _encode = staticmethod(codec.encode)
+    _parse = staticmethod(codec.parse)
 
     def _greeting(self, name: str) -> Message:
         return codec.Play(name)
@@ -42,7 +38,7 @@ class TTTClient(GameClient[Message, Message | Unreadable]):
         self.draw_offer = DrawOffer.NONE
         self.send(Draw("A" if accept else "R"))
 
-    def _interpret(self, message: Message | Unreadable) -> Event | None:
+    def _handle(self, message: Message | Unreadable) -> Event | None:
         match message:
             case codec.Wait() if not self.position:
                 return self._queued()
@@ -64,14 +60,14 @@ class TTTClient(GameClient[Message, Message | Unreadable]):
             case codec.Invalid(why) if self.position and not why.startswith("!"):
                 return self._refused(why)
             case codec.Invalid(why) if looks_like_key(self.name) and not why.startswith("!"):
-                # TTT's texts are fixed, and none of them speaks of keys.
+                # TTT has no error for a bad key: the server says "Name already in use."
                 raise ClientError(f"that key is wrong, or its name is in use or barred ({why})")
             case codec.Invalid(why):
                 raise ClientError(f"the server refuses: {why.lstrip('!')}")
-        raise self._out_of_place(message)
+        raise self._unexpected(message)
 
     def _last_position(self, position: Position, why: str) -> Position:
-        """The move that ends a game is not sent, but it is ours or can often be worked out."""
+        """TTT does not send the final move. Use our own, or infer it if only one fits."""
         if why not in (ENDINGS[games.Reason.LINE], ENDINGS[games.Reason.FULL_GRID]):
             return position
         moves = [self.pending_move] if self.pending_move else position.best_moves()

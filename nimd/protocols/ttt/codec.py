@@ -110,7 +110,7 @@ class Over:
 
 @frozen
 class Unreadable:
-    """A sound frame whose fields mean nothing. The stream is still in step."""
+    """A well-formed frame with invalid fields. Parsing can go on after it."""
 
     frame: bytes
 
@@ -118,7 +118,7 @@ class Unreadable:
 Message = Play | Wait | Begin | Move | Moved | Resign | Draw | Invalid | Over
 
 _ROLE, _CELL, _TEXT = r"([XO])\|", r"([0-9]),([0-9])\|", r"([^|]+)\|"
-#: For each code: its message, how it is written, and how it is read.
+#: For each code: its class, the format string that writes its fields, the regex that reads them.
 _CODES: dict[bytes, tuple[type[Message], str, str]] = {
     b"PLAY|": (Play, "{0.name}|", _TEXT),
     b"WAIT|": (Wait, "", ""),
