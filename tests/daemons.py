@@ -140,7 +140,10 @@ class Daemon(Server):
             )
 
     def log(self):
-        return self.log_path.read_text() if self.log_path.exists() else ""
+        try:
+            return self.log_path.read_text(errors="replace")  # It may end in half a character.
+        except FileNotFoundError:  # It is being rotated.
+            return ""
 
     def ready(self):
         until(lambda: " is ready " in self.log() or self.process.poll() is not None)

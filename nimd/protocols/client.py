@@ -67,7 +67,7 @@ class Client(Protocol, Generic[Sent, Received]):
         self._timeout: IDelayedCall | None = None
         self._closed: Deferred[None] = Deferred()
 
-    def _encode(self, message: Sent) -> bytes:
+    def _encode(self, message: Sent, /) -> bytes:
         raise NotImplementedError
 
     def _parse(self, data: bytes) -> tuple[Received | None, bytes]:

@@ -1,4 +1,4 @@
-"""Following a log that has been moved, and what is let into it."""
+"""Reopening, rotating and filtering the log."""
 
 import io
 import os
@@ -58,7 +58,7 @@ def test_redirected_output_is_followed_too(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("level", "lines"), [("debug", 3), ("info", 2), ("warn", 1), ("error", 0)])
-def test_twisteds_remarks_count_as_debug(level, lines):
+def test_twisteds_own_info_lines_count_as_debug(level, lines):
     file = io.StringIO()
     observer = logfiles.observer(file, LogLevel.levelWithName(level))
     Logger("log_legacy", observer=observer).info("Unable to write to plugin cache")

@@ -11,7 +11,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.daemons import NIMD, PATIENCE, TWISTD, Daemon, Peer, finish, free_port, pair, until
+from tests.daemons import NIMD, PATIENCE, TWISTD, Daemon, Peer, finish, pair, until
 
 pytestmark = pytest.mark.slow
 
@@ -100,6 +100,8 @@ def test_a_hang_up_stops_it_unless_under_nohup_or_its_log_was_moved(start, nohup
     until(daemon.log_path.exists)
     players = pair(lambda: Peer.to(port))
     daemon.process.send_signal(signal.SIGHUP)
+    if not nohup:
+        daemon.logged("stopping")
     finish(players)
     assert daemon.logged("Ada beats Ben")
     assert ("stopping" in daemon.log()) == (not nohup)
@@ -120,7 +122,8 @@ def test_in_the_background_either_signal_opens_a_moved_log_again(tmp_path):
     finally:
         os.kill(pid, signal.SIGTERM)
     until(lambda: not pid_file.exists())
-    assert "Ada beats Ben" in log.read_text() and "#error" not in log.read_text()
+    assert "Ada beats Ben" in log.read_text()
+    assert "#error" not in log.read_text()
 
 
 @pytest.mark.parametrize(
@@ -128,34 +131,50 @@ def test_in_the_background_either_signal_opens_a_moved_log_again(tmp_path):
     [(UNDER_TWISTD, "never read"), (SERVE, "closed"), ((*SERVE, "--no-fast-paths"), "closed")],
 )
 def test_a_bad_log_pipe_stops_neither_play_nor_the_exit(tmp_path, command, pipe):
-    port = free_port()
     how = {"stdout": subprocess.PIPE, "pipesize": 4096}
-    daemon = Daemon(tmp_path, "--port", port, command=command, **how)
+    daemon = Daemon(tmp_path, command=command, **how)
     with daemon.process.stdout as output:
         try:
+            port = int(until(lambda: re.search(rb"listening on \S+:(\d+)", output.readline()))[1])
             until(lambda: b"is ready" in output.readline())
             if pipe == "closed":
                 output.close()
             for _ in range(10):
                 finish(pair(lambda: Peer.to(port)))
-            assert daemon.stop() == 0 and daemon.log() == ""
+            assert daemon.stop() == 0
+            assert daemon.log() == ""
         finally:
             daemon.kill()
 
 
-def test_time_is_neither_the_walls_nor_charged_while_stopped(start, tmp_path):
-    step = tmp_path / "step"
-    step.write_bytes(bytes(1000))
+@pytest.fixture
+def stepped(start, tmp_path):
+    """A daemon with one second a move, and a function that offsets its wall clock."""
+    file = tmp_path / "step"
+    file.write_bytes(bytes(1000))
     daemon = start("--move-timeout", 1, command=(sys.executable, "-c", STEPPED, "serve"))
+    return daemon, lambda seconds: os.truncate(file, 1000 + seconds)
+
+
+def test_neither_a_wall_clock_jump_nor_sigstop_costs_a_player_time(stepped):
+    daemon, offset = stepped
     players = daemon.pair()
-    os.truncate(step, 1600)
+    offset(600)
     daemon.process.send_signal(signal.SIGSTOP)
     time.sleep(1.1)
     daemon.process.send_signal(signal.SIGCONT)
     finish(players)
+    assert daemon.logged("Ada beats Ben")
+
+
+def test_a_wall_clock_set_back_changes_timestamps_but_not_timeouts(stepped):
+    daemon, offset = stepped
     _, ben = daemon.pair()
-    os.truncate(step, 400)
+    offset(-600)
     assert ben.expect(rb"OVER\|2\|.*Forfeit")
-    stamp = daemon.logged(r"(\S+) .*game 2: Ben")[1]
+    # A batch of lines has the time of its first, so take a line from after the forfeit's batch.
+    daemon.logged("game 1: Ben")
+    daemon.connect().open("Cy")
+    stamp = daemon.logged(r"(\S+) .* is Cy")[1]
     logged = time.mktime(time.strptime(stamp[:19], "%Y-%m-%dT%H:%M:%S"))
     assert abs(logged + 600 - time.time()) < 100

@@ -1,10 +1,11 @@
 """What only a real socket can show."""
 
+import os
 import re
 import socket
 import ssl
 import struct
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 
@@ -56,19 +57,37 @@ def test_a_flood_and_a_half_close_behind_it_are_answered_whole_and_in_order(serv
     assert [*map(int, re.findall(rb"No game (\d+)", peer.rest()))] == [*range(300)]
 
 
+def reset(peer):
+    peer.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    peer.close()
+
+
+def open_sockets():
+    """Identities, not a count: the collector may close an earlier test's socket at any time."""
+    targets = set()
+    for link in Path("/proc/self/fd").iterdir():
+        with suppress(FileNotFoundError):
+            targets.add(os.readlink(link))
+    return {target for target in targets if target.startswith("socket:")}
+
+
 @in_thread
-def test_a_reset_forfeits_and_nothing_is_left_open(serve):
-    daemon = serve()
-    descriptors = Path("/proc/self/fd")
-    daemon.play()
-    daemon.logged("(?s)disconnected.*disconnected")
-    before = len([*descriptors.iterdir()])
-    ada, ben = daemon.pair()
-    ada.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-    ada.close()
+def test_a_reset_forfeits(serve):
+    ada, ben = serve().pair()
+    reset(ada)
     assert ben.rest() == b"0|25|OVER|2|1 3 5 7 9|Forfeit|"
+
+
+@in_thread
+def test_a_reset_leaves_no_socket_open(serve):
+    daemon = serve()
+    daemon.play()
+    before = open_sockets()
+    ada, ben = daemon.pair()
+    reset(ada)
+    ben.rest()
     ben.close()
-    until(lambda: len([*descriptors.iterdir()]) == before)
+    until(lambda: open_sockets() <= before)
 
 
 @pytest.mark.parametrize("inherited", [False, True])

@@ -48,7 +48,8 @@ def test_a_failure_to_start_is_one_line_and_status_1(command, options, complaint
         options = options.format(port=taken.getsockname()[1])
         words = [*command, "--interface", "127.0.0.1", *options.split()]
         done = subprocess.run(words, capture_output=True, text=True, cwd=tmp_path, timeout=PATIENCE)
-    assert done.returncode == 1 and "Traceback" not in done.stdout
+    assert done.returncode == 1
+    assert "Traceback" not in done.stdout
     assert re.fullmatch(f"nimd: .*{complaint}\n", done.stderr)
 
 
@@ -83,19 +84,26 @@ def test_every_port_works_in_a_chroot_as_another_user(start, tmp_path):
         assert b" 200 " in daemon.connect("web").send(b"GET %b HTTP/1.0\r\n\r\n" % path).rest()
     assert (jail / "twistd.pid").read_text() == str(daemon.process.pid)
     daemon.close_peers()
-    assert daemon.stop() == 0 and "#error" not in daemon.log()
+    assert daemon.stop() == 0
+    assert "#error" not in daemon.log()
     assert (jail / "nimd.db").stat().st_uid == 65534
 
 
-def test_help_is_quick_and_the_daemon_loads_no_terminal_library(start):
-    def imported(log):
-        return {line.split("|")[-1].strip().split(".")[0] for line in log.splitlines()}
+IMPORTTIME = (sys.executable, "-X", "importtime", "-m", "nimd")
 
-    python = (sys.executable, "-X", "importtime", "-m", "nimd")
-    helped = subprocess.run([*python, "--help"], capture_output=True, text=True, check=True)
-    assert not imported(helped.stderr) & {"twisted", "rich", "prompt_toolkit"}
-    daemon = start(*EVERY_PORT, command=(*python, "serve"))
-    assert imported(daemon.log()) & {"twisted", "rich", "prompt_toolkit"} == {"twisted"}
+
+def heavy_imports(log):
+    imported = {line.split("|")[-1].strip().split(".")[0] for line in log.splitlines()}
+    return imported & {"twisted", "rich", "prompt_toolkit"}
+
+
+def test_help_loads_no_heavy_library():
+    helped = subprocess.run([*IMPORTTIME, "--help"], capture_output=True, text=True, check=True)
+    assert not heavy_imports(helped.stderr)
+
+
+def test_the_daemon_loads_no_terminal_library(start):
+    assert heavy_imports(start(*EVERY_PORT, command=(*IMPORTTIME, "serve")).log()) == {"twisted"}
 
 
 def test_the_wheel_works_outside_the_checkout(start, tmp_path):
@@ -106,18 +114,9 @@ def test_the_wheel_works_outside_the_checkout(start, tmp_path):
     [wheel] = tmp_path.glob("*.whl")
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", home], check=True)
     python = home / "bin" / "python"
-    install = [
-        sys.executable,
-        "-m",
-        "pip",
-        "--python",
-        python,
-        "install",
-        "--no-deps",
-        "--no-index",
-        "--no-compile",
-    ]
-    subprocess.run([*install, wheel], check=True, capture_output=True)
+    pip = [sys.executable, "-m", "pip", "--python", python]
+    install = ["install", "--no-deps", "--no-index", "--no-compile", wheel]
+    subprocess.run([*pip, *install], check=True, capture_output=True)
     [packages] = home.glob("lib/*/site-packages")
     (packages / "borrowed.pth").write_text(str(Path(pytest.__file__).parents[1]))
     assert "twisted/__init__.py" not in zipfile.ZipFile(wheel).namelist()

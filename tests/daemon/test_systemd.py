@@ -21,7 +21,7 @@ INSTALLED = "/opt/nimd/bin/nimd"
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is not installed")
-def test_the_units_are_sound_and_locked_down(tmp_path):
+def test_the_units_are_valid_and_locked_down(tmp_path):
     for unit in DEPLOY.glob("nimd.*"):
         (tmp_path / unit.name).write_text(unit.read_text().replace(INSTALLED, NIMD[0]))
     units = [tmp_path / "nimd.service", tmp_path / "nimd.socket"]

@@ -1,9 +1,9 @@
 import io
 
 import pytest
-from twisted.internet.defer import ensureDeferred
 from twisted.internet.task import Clock
 from twisted.logger import LogLevel, LogPublisher, formatEvent, textFileLogObserver
+from twisted.trial.unittest import SynchronousTestCase
 
 from nimd.fastpaths import log as log_module
 from nimd.fastpaths.log import BufferedLog
@@ -54,7 +54,7 @@ def test_any_other_observer_gets_an_event_a_line_even_without_private_names(publ
     events = []
     log, _, _ = opened(events.append, publisher=publisher)
     say_things(log)
-    assert ensureDeferred(log.close()).called
+    SynchronousTestCase().successResultOf(log.close())
     assert [*map(formatEvent, events)] == ["one {x}", "twö", "three", "four"]
 
 
@@ -66,7 +66,7 @@ def test_the_level_filters():
     assert [*map(formatEvent, events)] == ["three"]
 
 
-def test_a_file_that_cannot_spell_a_name_gets_escapes():
+def test_a_file_that_cannot_encode_a_name_gets_escapes():
     file = io.TextIOWrapper(io.BytesIO(), "ascii")
     say_things(opened(textFileLogObserver(file))[0])
     assert b"tw\\xf6\n" in file.buffer.getvalue()
@@ -82,17 +82,28 @@ def test_a_stuck_log_is_bounded_and_says_what_it_dropped(monkeypatch):
         clock.advance(1)
     worker.finish()
     *kept, notice = map(formatEvent, events)
-    assert kept == ["0", "1", "2", "3"] and notice.startswith("6 lines")
+    assert kept == ["0", "1", "2", "3"]
+    assert notice.startswith("6 lines")
 
 
-def test_a_steady_stream_is_written_in_fewer_batches_and_a_lone_line_as_soon_as_ever():
+def after_a_busy_spell():
     events = []
     log, clock, worker = opened(events.append)
     for _ in range(400):
         log.info("busy")
         clock.advance(0.01)
     clock.pump([0.5, 0.5])
-    assert len(events) == 400 and worker.runs < 25
+    return log, clock, worker, events
+
+
+def test_a_steady_stream_is_written_in_few_batches():
+    _, _, worker, events = after_a_busy_spell()
+    assert len(events) == 400
+    assert worker.runs < 25
+
+
+def test_a_line_after_a_busy_spell_is_written_promptly():
+    log, clock, _, events = after_a_busy_spell()
     log.info("lone")
     clock.advance(0.05)
     assert formatEvent(events[-1]) == "lone"

@@ -1,4 +1,4 @@
-"""The loop, over a reactor that is only a script of when input comes."""
+"""The polling loop, on a fake reactor with simulated time."""
 
 from types import SimpleNamespace
 
@@ -13,7 +13,7 @@ class Rig:
 
     def __init__(self, monkeypatch, gap):
         self.now, self.gap, self.due = 0.0, gap, gap
-        self.moves, self.seconds_awake = 0, 0.0
+        self.moves, self.seconds_spinning = 0, 0.0
         monkeypatch.setattr(polling, "monotonic", lambda: self.now)
         self.reactor = SimpleNamespace(
             _poller=self,
@@ -29,7 +29,7 @@ class Rig:
     def poll(self, timeout, most):
         if timeout == 0:
             self.now += 1e-5
-            self.seconds_awake += 1e-5
+            self.seconds_spinning += 1e-5
         else:
             self.now = min(self.now + timeout, max(self.due, self.now))
         return [(self.fileno(), 1)] if self.now >= self.due else []
@@ -49,12 +49,13 @@ class Rig:
         return len(data)
 
 
-@pytest.mark.parametrize(("gap", "awake"), [(0.0001, True), (0.002, False)])
-def test_it_stays_awake_only_for_clients_that_answer_at_once(monkeypatch, gap, awake):
+@pytest.mark.parametrize(("gap", "spins"), [(0.0001, True), (0.002, False)])
+def test_it_busy_polls_only_for_clients_that_answer_at_once(monkeypatch, gap, spins):
     rig = Rig(monkeypatch, gap)
     rig.loop.turn(100.5 * gap)
-    assert 90 <= rig.moves <= 101 and not outbox
-    assert rig.seconds_awake > 90 * gap if awake else rig.seconds_awake == 0
+    assert 90 <= rig.moves <= 101
+    assert not outbox
+    assert rig.seconds_spinning > 90 * gap if spins else rig.seconds_spinning == 0
 
 
 def test_the_opponent_is_sent_a_move_before_the_one_who_made_it(monkeypatch):

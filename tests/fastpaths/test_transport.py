@@ -1,4 +1,4 @@
-"""Where the fast paths hand over. daemon/test_sockets.py compares them with the plain path."""
+"""Falling back to Twisted's transport. daemon/test_sockets.py compares the two paths."""
 
 import socket
 from contextlib import suppress
@@ -34,7 +34,7 @@ def test_writes_are_gathered_until_the_turn_ends(link):
     assert peer.recv(99) == b"one two"
 
 
-def test_a_full_socket_is_handed_over_with_nothing_lost_or_out_of_order(link):
+def test_a_full_socket_falls_back_with_nothing_lost_or_out_of_order(link):
     protocol, peer = link
     pieces = [b"%09d" % number * 100 for number in range(2000)]
     for piece in pieces:
@@ -50,8 +50,10 @@ def test_a_full_socket_is_handed_over_with_nothing_lost_or_out_of_order(link):
 def test_a_reactor_or_a_port_without_the_private_names_is_left_alone():
     reactor = type("EPollReactor", (), {})()
     port = SimpleNamespace(socket=object(), transport=tcp.Server)
-    assert not polling.install(reactor, KeptLog()) and not accepting.install(port, KeptLog())
-    assert not vars(reactor) and "doRead" not in vars(port)
+    assert not polling.install(reactor, KeptLog())
+    assert not accepting.install(port, KeptLog())
+    assert not vars(reactor)
+    assert "doRead" not in vars(port)
 
 
 def test_a_last_message_that_does_not_fit_is_sent_whole_before_the_close(link):
@@ -69,9 +71,10 @@ def test_a_last_message_that_does_not_fit_is_sent_whole_before_the_close(link):
     assert got == wanted + b"the end"
 
 
-def test_pausing_hands_over_to_a_transport_that_is_not_read(link):
+def test_pausing_falls_back_to_a_transport_that_is_not_read(link):
     protocol, _ = link
     protocol.transport.pauseProducing()
-    assert type(protocol.transport) is tcp.Server and not protocol.transport.reactor.getReaders()
+    assert type(protocol.transport) is tcp.Server
+    assert not protocol.transport.reactor.getReaders()
     protocol.transport.resumeProducing()
     assert protocol.transport.reactor.getReaders() == [protocol.transport]

@@ -3,6 +3,7 @@ from twisted.internet.defer import Deferred, ensureDeferred
 from twisted.internet.protocol import connectionDone
 from twisted.internet.task import Clock
 from twisted.internet.testing import StringTransport
+from twisted.trial.unittest import SynchronousTestCase
 
 from nimd.games import IllegalMove, Nim, TicTacToe, choose_move
 from nimd.protocols.client import ANSWER_SECONDS, MAX_UNREAD, ClientError
@@ -14,6 +15,7 @@ from nimd.protocols.ttt.client import TTTClient
 
 CLIENTS = {"ngp": NGPClient, "hello": HelloClient, "ttt": TTTClient}
 each_protocol = pytest.mark.parametrize("protocol", CLIENTS)
+trial = SynchronousTestCase()
 
 
 class Wire:
@@ -21,9 +23,9 @@ class Wire:
 
     def __init__(self, kind, call, clock=None):
         self.clock = clock or Clock()
-        self.client, self.transport, self.outcomes = kind(self.clock), StringTransport(), []
+        self.client, self.transport = kind(self.clock), StringTransport()
         self.client.makeConnection(self.transport)
-        ensureDeferred(call(self.client)).addBoth(self.outcomes.append)
+        self.call = ensureDeferred(call(self.client))
         self.open = True
 
     def hear(self, data):
@@ -44,10 +46,12 @@ class Wire:
         self.transport.clear()
         return data
 
-    def error(self, kind=ClientError):
-        [failure] = self.outcomes
-        assert failure.check(kind) and not self.clock.getDelayedCalls()
-        return failure.getErrorMessage()
+    def result(self):
+        return trial.successResultOf(self.call)
+
+    def error(self):
+        assert not self.clock.getDelayedCalls()
+        return trial.failureResultOf(self.call, ClientError).getErrorMessage()
 
 
 def playing(protocol, name="Ada", choose=choose_move, clock=None):
@@ -72,7 +76,7 @@ def pump(*links):
 def test_two_perfect_players_reach_the_games_value(world, protocol, verdicts):
     links = seated(world, protocol, "Ada"), seated(world, protocol, "Ben")
     pump(*links)
-    outcomes = [wire.outcomes[0] for wire, _ in links]
+    outcomes = [wire.result() for wire, _ in links]
     assert [outcome.won for outcome in outcomes] == verdicts
     assert [outcome.opponent for outcome in outcomes] == ["Ben", "Ada"]
     assert all(wire.client.position.ending for wire, _ in links)
@@ -94,15 +98,16 @@ def test_whoever_stays_wins_on_either_turn(world, protocol, leaver):
     for thought in thoughts[leaver == 0 :]:
         thought.callback(None)
     pump(*links)
-    assert links[0][0].outcomes[0].won is True
+    assert links[0][0].result().won is True
 
 
 @each_protocol
 def test_an_illegal_move_is_never_sent(world, protocol):
     links = seated(world, protocol, "Ada", lambda _: (7, 7)), seated(world, protocol, "Ben")
     pump(*links)
-    assert links[0][0].outcomes[0].check(IllegalMove) and not world.log.lines("refused")
-    links[1][0].hang_up()
+    trial.failureResultOf(links[0][0].call, IllegalMove)
+    assert not world.log.lines("refused")
+    trial.failureResultOf(links[1][0].hang_up().call, ClientError)
 
 
 @pytest.mark.parametrize(
@@ -119,6 +124,9 @@ def test_ngp_copes_with_any_board(piles):
 def test_a_failure_is_made_from_a_code_or_its_text():
     assert codec.encode(codec.Fail(codec.Error.INVALID)) == b"0|16|FAIL|10 Invalid|"
     assert codec.Fail(32) == codec.Fail("32 Pile Index")
+
+
+def test_a_failure_needs_a_known_code():
     with pytest.raises(ValueError, match="not a valid Error"):
         codec.Fail(99)
 
@@ -133,7 +141,8 @@ def test_ttt_does_not_guess_between_two_last_moves():
     wire = playing("ttt", choose=lambda _: (2, 2)).hear(b"WAIT|0|BEGN|6|O|Ben|")
     wire.hear(b"MOVD|16|X|1,1|XX.XO..O.|MOVD|16|O|3,3|XX.XO..OO|")
     wire.hear(b"OVER|35|L|One player has completed a line.|")
-    assert wire.outcomes[0].won is False and wire.client.position == TicTacToe("XX.XO..OO")
+    assert wire.result().won is False
+    assert wire.client.position == TicTacToe("XX.XO..OO")
 
 
 @pytest.mark.parametrize(
@@ -154,7 +163,7 @@ def test_ttt_does_not_guess_between_two_last_moves():
         ("ttt", b"BEGN|6|O|Ben|MOVD|16|X|1,1|XXXXX....|", "nonsense"),
     ],
 )
-def test_trouble_is_one_error_in_words(protocol, said, complaint):
+def test_a_bad_reply_raises_a_readable_client_error(protocol, said, complaint):
     assert complaint in playing(protocol).hear(said).hang_up().error()
 
 
@@ -169,7 +178,7 @@ def test_a_timer_that_fires_early_does_not_shorten_the_deadline():
     monotonic = Clock()
     wire = Wire(lambda wall: NGPClient(wall, now=monotonic.seconds), lambda c: c.play("A", min))
     wire.clock.advance(600)
-    assert not wire.outcomes
+    trial.assertNoResult(wire.call)
     monotonic.advance(ANSWER_SECONDS)
     wire.clock.advance(ANSWER_SECONDS)
     assert "not answered" in wire.hang_up().error()
@@ -178,14 +187,13 @@ def test_a_timer_that_fires_early_does_not_shorten_the_deadline():
 @each_protocol
 def test_a_second_game_on_one_connection_is_an_error_that_spoils_nothing(world, protocol):
     def play_again():
-        failures = []
-        ensureDeferred(wire.client.play("Ada", choose_move)).addBoth(failures.append)
-        assert failures[0].check(ClientError) and "one game" in failures[0].getErrorMessage()
+        failure = trial.failureResultOf(wire.client.play("Ada", choose_move), ClientError)
+        assert "one game" in failure.getErrorMessage()
 
     wire, _ = first = seated(world, protocol, "Ada")
     play_again()
     pump(first, seated(world, protocol, "Ben"))
-    assert wire.outcomes[0].opponent == "Ben"
+    assert wire.result().opponent == "Ben"
     play_again()
 
 
@@ -194,34 +202,45 @@ def test_a_second_game_on_one_connection_is_an_error_that_spoils_nothing(world, 
 )
 def test_an_opponent_has_no_deadline(protocol, said):
     wire = playing(protocol).hear(said)
-    assert not wire.clock.getDelayedCalls() and not wire.outcomes
+    assert not wire.clock.getDelayedCalls()
+    trial.assertNoResult(wire.call)
 
 
 def test_input_that_nobody_asks_for_is_left_in_the_socket():
     wire = Wire(NGPClient, lambda client: client.receive())
     wire.client.dataReceived(b"0|05|WAIT|" * (MAX_UNREAD // 10 + 2))
-    assert wire.outcomes == [codec.Wait()] and wire.transport.producerState == "paused"
+    assert wire.result() == codec.Wait()
+    assert wire.transport.producerState == "paused"
     while ensureDeferred(wire.client.receive()).called:
         pass
     assert wire.transport.producerState == "producing"
 
 
-def test_nim3_requests_take_turns_and_carry_their_news():
+def test_nim3_requests_take_turns():
     wire = Wire(Nim3Client, lambda client: client.request("remove", 2, 1))
-    ensureDeferred(wire.client.request("WHO")).addBoth(wire.outcomes.append)
+    second = ensureDeferred(wire.client.request("WHO"))
     assert wire.take() == b"REMOVE 2 1 NIM/3.0\r\nContent-Length: 0\r\n\r\n"
+    assert wire.hear(b"NIM/3.0 405 Method Not Allowed\r\n\r\n").take().startswith(b"WHO ")
+    wire.hear(b"NIM/3.0 200 OK\r\n\r\n")
+    assert trial.successResultOf(second) == Reply(200, "")
+    assert not wire.clock.getDelayedCalls()
+
+
+def test_a_nim3_reply_carries_the_news_that_came_first():
+    wire = Wire(Nim3Client, lambda client: client.request("WHO"))
     wire.client.dataReceived(
         b"NIM/3.0 300 Continued\r\nContent-Length: 4\r\n\r\nnews"
         b"NIM/3.0 405 Method Not Allowed\r\nContent-Length: 2\r\n\r\nno"
     )
-    assert wire.take().startswith(b"WHO ")
-    wire.hear(b"NIM/3.0 200 OK\r\n\r\n")
-    assert wire.outcomes == [Reply(405, "no", "news"), Reply(200, "")]
-    assert not wire.clock.getDelayedCalls()
+    assert wire.result() == Reply(405, "no", "news")
 
 
-def test_nim3_gives_up_on_silence_and_on_endless_news():
-    silent, endless = (Wire(Nim3Client, lambda client: client.request("PING")) for _ in range(2))
-    silent.clock.advance(ANSWER_SECONDS)
-    assert "not answered" in silent.hang_up().error()
-    assert "without end" in endless.hear(b"NIM/3.0 300 Continued\r\n\r\n" * 101).error()
+def test_nim3_gives_up_on_silence():
+    wire = Wire(Nim3Client, lambda client: client.request("PING"))
+    wire.clock.advance(ANSWER_SECONDS)
+    assert "not answered" in wire.hang_up().error()
+
+
+def test_nim3_gives_up_on_endless_news():
+    wire = Wire(Nim3Client, lambda client: client.request("PING"))
+    assert "without end" in wire.hear(b"NIM/3.0 300 Continued\r\n\r\n" * 101).error()

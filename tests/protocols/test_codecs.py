@@ -53,7 +53,7 @@ each_parser = pytest.mark.parametrize(
 
 @st.composite
 def streams(draw, pieces):
-    """Sound pieces with a little damage, in random chunks."""
+    """Valid messages with a few bytes corrupted, in random chunks."""
     data = bytearray(b"".join(draw(st.lists(st.sampled_from(pieces), max_size=8))))
     for _ in range(draw(st.integers(0, 2))):
         at = draw(st.integers(0, len(data)))
@@ -189,4 +189,5 @@ def test_a_frame_at_a_port_for_lines_is_refused_without_waiting_for_a_line_end(
     for byte in frame[: frame.index(b"|") + 1]:
         split.send(bytes([byte]))
     answer = whole.take()
-    assert b"400 " in answer and split.take() == answer
+    assert b"400 " in answer
+    assert split.take() == answer

@@ -52,9 +52,12 @@ class OpeningTests(SynchronousTestCase):
         )
         self.assertEqual(ben.transport.value(), b"0|05|WAIT|0|11|NAME|2|Ada|0|17|PLAY|1|1 3 5 7 9|")
 
-    def test_a_wrong_length_is_invalid_and_ends_the_connection(self):
+    def test_a_wrong_length_is_invalid(self):
         self.ada.dataReceived(b"0|30|OPEN|Ada|")
         self.assertEqual(self.ada.transport.value(), b"0|16|FAIL|10 Invalid|")
+
+    def test_an_invalid_frame_ends_the_connection(self):
+        self.ada.dataReceived(b"0|30|OPEN|Ada|")
         self.assertTrue(self.ada.transport.disconnecting)
 
     def test_a_name_is_at_most_72_bytes(self):
@@ -70,7 +73,7 @@ class OpeningTests(SynchronousTestCase):
         self.ada.dataReceived(b"0|09|MOVE|0|1|")
         self.assertEqual(self.ada.transport.value(), b"0|20|FAIL|24 Not Playing|")
 
-    def test_a_silent_client_is_sent_away(self):
+    def test_a_silent_client_times_out(self):
         self.clock.advance(300)
         self.assertEqual(self.ada.transport.value(), b"0|16|FAIL|42 Timeout|")
 
@@ -92,10 +95,16 @@ class GameTests(SynchronousTestCase):
         self.assertEqual(self.ada.transport.value(), b"0|17|PLAY|2|1 3 5 7 7|")
         self.assertEqual(self.ben.transport.value(), b"0|17|PLAY|2|1 3 5 7 7|")
 
-    def test_a_move_out_of_turn_is_refused_and_the_game_goes_on(self):
+    def test_a_move_out_of_turn_is_refused(self):
         self.ben.dataReceived(b"0|09|MOVE|0|1|")
         self.assertEqual(self.ben.transport.value(), b"0|18|FAIL|31 Impatient|")
+
+    def test_the_opponent_is_not_told_of_a_refused_move(self):
+        self.ben.dataReceived(b"0|09|MOVE|0|1|")
         self.assertEqual(self.ada.transport.value(), b"")
+
+    def test_a_refused_move_keeps_the_connection(self):
+        self.ben.dataReceived(b"0|09|MOVE|0|1|")
         self.assertFalse(self.ben.transport.disconnecting)
 
     def test_piles_are_counted_from_zero(self):
@@ -120,6 +129,6 @@ class GameTests(SynchronousTestCase):
         self.ada.connectionLost(connectionDone)
         self.assertEqual(self.ben.transport.value(), b"0|25|OVER|2|1 3 5 7 9|Forfeit|")
 
-    def test_so_does_running_out_of_time(self):
+    def test_running_out_of_time_forfeits(self):
         self.clock.advance(60)
         self.assertEqual(self.ben.transport.value(), b"0|25|OVER|2|1 3 5 7 9|Forfeit|")

@@ -1,233 +1,114 @@
-import re
+"""NIM/3.0, in literal bytes. Its edge cases are in test_nim3_details.py and transcripts/."""
 
-import pytest
-from twisted.internet.defer import Deferred
+from twisted.internet.task import Clock
+from twisted.trial.unittest import SynchronousTestCase
 
-from nimd.core.challenges import COOLDOWN_SECONDS
-from nimd.games import choose_move
-from nimd.protocols.limits import Disconnect
-from nimd.protocols.nim3 import bodies
-from nimd.protocols.nim3.outbox import GAP_SECONDS
-from tests.daemons import SHORT_GAME
+from nimd.core.lobby import Lobby
+from nimd.protocols.nim3.server import Nim3Factory
+from tests.protocols.test_ngp import connect
 
 
-def statuses(client):
-    return [response.status for response in client.responses()]
+def ask(protocol, request):
+    """Send a request, and return the bytes that it is answered with at once."""
+    protocol.transport.clear()
+    protocol.dataReceived(request + b" NIM/3.0\r\n\r\n")
+    return protocol.transport.value()
 
 
-def play_out(*players):
-    """Best play until the game in hand ends; returns the last response."""
-    match = players[0].protocol.match
-    while True:
-        [mover] = [player for player in players if player.protocol.seat == match.turn]
-        pile, count = choose_move(match.position)
-        if (response := mover.ask(f"REMOVE {count} {pile + 1}")).status != 200:
-            return response
+class LobbyTests(SynchronousTestCase):
+    """Ada has logged in."""
+
+    def setUp(self):
+        self.clock = Clock()
+        self.factory = Nim3Factory(Lobby(clock=self.clock))
+        self.ada = connect(self.factory)
+        ask(self.ada, b"LOGIN Ada")
+
+    def test_a_ping_with_no_news_is_empty(self):
+        self.assertEqual(ask(self.ada, b"PING"), b"NIM/3.0 200 OK\r\nContent-Length: 0\r\n\r\n")
+
+    def test_any_request_stops_the_handshake_timeout(self):
+        visitor = connect(self.factory)
+        ask(visitor, b"PING")
+        self.clock.advance(1000)
+        self.assertFalse(visitor.transport.disconnecting)
+
+    def test_seeking_twice_does_not_pair_a_player_with_themselves(self):
+        ask(self.ada, b"SEEK")
+        self.assertIn(b"NIM/3.0 200 OK\r\n", ask(self.ada, b"SEEK"))
+        self.assertFalse(self.factory.lobby.matches)
+
+    def test_a_challenge_takes_the_challenger_out_of_the_queue(self):
+        ask(self.ada, b"SEEK")
+        self.assertIn(b"NIM/3.0 203 Begin Game\r\n", ask(self.ada, b"PLAY bot.easy"))
+        self.assertFalse(self.factory.lobby.queues)
 
 
-def test_bodies_have_their_fixed_shape(world):
-    ada, ben = world.pair("nim3")
-    state = world.connect("nim3").ask("OBSERVE 1").body
-    assert state.startswith("Ada vs. Ben\nset   1  2  3  4  5\nsize  1  3  5  7  9\n")
-    assert ada.ask("REMOVE 2 3").body == "Ada takes 2 from set 3\n      1  3  3  7  9"
-    assert ada.ask("REMOVE 1 1").status == 405
-    assert ben.ask("REMOVE 4 3").body == "Set 3 holds 3, so 4 is too many."
-    assert re.search(r"\n      0  0  0  0  0\nBen wins\.$", play_out(ada, ben).body)
+class GameTests(SynchronousTestCase):
+    """Ada and Ben are paired, and it is Ada's turn."""
 
+    def setUp(self):
+        self.clock = Clock()
+        self.factory = Nim3Factory(Lobby(clock=self.clock))
+        self.ada, self.ben = connect(self.factory), connect(self.factory)
+        ask(self.ada, b"LOGIN Ada")
+        ask(self.ben, b"LOGIN Ben")
+        ask(self.ada, b"SEEK")
+        ask(self.ben, b"SEEK")
+        self.clock.advance(1)
+        ask(self.ada, b"PING")
+        ask(self.ben, b"PING")
 
-def test_the_follow_up_comes_50_ms_after_a_300_and_later_requests_keep_their_order(world):
-    ada, ben = world.pair("nim3")
-    ada.ask("REMOVE 1 1")
-    ben.send("REMOVE 1 2 NIM/3.0\n\nDANCE NIM/3.0\n\nBYE NIM/3.0\n\n").half_close()
-    world.clock.advance(GAP_SECONDS - 0.001)
-    assert statuses(ben) == [300]
-    world.clock.advance(0.002)
-    assert statuses(ben) == [200, 501, 202] and ben.transport.disconnecting
+    def test_an_observer_is_shown_the_board(self):
+        self.assertIn(
+            b"\r\n\r\nAda vs. Ben\nset   1  2  3  4  5\nsize  1  3  5  7  9\n",
+            ask(connect(self.factory), b"OBSERVE 1"),
+        )
 
+    def test_a_move_is_a_count_and_a_set(self):
+        self.assertEqual(
+            ask(self.ada, b"REMOVE 2 3"),
+            b"NIM/3.0 200 OK\r\nContent-Length: 42\r\n\r\n"
+            b"Ada takes 2 from set 3\n      1  3  3  7  9",
+        )
 
-def test_a_204_waits_for_both_the_gap_and_the_database(world):
-    ada, ben = world.pair("nim3")
-    ada.ask("REMOVE 1 1")
-    world.recorder.slow = True
-    ben.send("RESIGN NIM/3.0\n\nPLAY Ada NIM/3.0\n\n")
-    world.clock.advance(GAP_SECONDS)
-    assert statuses(ben) == [300]
-    world.recorder.commit()
-    world.clock.advance(0)
-    assert statuses(ben) == [204]
-    world.clock.advance(GAP_SECONDS)
-    assert statuses(ben) == [203]
-    assert re.search(r"Ben has resigned\.\nAda wins\.\nBen vs\. Ada", ada.hear())
+    def test_a_set_gives_no_more_than_it_has(self):
+        self.assertEqual(
+            ask(self.ada, b"REMOVE 4 2"),
+            b"NIM/3.0 402 Illegal Move\r\nContent-Length: 32\r\n\r\n"
+            b"Set 2 holds 3, so 4 is too many.",
+        )
 
+    def test_a_move_out_of_turn_is_refused(self):
+        self.assertIn(b"NIM/3.0 405 Method Not Allowed\r\n", ask(self.ben, b"REMOVE 1 1"))
 
-@pytest.mark.parametrize(("method", "total"), [("WHO", 204), ("GAMES", 200)])
-def test_a_long_list_fits_a_packet_and_counts_the_rest(world, method, total):
-    for number in range(201):
-        world.login(f"idle{number:028}")
-    for number in range(400):
-        world.seek("ngp", f"{number:é>36}")
-    asker = world.connect("nim3").send(f"{method} NIM/3.0\n\n")
-    assert len(asker.transport.value()) <= 4096
-    *listed, last = asker.responses()[0].body.split("\n")
-    assert last == f"... and {total - len(listed)} more"
+    def test_a_player_cannot_seek_a_second_game(self):
+        self.assertIn(b"NIM/3.0 405 Method Not Allowed\r\n", ask(self.ada, b"SEEK"))
 
+    def test_news_waits_for_a_request(self):
+        self.ben.transport.clear()
+        ask(self.ada, b"REMOVE 2 3")
+        self.assertEqual(self.ben.transport.value(), b"")
 
-def test_a_reader_who_falls_behind_loses_the_oldest_news_and_is_told():
-    news = bodies.News()
-    for number in range(bodies.MAX_NEWS + 5):
-        news.add(f"{number:100}")
-    packets = list(iter(news.take, ""))
-    assert all(len(packet) < 4000 for packet in packets)
-    notice, *items = "\n".join(packets).split("\n")
-    assert "missed 5" in notice
-    assert [*map(int, items)] == [*range(5, bodies.MAX_NEWS + 5)]
+    def test_news_comes_first_as_300_continued(self):
+        ask(self.ada, b"REMOVE 2 3")
+        self.assertEqual(
+            ask(self.ben, b"GAMES"),
+            b"NIM/3.0 300 Continued\r\nContent-Length: 42\r\n\r\n"
+            b"Ada takes 2 from set 3\n      1  3  3  7  9",
+        )
 
-
-def test_a_series_alternates_the_first_move_and_tells_the_score(world):
-    ada, ben = world.login("Ada"), world.login("Ben")
-    assert ada.ask("PLAY Ben 3").status == 203
-    endings = [play_out(ada, ben) for _ in range(3)]
-    assert [response.status for response in endings] == [204] * 3
-    assert endings[1].body.endswith("Best of 3: Ada 1, Ben 1.")
-    assert endings[2].body.endswith("wins the series.")
-    assert [result.players[0] for result in world.recorder.results] == ["Ada", "Ben", "Ada"]
-    assert not world.lobby.matches
-
-
-@pytest.mark.parametrize(
-    ("request_", "status"),
-    [
-        *(("PLAY Ned 3", 401), ("PLAY Ned 1", 203), ("PLAY Tia", 401), ("PLAY bot.easy 9", 203)),
-        *(("PLAY Ned 2", 400), ("PLAY Ned 11", 400), ("PLAY Ned x", 400), ("PING now", 400)),
-        *(("LOGIN " + "x" * 40, 405), ("OBSERVE " + "9" * 8000, 404), ("PLAY " + "x" * 8000, 404)),
-        *(("X" * 8000, 501), ("TOP", 200)),
-    ],
-    ids=lambda value: str(value)[:20],
-)
-def test_requests_at_the_edges(world, request_, status):
-    world.seek("ngp", "Ned")
-    world.seek("ttt", "Tia")
-    ada = world.login("Ada")
-    response = ada.ask(request_)
-    assert response.status == status and 0 < len(response.body) < 4000 and not ada.closed
-
-
-def test_who_leaves_out_those_who_cannot_be_challenged(world):
-    world.seek("ngp", "Ned O'Neil")
-    world.seek("hello", "Hal")
-    world.seek("ttt", "Tia")
-    assert world.login("Ada").ask("WHO").body == "bot.easy\nbot.medium\nbot.perfect\nHal"
-
-
-def test_a_seeker_is_not_paired_with_themselves_and_leaves_the_queue_for_a_challenge(world):
-    ada = world.seek("nim3", "Ada")
-    assert ada.ask("SEEK").status == 200 and not world.lobby.matches
-    assert ada.ask("PLAY bot.easy").status == 203 and not world.lobby.queues
-    assert ada.ask("SEEK").status == 405
-
-
-def test_challenging_a_waiting_player_says_who_moves_first(world):
-    world.seek("ngp", "Ned")
-    assert "Ned was waiting" in world.login("Ada").ask("PLAY Ned").body
-
-
-def test_tic_tac_toe_can_be_observed(world):
-    ada, ben = world.pair("ttt")
-    observer = world.connect("nim3")
-    assert observer.ask("OBSERVE 1").status == 200
-    ada.send("MOVE|6|X|2,2|DRAW|2|S|")
-    ben.send("DRAW|2|A|")
-    assert re.search(r"Ada marks row 2, column 2\n.*2  \. X \..*draw", observer.hear(), re.DOTALL)
-
-
-def test_whole_requests_meet_the_handshake_without_a_login(make_world):
-    world = make_world(handshake_timeout=3)
-    client = world.connect("nim3")
-    client.ask("PING")
-    world.clock.advance(10)
-    assert not client.closed
-
-
-def test_a_result_that_was_not_fetched_goes_out_with_the_shutdown_notice(world):
-    ada, ben = world.pair("nim3")
-    world.lobby.close()
-    assert ada.ask("RESIGN").status == 204
-    world.clock.advance(GAP_SECONDS)
-    [notice] = ben.responses()
-    assert notice.status == 503 and "Ben wins." in notice.body
-
-
-def test_challenging_and_resigning_in_a_loop_leaves_the_opponent_a_turn(world):
-    victim, pest = world.login("victim"), world.login("pest")
-    world.recorder.slow = True
-    pest.send("PLAY victim NIM/3.0\n\nRESIGN NIM/3.0\n\n" * 50)
-    victim.send("PING NIM/3.0\n\n")
-    world.recorder.commit()
-    world.clock.advance(0)
-    assert "pest has resigned" in victim.responses()[0].body and len(world.recorder.results) == 1
-
-
-def test_farewell_is_said_once(world):
-    ada, ben = world.pair("nim3")
-    ada.ask("REMOVE 1 1")
-    ben.send("BYE NIM/3.0\n\n")
-    ben.protocol.disconnect(Disconnect.STOPPING)
-    world.clock.advance(GAP_SECONDS)
-    assert statuses(ben) == [300, 202]
-    assert not world.lobby.stats.refusals
-
-
-def test_no_answer_follows_a_farewell_that_is_waiting_for_its_gap(world):
-    ada, ben = world.pair("nim3")
-    ada.ask("REMOVE 1 1")
-    leaders = Deferred()
-    world.recorder.leaders = lambda game, limit: leaders
-    ben.send("TOP NIM/3.0\n\n")
-    ben.protocol.disconnect(Disconnect.STOPPING)
-    leaders.callback([])
-    world.clock.advance(GAP_SECONDS)
-    assert statuses(ben) == [300, 503] and ben.closed
-
-
-def test_an_observer_sees_the_last_move_only_once_it_is_stored(world):
-    players = world.pair("ngp")
-    world.recorder.slow = True
-    for number, move in enumerate(SHORT_GAME):
-        players[number % 2].send(move)
-    observer = world.connect("nim3")
-    assert "size  0  0  0  0  9" in observer.ask("OBSERVE 1").body
-    assert observer.hear() == ""
-    world.recorder.commit()
-    assert observer.hear().endswith("0  0  0  0  0\nAda wins.")
-
-
-def test_one_who_walked_away_from_a_challenger_is_left_alone_for_a_while(world):
-    victim, pest = world.login("victim"), world.login("pest")
-    assert pest.ask("PLAY victim").status == 203
-    assert victim.ask("RESIGN").status == 204
-    assert pest.ask("PLAY victim").status == 401 and "victim" not in pest.ask("WHO").body
-    pest.leave()
-    pest = world.login("pest")
-    assert victim.ask("SEEK").status == 200
-    assert pest.ask("PLAY victim").status == 401
-    assert "victim" in world.login("friend").ask("WHO").body
-    world.clock.advance(COOLDOWN_SECONDS)
-    assert pest.ask("PLAY victim").status == 203
-
-
-@pytest.mark.parametrize("protocol", ["nim3", "ngp", "hello"])
-def test_a_victim_who_hangs_up_and_comes_back_is_still_left_alone(world, protocol):
-    victim, pest = world.seek(protocol, "victim"), world.login("pest")
-    assert pest.ask("PLAY victim").status == 203
-    victim.leave()
-    world.seek(protocol, "victim")
-    assert pest.ask("PLAY victim").status == 401
-
-
-def test_a_long_request_that_trickles_in_is_slowed(world):
-    client = world.connect("nim3").send("PING NIM/3.0\n" + "a:\n" * 2700 + "Content-Length: 50\n\n")
-    for _ in range(50):
-        client.send("x")
-    assert client.take() == b""
-    world.clock.pump([0.05] * 2)
-    assert client.responses()[0].status == 200
+    def test_the_last_object_wins(self):
+        ask(self.ada, b"REMOVE 1 1")
+        ask(self.ben, b"PING")
+        ask(self.ben, b"REMOVE 3 2")
+        ask(self.ada, b"PING")
+        ask(self.ada, b"REMOVE 5 3")
+        ask(self.ben, b"PING")
+        ask(self.ben, b"REMOVE 7 4")
+        ask(self.ada, b"PING")
+        self.assertEqual(
+            ask(self.ada, b"REMOVE 9 5"),
+            b"NIM/3.0 204 End Game\r\nContent-Length: 52\r\n\r\n"
+            b"Ada takes 9 from set 5\n      0  0  0  0  0\nAda wins.",
+        )

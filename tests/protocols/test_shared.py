@@ -71,24 +71,26 @@ def test_leaving_forfeits_at_once(world, protocol):
 
 
 @pytest.mark.parametrize("leaver", [0, 1])
-def test_whoever_queued_has_lost_however_early_they_leave(world, protocol, leaver):
+def test_an_early_forfeit_is_rated_if_the_loser_asked_to_play(world, protocol, leaver):
     world.pair(protocol)[leaver].leave()
     [result] = world.recorder.results
     assert (result.winner, result.unrated) == (1 - leaver, None)
 
 
-def test_a_move_that_came_in_time_is_read_before_the_clock_is_believed(make_world, protocol):
+def test_a_move_that_arrives_at_the_deadline_counts(make_world, protocol):
     world = make_world(move_timeout=10)
     ada, _ = world.pair(protocol)
     world.clock.callLater(10, ada.send, LEGAL[protocol])
     world.clock.advance(10)
-    assert outcomes(world) == [] and len(ada.protocol.match.moves) == 1
+    assert outcomes(world) == []
+    assert len(ada.protocol.match.moves) == 1
 
 
 def test_a_half_closed_client_gets_its_replies_and_then_has_left(world, protocol):
     ada, _ = world.pair(protocol)
     ada.send(LEGAL[protocol]).half_close()
-    assert ada.take() and ada.transport.disconnecting
+    assert ada.take()
+    assert ada.transport.disconnecting
     assert outcomes(world) == [("Ben", Reason.FORFEIT)]
 
 
@@ -100,7 +102,8 @@ def test_nobody_is_told_a_result_before_it_is_stored(world, protocol):
     ben.half_close()
     world.recorder.commit()
     world.clock.advance(0)
-    assert BEN_WON[protocol] in ben.take() and ben.transport.disconnecting
+    assert BEN_WON[protocol] in ben.take()
+    assert ben.transport.disconnecting
 
 
 def test_both_leaving_at_once_makes_one_result(world, protocol):
@@ -135,7 +138,7 @@ def test_a_move_starts_the_opponents_clock(make_world, protocol):
     assert outcomes(world) == [("Ada", Reason.TIMEOUT)]
 
 
-def test_a_bot_sits_down_with_whoever_waits_alone(make_world, protocol):
+def test_a_bot_joins_a_player_who_waits_alone(make_world, protocol):
     world = make_world(bot_after=5)
     ada = world.seek(protocol, "Ada")
     world.clock.advance(4)
@@ -151,8 +154,16 @@ def test_a_full_server_refuses_newcomers_and_plays_on(make_world, protocol):
     world = make_world(max_connections=2)
     ada, _ = world.pair(protocol)
     late = world.connect(protocol).send(greeting(protocol, "Cy"))
-    assert late.take().startswith(FULL[protocol]) and late.closed
-    assert ada.send(LEGAL[protocol]).take() and list(world.lobby.players) == ["Ada", "Ben"]
+    assert late.take().startswith(FULL[protocol])
+    assert late.closed
+    assert ada.send(LEGAL[protocol]).take()
+    assert list(world.lobby.players) == ["Ada", "Ben"]
+
+
+def test_a_full_server_has_room_once_someone_leaves(make_world, protocol):
+    world = make_world(max_connections=2)
+    ada, _ = world.pair(protocol)
+    world.connect(protocol)
     ada.leave()
     assert not world.connect(protocol).closed
 
@@ -179,7 +190,8 @@ def test_trickled_bytes_do_not_extend_the_handshake(make_world, protocol):
     for byte in greeting(protocol, "Ada")[:3]:
         slow.send(bytes([byte]))
         world.clock.advance(1)
-    assert slow.take().startswith(LATE[protocol]) and slow.closed
+    assert slow.take().startswith(LATE[protocol])
+    assert slow.closed
     assert not prompt.closed
 
 
@@ -188,7 +200,8 @@ def test_a_close_always_finishes(make_world, protocol):
     client = world.connect(protocol)
     world.clock.advance(1)
     world.clock.advance(299 if protocol == "hello" else 4)
-    assert client.send("ignored").transport.write_closed and not client.transport.disconnected
+    assert client.send("ignored").transport.write_closed
+    assert not client.transport.disconnected
     world.clock.advance(1)
     assert client.transport.disconnected
 
@@ -196,10 +209,11 @@ def test_a_close_always_finishes(make_world, protocol):
 def test_a_client_that_does_not_read_is_cut_off(world, protocol):
     ada, _ = world.pair(protocol)
     ada.transport.producer.pauseProducing()
-    assert ada.transport.disconnected and world.log.lines("does not read")
+    assert ada.transport.disconnected
+    assert world.log.lines("does not read")
 
 
-def test_a_flood_is_slowed_in_order_and_cannot_fill_the_log(world, protocol):
+def test_a_flood_is_throttled_and_answered_in_full(world, protocol):
     ada, _ = world.pair(protocol)
     refusal = ada.send(ILLEGAL[protocol]).take()
     ada.send(ILLEGAL[protocol] * 10_000)
@@ -210,21 +224,35 @@ def test_a_flood_is_slowed_in_order_and_cannot_fill_the_log(world, protocol):
     world.clock.pump([inbox.BURST_SECONDS] * 100)
     assert sum(world.lobby.stats.refusals.values()) == 10_001
     assert ada.transport.producerState == "producing"
+
+
+def test_a_flood_cannot_fill_the_log(world, protocol):
+    ada, _ = world.pair(protocol)
+    ada.send(ILLEGAL[protocol] * 1000)
+    world.clock.pump([inbox.BURST_SECONDS] * 20)
     assert len(world.log.lines("refused with")) == connection.MAX_LINES_LOGGED
 
 
-def test_stopping_tells_the_waiting_and_aborts_games_with_no_loser(world, protocol):
+def test_stopping_disconnects_only_those_who_are_not_playing(world, protocol):
     players, waiting = world.pair(protocol), world.seek(protocol, "Cy")
     waiting.take()
     drained = world.lobby.close()
     world.limiter.disconnect_idle()
-    assert waiting.take().startswith(STOPPING[protocol]) and not drained.called
+    assert waiting.take().startswith(STOPPING[protocol])
+    assert not drained.called
     assert not any(player.closed for player in players)
+
+
+def test_an_aborted_game_has_no_loser(world, protocol):
+    players = world.pair(protocol)
+    drained = world.lobby.close()
     world.lobby.abort_matches()
     world.clock.advance(0.05)
     for player in players:
-        assert player.take().startswith(STOPPING[protocol]) and player.closed
-    assert drained.called and outcomes(world) == [(None, Reason.ABORTED)]
+        assert player.take().startswith(STOPPING[protocol])
+        assert player.closed
+    assert drained.called
+    assert outcomes(world) == [(None, Reason.ABORTED)]
 
 
 def test_a_bug_in_a_move_ends_that_game_alone_and_nobody_loses_it(world, protocol, monkeypatch):
@@ -232,7 +260,9 @@ def test_a_bug_in_a_move_ends_that_game_alone_and_nobody_loses_it(world, protoco
     waiting = world.seek(protocol, "Cy")
     monkeypatch.setattr(match_module, "step", lambda *_: 1 / 0)
     ada.send(LEGAL[protocol])
-    assert ada.closed and told(ben, protocol) and not waiting.closed
+    assert ada.closed
+    assert told(ben, protocol)
+    assert not waiting.closed
     assert outcomes(world) == [(None, Reason.ABORTED)]
     assert len(world.log.take_bugs()) == 1
 
@@ -244,7 +274,9 @@ def test_a_bug_in_telling_one_player_does_not_silence_the_other(world, protocol,
     ada.send(LEGAL[protocol])
     world.lobby.abort_matches()
     world.clock.advance(0.05)
-    assert ada.closed and told(ben, protocol) and not world.lobby.matches
+    assert ada.closed
+    assert told(ben, protocol)
+    assert not world.lobby.matches
     assert len(world.log.take_bugs()) == 1
 
 

@@ -90,7 +90,8 @@ class Script:
     def compare(self, response, expected):
         status, _, pattern = expected.partition(" ")
         found = re.search(pattern, response.body)
-        assert response.status == int(status) and found, (expected, response)
+        assert response.status == int(status), (expected, response)
+        assert found, (expected, response)
         self.groups |= found.groupdict()
 
 

@@ -1,4 +1,4 @@
-"""The clocks, on a reactor that has Twisted's real timers and a pretended sense of time."""
+"""The clocks, on a reactor that has Twisted's real timers and simulated time."""
 
 import pytest
 from twisted.internet.base import ReactorBase
@@ -38,15 +38,15 @@ class Machine(ReactorBase):
     def alarm(self, seconds):
         return self.callLater(seconds, self.heard.append, "alarm")
 
-    def rings_in(self, seconds, give_or_take=0.01):
+    def assert_rings_in(self, seconds, give_or_take=0.01):
         self.serve(seconds - give_or_take)
-        early = "alarm" in self.heard
+        assert "alarm" not in self.heard
         self.serve(2 * give_or_take)
         self.runUntilCurrent()
-        return not early and "alarm" in self.heard
+        assert "alarm" in self.heard
 
 
-def install_served(machine, source):
+def install_stall_free(machine, source):
     clock = StallFreeClock(machine, source)
     clock.install()
     return clock
@@ -57,7 +57,7 @@ def machine():
     return Machine()
 
 
-@pytest.mark.parametrize("install", [install_monotonic, install_served])
+@pytest.mark.parametrize("install", [install_monotonic, install_stall_free])
 @pytest.mark.parametrize("step", [600, -600])
 @pytest.mark.parametrize("set_before", [True, False])
 def test_a_step_of_the_wall_clock_moves_no_timer(machine, install, step, set_before):
@@ -69,22 +69,22 @@ def test_a_step_of_the_wall_clock_moves_no_timer(machine, install, step, set_bef
     machine.wall += step
     alarm.reset(3)
     machine.serve(1)
-    assert machine.rings_in(2)
+    machine.assert_rings_in(2)
 
 
 @pytest.mark.parametrize("stall", [0.2, 3, 86400])
 def test_a_stall_counts_for_nothing(machine, stall):
-    install_served(machine, machine.monotonic)
+    install_stall_free(machine, machine.monotonic)
     machine.alarm(2)
     for _ in range(2):
         machine.serve(0.5)
         machine.seconds()
         machine.pass_time(stall)
-    assert machine.rings_in(1)
+    machine.assert_rings_in(1)
 
 
 def test_input_that_arrived_in_a_stall_is_read_before_a_timer_that_was_nearly_due(machine):
-    install_served(machine, machine.monotonic)
+    install_stall_free(machine, machine.monotonic)
     machine.alarm(2)
     machine.serve(1.99)
     machine.pass_time(3)
@@ -96,7 +96,7 @@ def test_input_that_arrived_in_a_stall_is_read_before_a_timer_that_was_nearly_du
 
 
 def test_timers_still_fire_on_a_machine_that_always_stalls(machine):
-    install_served(machine, machine.monotonic)
+    install_stall_free(machine, machine.monotonic)
     machine.alarm(1)
     for _ in range(40):
         machine.pass_time(1)
@@ -105,10 +105,11 @@ def test_timers_still_fire_on_a_machine_that_always_stalls(machine):
 
 
 def test_uninstalling_leaves_each_timer_its_time_and_no_heartbeat(machine):
-    clock = install_served(machine, machine.monotonic)
+    clock = install_stall_free(machine, machine.monotonic)
     alarm = machine.alarm(2)
     machine.wall += 600
     machine.serve(1)
     clock.uninstall()
-    assert machine.seconds() == machine.wall and machine.getDelayedCalls() == [alarm]
-    assert machine.rings_in(1)
+    assert machine.seconds() == machine.wall
+    assert machine.getDelayedCalls() == [alarm]
+    machine.assert_rings_in(1)

@@ -13,7 +13,8 @@ def test_each_thing_expires_at_its_own_time_on_one_timer():
     deadlines.discard("a")
     assert len(clock.getDelayedCalls()) == 1
     clock.pump([1] * 20)
-    assert expired == [("b", 11), ("c", 12)] and not clock.getDelayedCalls()
+    assert expired == [("b", 11), ("c", 12)]
+    assert not clock.getDelayedCalls()
 
 
 def test_a_bug_in_one_expiry_does_not_stop_the_next():

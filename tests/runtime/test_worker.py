@@ -15,10 +15,11 @@ def rig():
     worker.stop()
 
 
-def test_a_caller_who_stands_aside_finds_the_job_done_and_hears_of_it_later(rig):
+def test_blocking_finishes_the_job_but_its_deferred_fires_later(rig):
     worker, calls = rig
     done = worker.run(lambda: 7, block_for=PATIENCE)
-    assert not done.called and calls.get_nowait() == (done.callback, 7)
+    assert not done.called
+    assert calls.get_nowait() == (done.callback, 7)
 
 
 def test_a_job_that_hangs_is_not_waited_for(rig):
