@@ -1,33 +1,21 @@
 """`nimd check`: test any NGP server, and explain what is wrong with it."""
 
 import argparse
-import itertools
 import json
-import resource
 import signal
 import sys
-from fnmatch import fnmatchcase
-from pathlib import Path
+from functools import partial
 
 from nimd.console.addresses import CUSTOMARY_PORTS, read_address
-from nimd.console.arguments import Failed, Parser, WrongUsage, abandon_output, whole_number
+from nimd.console.arguments import Parser, abandon_output, whole_number
 from nimd.console.output import say
-from nimd.course.check import cases, reports, text
+from nimd.course.check import checker, reports
 from nimd.course.check.cases import TIERS, Case
-from nimd.course.check.diagnosis import Diagnosis, Status, diagnose
-from nimd.course.check.findings import Outcome
-from nimd.course.check.play.lane import CheckState
-from nimd.course.check.play.runner import Runner, not_run
-from nimd.course.check.watch.servers import NoServer, Server, SpawnedServer
+from nimd.course.check.checker import JOBS, LIMIT_TIMEOUTS, TIMEOUT, Settings
+from nimd.course.check.diagnosis import Status
+from nimd.course.check.watch.servers import Server, SpawnedServer
 
-TIMEOUT = 2
-#: A check may take this many timeouts, and never less than this many seconds.
-LIMIT_TIMEOUTS, LIMIT_SECONDS = 25, 50
 MAX_TIMEOUT = 3600
-#: `nimd grade` passes on a limit that it has derived from any timeout.
-MAX_TIME_LIMIT = LIMIT_TIMEOUTS * MAX_TIMEOUT
-#: Enough for a crowd of clients and twenty servers. A shell on macOS starts with 256.
-DESCRIPTORS = 1024
 
 _USAGE = """nimd check [options] HOST PORT
        nimd check [options] -- COMMAND ...   ({port} in the command is filled in)"""
@@ -36,25 +24,25 @@ _USAGE = """nimd check [options] HOST PORT
 def main(arguments: list[str]) -> int:
     parser = _parser()
     options, command = parse(parser, arguments)
-    chosen = choose(options)
+    settings = read_settings(options)
     if options.list:
-        _list(chosen, options.json)
+        _list(settings.cases(), options.json)
         return 0
     server = _server(parser, options, command)
-    again = _same_again(options, command)
-    _write_files(options, diagnose([]), again)  # A wrong path should not cost a whole run.
+    target = ["--", *command] if command else filter(None, [options.host, options.port])
+    rerun = [*settings.judging_flags(), *target]
     exit_on_signals()
-    _allow_descriptors()
+    diagnosis = checker.check(
+        server,
+        settings,
+        time_limit=options.time_limit,
+        repeat=options.repeat,
+        jobs=options.jobs,
+        progress=_show_progress,
+        save=partial(checker.write_files, options.junit, options.gradescope, rerun),
+    )
     try:
-        outcomes = _play(server, chosen, options)
-    except NoServer as error:
-        outcomes = [not_run(case, error) for case in chosen]
-        _write_files(options, diagnose(outcomes, strict=options.strict), again)
-        raise WrongUsage(error) from None
-    diagnosis = diagnose(outcomes, strict=options.strict)
-    _write_files(options, diagnosis, again)
-    try:
-        _print(reports.document(diagnosis, again), options, server)
+        _print(reports.document(diagnosis, rerun), options, server)
     except BrokenPipeError:
         abandon_output()  # The status still says how the check went.
     return int(any(verdict.status is Status.FAILED for verdict in diagnosis.verdicts))
@@ -70,64 +58,36 @@ def parse(parser: Parser, arguments: list[str]) -> tuple[argparse.Namespace, lis
 
 
 def exit_on_signals() -> None:
-    """So that whatever was started is stopped on the way out. nohup is still obeyed."""
+    """Exit normally on a signal, so that child processes are stopped. nohup still works."""
     for ending in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(ending) is not signal.SIG_IGN:
             signal.signal(ending, lambda number, _: sys.exit(128 + number))
 
 
-def _allow_descriptors() -> None:
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 <= soft < DESCRIPTORS:
-        most = hard if 0 <= hard < DESCRIPTORS else DESCRIPTORS
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
+def read_settings(options: argparse.Namespace) -> Settings:
+    only, skip = options.only or (), options.skip or ()
+    settings = Settings(options.tier, only, skip, options.strict, options.timeout)
+    settings.cases()  # A wrong pattern is reported before anything runs.
+    return settings
 
 
-def _play(server: Server, chosen: list[Case], options: argparse.Namespace) -> list[Outcome]:
-    counter = itertools.count(1)
-
-    def show(words: str) -> None:
-        if sys.stderr.isatty():
-            sys.stderr.write(f"\r{words:<30}\r")
-
-    limit = options.time_limit or time_limit(options.timeout)
-    shared = CheckState(options.timeout, limit, options.repeat)
-    show("Looking for habits")
-    try:
-        return Runner(
-            server, shared, options.jobs, lambda: show(f"{next(counter)} of {len(chosen)} cases")
-        ).run(chosen)
-    finally:
-        show("")
+def _show_progress(status: str) -> None:
+    if sys.stderr.isatty():
+        sys.stderr.write(f"\r{status:<30}\r")
 
 
-def time_limit(timeout: float) -> float:
-    return max(LIMIT_TIMEOUTS * timeout, LIMIT_SECONDS)
-
-
-def judging(options: argparse.Namespace) -> list[str]:
-    """The options that change how a case is judged, as they would be typed."""
-    timeout = ["--timeout", f"{options.timeout:g}"] if options.timeout != TIMEOUT else []
-    return ["--strict"] * options.strict + timeout
-
-
-def _same_again(options: argparse.Namespace, command: list[str]) -> list[str]:
-    target = ["--", *command] if command else filter(None, [options.host, options.port])
-    return [*judging(options), *target]
-
-
-def _print(document: text.Data, options: argparse.Namespace, server: Server) -> None:
+def _print(document: reports.Data, options: argparse.Namespace, server: Server) -> None:
     if options.json:
         print(json.dumps(document, indent=1), flush=True)
         return
     if not server.is_watched:
         say("Crashes, leaks and busy loops are seen only in a server started with --, on Linux.")
-    for line, style in text.report(document, verbose=options.verbose):
+    for line, style in reports.as_text(document, verbose=options.verbose):
         say(line, style)
 
 
 def add_case_options(parser: Parser) -> None:
-    """Those that `nimd grade` has too."""
+    """The options that `nimd grade` has too."""
     add = parser.add_argument
     add("--tier", choices=TIERS, default=TIERS[-1], help="stop after this tier")
     add("--strict", action="store_true", help="fail for a warning too")
@@ -161,7 +121,13 @@ def _parser() -> Parser:
         default=1,
         help="play each case until it fails, N times",
     )
-    add("--jobs", metavar="N", type=count, default=20, help="servers to run at once; default: 20")
+    add(
+        "--jobs",
+        metavar="N",
+        type=count,
+        default=JOBS,
+        help=f"servers to run at once; default: {JOBS}",
+    )
     add("--list", action="store_true", help="list the cases instead of running them")
     add("--verbose", action="store_true", help="show every case, as well as the causes")
     add("--json", action="store_true", help="print JSON and nothing else")
@@ -186,7 +152,8 @@ def seconds(text: str, most: int = MAX_TIMEOUT) -> float:
 
 
 def limit_seconds(text: str) -> float:
-    return seconds(text, MAX_TIME_LIMIT)
+    # `nimd grade` passes on a limit that it has derived from any allowed timeout.
+    return seconds(text, LIMIT_TIMEOUTS * MAX_TIMEOUT)
 
 
 def _server(parser: Parser, options: argparse.Namespace, command: list[str]) -> Server:
@@ -198,40 +165,9 @@ def _server(parser: Parser, options: argparse.Namespace, command: list[str]) -> 
     return SpawnedServer(command)
 
 
-def choose(options: argparse.Namespace) -> list[Case]:
-    every = cases.load()
-
-    def matching(lists: list[str]) -> set[Case]:
-        found: set[Case] = set()
-        for pattern in ",".join(lists).replace(",", " ").split():
-            if not (some := {case for case in every if fnmatchcase(case.id, pattern)}):
-                raise WrongUsage(f"no case matches {pattern!r}; nimd check --list lists them")
-            found |= some
-        return found
-
-    wanted = matching(options.only or ["*"]) - matching(options.skip or [])
-    tiers = TIERS[: TIERS.index(options.tier) + 1]
-    if not (chosen := [case for case in every if case in wanted and case.tier in tiers]):
-        raise WrongUsage("--tier, --only and --skip leave no case to run")
-    return chosen
-
-
 def _list(chosen: list[Case], as_json: bool) -> None:
     if as_json:
         print(json.dumps([reports.describe(case) for case in chosen], indent=1))
         return
     for case in chosen:
         say(f"{case.id:<28}{case.tier:<12}{case.rule}" + " (recommended)" * case.recommended)
-
-
-def _write_files(options: argparse.Namespace, diagnosis: Diagnosis, again: list[str]) -> None:
-    for path, report in [
-        (options.junit, reports.as_junit(diagnosis)),
-        (options.gradescope, reports.as_gradescope(diagnosis, again)),
-    ]:
-        try:
-            if path is not None:
-                Path(path).write_text(report + "\n")
-        except OSError as error:
-            trouble = Failed if diagnosis.verdicts else WrongUsage
-            raise trouble(f"cannot write {path}: {error.strerror}") from None

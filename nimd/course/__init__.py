@@ -1,1 +1,4 @@
-"""The course tools: the checker, the grader and rosters. They need no daemon and no Twisted."""
+"""The course tools, which need no daemon and no Twisted. Each stage hands plain data on:
+
+submissions  →  grading (build, `check`, points)  →  grades (the CSV file and the reports)
+"""

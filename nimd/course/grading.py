@@ -6,7 +6,6 @@ import tempfile
 import threading
 import time
 from collections.abc import Sequence
-from enum import StrEnum
 from pathlib import Path
 from typing import IO
 
@@ -14,51 +13,46 @@ from attrs import define, field
 
 from nimd.course.check import cases, causes
 from nimd.course.check.cases import TIERS
-from nimd.course.check.text import Data
-from nimd.course.check.watch.process import Process, fate
+from nimd.course.check.checker import Settings
+from nimd.course.check.reports import Data
+from nimd.course.check.watch.process import Process, describe_exit
 
 #: What each tier adds on the course's scale: 70, 100, and 20 more.
 POINTS = {"single": 70, "concurrent": 30, "extra": 20}
 #: No file that a build or a server writes may pass this.
 MAX_FILE_BYTES = 256 * 1024 * 1024
 MAX_OUTPUT_LINES = 40
-#: The share of a submission's remaining time that its check keeps back to report in.
+#: The share of a submission's remaining time that is reserved for the check's report.
 REPORTING_SHARE = 0.15
 STOP_SECONDS = 2
+#: The default time limit is a check's, plus this much for the build.
+BUILD_SECONDS = 70
 
 # POSIX counts a file's size in blocks of 512 bytes.
 _LIMITED = ["sh", "-c", f'ulimit -c 0; ulimit -f {MAX_FILE_BYTES // 512}; exec "$@"', "sh"]
-
-
-class Stage(StrEnum):
-    """How far a submission got."""
-
-    UNBUILT = "unbuilt"
-    BUILT = "built"
-    CHECKED = "checked"
 
 
 @define
 class Result:
     """What became of a submission."""
 
-    stage: Stage
-    #: Why it got no further, and the last that it printed.
-    trouble: str = ""
+    built: bool = True
+    #: Why it was not checked, and the last lines that it printed.
+    error: str = ""
     output: list[str] = field(factory=list)
     #: What `nimd check --json` printed.
     document: Data = field(factory=lambda: {"cases": [], "tiers": {}, "causes": []})
 
     @property
     def tiers(self) -> list[str]:
-        """Those that it has reached. Each needs those before it, and no habit costs one."""
+        """The tiers reached. Each needs the earlier ones, and a quirk never costs a tier."""
         defining = {case.id for case in cases.load() if case.defining}
-        habits = {cause.id for cause in causes.load() if cause.habit}
+        quirks = {cause.id for cause in causes.load() if cause.quirk}
         reached = []
         for tier in (tier for tier in TIERS if self._cases(tier)):
             scored = self._cases(tier)
-            telling = [case for case in scored if case["id"] in defining]
-            shown = (_passed(case) or {*case["causes"]} <= habits for case in telling or scored)
+            decisive = [case for case in scored if case["id"] in defining]
+            shown = (_passed(case) or {*case["causes"]} <= quirks for case in decisive or scored)
             if not any(shown):
                 break
             reached.append(tier)
@@ -81,18 +75,23 @@ def _passed(case: Data) -> bool:
     return case["status"] != "failed" and "out-of-time" not in case["causes"]
 
 
-class _Trouble(Exception):
+class _CommandFailed(Exception):
     """A command that did not do its job: the reason, and its last output."""
 
 
 class Grader:
     """Runs submissions, each in processes of its own. It may be used from many threads."""
 
-    def __init__(self, build: str | None, arguments: Sequence[str], seconds: float) -> None:
+    def __init__(
+        self,
+        build: str | None,
+        command: Sequence[str],
+        settings: Settings,
+        time_limit: float | None,
+    ) -> None:
         self._build = build
-        #: For `nimd check`, with the server's command at their end.
-        self._arguments = arguments
-        self._seconds = seconds
+        self._check_arguments = [*settings.flags(), "--", *command]
+        self._seconds = time_limit or BUILD_SECONDS + settings.default_time_limit
         self._stopping = threading.Event()
 
     def stop(self) -> None:
@@ -101,20 +100,20 @@ class Grader:
 
     def grade(self, folder: Path) -> Result:
         deadline = time.monotonic() + self._seconds
-        stage = Stage.UNBUILT
+        built = False
         try:
             if self._build:
                 self._run("the build", ["sh", "-c", self._build], folder, deadline)
-            stage = Stage.BUILT
-            return Result(Stage.CHECKED, document=self._check(folder, deadline))
-        except _Trouble as trouble:
-            return Result(stage, *trouble.args)
+            built = True
+            return Result(document=self._check(folder, deadline))
+        except _CommandFailed as failure:
+            return Result(built, *failure.args)
 
     def _check(self, folder: Path, deadline: float) -> Data:
         seconds = max((deadline - time.monotonic()) * (1 - REPORTING_SHARE), 0.1)
         # Without -P, a submission with a nimd.py would be run in the checker's place.
         command = [sys.executable, "-P", "-m", "nimd", "check", "--json"]
-        command += ["--time-limit", f"{seconds:.1f}", *self._arguments]
+        command += ["--time-limit", f"{seconds:.1f}", *self._check_arguments]
         with tempfile.TemporaryFile() as printed:
             said = self._run("the check", command, folder, deadline, printed, (0, 1, 2))
             printed.seek(0)
@@ -122,7 +121,7 @@ class Grader:
                 document: Data = json.load(printed)
             except ValueError:
                 why = said[-1].removeprefix("nimd: ") if said else "the check was cut short"
-                raise _Trouble(why) from None
+                raise _CommandFailed(why) from None
         return document
 
     def _run(
@@ -138,7 +137,7 @@ class Grader:
         try:
             process = Process([*_LIMITED, *command], folder, stdout)
         except OSError as error:
-            raise _Trouble(f"{what} could not be started: {error.strerror}") from None
+            raise _CommandFailed(f"{what} could not be started: {error.strerror}") from None
         try:
             while (status := process.wait(0.1)) is None:
                 if self._stopping.is_set() or time.monotonic() > deadline:
@@ -147,7 +146,7 @@ class Grader:
             process.stop(STOP_SECONDS)
         said = process.last_lines(MAX_OUTPUT_LINES)
         if status is None:
-            raise _Trouble(f"{what} was not done within {self._seconds:g} s", said)
+            raise _CommandFailed(f"{what} was not done within {self._seconds:g} s", said)
         if status not in statuses:
-            raise _Trouble(f"{what} {fate(status)}", said)
+            raise _CommandFailed(f"{what} {describe_exit(status)}", said)
         return said

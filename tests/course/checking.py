@@ -6,10 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from nimd.course.check import cases, reports
-from nimd.course.check.diagnosis import diagnose
-from nimd.course.check.play.lane import CheckState
-from nimd.course.check.play.runner import Runner
+from nimd.course.check import cases, checker, reports
+from nimd.course.check.checker import Settings
 from nimd.course.check.watch.servers import SpawnedServer
 
 TOY = (sys.executable, "-SI", str(Path(__file__).with_name("toy.py")))
@@ -28,10 +26,9 @@ def check(command, only="*", *, timeout=1, limit=80):
         if any(fnmatchcase(case.id, pattern) for pattern in patterns)
         and not any(fnmatchcase(f"!{case.id}", p) for p in patterns if p.startswith("!"))
     ]
-    outcomes = Runner(SpawnedServer(command), CheckState(timeout, limit), 20, lambda: None).run(
-        chosen
-    )
-    return reports.document(diagnose(outcomes), ["--", *command])
+    settings = Settings(only=[case.id for case in chosen], timeout=timeout)
+    diagnosis = checker.check(SpawnedServer(command), settings, time_limit=limit)
+    return reports.document(diagnosis, ["--", *command])
 
 
 def check_toys(table):
@@ -42,8 +39,10 @@ def check_toys(table):
 
 
 def alive(pid):
-    state = Path(f"/proc/{pid}/stat")
-    return state.exists() and state.read_text().split()[2] != "Z"
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
+    except (FileNotFoundError, ProcessLookupError):  # It may be reaped at any moment.
+        return False
 
 
 def interruptible():

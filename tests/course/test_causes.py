@@ -14,7 +14,7 @@ SAMPLE = "open-wait* game-close 33-none 10-version-own-turn 22-playing 24-waitin
 #: These only recommend, or play dozens of games.
 QUICK = "* !early-* !10-*-alone !many-games !*-crowd !no-*"
 
-HABITS = {
+QUIRKS = {
     "newline": "line-end",
     "bar": "bar-in-fail",
     "from-one": "piles-from-one",
@@ -105,11 +105,16 @@ FAULTS = [
 ]
 
 
-def test_odd_but_legal_servers_have_no_cause_in_their_own_tier():
-    simplest = "one-game deaf-to-waiting one-player blocks-on-silence shares-names"
+def test_the_simplest_server_fails_only_cases_of_later_tiers():
+    simplest = toy("one-game deaf-to-waiting one-player blocks-on-silence shares-names")
+    document = check(simplest, "open-* game-* leave-* 10-others-* 22-waiting 24-*")
+    assert having("failed", document) == ["22-waiting", "24-waiting", "leave-out-of-turn"]
+    assert [cause["tier"] for cause in document["causes"]] == ["concurrent", "extra", "extra"]
+
+
+def test_odd_but_legal_servers_have_no_cause():
     found = check_toys(
         {
-            simplest: "open-* game-* leave-* 10-others-* 22-waiting 24-*",
             "splits resets later-first repeats-play frees-late patient": QUICK,
             "forks": f"{SAMPLE} name-free-* no-*",
             "slow": "24-before-open",
@@ -117,23 +122,27 @@ def test_odd_but_legal_servers_have_no_cause_in_their_own_tier():
             "deaf-to-waiting one-player peeks later-first": "leave-waiting*",
         }
     )
-    document = found.pop(simplest)
     assert {quirks: causes(found[quirks]) for quirks in found} == {q: set() for q in found}
-    assert having("failed", document) == ["22-waiting", "24-waiting", "leave-out-of-turn"]
-    assert [cause["tier"] for cause in document["causes"]] == ["concurrent", "extra", "extra"]
 
 
-def test_a_habit_is_the_only_cause_and_fails_one_case_for_each_place():
-    found = check_toys(dict.fromkeys(HABITS, SAMPLE))
-    assert {quirk: causes(found[quirk]) for quirk in HABITS} == {q: {HABITS[q]} for q in HABITS}
-    failures = {quirk: len(having("failed", found[quirk])) for quirk in HABITS}
-    assert failures == dict.fromkeys(HABITS, 1) | {"stays-open": 3}
+@pytest.fixture(scope="module")
+def quirky():
+    return check_toys(dict.fromkeys(QUIRKS, SAMPLE))
 
 
-def test_habits_together_hide_neither_each_other_nor_the_next_fault():
-    six = [*HABITS][:6]
+def test_a_quirk_is_the_only_cause(quirky):
+    assert {quirk: causes(quirky[quirk]) for quirk in QUIRKS} == {q: {QUIRKS[q]} for q in QUIRKS}
+
+
+def test_a_quirk_fails_one_case_for_each_place_where_it_shows(quirky):
+    failures = {quirk: len(having("failed", quirky[quirk])) for quirk in QUIRKS}
+    assert failures == dict.fromkeys(QUIRKS, 1) | {"stays-open": 3}
+
+
+def test_quirks_together_hide_neither_each_other_nor_the_next_fault():
+    six = [*QUIRKS][:6]
     together = {
-        " ".join([*six, "ten-for-24"]): {HABITS[quirk] for quirk in six} | {"wrong-code"},
+        " ".join([*six, "ten-for-24"]): {QUIRKS[quirk] for quirk in six} | {"wrong-code"},
         "needs-two late-wait counts-header crlf": {"silent-until-two", "wrong-length", "line-end"},
         "no-last-bar one-digit nul lower-case commas own-turn one-wins own-name": {
             *("field-count", "wrong-header", "nul", "fail-wording", "board-format"),
@@ -155,7 +164,8 @@ def test_what_needs_earlier_games_says_so_and_can_be_reproduced():
     (cause,) = document["causes"]
     assert (cause["id"], cause["happens"]) == ("wears-out", "after earlier games")
     ids = shlex.split(cause["reproduce"])[3].split(",")
-    assert len(ids) > 1 and causes(check(toy("ten-games"), " ".join(ids))) == {"wears-out"}
+    assert len(ids) > 1
+    assert causes(check(toy("ten-games"), " ".join(ids))) == {"wears-out"}
     assert causes(check(toy("ten-games"), ids[-1])) == set()
 
 
@@ -190,7 +200,9 @@ def test_sanitizers_are_quoted_with_the_line_even_from_a_passing_case(tmp_path):
     command = [str(tmp_path / "mine"), "{port}"]
     document = check(command, "open-wait 21-longest-frame", timeout=0.4)
     (cause,) = document["causes"]
-    assert "left shift of" in cause["summary"] and "overflow at mine.c:11" in cause["summary"]
+    assert "left shift of" in cause["summary"]
+    assert "overflow at mine.c:11" in cause["summary"]
     said = {case["id"]: case["output"] for case in document["cases"]}
-    assert "mine.c:11" in said["open-wait"] and "Shadow" not in said["21-longest-frame"]
+    assert "mine.c:11" in said["open-wait"]
+    assert "Shadow" not in said["21-longest-frame"]
     assert "SUMMARY: AddressSanitizer: stack-buffer-overflow" in said["21-longest-frame"]

@@ -3,21 +3,21 @@
 import re
 from pathlib import Path
 
-import nimd.course.check
 import pytest
 
+import nimd.course.check
 from nimd.course.check import cases, causes
 from nimd.course.check.diagnosis import Status, diagnose
 from nimd.course.check.findings import Finding, Outcome, Recurs, Source
-from nimd.course.check.play import endurance, verbs
+from nimd.course.check.play import soak, verbs
 
 FIXTURES = Path(__file__).with_name("fixtures")
 CASES = {case.id: case for case in cases.load()}
 CAUSES = {cause.id: cause for cause in causes.load()}
 
 
-def seen(symptom, due="", *topics, source=Source.BYTES, recurs=Recurs.ALWAYS, **values):
-    return Finding(symptom, source, due, topics, values, recurs=recurs)
+def seen(symptom, expected="", *topics, source=Source.BYTES, recurs=Recurs.ALWAYS, **values):
+    return Finding(symptom, source, expected, topics, values, recurs=recurs)
 
 
 def blamed(findings):
@@ -26,9 +26,9 @@ def blamed(findings):
     return [(f.cause.id, [case.id for case in f.cases]) for f in diagnose(outcomes).faults]
 
 
-def test_a_habit_fails_only_the_first_case_that_shows_it():
-    slip = seen("line-end", source=Source.PROOF)
-    assert blamed(dict.fromkeys(CASES, (slip,))) == [("line-end", ["open-wait"])]
+def test_a_quirk_fails_only_the_first_case_that_shows_it():
+    quirk = seen("line-end", source=Source.PROOF)
+    assert blamed(dict.fromkeys(CASES, (quirk,))) == [("line-end", ["open-wait"])]
 
 
 def test_a_topic_is_not_blamed_for_what_fails_without_it():
@@ -51,18 +51,27 @@ def test_evidence_that_fits_two_causes_names_both():
     assert [id for id, _ in found] == ["sigpipe", "departed-matched"]
 
 
-def test_a_crash_that_wanders_costs_whole_run_unless_a_case_owns_it():
-    stray = [seen("crash", "PLAY", what="SIGSEGV", recurs=Recurs.SOMETIMES)]
-    wandering = {"33-none": stray, "game-long": stray}
-    assert blamed(wandering) == [("crash", ["whole-run"])]
-    owned = wandering | {"21-long-name": [seen("crash", "21", what="SIGSEGV")]}
-    assert blamed(owned) == [("crash", ["21-long-name"])]
-    assert blamed(owned | {"game-next": stray}) == [("crash", ["whole-run"])]
+FLAKY = [seen("crash", "PLAY", what="SIGSEGV", recurs=Recurs.SOMETIMES)]
+TWICE_FLAKY = {"33-none": FLAKY, "game-long": FLAKY}
+REPRODUCED = {"21-long-name": [seen("crash", "21", what="SIGSEGV")]}
 
 
-def test_wear_is_borne_out_only_after_about_as_many_games():
+def test_a_flaky_crash_costs_whole_run():
+    assert blamed(TWICE_FLAKY) == [("crash", ["whole-run"])]
+
+
+def test_a_flaky_crash_costs_the_case_that_reproduces_it():
+    assert blamed(TWICE_FLAKY | REPRODUCED) == [("crash", ["21-long-name"])]
+
+
+def test_a_crash_that_is_flaky_in_three_cases_was_reproduced_by_luck():
+    assert blamed(TWICE_FLAKY | REPRODUCED | {"game-next": FLAKY}) == [("crash", ["whole-run"])]
+
+
+def test_wear_is_confirmed_only_after_about_as_many_games():
     after = {games: seen("worn-out", games=str(games)) for games in (10, 11, 40)}
-    assert after[10].is_among([after[11]]) and not after[10].is_among([after[40]])
+    assert after[10].is_among([after[11]])
+    assert not after[10].is_among([after[40]])
 
 
 def test_an_answer_that_was_late_once_fails_nothing():
@@ -83,7 +92,7 @@ def test_causes_come_by_tier_and_warnings_last():
 def test_every_step_has_a_verb():
     for case in CASES.values():
         for subject, word, *_ in map(str.split, re.split("[;\n]", case.steps.strip())):
-            known = endurance.VERBS if subject == "server" else verbs.VERBS
+            known = soak.VERBS if subject == "server" else verbs.VERBS
             assert subject == "about" or word in known
 
 
@@ -94,9 +103,10 @@ def test_a_cause_refers_only_to_what_exists():
     words = {*re.findall(r"[\w-]+", source + " ".join(case.steps for case in CASES.values())), "*"}
     built = r"keeps-\w+|unexpected-[A-Z]+|wants-length[-+]\d"
     for cause in CAUSES.values():
-        assert cause.hint and {*cause.explains} <= {*CAUSES, "*"}
+        assert cause.hint
+        assert {*cause.explains} <= {*CAUSES, "*"}
         assert {*cause.refuted_by, cause.case} <= {*CASES, ""}
-        halves = {half for sign in cause.signs for half in sign.split(":")}
+        halves = {half for signature in cause.signatures for half in signature.split(":")}
         assert all(re.fullmatch(built, half) for half in halves - words), cause.id
 
 

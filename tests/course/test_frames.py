@@ -1,4 +1,4 @@
-"""Reading a server's frames as they were meant."""
+"""The checker's lenient parser for a server's frames."""
 
 import pytest
 
@@ -17,15 +17,15 @@ def read(pieces):
     return frames
 
 
-def test_proper_frames_have_no_slip_wherever_they_are_cut():
+def test_proper_frames_have_no_quirk_wherever_they_are_cut():
     for cut in range(len(STREAM)):
         frames = read([STREAM[:cut], STREAM[cut:]])
         assert "".join(frame.proper for frame in frames) == STREAM
-        assert not any(frame.slips for frame in frames)
+        assert not any(frame.quirks for frame in frames)
 
 
 @pytest.mark.parametrize(
-    ("text", "meant", "slips"),
+    ("text", "meant", "quirks"),
     [
         ("0|10|WAIT|", "WAIT|", "wrong-length"),
         ("0|5|WAIT|", "WAIT|", "wrong-header"),
@@ -42,14 +42,14 @@ def test_proper_frames_have_no_slip_wherever_they_are_cut():
         ("0|25|OVER|1|1 3 5 7 9|forfeit|", "OVER|1|1 3 5 7 9|Forfeit|", "over-wording"),
     ],
 )
-def test_a_slip_is_noted_and_read_past(text, meant, slips):
+def test_a_quirk_is_noted_and_tolerated(text, meant, quirks):
     for frame in (take(text, paused=True)[0], take(text + "0|05|WAIT|")[0]):
-        assert (frame, frame.slips) == (Frame.of(meant), tuple(slips.split()))
+        assert (frame, frame.quirks) == (Frame.of(meant), tuple(quirks.split()))
 
 
 @pytest.mark.parametrize(
-    ("between", "slip"), [("\r\n", "line-end"), ("\0\0", "nul"), ("hello ", "stray-bytes")]
+    ("between", "quirk"), [("\r\n", "line-end"), ("\0\0", "nul"), ("hello ", "stray-bytes")]
 )
-def test_bytes_between_frames_are_a_slip_of_their_own(between, slip):
+def test_bytes_between_frames_are_a_quirk_of_their_own(between, quirk):
     frames = read([f"0|05|WAIT|{between}0|05|WAIT|"])
-    assert [frame.slips for frame in frames] == [(), (slip,), ()]
+    assert [frame.quirks for frame in frames] == [(), (quirk,), ()]

@@ -3,13 +3,17 @@
 import csv
 import signal
 import subprocess
+from types import SimpleNamespace
 
 import pytest
 
 from nimd.cli import grade
 from nimd.console.arguments import WrongUsage
+from nimd.course import grading
 from nimd.course.check import cases
-from nimd.course.grading import Grader, Result, Stage
+from nimd.course.check.checker import Settings
+from nimd.course.check.watch.process import Process
+from nimd.course.grading import Grader, Result
 from tests.course.checking import TOY, alive, interruptible
 from tests.daemons import NIMD, PATIENCE, nimd, until
 
@@ -24,7 +28,7 @@ def result(failing):
         | ({"status": "failed", "causes": ["crash"]} if failing(case) else passed)
         for case in cases.load()
     ]
-    return Result(Stage.CHECKED, document={"cases": played})
+    return Result(document={"cases": played})
 
 
 @pytest.mark.parametrize(
@@ -54,8 +58,9 @@ def rows(folder):
         return {row["submission"]: row for row in csv.DictReader(file)}
 
 
-@pytest.mark.slow
-def test_a_bad_submission_costs_only_its_own_row(tmp_path):
+@pytest.fixture(scope="module")
+def mixed_class(tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("class")
     folders = [
         submit(tmp_path / "ada/P4", "echo 'raise SystemExit' > nimd.py"),
         submit(tmp_path / "ben/P4", quirks="newline from-one"),
@@ -63,19 +68,46 @@ def test_a_bad_submission_costs_only_its_own_row(tmp_path):
         submit(tmp_path / "exits", "echo 'echo no port; exit 3' > serve"),
     ]
     done = nimd("grade", *folders, "--jobs=4", *GRADE, *SERVE, cwd=tmp_path)
-    assert done.returncode == 0 and "other people's code" in done.stderr and "4/4" in done.stderr
     found = rows(tmp_path)
+    reports = {name: (tmp_path / row["report"]).read_text() for name, row in found.items()}
+    return SimpleNamespace(done=done, rows=found, reports=reports)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("words", ["other people's code", "4/4"])
+def test_grading_warns_and_shows_its_progress(mixed_class, words):
+    assert words in mixed_class.done.stderr
+
+
+@pytest.mark.slow
+def test_a_bad_submission_costs_only_its_own_row(mixed_class):
+    assert mixed_class.done.returncode == 0
+    found = mixed_class.rows
     assert [(name, row["built"], row["tier"], row["points"]) for name, row in found.items()] == [
         ("ada/P4", "yes", "extra", "90.0"),
         ("ben/P4", "yes", "extra", "43.3"),
         ("'=broken", "no", "none", "0.0"),
         ("exits", "yes", "none", "0.0"),
     ]
-    assert found["ben/P4"]["causes"] == "line-end piles-from-one"
-    assert "no port" in found["exits"]["note"]
-    said = {name: (tmp_path / row["report"]).read_text() for name, row in found.items()}
-    assert "Piles are counted from 1" in said["ben/P4"] and "No failures" in said["ada/P4"]
-    assert r"\x1b[2Jerror: no such file" in said["'=broken"]
+
+
+@pytest.mark.slow
+def test_a_row_says_what_went_wrong(mixed_class):
+    assert mixed_class.rows["ben/P4"]["causes"] == "line-end piles-from-one"
+    assert "no port" in mixed_class.rows["exits"]["note"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("ada/P4", "No failures"),
+        ("ben/P4", "Piles are counted from 1"),
+        ("'=broken", r"\x1b[2Jerror: no such file"),
+    ],
+)
+def test_a_report_has_the_causes_or_the_escaped_build_output(mixed_class, name, words):
+    assert words in mixed_class.reports[name]
 
 
 @pytest.mark.slow
@@ -98,18 +130,26 @@ def test_a_server_that_hangs_or_floods_costs_only_its_own_row(tmp_path):
 @pytest.mark.slow
 def test_a_server_that_outlasts_the_time_limit_is_stopped_and_earns_nothing(tmp_path):
     folder = submit(tmp_path / "hangs", quirks="mute")
-    graded = Grader(None, ["--timeout=3600", "--only=open-pair", *SERVE], 2).grade(folder)
+    graded = Grader(None, SERVE[1:], Settings(only=["open-pair"], timeout=3600), 2).grade(folder)
     # On a slow machine the check is stopped before it can report.
-    said = graded.trouble or [cause["id"] for cause in graded.document["causes"]]
+    said = graded.error or [cause["id"] for cause in graded.document["causes"]]
     assert said in (["out-of-time"], "the check was not done within 2 s")
     assert sum(graded.points.values()) == 0
 
 
 @pytest.mark.slow
-def test_a_build_that_floods_is_stopped_at_the_limit_with_its_children(tmp_path):
+def test_a_build_that_floods_is_stopped_at_the_limit_with_its_children(tmp_path, monkeypatch):
+    def start_flooding(*arguments):
+        """On a busy machine, the limit could otherwise come before the build has begun."""
+        process = Process(*arguments)
+        until(lambda: "y" in process.last_lines(2))
+        return process
+
+    monkeypatch.setattr(grading, "Process", start_flooding)
     folder = submit(tmp_path / "floods", "sleep 60 & echo $! > child; yes")
-    graded = Grader("sh build", SERVE, 1).grade(folder)
-    assert graded.trouble == "the build was not done within 1 s" and "y" in graded.output
+    graded = Grader("sh build", SERVE[1:], Settings(), 1).grade(folder)
+    assert graded.error == "the build was not done within 1 s"
+    assert "y" in graded.output
     assert not alive(int((folder / "child").read_text()))
 
 
@@ -123,7 +163,8 @@ def test_an_interruption_stops_everything_and_keeps_what_is_done(tmp_path):
         until((tmp_path / "reports/done.txt").exists)
         grader.send_signal(signal.SIGINT)
         assert grader.wait(PATIENCE) == 130
-    assert [*rows(tmp_path)] == ["done"] and not alive(child)
+    assert [*rows(tmp_path)] == ["done"]
+    assert not alive(child)
 
 
 @pytest.mark.slow

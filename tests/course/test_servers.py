@@ -2,25 +2,36 @@
 
 import itertools
 import resource
+import signal
 import socket
 
 import pytest
 
-from nimd.course.check.watch import procfs, sanitizers
+from nimd.course.check.watch import procfs, sanitizers, servers
+from nimd.course.check.watch.process import Process
 from nimd.course.check.watch.servers import NoServer, SpawnedServer
+from tests.daemons import PATIENCE
 
 
 @pytest.mark.slow
-def test_a_server_that_exits_and_then_hangs_is_stopped_and_started_afresh(tmp_path):
-    script = f"echo >> {tmp_path}/starts; mkdir {tmp_path}/once || sleep 60"
-    server = SpawnedServer(["sh", "-c", script, "{port}"], 0.5)
+def test_a_server_that_exits_and_then_hangs_is_stopped_and_started_afresh(monkeypatch):
+    started = []
+
+    def start(command):
+        """The first has exited before the wait for it begins, however busy the machine is."""
+        started.append(Process(command if started else ["false"]))
+        started[0].wait(PATIENCE)
+        return started[-1]
+
+    monkeypatch.setattr(servers, "Process", start)
+    server = SpawnedServer(["sleep", "60"], 0.1)
     try:
         for _ in range(2):
             with pytest.raises(NoServer, match="did not listen"):
                 server.connect(0.1)
     finally:
         server.close()
-    assert (tmp_path / "starts").read_text().count("\n") == 3
+    assert [process.wait(0) for process in started] == [1, -signal.SIGTERM, -signal.SIGTERM]
 
 
 def test_the_search_for_a_port_ends(monkeypatch):

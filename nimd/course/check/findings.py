@@ -1,4 +1,4 @@
-"""What playing hands to diagnosis."""
+"""Findings: the plain data that `play` hands to `diagnosis`."""
 
 from collections.abc import Iterable, Mapping
 from enum import Enum, auto
@@ -11,11 +11,11 @@ Key = tuple[str, ...]
 
 
 class Source(Enum):
-    """What a finding rests on, which decides how far it is trusted."""
+    """The kind of evidence behind a finding, which decides whether it needs a retry."""
 
-    #: A slip in a frame, a habit that was probed for, or a count. It needs no second look.
+    #: A malformed frame, a probed quirk or a resource count. It needs no retry.
     PROOF = auto()
-    #: A message that was not the one due.
+    #: A message that was not the one expected.
     BYTES = auto()
     #: Something that did not happen in time, which a stalled machine could explain.
     TIMING = auto()
@@ -38,8 +38,8 @@ class Finding:
 
     symptom: str
     source: Source
-    #: What was due: a type, a FAIL's code, "FAIL" for any, "forfeit", "close" or "nothing".
-    due: str = ""
+    #: What was expected: a type, a FAIL's code, "FAIL" for any, "forfeit", "close" or "nothing".
+    expected: str = ""
     #: What the case said that it was about at that step.
     topics: tuple[str, ...] = ()
     #: Words for a cause's `fact` to quote.
@@ -54,35 +54,35 @@ class Finding:
     @property
     def key(self) -> Key:
         """Equal for two sightings of one thing."""
-        return self.symptom, self.due, self.values.get("what", ""), *self.topics
+        return self.symptom, self.expected, self.values.get("what", ""), *self.topics
 
     def is_among(self, others: "Iterable[Finding]") -> bool:
-        """Whether another try bears it out."""
+        """Whether a retry found the same thing."""
         return any(map(self._is_like, others))
 
     def _is_like(self, other: "Finding") -> bool:
-        # What wears out does so after about as many games each time.
+        # A server that wears out fails after about the same number of games each time.
         fewer, more = sorted(int(one.values.get("games", 0)) for one in (self, other))
         if more > fewer * 1.2 + 1:
             return False
-        # A step may fail in two ways, but a crash is itself.
-        if self.due and "what" not in self.values:
-            return (other.due, other.topics) == (self.due, self.topics)
+        # Any two failures of one step are alike, but a crash matches only the same crash.
+        if self.expected and "what" not in self.values:
+            return (other.expected, other.topics) == (self.expected, self.topics)
         return other.key == self.key
 
     @property
-    def is_doubtful(self) -> bool:
-        """Whether it must be seen again to be believed."""
+    def needs_retry(self) -> bool:
+        """Whether only a retry can confirm it."""
         return self.source is not Source.PROOF
 
     @property
-    def is_steady(self) -> bool:
+    def is_reproducible(self) -> bool:
         return self.recurs is Recurs.ALWAYS
 
 
 @define
 class Outcome:
-    """All that came of trying one case."""
+    """The findings of one case, over all its tries."""
 
     case: Case
     findings: list[Finding] = field(factory=list)

@@ -1,30 +1,48 @@
-"""A diagnosis as data, for programs, CI and Gradescope. `text` writes the same data for people."""
+"""A diagnosis as a JSON document, as Gradescope results, as JUnit XML, and as text for people."""
 
 import json
 import shlex
+import textwrap
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 from xml.etree import ElementTree
 
 from nimd.core.names import printable
-from nimd.course.check import text
 from nimd.course.check.cases import TIERS, Case
 from nimd.course.check.diagnosis import Charge, Diagnosis, Fault, Status, Verdict
 from nimd.course.check.findings import Recurs, Source
+from nimd.runtime.plurals import plural
 
 MAX_FACTS = 8
 #: An example shows the end of its exchange.
 EXAMPLE_LINES = 8
-#: How often a case that fails at random is played to see it do so.
+#: The --repeat that is suggested for reproducing an intermittent failure.
 REPEAT = 30
+WIDTH = 76
+MAX_CASES_NAMED = 6
+
+#: A line, and its style on a terminal.
+Line = tuple[str, str]
+Data = dict[str, Any]
+
+_MARKS = {
+    "passed": ("ok  ", ""),
+    "warning": ("WARN", "bold yellow"),
+    "failed": ("FAIL", "bold red"),
+    "failure": ("FAIL", "bold red"),
+}
+_HAPPENS = {
+    "after earlier games": "This needs earlier games: a fresh server does not do it.",
+    "intermittently": "This is intermittent: it did not happen every time that it was tried.",
+}
 
 
-def describe(case: Case) -> dict[str, Any]:
+def describe(case: Case) -> Data:
     return {"id": case.id, "tier": case.tier, "rule": case.rule, "recommended": case.recommended}
 
 
-def document(diagnosis: Diagnosis, arguments: Sequence[str]) -> dict[str, Any]:
+def document(diagnosis: Diagnosis, arguments: Sequence[str]) -> Data:
     """What --json prints. `arguments` say how to check the same server again."""
     played = [verdict.case.id for verdict in diagnosis.verdicts]
     return {
@@ -44,11 +62,11 @@ def _counts(verdicts: list[Verdict]) -> dict[str, dict[str, int]]:
     }
 
 
-def _case(verdict: Verdict) -> dict[str, Any]:
+def _case(verdict: Verdict) -> Data:
     return describe(verdict.case) | {
         "scored": verdict.scored,
         "status": verdict.status,
-        "output": _story(verdict),
+        "output": _case_output(verdict),
         "hint": " ".join(charge.cause.hint for charge in _distinct(verdict.charges)) or None,
         "causes": [charge.cause.id for charge in _distinct(verdict.charges)],
         "seconds": round(verdict.seconds, 3),
@@ -62,22 +80,22 @@ def _distinct(charges: Iterable[Charge]) -> list[Charge]:
     return list(first.values())
 
 
-def _story(verdict: Verdict) -> str:
-    """What there is to say of a case."""
-    lines = text.wrap("Rule", verdict.case.rule) if verdict.charges else []
+def _case_output(verdict: Verdict) -> str:
+    """A case's output: its rule, and the exchange and hint for each cause."""
+    lines = _wrap("Rule", verdict.case.rule) if verdict.charges else []
     for charge in _distinct(verdict.charges):
         lines += [f"In {charge.seen_in.id}:"] if charge.seen_in != verdict.case else []
         lines += ["The exchange so far, by client:"] if charge.finding.exchange else []
         lines += [*charge.finding.exchange, *charge.finding.details]
-        lines += text.wrap("Hint", charge.cause.hint)
-    for charge in _distinct(verdict.excused):
+        lines += _wrap("Hint", charge.cause.hint)
+    for charge in _distinct(verdict.charged_elsewhere):
         if charge.finding.source is not Source.PROOF and charge not in verdict.charges:
-            lines += text.wrap("Not counted against this case", _summary([charge]))
+            lines += _wrap("Not counted against this case", _summary([charge]))
     return _safe(lines)
 
 
 def _safe(lines: Iterable[str]) -> str:
-    # The last two characters cannot stand in XML.
+    # XML cannot hold U+FFFE or U+FFFF.
     return "\n".join(map(printable, lines)).replace("\ufffe", "?").replace("\uffff", "?")
 
 
@@ -87,7 +105,7 @@ def _summary(charges: list[Charge]) -> str:
     return _safe([charges[0].cause.summary + (f": {shown}." if shown else ".")])
 
 
-def _cause(fault: Fault, played: list[str], arguments: Sequence[str]) -> dict[str, Any]:
+def _cause(fault: Fault, played: list[str], arguments: Sequence[str]) -> Data:
     best = fault.charges[0]
     exchange = best.finding.exchange
     earlier = ["  ..."] if len(exchange) > EXAMPLE_LINES else []
@@ -112,13 +130,9 @@ def _reproduction(charge: Charge, played: list[str]) -> list[str]:
     finding = charge.finding
     if finding.symptom == "out-of-time":
         return []
-    ids = {*(finding.after or charge.witnesses), charge.seen_in.id}
+    ids = {*(finding.after or charge.related_cases), charge.seen_in.id}
     repeat = ["--repeat", str(REPEAT)] if charge.recurs is Recurs.SOMETIMES else []
     return ["--only", ",".join(id for id in played if id in ids), *repeat]
-
-
-def _earned(verdict: Verdict) -> bool:
-    return verdict.played and verdict.status is not Status.FAILED
 
 
 def as_gradescope(diagnosis: Diagnosis, arguments: Sequence[str]) -> str:
@@ -126,46 +140,91 @@ def as_gradescope(diagnosis: Diagnosis, arguments: Sequence[str]) -> str:
         {
             "name": f"{verdict.case.id}: {verdict.case.rule}",
             "number": f"{TIERS.index(verdict.case.tier) + 1}.{number}",
-            "score": int(verdict.scored and _earned(verdict)),
+            "score": int(verdict.scored and verdict.has_passed),
             "max_score": int(verdict.scored),
-            "status": "passed" if _earned(verdict) else "failed",
-            "output": _story(verdict),
+            "status": "passed" if verdict.has_passed else "failed",
+            "output": _case_output(verdict),
         }
         for number, verdict in enumerate(diagnosis.verdicts, 1)
     ]
-    causes = "\n".join(line for line, _ in text.causes(document(diagnosis, arguments)["causes"]))
+    causes = "\n".join(line for line, _ in _cause_list(document(diagnosis, arguments)["causes"]))
     return json.dumps({"tests": tests, "output": causes if tests else ""}, indent=1)
 
 
-def _is_skipped(verdict: Verdict) -> bool:
-    return not verdict.played and verdict.status is not Status.FAILED
-
-
 def as_junit(diagnosis: Diagnosis) -> str:
-    skipped = Counter(verdict.case.tier for verdict in filter(_is_skipped, diagnosis.verdicts))
     root = ElementTree.Element("testsuites", name="nimd check")
-    suites = {
-        tier: ElementTree.SubElement(
-            root,
-            "testsuite",
-            name=tier,
-            tests=str(sum(count.values())),
-            failures=str(count["failed"]),
-            errors="0",
-            skipped=str(skipped[tier]),
-        )
-        for tier, count in _counts(diagnosis.verdicts).items()
-    }
-    for verdict in diagnosis.verdicts:
-        case = verdict.case
-        names = {"classname": case.tier, "name": case.id, "time": f"{verdict.seconds:.3f}"}
-        test = ElementTree.SubElement(suites[case.tier], "testcase", names)
-        if verdict.status is Status.FAILED:
-            ElementTree.SubElement(test, "failure", message=case.rule).text = _story(verdict)
-        elif _is_skipped(verdict):
-            ElementTree.SubElement(test, "skipped", message="Not run").text = _story(verdict)
-        elif story := _story(verdict):
-            ElementTree.SubElement(test, "system-out").text = story
+    for tier, count in _counts(diagnosis.verdicts).items():
+        suite = ElementTree.SubElement(root, "testsuite", name=tier, tests=str(sum(count.values())))
+        for verdict in (one for one in diagnosis.verdicts if one.case.tier == tier):
+            case, output = verdict.case, _case_output(verdict)
+            names = {"classname": tier, "name": case.id, "time": f"{verdict.seconds:.3f}"}
+            test = ElementTree.SubElement(suite, "testcase", names)
+            if verdict.status is Status.FAILED:
+                ElementTree.SubElement(test, "failure", message=case.rule).text = output
+            elif not verdict.played:
+                ElementTree.SubElement(test, "skipped", message="Not run").text = output
+            elif output:
+                ElementTree.SubElement(test, "system-out").text = output
+        skipped = len(suite.findall("*/skipped"))
+        suite.attrib.update(failures=str(count["failed"]), errors="0", skipped=str(skipped))
     ElementTree.indent(root)
     xml: bytes = ElementTree.tostring(root, "us-ascii", xml_declaration=True)
     return xml.decode()
+
+
+def _wrap(label: str, words: str) -> list[str]:
+    return textwrap.wrap(f"{label}: {words}", WIDTH, break_on_hyphens=False)
+
+
+def as_text(document: Data, *, verbose: bool = False) -> Iterator[Line]:
+    if verbose:
+        yield from _case_list(document["cases"])
+        yield "", ""
+    for tier, count in document["tiers"].items():
+        passed = f"{tier:<11}{count['passed']:>3} passed"
+        yield f"{passed}, {count['failed']:>2} failed, {count['warning']} with a warning", ""
+    yield "", ""
+    yield from _cause_list(document["causes"])
+
+
+def _case_list(cases: Sequence[Data]) -> Iterator[Line]:
+    for number, case in enumerate(cases, 1):
+        mark, style = _MARKS[case["status"]]
+        yield f"{mark} {number:>3}/{len(cases)}  {case['tier']:<11}{case['id']}", style
+        if case["output"]:
+            yield from _indented([*case["output"].split("\n"), ""])
+
+
+def _cause_list(found: Sequence[Data]) -> Iterator[Line]:
+    failures = sum(cause["severity"] == "failure" for cause in found)
+    warnings = plural(len(found) - failures, "warning")
+    if failures:
+        rest = f", and {warnings}" if found[failures:] else ""
+        yield f"{plural(failures, 'thing')} to fix{rest}. First things first:", "bold"
+    else:
+        yield (f"No failures, and {warnings}:" if found else "No failures."), "bold"
+    for number, cause in enumerate(found, 1):
+        mark, style = _MARKS[cause["severity"]]
+        yield "", ""
+        heading = f"{mark} {number}. {cause['summary']} [{cause['id']}, {cause['tier']} tier]"
+        for line in textwrap.wrap(
+            heading, WIDTH, subsequent_indent=" " * 5, break_on_hyphens=False
+        ):
+            yield line, style
+        yield from _indented(_cause_details(cause))
+
+
+def _cause_details(cause: Data) -> list[str]:
+    ids = cause["cases"]
+    more = f" and {len(ids) - MAX_CASES_NAMED} more" if ids[MAX_CASES_NAMED:] else ""
+    section = f" (Section {cause['section']} of the definition.)" if cause["section"] else ""
+    lines = cause["example"].split("\n")
+    lines += [_HAPPENS[cause["happens"]]] if cause["happens"] in _HAPPENS else []
+    lines += _wrap("Hint", cause["hint"] + section)
+    lines += _wrap("Cases", ", ".join(ids[:MAX_CASES_NAMED]) + more)
+    again = [f"To see it again: {cause['reproduce']}"] if cause["reproduce"] else []
+    return [*lines, *again]
+
+
+def _indented(lines: list[str]) -> Iterator[Line]:
+    return ((f"     {line}".rstrip(), "") for line in lines)

@@ -1,7 +1,7 @@
 """The cases: a file for each tier, and a table for each case. Graders refer to ids, so they stay.
 
 Steps are separated by lines or semicolons. Each is a client, a verb from `play.verbs` and what the
-verb needs; or `server` and a verb from `play.endurance`. A client connects when it is first
+verb needs; or `server` and a verb from `play.soak`. A client connects when it is first
 mentioned. {a} is a's name, eight characters that no other case uses; <BODY> is a frame with the
 right length; and (PILE COUNT) is a move's two fields. After `a pairs b` or `a meets b`, a is
 player 1, whichever of them the server chose.
@@ -19,7 +19,7 @@ from attrs import frozen
 
 #: In the order in which a server is built. Each includes those before it.
 TIERS = ("single", "concurrent", "extra")
-#: The case that answers for what belongs to no other: crashes, and failures that come and go.
+#: The case that is charged with crashes and intermittent failures that no other case owns.
 WHOLE_RUN = "whole-run"
 
 

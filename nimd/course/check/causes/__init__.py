@@ -1,21 +1,21 @@
-"""The causes: a table for each, in the order in which to mend them. Their ids stay too.
+"""The causes: a table for each, in the order in which to fix them. Their ids stay too.
 
-A cause claims findings by its `signs`. The first of these forms that any cause has wins, and every
-cause with that sign is named:
+A cause matches findings by its `signatures`. These forms are tried from left to right, and a
+finding is given every cause that has the first form to match:
 
-    TOPIC:SYMPTOM   *:SYMPTOM   TOPIC:*   DUE:SYMPTOM   DUE:*   *:*
+    TOPIC:SYMPTOM   *:SYMPTOM   TOPIC:*   EXPECTED:SYMPTOM   EXPECTED:*   *:*
 
-TOPIC is what the failing step is `about`. DUE is what should have come: a type, a FAIL's code, FAIL
-for any, forfeit, close or nothing. SYMPTOM is what came in its place:
+TOPIC is what the failing step is `about`. EXPECTED is what should have come: a type, a FAIL's code,
+FAIL for any, forfeit, close or nothing. SYMPTOM is what came instead:
 
-    accepted, refused               something else where a FAIL was due, or the reverse
+    accepted, refused               something else where a FAIL was expected, or the reverse
     silence, closed, no-connection  nothing
     garbage, flood                  no frame, or no end of them
     unexpected-TYPE                 a frame of another type
-    wrong-code, wrong-board, ...    a wrong field, as `play.symptoms` names them
+    wrong-code, wrong-board, ...    a wrong field, as `play.expecting` names them
 
-The rest are named where they are seen: slips in `play.frames`, habits in `play.habits`, leaks in
-`play.endurance` and deaths in `watch.servers`.
+Other symptoms are named where they are detected: quirks in `play.frames` and `play.probes`, leaks
+in `play.soak`, and crashes in `watch.servers`.
 """
 
 import tomllib
@@ -25,7 +25,16 @@ from importlib.resources import files
 
 from attrs import field, frozen
 
-_FILES = ("alive", "writing", "games", "reading", "errors", "names", "at-once", "advice")
+_FILES = (
+    "liveness",
+    "writing",
+    "games",
+    "reading",
+    "errors",
+    "names",
+    "resources-and-polling",
+    "warnings",
+)
 
 
 def _one_line(text: str) -> str:
@@ -45,26 +54,26 @@ class Cause:
     hint: str = field(converter=_one_line)
     #: Of the protocol's definition; none if it goes without saying.
     section: str = ""
-    signs: tuple[str, ...] = field(default="", converter=_words)
+    signatures: tuple[str, ...] = field(default="", converter=_words)
     #: Filled in from each finding's values, and added to the summary.
     fact: str = ""
-    #: The checker sees past it, so it fails only the first case that shows each of its facts.
-    habit: bool = False
-    #: The case that answers for it, if which case shows it first is a matter of chance.
+    #: A tolerated quirk: the checker works around it, so each of its facts fails only one case.
+    quirk: bool = False
+    #: The case to charge, where the first case to show it would be a matter of chance.
     case: str = ""
     #: One sighting proves it, even if it does not come again.
     certain: bool = False
     #: It breaks no rule, and is only a warning.
     advice: bool = False
-    #: Causes that would seem to be there whenever this one is; or *.
+    #: Causes that this one would be mistaken for, which are folded into it; or * for all.
     explains: tuple[str, ...] = field(default="", converter=_words)
     #: It cannot be the cause if any of these cases passes.
     refuted_by: tuple[str, ...] = field(default="", converter=_words)
 
     @property
-    def is_apart(self) -> bool:
-        """Whether it is a fault of its own even in a server that does nothing right."""
-        return self.habit or self.certain or "*" in self.explains
+    def is_independent(self) -> bool:
+        """Whether it is still reported beside a cause that explains *."""
+        return self.quirk or self.certain or "*" in self.explains
 
 
 @cache

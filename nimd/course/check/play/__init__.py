@@ -1,1 +1,1 @@
-"""Playing cases against a server, and writing down what it does. Nothing here says why."""
+"""Runs cases against a server and records findings. `diagnosis` works out their causes."""

@@ -1,121 +1,156 @@
-"""Waiting for the frame that is due, and seeing past what merely stands in its way."""
+"""Waiting for an expected frame, skipping tolerated quirks, and naming any difference."""
 
+from collections.abc import Collection
 from typing import NoReturn
 
 from nimd.course.check.findings import Source
-from nimd.course.check.play import symptoms
+from nimd.course.check.play.client import Client, End
 from nimd.course.check.play.frames import Frame
-from nimd.course.check.play.peer import End, Peer
-from nimd.course.check.play.scene import SPARE, Scene, Stopped
+from nimd.course.check.play.harness import SPARE, Harness, Stopped
 
 WAIT = Frame("WAIT")
+#: Stands for whichever FAIL the server likes.
+ANY_FAIL = Frame("FAIL")
+_FIELD_SYMPTOMS = {
+    "WAIT": (),
+    "FAIL": ("wrong-code",),
+    "NAME": ("wrong-number", "wrong-name"),
+    "PLAY": ("wrong-turn", "wrong-board"),
+    "OVER": ("wrong-winner", "wrong-last-board", "wrong-reason"),
+}
 
 
-def peek(scene: Scene, peer: Peer, seconds: float, wanted: Frame | None = None) -> Frame | None:
+def peek(
+    harness: Harness, client: Client, seconds: float, wanted: Frame | None = None
+) -> Frame | None:
     """The next frame that matters, if one comes in time."""
 
     def arrived() -> bool:
-        while peer.unread and _is_beside_the_point(scene, peer, peer.unread[0], wanted):
-            peer.unread.popleft()
-        return bool(peer.unread)
+        while client.unread and _should_skip(harness, client, client.unread[0], wanted):
+            client.unread.popleft()
+        return bool(client.unread)
 
-    return peer.unread[0] if scene.listen([peer], seconds, arrived) else None
+    return client.unread[0] if harness.listen([client], seconds, arrived) else None
 
 
-def _is_beside_the_point(scene: Scene, peer: Peer, frame: Frame, wanted: Frame | None) -> bool:
-    for slip in frame.slips:
-        _note_habit(scene, peer, slip, frame.proper or "nothing", frame)
+def _should_skip(harness: Harness, client: Client, frame: Frame, wanted: Frame | None) -> bool:
+    for quirk in frame.quirks:
+        _record_quirk(harness, client, quirk, frame.proper or "nothing", frame)
     if frame == wanted:
         return False
-    if frame == peer.overheard:
-        peer.overheard = None
-        _note_habit(scene, peer, "refusal-shared", "nothing", frame)
+    if frame == client.opponents_fail:
+        client.opponents_fail = None
+        _record_quirk(harness, client, "refusal-shared", "nothing", frame)
         return True
     if wanted and wanted.kind == "OVER" and frame.kind == "PLAY" and frame.fields[1] == "0 0 0 0 0":
-        _note_habit(scene, peer, "play-before-over", "OVER", frame)
+        _record_quirk(harness, client, "play-before-over", "OVER", frame)
         return True
-    if frame == WAIT and peer.greeted and scene.has_habit("late-wait"):
+    if frame == WAIT and client.greeted and harness.has_quirk("late-wait"):
         return True
     # The definition does not forbid sending PLAY again.
-    return not frame.kind or frame == peer.last_play
+    return not frame.kind or frame == client.last_play
 
 
-def _note_habit(scene: Scene, peer: Peer, symptom: str, wanted: str, got: Frame) -> None:
-    if not any(seen.symptom == symptom for seen in scene.findings):
-        scene.blame(peer, symptom, Source.PROOF, wanted, got)
+def _record_quirk(harness: Harness, client: Client, symptom: str, wanted: str, got: Frame) -> None:
+    if not any(seen.symptom == symptom for seen in harness.findings):
+        harness.record_mismatch(client, symptom, Source.PROOF, wanted, got)
 
 
-def expect(scene: Scene, peer: Peer, wanted: Frame) -> None:
+def expect(harness: Harness, client: Client, wanted: Frame) -> None:
     """Raises `Stopped` if what comes leaves no way to go on."""
-    if _is_excused(scene, peer, wanted):
+    if _is_waived(harness, client, wanted):
         return
-    words = wanted.proper if wanted != symptoms.ANY_FAIL else "a FAIL"
-    due = symptoms.due(wanted)
-    prompt(scene, peer)
-    got = peek(scene, peer, scene.seconds, wanted) or stop(scene, peer, words, due)
-    scene.answered()
+    words = wanted.proper if wanted != ANY_FAIL else "a FAIL"
+    is_forfeit = wanted.kind == "OVER" and wanted.fields[2]
+    expected = "forfeit" if is_forfeit else wanted.code or wanted.kind
+    wake_with_spare(harness, client)
+    got = peek(harness, client, harness.timeout, wanted) or stop(harness, client, words, expected)
+    harness.answered()
     if (wanted.kind, got.kind) == ("WAIT", "NAME"):
-        _note_habit(scene, peer, "no-second-wait", words, got)
-        peer.greeted = True
+        _record_quirk(harness, client, "no-second-wait", words, got)
+        client.greeted = True
         return
-    peer.unread.popleft()
-    if wanted.kind == "FAIL" and got == WAIT and peek(scene, peer, scene.moment) == wanted:
-        scene.blame(peer, "wait-before-fail", Source.BYTES, words, got, due)
-        got = peer.unread.popleft()
-    others = [other.name for other in scene.peers.values() if other is not peer]
-    wrong = symptoms.compare(wanted, got, others)
+    client.unread.popleft()
+    if (
+        wanted.kind == "FAIL"
+        and got == WAIT
+        and peek(harness, client, harness.settle_time) == wanted
+    ):
+        harness.record_mismatch(client, "wait-before-fail", Source.BYTES, words, got, expected)
+        got = client.unread.popleft()
+    others = [other.name for other in harness.clients.values() if other is not client]
+    wrong = _compare(wanted, got, others)
     for symptom in wrong:
-        scene.blame(peer, symptom, Source.BYTES, words, got, due)
-    if not symptoms.can_go_on(wanted, got, wrong):
+        harness.record_mismatch(client, symptom, Source.BYTES, words, got, expected)
+    if not _can_go_on(wanted, got, wrong):
         raise Stopped
-    _account_for(scene, peer, got)
+    _update_state(harness, client, got)
 
 
-def _is_excused(scene: Scene, peer: Peer, wanted: Frame) -> bool:
-    """Whether a habit means that `wanted` will not come, or not yet."""
-    if wanted == WAIT and (scene.has_habit("late-wait") or scene.has_habit("no-wait")):
-        got = peek(scene, peer, scene.moment)
+def _is_waived(harness: Harness, client: Client, wanted: Frame) -> bool:
+    """Whether a tolerated quirk means that `wanted` will come late or never."""
+    if wanted == WAIT and (harness.has_quirk("late-wait") or harness.has_quirk("no-wait")):
+        got = peek(harness, client, harness.settle_time)
         # With no WAIT before it, 24 is the answer to a later message.
-        peer.greeted = got.kind == "NAME" or got.code == "24" if got else not peer.end
-        return peer.greeted
-    if wanted.kind == "PLAY" and scene.games[peer].players[int(wanted.fields[0]) - 1] != peer:
-        return scene.has_habit("play-to-one")
+        client.greeted = got.kind == "NAME" or got.code == "24" if got else not client.end
+        return client.greeted
+    if wanted.kind == "PLAY" and harness.games[client].players[int(wanted.fields[0]) - 1] != client:
+        return harness.has_quirk("play-to-one")
     return False
 
 
-def prompt(scene: Scene, peer: Peer) -> None:
-    """A server that takes clients two at a time may be waiting for another, or to hear from it."""
-    if "needs-two" not in scene.habits or peer in scene.games or SPARE in scene.peers:
+def wake_with_spare(harness: Harness, client: Client) -> None:
+    """Connect a spare client, and open it if need be, for a server that only answers pairs."""
+    if "needs-two" not in harness.quirks or client in harness.games or SPARE in harness.clients:
         return
 
     def is_unanswered() -> bool:
-        return not (scene.listen([peer], scene.seconds / 4, lambda: peer.unread) or peer.end)
+        harness.listen([client], harness.timeout / 4, lambda: client.unread)
+        return not (client.unread or client.end)
 
-    if not scene.spare and is_unanswered():
-        scene.connect_spare()
-    if (spare := scene.spare) and not peer.greeted and is_unanswered():
-        scene.peers[SPARE], scene.spare, spare.opened = spare, None, True
-        scene.send(spare, f"<OPEN|{spare.name}|>")
+    if not harness.spare and is_unanswered():
+        harness.connect_spare()
+    if (spare := harness.spare) and not client.greeted and is_unanswered():
+        harness.clients[SPARE], harness.spare, spare.opened = spare, None, True
+        harness.send(spare, f"<OPEN|{spare.name}|>")
 
 
-def _account_for(scene: Scene, peer: Peer, frame: Frame) -> None:
-    peer.greeted |= frame == WAIT
+def _update_state(harness: Harness, client: Client, frame: Frame) -> None:
+    client.greeted |= frame == WAIT
     if frame.kind == "PLAY":
-        peer.last_play = frame
+        client.last_play = frame
     elif frame.kind == "FAIL":
-        scene.topics = ("after-error" if frame.is_last else "after-refusal",)
-        for player in scene.games[peer].players if peer in scene.games else ():
-            player.overheard = None if player is peer else frame
+        harness.topics = ("after-error" if frame.is_last else "after-refusal",)
+        for player in harness.games[client].players if client in harness.games else ():
+            player.opponents_fail = None if player is client else frame
 
 
-def stop(scene: Scene, peer: Peer, wanted: str, due: str) -> NoReturn:
-    """End the case over whatever `peer` has, or lacks, in place of what it `wanted`."""
-    if got := next(iter(peer.unread), None):
+def stop(harness: Harness, client: Client, wanted: str, expected: str) -> NoReturn:
+    """Record what `client` received instead of `wanted`, and stop the case."""
+    if got := next(iter(client.unread), None):
         symptom = "refused" if got.kind == "FAIL" else f"unexpected-{got.kind}"
-    elif peer.end is End.FLOOD or peer.partial:
-        symptom = "flood" if peer.end is End.FLOOD else "garbage"
+    elif client.end is End.FLOOD or client.partial:
+        symptom = "flood" if client.end is End.FLOOD else "garbage"
     else:
-        symptom = "closed" if peer.end else "silence"
+        symptom = "closed" if client.end else "silence"
     source = Source.TIMING if symptom == "silence" else Source.BYTES
-    scene.blame(peer, symptom, source, wanted, got, due)
+    harness.record_mismatch(client, symptom, source, wanted, got, expected)
     raise Stopped
+
+
+def _compare(wanted: Frame, got: Frame, others: Collection[str]) -> list[str]:
+    """Every symptom that `got` shows; none if it will do. `others` are other clients' names."""
+    if wanted.kind != got.kind:
+        if "FAIL" in (wanted.kind, got.kind):
+            return ["refused" if got.kind == "FAIL" else "accepted"]
+        return [f"unexpected-{got.kind}"]
+    if wanted.kind == "NAME" and wanted.fields[1] != got.fields[1] and got.fields[1] in others:
+        return ["other-opponent"]
+    pairs = zip(_FIELD_SYMPTOMS[wanted.kind], wanted.fields, got.fields, strict=False)
+    return [symptom for symptom, right, said in pairs if right != said]
+
+
+def _can_go_on(wanted: Frame, got: Frame, symptoms: list[str]) -> bool:
+    """Whether the server and the case may still agree on what should happen next."""
+    alike = wanted.kind == got.kind and wanted.is_last == got.is_last
+    return alike and {"wrong-board", "other-opponent"}.isdisjoint(symptoms)

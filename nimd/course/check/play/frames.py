@@ -1,4 +1,4 @@
-"""Reading a server's frames as they were meant, and noting each slip in how they were written."""
+"""A lenient parser for a server's frames, which notes each quirk in their format."""
 
 import re
 
@@ -14,7 +14,7 @@ ERRORS = {
     "32": "Pile Index",
     "33": "Quantity",
 }
-#: Section 4.2 gives 22 other words than section 3.4 does.
+#: The definition words FAIL 22 differently in sections 3.4 and 4.2. Both are accepted.
 _ALSO_22 = ("already present", "22 already present")
 _FIELDS = {"WAIT": 0, "NAME": 2, "PLAY": 2, "OVER": 3, "FAIL": 1}
 _TYPES = "|".join(_FIELDS)
@@ -30,7 +30,7 @@ class Frame:
     kind: str
     fields: tuple[str, ...] = ()
     raw: str = field(default="", eq=False)
-    slips: tuple[str, ...] = field(default=(), eq=False)
+    quirks: tuple[str, ...] = field(default=(), eq=False)
 
     @classmethod
     def of(cls, body: str) -> "Frame":
@@ -39,7 +39,7 @@ class Frame:
 
     @property
     def proper(self) -> str:
-        """As it should be written."""
+        """The correct wire form of this frame."""
         return framed("|".join([self.kind, *self.fields, ""])) if self.kind else ""
 
     @property
@@ -63,8 +63,8 @@ def take(text: str, *, paused: bool = False) -> tuple[Frame | None, str]:
     ends where the next begins, or at its length once the server has `paused`.
     """
     if padding := _padding(text):
-        slip = "nul" if padding[0] == "\0" else "line-end"
-        return Frame("", (), padding, (slip,)), text[len(padding) :]
+        quirk = "nul" if padding[0] == "\0" else "line-end"
+        return Frame("", (), padding, (quirk,)), text[len(padding) :]
     if not (start := _START.search(text)):
         return None, text
     if start.start():
@@ -77,17 +77,17 @@ def take(text: str, *, paused: bool = False) -> tuple[Frame | None, str]:
         body = _whole(body, bars, stated)
         rest = text[start.start(3) + len(body) :]
         right = stated in (None, len(body), len(body) + len(_padding(rest)))
-        slips = [] if right else ["wrong-length"]
-        slips += ["field-count"] if body.count("|") > bars else []
+        quirks = [] if right else ["wrong-length"]
+        quirks += ["field-count"] if body.count("|") > bars else []
     elif following or (paused and len(body) >= (stated or 0) - 1):
         rest = text[start.start(3) + len(body) :]
-        slips = ["field-count" if body.endswith("|") else "no-last-bar"]
+        quirks = ["field-count" if body.endswith("|") else "no-last-bar"]
     else:
         return None, text
     if start[1] != "0" or not re.fullmatch(r"\d\d", start[2] or ""):
-        slips.append("wrong-header")
+        quirks.append("wrong-header")
     fields, more = _fields(start[3], body.removesuffix("|").split("|")[1:bars])
-    return Frame(start[3], fields, text[: start.start(3)] + body, (*slips, *more)), rest
+    return Frame(start[3], fields, text[: start.start(3)] + body, (*quirks, *more)), rest
 
 
 def _padding(text: str) -> str:
@@ -103,34 +103,34 @@ def _bars(body: str, stated: int | None) -> int:
 
 
 def _whole(body: str, bars: int, stated: int | None) -> str:
-    """Up to its last bar, or up to its length if that takes in more fields."""
+    """The body up to its last bar, or up to its stated length if that includes extra fields."""
     least = "|".join(body.split("|")[:bars]) + "|"
     longer = body[: stated or 0]
     return longer if len(least) < len(longer) == stated and longer.endswith("|") else least
 
 
 def _fields(kind: str, parts: list[str]) -> tuple[tuple[str, ...], list[str]]:
-    """The fields as they were meant, and the slips in them."""
-    slips = []
+    """The fields as they were meant, and the quirks in them."""
+    quirks = []
     if kind == "FAIL":
         said = " ".join(parts)
         meant = _error(said)
-        slips += ["bar-in-fail"] if len(parts) > 1 else []
-        slips += ["fail-wording"] if said != meant and said.lower() not in _ALSO_22 else []
-        return (meant,), slips
+        quirks += ["bar-in-fail"] if len(parts) > 1 else []
+        quirks += ["fail-wording"] if said != meant and said.lower() not in _ALSO_22 else []
+        return (meant,), quirks
     parts += [""] * (_FIELDS[kind] - len(parts))
     if kind in ("PLAY", "OVER"):
         end = 6 if len(parts) >= 6 else 2
         board = "|".join(parts[1:end])
         digits = " ".join(re.findall(r"-?\d", board))
         meant = digits if re.fullmatch(r"\d( \d){4}", digits) else board
-        slips += ["board-format"] if meant != board else []
+        quirks += ["board-format"] if meant != board else []
         parts[1:end] = [meant]
         parts += [""] * (_FIELDS[kind] - len(parts))
     if kind == "OVER" and parts[2] not in ("", "Forfeit"):
-        slips.append("over-wording")
+        quirks.append("over-wording")
         parts[2] = "Forfeit" if "forf" in parts[2].lower() else ""
-    return tuple(parts), slips
+    return tuple(parts), quirks
 
 
 def _error(said: str) -> str:

@@ -1,78 +1,237 @@
-"""Playing a whole check: probing for habits, then the cases, on several servers at once."""
+"""Running a whole check: probe for quirks, run the cases in parallel, and retry failures."""
 
+import itertools
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
+
+from attrs import Factory, define, evolve, field
 
 from nimd.course.check.cases import Case
-from nimd.course.check.findings import Finding, Outcome, Recurs, Source
-from nimd.course.check.play import habits
-from nimd.course.check.play.lane import CheckState, Lane
-from nimd.course.check.play.scene import OutOfTime
+from nimd.course.check.findings import Finding, Key, Outcome, Recurs, Source
+from nimd.course.check.play import probes, soak, verbs
+from nimd.course.check.play.attempts import ServerState, attempt
+from nimd.course.check.play.client import LastByteTimeout
+from nimd.course.check.play.harness import Harness, OutOfTime
+from nimd.course.check.play.probes import Quirks
 from nimd.course.check.watch.servers import NoServer, Server
 
-#: So many cases share a server. Asking for no more than these plays them in one lane, in order.
-LANE_LENGTH = 8
-#: What has come at random must come on so many more tries to be laid to any one case.
+#: When time is short, the timeout for a faulty server is divided by up to this.
+MAX_TIMEOUT_DIVISOR = 20
+#: Cases for each worker. A selection no larger than this runs in order on one server.
+CASES_PER_WORKER = 8
+#: Extra retries for a kind of failure that was flaky elsewhere, before one case is blamed.
 EXTRA_TRIES = 3
+
+
+@define
+class CheckState:
+    """The limits of one check, and what its workers have learnt of the server."""
+
+    timeout: float
+    limit: float
+    #: How many times a case is played while it passes.
+    repeat: int = 1
+    began: float = field(factory=time.monotonic)
+    quirks: Quirks = field(factory=dict)
+    has_paired: bool = False
+    #: How long its answers take.
+    latency: float = 0
+    #: The findings that a retry has reproduced.
+    confirmed: set[Key] = field(factory=set)
+    last_byte: LastByteTimeout = field(
+        default=Factory(lambda self: LastByteTimeout(self.timeout), True)
+    )
+
+    @property
+    def deadline(self) -> float:
+        return self.began + self.limit
+
+    def next_timeout(self, cases_left: int) -> float:
+        """The timeout for the next case. It is cut only for a server with a confirmed fault."""
+        left = self.deadline - time.monotonic()
+        if not self.confirmed or (self.has_paired and left > self.limit * 0.6):
+            return self.timeout
+        share = left / (2 * cases_left + 2) if self.has_paired else 0
+        return min(max(share, self.timeout / MAX_TIMEOUT_DIVISOR, 4 * self.latency), self.timeout)
+
+
+@define
+class Worker:
+    """Runs cases in turn on one server, and retries failures on a restarted one."""
+
+    _server: Server
+    _shared: CheckState
+    cases_left: int = 1
+    #: The cases that the server has been through since it was started.
+    _history: list[Case] = field(factory=list)
+    #: The case after which a server that cannot be restarted stopped pairing.
+    _stuck_since: Case | None = None
+
+    def probe(self, steps: Callable[[Harness], None], quirks: Quirks) -> list[Finding]:
+        shared = self._shared
+
+        def timed(harness: Harness) -> None:
+            try:
+                steps(harness)
+            finally:
+                shared.has_paired |= bool(harness.games)
+                shared.latency = max(shared.latency, harness.latency)
+                # Keep the cleanup short for a server that has never answered.
+                if not any(client.received for client in harness.clients.values()):
+                    harness.timeout = 2 * harness.settle_time
+
+        harness = Harness(self._server, shared.timeout, shared.deadline, quirks, shared.last_byte)
+        return attempt(harness, timed, has_paired=False)[0]
+
+    def run(self, case: Case) -> list[Finding]:
+        """Run a case, and retry it to learn whether each finding `recurs`."""
+        if case.fresh:
+            self._restart()
+        for _ in range(self._shared.repeat):
+            history, first = self._history, self._attempt(case)
+            if _unproven(first):
+                break
+        if not (_unproven(first) and history):
+            return self._confirm(case, first)
+        fresh = self._attempt(case, again=True)
+        lost = self._unconfirmed(first, fresh)
+        return self._confirm(case, fresh) + (self._replay(case, lost, history) if lost else [])
+
+    def _confirm(self, case: Case, first: list[Finding]) -> list[Finding]:
+        return first if _unproven(first) <= self._shared.confirmed else self.try_again(case, first)
+
+    def try_again(self, case: Case, first: list[Finding]) -> list[Finding]:
+        """The findings of both tries, with those that came only once marked as such."""
+        if self._stuck_since:
+            return first
+        self._restart()
+        second = self._attempt(case, again=True)
+        known = {seen.key for seen in first}
+        only_first, only_second = self._unconfirmed(first, second), self._unconfirmed(second, first)
+        once = only_first + only_second
+        if only_first and only_second:
+            # A flaky failure may have ended one try before it reached the real fault.
+            once = self._unconfirmed(once, self._attempt(case, again=True))
+        return [
+            evolve(seen, recurs=Recurs.SOMETIMES) if seen in once and seen.is_reproducible else seen
+            for seen in first + [new for new in second if new.key not in known]
+        ]
+
+    def _unconfirmed(self, findings: list[Finding], others: list[Finding]) -> list[Finding]:
+        self._shared.confirmed |= _unproven(findings) & _unproven(others)
+        doubtful = [other for other in others if other.needs_retry]
+        return [seen for seen in findings if seen.needs_retry and not seen.is_among(doubtful)]
+
+    def _replay(self, case: Case, lost: list[Finding], history: list[Case]) -> list[Finding]:
+        """Replay the earlier cases, to see whether a failure on a used server depends on them."""
+        self._restart()
+        for earlier in history:
+            self._attempt(earlier)
+        again = self._attempt(case, again=True) if self._history == history else []
+        self._restart()
+        after = tuple(earlier.id for earlier in history)
+        return [
+            evolve(seen, recurs=Recurs.AFTER_OTHERS, after=after)
+            if seen.is_among(again)
+            else evolve(seen, recurs=Recurs.SOMETIMES, after=after)
+            for seen in lost
+        ]
+
+    def _attempt(self, case: Case, *, again: bool = False) -> list[Finding]:
+        shared = self._shared
+        if time.monotonic() >= shared.deadline:
+            raise OutOfTime
+        seconds = (
+            shared.timeout / MAX_TIMEOUT_DIVISOR
+            if self._stuck_since
+            else shared.next_timeout(self.cases_left)
+        )
+        harness = Harness(self._server, seconds, shared.deadline, shared.quirks, shared.last_byte)
+        if again:
+            harness.grace = 1 / 2
+        steps = partial(verbs.play, steps=case.steps, more=soak.VERBS)
+        findings, left = attempt(harness, steps, has_paired=shared.has_paired and not case.fresh)
+        remembers = left is ServerState.SERVING and self._server.can_restart
+        self._history = [*self._history, case] if remembers else []
+        since = self._stuck_since
+        stuck = left is ServerState.STUCK and self._shared.has_paired
+        self._stuck_since = (since or case) if stuck else None
+        if not (since and stuck):
+            return findings
+        said = f"The server has paired nobody since {since.id}, so this could not be checked."
+        return [Finding("still-stuck", Source.TIMING, details=(said,))]
+
+    def _restart(self) -> None:
+        self._server.stop()
+        self._history = []
+
+
+def _unproven(findings: Iterable[Finding]) -> set[Key]:
+    return {seen.key for seen in findings if seen.needs_retry}
 
 
 class Runner:
     """One check of one server. Which cases share a server never depends on timing."""
 
     def __init__(
-        self, server: Server, shared: CheckState, jobs: int, progress: Callable[[], None]
+        self, server: Server, shared: CheckState, jobs: int, progress: Callable[[str], None]
     ) -> None:
         self._server = server
         self._shared = shared
         self._jobs = jobs if server.can_restart else 1
         self._progress = progress
+        self._finished, self._total = itertools.count(1), 0
         self._servers = [server]
         #: The kinds of finding that have come on one try and not on another.
-        self._random: set[str] = set()
+        self._flaky_kinds: set[str] = set()
 
     def run(self, cases: Sequence[Case]) -> list[Outcome]:
         """Raises `NoServer` if the server cannot be started or reached at all."""
         outcomes = [Outcome(case) for case in cases]
+        self._total = len(cases)
+        self._progress("Probing for quirks")
         try:
             with suppress(OutOfTime):
-                self._find_habits()
-            if self._jobs > 1 and len(_deal(outcomes)) > 1 and not self._can_run_twice():
+                self._find_quirks()
+            if self._jobs > 1 and len(_partition(outcomes)) > 1 and not self._can_run_twice():
                 self._jobs = 1
-            self._in_lanes(self._play, outcomes)
+            self._in_workers(self._play, outcomes)
             every = (seen for outcome in outcomes for seen in outcome.findings)
-            self._random = {_kind(seen) for seen in every if seen.recurs is Recurs.SOMETIMES}
-            self._in_lanes(self._doubt, [*filter(self._may_be_chance, outcomes)])
+            self._flaky_kinds = {_kind(seen) for seen in every if seen.recurs is Recurs.SOMETIMES}
+            self._in_workers(self._retry_flaky, [*filter(self._may_be_flaky, outcomes)])
         finally:
             self._close()
+            self._progress("")
         return outcomes
 
-    def _find_habits(self) -> None:
-        play_probe = Lane(self._server, self._shared).probe
+    def _find_quirks(self) -> None:
+        play_probe = Worker(self._server, self._shared).probe
         # Each probe restarts the server, which may be slow to start.
-        if not (self._server.can_restart and habits.has_none(play_probe)):
-            self._shared.habits = habits.find(play_probe)
+        if not (self._server.can_restart and probes.finds_none(play_probe)):
+            self._shared.quirks = probes.find(play_probe)
 
     def _can_run_twice(self) -> bool:
         """A server that takes a lock, or a second port, must be run one at a time."""
-        self._servers.append(twin := self._server.twin())
+        self._servers.append(clone := self._server.clone())
         try:
             deadline = self._shared.deadline
-            with self._server.connect(1, deadline), twin.connect(1, deadline):
+            with self._server.connect(1, deadline), clone.connect(1, deadline):
                 return not self._server.has_exited()
         except (NoServer, OSError):
             return False
         finally:
-            twin.stop()
+            clone.stop()
             self._server.stop()
 
-    def _in_lanes(self, job: Callable[[Lane, Outcome], None], outcomes: list[Outcome]) -> None:
+    def _in_workers(self, job: Callable[[Worker, Outcome], None], outcomes: list[Outcome]) -> None:
         def work(server: Server, share: list[Outcome]) -> None:
-            lane = Lane(server, self._shared)
+            worker = Worker(server, self._shared)
             for done, outcome in enumerate(share):
-                lane.cases_left, began = len(share) - done, time.monotonic()
-                job(lane, outcome)
+                worker.cases_left, began = len(share) - done, time.monotonic()
+                job(worker, outcome)
                 outcome.seconds += time.monotonic() - began
             server.stop()
 
@@ -80,8 +239,8 @@ class Runner:
             # Those that may wear the server out come last.
             work(self._server, sorted(outcomes, key=lambda outcome: outcome.case.fresh))
             return
-        shares = _deal(outcomes)
-        servers = [self._server.twin() for _ in shares]
+        shares = _partition(outcomes)
+        servers = [self._server.clone() for _ in shares]
         self._servers += servers
         pool = ThreadPoolExecutor(self._jobs)
         try:
@@ -89,45 +248,47 @@ class Runner:
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
-    def _play(self, lane: Lane, outcome: Outcome) -> None:
+    def _play(self, worker: Worker, outcome: Outcome) -> None:
         try:
-            outcome.findings = lane.run(outcome.case)
+            outcome.findings = worker.run(outcome.case)
         except OutOfTime:
-            said = f"Not run: the check's {self._shared.limit:g} seconds were up."
-            outcome.findings = [Finding("out-of-time", Source.PROOF, details=(said,))]
+            why = f"the check's {self._shared.limit:g} seconds were up."
+            outcome.findings = not_run("out-of-time", why)
         except NoServer as error:
-            outcome.findings = not_run(outcome.case, error).findings
-        self._progress()
+            outcome.findings = not_run("no-server", error)
+        self._progress(f"{next(self._finished)} of {self._total} cases")
 
-    def _may_be_chance(self, outcome: Outcome) -> bool:
+    def _may_be_flaky(self, outcome: Outcome) -> bool:
         return any(
-            seen.is_steady and _kind(seen) in self._random and seen.source is not Source.PROCESS
+            seen.is_reproducible
+            and _kind(seen) in self._flaky_kinds
+            and seen.source is not Source.PROCESS
             for seen in outcome.findings
         )
 
-    def _doubt(self, lane: Lane, outcome: Outcome) -> None:
+    def _retry_flaky(self, worker: Worker, outcome: Outcome) -> None:
         with suppress(OutOfTime, NoServer):
             for _ in range(EXTRA_TRIES):
-                if self._may_be_chance(outcome):
-                    outcome.findings = lane.try_again(outcome.case, outcome.findings)
+                if self._may_be_flaky(outcome):
+                    outcome.findings = worker.try_again(outcome.case, outcome.findings)
 
     def _close(self) -> None:
-        self._shared.limit = 0  # Any lane that is still going gives up.
+        self._shared.limit = 0  # Any worker that is still going gives up.
         with ThreadPoolExecutor(len(self._servers)) as pool:
             list(pool.map(lambda server: server.close(), self._servers))
 
 
-def not_run(case: Case, error: NoServer) -> Outcome:
-    return Outcome(case, [Finding("no-server", Source.PROOF, details=(f"Not run: {error}",))])
+def not_run(symptom: str, why: object) -> list[Finding]:
+    return [Finding(symptom, Source.PROOF, details=(f"Not run: {why}",))]
 
 
 def _kind(finding: Finding) -> str:
-    return finding.values.get("what") or f"{finding.due}:{finding.symptom}"
+    return finding.values.get("what") or f"{finding.expected}:{finding.symptom}"
 
 
-def _deal(outcomes: list[Outcome]) -> list[list[Outcome]]:
-    """Neighbours fail alike, and failing is slow, so they go to different lanes."""
+def _partition(outcomes: list[Outcome]) -> list[list[Outcome]]:
+    """Neighbouring cases tend to fail together, and failing is slow, so spread them out."""
     alone = [[outcome] for outcome in outcomes if outcome.case.fresh]
     others = [outcome for outcome in outcomes if not outcome.case.fresh]
-    lanes = -(-len(others) // LANE_LENGTH)
-    return alone + [others[lane::lanes] for lane in range(lanes)]
+    workers = -(-len(others) // CASES_PER_WORKER)
+    return alone + [others[worker::workers] for worker in range(workers)]

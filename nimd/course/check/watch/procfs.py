@@ -36,7 +36,7 @@ def _numbers(path: str) -> list[int]:
 
 
 def _stat(path: str | int) -> list[str]:
-    """From the state on, since the name before it may hold anything."""
+    """The fields after the command's name, which may itself contain spaces and brackets."""
     return _read(f"{path}/stat").rpartition(")")[2].split()
 
 
@@ -45,7 +45,7 @@ def marked(mark: str) -> list[int]:
     return [pid for pid in _numbers("") if mark in _read(f"{pid}/environ")]
 
 
-def family(pids: list[int]) -> list[int]:
+def with_descendants(pids: list[int]) -> list[int]:
     """Those of them that exist, and all their descendants."""
     found = [pid for pid in dict.fromkeys(pids) if os.path.exists(f"/proc/{pid}")]
     for pid in found:  # The list grows as it is walked.
@@ -68,7 +68,7 @@ def hold(pid: int) -> int | None:
 
 
 def wait_status(pid: int, held: int | None) -> int | None:
-    """How another's child ended. Once it is reaped, only Linux 6.15 and later remember."""
+    """The wait status of a process that is not our child. Once reaped, it needs Linux 6.15."""
     if is_zombie(pid) and len(stat := _stat(pid)) > 49:
         return int(stat[49])
     if held is not None:
@@ -80,7 +80,7 @@ def wait_status(pid: int, held: int | None) -> int | None:
 
 
 def descriptors(pid: int) -> list[str]:
-    """What each is open on, such as socket:[1234]."""
+    """The target of each file descriptor, such as socket:[1234]."""
     found = []
     for number in _numbers(f"{pid}/fd"):
         with suppress(OSError):
@@ -88,9 +88,9 @@ def descriptors(pid: int) -> list[str]:
     return found
 
 
-def connection(port: int, peer_port: int) -> str | None:
+def connection(port: int, client_port: int) -> str | None:
     """The server's end of a connection, as `descriptors` names it."""
-    ends = rf":{port:04X} \w+:{peer_port:04X}(?: +\S+){{6}} +([1-9]\d*)"
+    ends = rf":{port:04X} \w+:{client_port:04X}(?: +\S+){{6}} +([1-9]\d*)"
     found = re.search(ends, _read("net/tcp")) or re.search(ends, _read("net/tcp6"))
     return f"socket:[{found[1]}]" if found else None
 

@@ -2,9 +2,8 @@
 
 import re
 from os.path import basename
-from typing import NamedTuple
 
-from nimd.course.check.watch.process import MAX_LINE_LENGTH
+from nimd.course.check.watch.process import MAX_LINE_LENGTH, Incident
 
 MAX_REPORTS = 5
 
@@ -19,32 +18,21 @@ _LIBRARY = re.compile(
 _RUNTIME = re.compile(r"__|_IO_|_start$|start_thread$|clone3?$")
 
 
-class Report(NamedTuple):
-    """One error that a sanitizer found."""
-
-    #: In a few words, and where in the program's own source.
-    what: str
-    lines: tuple[str, ...]
-    is_leak: bool = False
-    #: Whether the sanitizer ends the process for it.
-    is_fatal: bool = False
-
-
 def is_unfinished(output: str) -> bool:
     """Whether a report has begun and not reached its summary, which can take seconds."""
     return len(_OPENING.findall(output)) > len(_SUMMARY.findall(output))
 
 
-def reports(output: str) -> list[Report]:
+def reports(output: str) -> list[Incident]:
     if "Sanitizer" not in output and "runtime error" not in output:
         return []
     lines = [line.strip("\r")[: 2 * MAX_LINE_LENGTH] for line in output.split("\n")]
-    found: dict[str, Report] = {}
+    found: dict[str, Incident] = {}
     for number, line in enumerate(lines):
         if undefined := _UNDEFINED.match(line):
             # Without its numbers, one error reads the same each time.
             what = re.sub(r" -?\d\w*,?", "", re.split(": | for type| which", undefined[2])[0])
-            report = Report(f"{what} at {basename(undefined[1])}", (line.strip(),))
+            report = Incident("sanitizer", f"{what} at {basename(undefined[1])}", (line.strip(),))
         elif opening := _OPENING.search(line):
             report = _long_report(opening, lines[number + 1 : number + 200])
         else:
@@ -52,12 +40,12 @@ def reports(output: str) -> list[Report]:
         found.setdefault(report.what, report)
         if len(found) == MAX_REPORTS:
             break
-    # What the one sanitizer remarks on, the other often stops the process for.
+    # UBSan often warns about the line at which ASan then aborts. Report it once.
     fatal = {what.split()[-1] for what, report in found.items() if report.is_fatal}
     return [one for what, one in found.items() if one.is_fatal or what.split()[-1] not in fatal]
 
 
-def _long_report(opening: re.Match[str], lines: list[str]) -> Report:
+def _long_report(opening: re.Match[str], lines: list[str]) -> Incident:
     is_leak = opening[1] == "LeakSanitizer"
     what = "a leak" if is_leak else re.split(r" on | \(|:", opening[2])[0].strip() or "an error"
     end = next((at for at, line in enumerate(lines) if _SUMMARY.search(line)), len(lines))
@@ -71,7 +59,9 @@ def _long_report(opening: re.Match[str], lines: list[str]) -> Report:
         else:
             what += f" in {function}"
             shown.append(f"It is in {function}. Compile with -g to be told the line.")
-    return Report(what, tuple(shown), is_leak, "ERROR" in opening[0] and not is_leak)
+    if is_leak:
+        return Incident("memory-leak", what, tuple(shown))
+    return Incident("sanitizer", what, tuple(shown), is_fatal="ERROR" in opening[0])
 
 
 def _own_frame(line: str) -> tuple[str, str] | None:

@@ -6,14 +6,17 @@ import socket
 import sys
 import threading
 import time
-from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import NamedTuple
 
 from nimd.course.check.watch import sanitizers
-from nimd.course.check.watch.process import Process, fate, killer
-from nimd.course.check.watch.tree import Tree
+from nimd.course.check.watch.process import (
+    Incident,
+    Process,
+    ProcessTree,
+    describe_exit,
+    fatal_signal,
+)
 
 START_SECONDS = 10
 STOP_SECONDS = 0.5
@@ -21,9 +24,9 @@ STOP_SECONDS = 0.5
 REPORT_SECONDS = 3
 MAX_OUTPUT_LINES = 4
 MAX_PORTS_TRIED = 100
-#: An interpreter takes a processor to start, and a dozen at once would all be late.
+#: Limits concurrent starts: a dozen interpreters starting at once would all be late.
 _STARTING = threading.Semaphore(4)
-#: One that has not listened in this time, and is asleep, lets another start beside it.
+#: A server that is still asleep after this long releases its place in `_STARTING`.
 STARTING_TURN_SECONDS = 0.3
 
 
@@ -35,21 +38,13 @@ class _ExitedEarly(NoServer):
     """The command ended before it listened."""
 
 
-class Incident(NamedTuple):
-    """Something that befell one of the server's processes."""
-
-    symptom: str
-    what: str
-    lines: tuple[str, ...]
-    #: Whether the process ended of it.
-    is_fatal: bool = True
-
-
 class Server:
-    """A server that somebody else looks after, and so one that can only be talked to."""
+    """A server that is already running. It can be neither restarted nor watched."""
 
     can_restart = False
     is_watched = False
+    #: Its processes, while it is running and was started by the checker.
+    tree: ProcessTree | None = None
 
     def __init__(self, host: str, port: int) -> None:
         self._address = host, port
@@ -71,31 +66,20 @@ class Server:
         self._reached = True
         return connected
 
-    def twin(self) -> "Server":
-        """Another like it, which shares nothing with it if that can be had."""
+    def clone(self) -> "Server":
+        """An independent instance of the server, or this one if it cannot be started twice."""
         return self
 
-    def look(self) -> None:
+    def poll(self) -> None:
         """Called before anything that could make a process crash."""
 
     def incidents(self, seconds: float) -> list[Incident]:
-        """What has happened since this was last asked, given `seconds` for it to die in."""
+        """The incidents since the last call, after waiting up to `seconds` for it to exit."""
         refused, self._refused = self._refused, False
-        return [Incident("gone", "gone", ("After this, nothing listens on its port.",))] * refused
-
-    def catch_up(self, seconds: float) -> None:
-        """Called before a silence is believed, since a loaded machine may not have run it yet."""
+        gone = Incident("gone", "gone", ("After this, nothing listens on its port.",), True)
+        return [gone] if refused else []
 
     def has_exited(self) -> bool:
-        return False
-
-    def why_open(self, peer_port: int) -> str:
-        return "left-open"
-
-    def census(self) -> Counter[str]:
-        return Counter()
-
-    def is_busy(self, seconds: float) -> bool:
         return False
 
     def stop(self) -> None:
@@ -116,41 +100,33 @@ class SpawnedServer(Server):
         self._command = command
         self._start_seconds = seconds
         self._process: Process | None = None
-        self._tree: Tree | None = None
         self._claim: socket.socket | None = None
         self._closed = False
         self._lock = threading.RLock()
 
-    def twin(self) -> "SpawnedServer":
-        twin = SpawnedServer(self._command, self._start_seconds)
-        twin._reached = self._reached
-        return twin
+    def clone(self) -> "SpawnedServer":
+        clone = SpawnedServer(self._command, self._start_seconds)
+        clone._reached = self._reached
+        return clone
 
     def connect(self, seconds: float, deadline: float = math.inf) -> socket.socket:
         if self._process:
             return super().connect(seconds)
-        # A server that has never listened is told so, however short the check's time is.
+        # The first start ignores the deadline, so that "did not listen" can be reported.
         deadline = deadline if self._reached else math.inf
         with ExitStack() as turn:
             turn.enter_context(_STARTING)
             # Another program can take the port between its being chosen and bound.
-            with suppress(_ExitedEarly):
+            try:
+                with suppress(_ExitedEarly):
+                    return self._start(seconds, deadline, turn.close)
+                self.stop()
                 return self._start(seconds, deadline, turn.close)
-            return self._start(seconds, deadline, turn.close)
+            except (NoServer, OSError):
+                self.stop()
+                raise
 
-    def _start(
-        self, seconds: float, deadline: float, give_way: Callable[[], None]
-    ) -> socket.socket:
-        """The first connection. If there is none, nothing is left running."""
-        try:
-            return self._spawn_and_connect(seconds, deadline, give_way)
-        except (NoServer, OSError):
-            self.stop()
-            raise
-
-    def _spawn_and_connect(
-        self, seconds: float, deadline: float, give_way: Callable[[], None]
-    ) -> socket.socket:
+    def _start(self, seconds: float, deadline: float, release: Callable[[], None]) -> socket.socket:
         process, port = self._spawn()
         program = self._command[0]
         # The case's own connection finds it listening: a probe would be one more client.
@@ -160,15 +136,15 @@ class SpawnedServer(Server):
                 with suppress(OSError):
                     connected = socket.create_connection((host, port), seconds)
                     self._address, self._reached = (host, port), True
-                    self._tree = Tree(process)
+                    self.tree = ProcessTree(process, port)
                     return connected
-            if (status := process.wait(0)) is not None and not process.everyone():
+            if (status := process.wait(0)) is not None and not process.all_pids():
                 said = "".join(f": {line}" for line in process.last_lines(1))
-                raise _ExitedEarly(f"{program} {fate(status)} before it listened{said}")
+                raise _ExitedEarly(f"{program} {describe_exit(status)} before it listened{said}")
             if time.monotonic() >= deadline:
                 raise TimeoutError
             if waited > STARTING_TURN_SECONDS and process.is_asleep():
-                give_way()
+                release()
             time.sleep(min(0.003 + waited / 10, 0.05))
         raise NoServer(f"{program} did not listen on port {port} in time")
 
@@ -184,63 +160,44 @@ class SpawnedServer(Server):
                 raise NoServer(f"cannot run {self._command[0]}: {error.strerror}") from None
             return self._process, port
 
-    def look(self) -> None:
+    def poll(self) -> None:
         with self._lock:
-            if self._tree:
-                self._tree.look()
+            if self.tree:
+                self.tree.poll()
 
     def incidents(self, seconds: float) -> list[Incident]:
-        if not ((process := self._process) and (tree := self._tree)):
+        if not ((process := self._process) and (tree := self.tree)):
             return []
         process.wait(seconds)
         deadline = time.monotonic() + REPORT_SECONDS
         while sanitizers.is_unfinished(process.output()) and time.monotonic() < deadline:
             time.sleep(0.02)
-        found = [
-            Incident(
-                "memory-leak" if one.is_leak else "sanitizer", one.what, one.lines, one.is_fatal
-            )
-            for one in sanitizers.reports(process.output())
-        ]
+        found = sanitizers.reports(process.output())
         with self._lock:
             deaths = [("a child process", status) for status in tree.take_crashes()]
         if (status := process.wait(0)) or self.has_exited():
             deaths.insert(0, ("the server", status or 0))
         if any(report.is_fatal for report in found):
-            # A sanitizer's report says more than the end that it brings, which is never SIGPIPE.
-            deaths = [death for death in deaths if killer(death[1]) is signal.SIGPIPE]
+            # A fatal report replaces the exit that it caused. It never causes SIGPIPE.
+            deaths = [death for death in deaths if fatal_signal(death[1]) is signal.SIGPIPE]
         found[:0] = [_death(who, status, process) for who, status in dict.fromkeys(deaths)]
         if found:
-            process.forget_output()
+            process.clear_output()
         return found
-
-    def catch_up(self, seconds: float) -> None:
-        if process := self._process:
-            process.catch_up(seconds)
 
     def has_exited(self) -> bool:
         process = self._process
-        return process is not None and process.wait(0) is not None and not process.everyone()
-
-    def why_open(self, peer_port: int) -> str:
-        tree = self._tree
-        return tree.why_open(self._address[1], peer_port) if tree else "left-open"
-
-    def census(self) -> Counter[str]:
-        return self._tree.census() if self._tree else Counter()
-
-    def is_busy(self, seconds: float) -> bool:
-        return self._tree is not None and self._tree.is_busy(seconds)
+        return process is not None and process.wait(0) is not None and not process.all_pids()
 
     def stop(self) -> None:
         with self._lock:
             if self._process:
                 self._process.stop(STOP_SECONDS)
-            if self._tree:
-                self._tree.close()
+            if self.tree:
+                self.tree.close()
             if self._claim:
                 self._claim.close()
-            self._process = self._tree = self._claim = None
+            self._process = self.tree = self._claim = None
 
     def close(self) -> None:
         self._closed = True
@@ -253,7 +210,7 @@ def _claim_port() -> socket.socket:
     It is held for UDP, so that no other check on this machine gives it to its own server.
     """
     for _ in range(MAX_PORTS_TRIED):
-        # This must not listen. A child that another lane is starting has a copy of it for a moment,
+        # This must not listen. A child that another worker is starting has a copy of it briefly,
         # and would take the connection that is meant for the server.
         with socket.socket() as free:
             free.bind(("127.0.0.1", 0))
@@ -266,10 +223,10 @@ def _claim_port() -> socket.socket:
 
 
 def _death(who: str, status: int, process: Process) -> Incident:
-    symptom = "crash" if killer(status) else "exited"
-    if killer(status) is signal.SIGPIPE:
+    symptom = "crash" if fatal_signal(status) else "exited"
+    if fatal_signal(status) is signal.SIGPIPE:
         symptom = "sigpipe" if who == "the server" else "child-sigpipe"
-    lines = [f"{who.capitalize()} {fate(status)}."]
+    lines = [f"{who.capitalize()} {describe_exit(status)}."]
     if said := process.last_lines(MAX_OUTPUT_LINES):
         lines += ["The server's last output:", *(f"  {line}" for line in said)]
-    return Incident(symptom, f"{who} {fate(status)}", tuple(lines))
+    return Incident(symptom, f"{who} {describe_exit(status)}", tuple(lines), is_fatal=True)

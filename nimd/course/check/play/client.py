@@ -1,4 +1,4 @@
-"""One of the checker's clients: a plain socket, so that silence, a close and a reset stay apart."""
+"""A test client, on a plain socket so that silence, a close and a reset can be told apart."""
 
 import select
 import socket
@@ -9,12 +9,12 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from enum import StrEnum
 
-from attrs import define, evolve
+from attrs import define, evolve, field
 
 from nimd.course.check.play import frames
 from nimd.course.check.play.frames import Frame
 
-#: No case earns a tenth of these, so a server that sends more is not going to stop.
+#: A server that sends more than this is flooding: no case needs a tenth of it.
 MAX_BYTES, MAX_FRAMES = 128 * 1024, 500
 #: A frame that has reached its length and lacks a bar gets this long to be finished.
 PAUSE_SECONDS = 0.05
@@ -31,8 +31,8 @@ class End(StrEnum):
 
 
 @define
-class LastByte:
-    """How long a frame's last byte may take. Until it has once not come, it may only be late."""
+class LastByteTimeout:
+    """How long to wait for a frame's last bar. It is cut once a bar has failed to arrive."""
 
     seconds: float
 
@@ -41,43 +41,36 @@ class LastByte:
 Line = tuple[str, str, str]
 
 
-class Peer:
-    """A connection, what has been said on it, and how much of that has been accounted for."""
+@define(eq=False)
+class Client:
+    """A connection to the server, and the frames received on it."""
 
-    def __init__(
-        self,
-        label: str,
-        name: str,
-        connected: socket.socket,
-        exchange: list[Line],
-        last_byte: LastByte,
-    ) -> None:
-        connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self.label = label
-        self.name = name
-        self.port: int = connected.getsockname()[1]
-        #: Whether it has sent OPEN, and whether that has been accepted.
-        self.opened = self.greeted = False
-        #: Whether this server's NAME gives the opponent's number, which is put right on reading.
-        self.is_told_other_number = False
-        self.heard: list[Frame] = []
-        self.unread: deque[Frame] = deque()
-        #: What has arrived since the last whole frame.
-        self.partial = ""
-        #: The last PLAY that it was due, and a FAIL that its opponent was. Either may come again.
-        self.last_play: Frame | None = None
-        self.overheard: Frame | None = None
-        self.end: End | None = None
-        self._socket = connected
-        self._exchange = exchange
-        self._last_byte = last_byte
-        self._received = 0
+    label: str
+    name: str
+    port: int
+    _socket: socket.socket
+    _exchange: list[Line]
+    _last_byte: LastByteTimeout
+    #: Whether it has sent OPEN, and whether that has been accepted.
+    opened: bool = False
+    greeted: bool = False
+    #: Whether NAME carries the opponent's number, a quirk that is corrected on reading.
+    swaps_number: bool = False
+    received: list[Frame] = field(factory=list)
+    unread: deque[Frame] = field(factory=deque)
+    #: What has arrived since the last whole frame.
+    partial: str = ""
+    #: Frames to skip if they arrive: a repeat of its last PLAY, and its opponent's FAIL.
+    last_play: Frame | None = None
+    opponents_fail: Frame | None = None
+    end: End | None = None
+    _bytes_received: int = 0
 
     def fileno(self) -> int:
         return self._socket.fileno()
 
     def last(self, kind: str) -> Frame | None:
-        return next((frame for frame in reversed(self.heard) if frame.kind == kind), None)
+        return next((frame for frame in reversed(self.received) if frame.kind == kind), None)
 
     def send(self, text: str, gap: float = 0) -> None:
         """Write at once, or with `gap` seconds after each byte."""
@@ -90,16 +83,16 @@ class Peer:
 
     def read(self) -> None:
         self._receive()
-        self._cut(paused=False)
+        self._parse(paused=False)
         if frames.take(self.partial, paused=True)[0] and (self.end or self._has_paused()):
-            self._cut(paused=True)
-        if not self.end and (self._received > MAX_BYTES or len(self.heard) > MAX_FRAMES):
+            self._parse(paused=True)
+        if not self.end and (self._bytes_received > MAX_BYTES or len(self.received) > MAX_FRAMES):
             self._ended(End.FLOOD)
 
     def _has_paused(self) -> bool:
         """Whether the rest of a frame that lacks a bar is not going to come."""
         finished, _ = frames.take(self.partial + "|")
-        if not finished or "wrong-length" in finished.slips:
+        if not finished or "wrong-length" in finished.quirks:
             return not _readable([self], PAUSE_SECONDS)
         if _readable([self], self._last_byte.seconds):
             return False
@@ -118,23 +111,21 @@ class Peer:
         # Most servers leave Nagle on, and would wait 40 ms for each delayed acknowledgement.
         with suppress(AttributeError, OSError):
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
-        self._received += len(text)
+        self._bytes_received += len(text)
         self.partial += text
-        joined = self._exchange and self._exchange[-1][:2] == (self.label, "got")
-        self._exchange.append(
-            (self.label, "got", (self._exchange.pop()[2] if joined else "") + text)
-        )
+        if self._exchange and self._exchange[-1][:2] == (self.label, "got"):
+            text = self._exchange.pop()[2] + text
+        self._exchange.append((self.label, "got", text))
 
-    def _cut(self, *, paused: bool) -> None:
+    def _parse(self, *, paused: bool) -> None:
         while True:
             frame, self.partial = frames.take(self.partial, paused=paused)
             if frame is None:
                 return
-            if frame.kind == "NAME" and self.is_told_other_number:
-                frame = evolve(
-                    frame, fields=("1" if frame.fields[0] == "2" else "2", frame.fields[1])
-                )
-            self.heard.append(frame)
+            if frame.kind == "NAME" and self.swaps_number:
+                number, name = frame.fields[:2]
+                frame = evolve(frame, fields=("1" if number == "2" else "2", name))
+            self.received.append(frame)
             self.unread.append(frame)
 
     def cork(self) -> None:
@@ -143,10 +134,11 @@ class Peer:
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 1)
 
     def leave(self, *, reset: bool = False) -> None:
-        if reset and not self.end:
+        if self.end:
+            return
+        if reset:
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-        if not self.end:
-            self._ended(End.LEFT)
+        self._ended(End.LEFT)
 
     def _ended(self, end: End) -> None:
         self.end = end
@@ -154,22 +146,22 @@ class Peer:
         self._socket.close()
 
 
-def listen(peers: Iterable[Peer], seconds: float, done: Callable[[], object] = bool) -> bool:
-    """Read for `seconds`, or until `done()` or every peer has ended. Returns whether it is done."""
+def listen(clients: Iterable[Client], seconds: float, done: Callable[[], object] = bool) -> bool:
+    """Read for `seconds`, or until `done()` or every client has ended. Return `done()`."""
     deadline = time.monotonic() + seconds
     while not done():
         left = max(deadline - time.monotonic(), 0)
-        ready = _readable([peer for peer in peers if not peer.end], left)
-        for peer in ready:
-            peer.read()
+        ready = _readable([client for client in clients if not client.end], left)
+        for client in ready:
+            client.read()
         if not (ready and left):
             break
     return bool(done())
 
 
-def _readable(peers: list[Peer], seconds: float) -> list[Peer]:
+def _readable(clients: list[Client], seconds: float) -> list[Client]:
     poll = select.poll()
-    for peer in peers:
-        poll.register(peer, select.POLLIN)
-    ready = dict(poll.poll(seconds * 1000)) if peers else {}
-    return [peer for peer in peers if peer.fileno() in ready]
+    for client in clients:
+        poll.register(client, select.POLLIN)
+    ready = dict(poll.poll(seconds * 1000)) if clients else {}
+    return [client for client in clients if client.fileno() in ready]

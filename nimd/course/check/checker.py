@@ -1,0 +1,106 @@
+"""A whole check: settings and a server in, a diagnosis out."""
+
+import resource
+from collections.abc import Callable, Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from attrs import frozen
+
+from nimd.console.arguments import Failed, WrongUsage
+from nimd.course.check import cases, reports
+from nimd.course.check.cases import TIERS, Case
+from nimd.course.check.diagnosis import Diagnosis, diagnose
+from nimd.course.check.findings import Outcome
+from nimd.course.check.play.runner import CheckState, Runner, not_run
+from nimd.course.check.watch.servers import NoServer, Server
+
+TIMEOUT = 2
+JOBS = 20
+#: By default a check may take this many timeouts, and at least this many seconds.
+LIMIT_TIMEOUTS, LIMIT_SECONDS = 25, 50
+#: Enough for a crowd of clients and twenty servers. A shell on macOS starts with 256.
+DESCRIPTORS = 1024
+
+
+@frozen
+class Settings:
+    """Which cases to run and how to judge them: the options that `check` and `grade` share."""
+
+    tier: str = TIERS[-1]
+    #: Each item holds ids or glob patterns, separated by commas or spaces.
+    only: Sequence[str] = ()
+    skip: Sequence[str] = ()
+    strict: bool = False
+    timeout: float = TIMEOUT
+
+    @property
+    def default_time_limit(self) -> float:
+        return max(LIMIT_TIMEOUTS * self.timeout, LIMIT_SECONDS)
+
+    def cases(self) -> list[Case]:
+        wanted = _matching(self.only or ["*"]) - _matching(self.skip)
+        tiers = TIERS[: TIERS.index(self.tier) + 1]
+        if not (chosen := [case for case in cases.load() if case in wanted and case.tier in tiers]):
+            raise WrongUsage("--tier, --only and --skip leave no case to run")
+        return chosen
+
+    def judging_flags(self) -> list[str]:
+        timeout = ["--timeout", f"{self.timeout:g}"] if self.timeout != TIMEOUT else []
+        return ["--strict"] * self.strict + timeout
+
+    def flags(self) -> list[str]:
+        only, skip = [f"--only={x}" for x in self.only], [f"--skip={x}" for x in self.skip]
+        return ["--tier", self.tier, *only, *skip, *self.judging_flags()]
+
+
+def _matching(patterns: Sequence[str]) -> set[Case]:
+    found: set[Case] = set()
+    for pattern in ",".join(patterns).replace(",", " ").split():
+        if not (some := {case for case in cases.load() if fnmatchcase(case.id, pattern)}):
+            raise WrongUsage(f"no case matches {pattern!r}; nimd check --list lists them")
+        found |= some
+    return found
+
+
+def check(
+    server: Server,
+    settings: Settings,
+    *,
+    time_limit: float | None = None,
+    repeat: int = 1,
+    jobs: int = JOBS,
+    progress: Callable[[str], None] = lambda status: None,
+    save: Callable[[Diagnosis], None] = lambda diagnosis: None,
+) -> Diagnosis:
+    """Run the cases. `save` gets a diagnosis even if there turns out to be no server."""
+    chosen = settings.cases()
+    save(diagnose([]))  # A wrong path should not cost a whole run.
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < DESCRIPTORS:
+        most = hard if 0 <= hard < DESCRIPTORS else DESCRIPTORS
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
+    shared = CheckState(settings.timeout, time_limit or settings.default_time_limit, repeat)
+    try:
+        outcomes = Runner(server, shared, jobs, progress).run(chosen)
+    except NoServer as error:
+        outcomes = [Outcome(case, not_run("no-server", error)) for case in chosen]
+        save(diagnose(outcomes, strict=settings.strict))
+        raise WrongUsage(error) from None
+    save(diagnosis := diagnose(outcomes, strict=settings.strict))
+    return diagnosis
+
+
+def write_files(
+    junit: str | None, gradescope: str | None, rerun: Sequence[str], diagnosis: Diagnosis
+) -> None:
+    for path, report in [
+        (junit, reports.as_junit(diagnosis)),
+        (gradescope, reports.as_gradescope(diagnosis, rerun)),
+    ]:
+        try:
+            if path is not None:
+                Path(path).write_text(report + "\n")
+        except OSError as error:
+            failure = Failed if diagnosis.verdicts else WrongUsage
+            raise failure(f"cannot write {path}: {error.strerror}") from None
