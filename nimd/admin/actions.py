@@ -10,7 +10,7 @@ from nimd.core import names
 from nimd.core.lobby import Lobby
 from nimd.core.names import BOTS
 from nimd.core.names.keys import Claim, Claims
-from nimd.core.player import Player
+from nimd.core.player import IDLE, Player
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
 from nimd.records.tables import lookup
@@ -56,7 +56,7 @@ class Admin:
                 "name": name,
                 "protocol": player.label,
                 "address": player.address,
-                "state": _state(player),
+                "state": "observing" if player.state is IDLE and player.observing else player.state,
                 "claimed": self._lobby.names.is_claimed(name),
             }
             for name, player in self._lobby.players.items()
@@ -183,11 +183,3 @@ class Admin:
     def _log_names(self, verb: str, changed: Sequence[str]) -> None:
         for start in range(0, len(changed), NAMES_A_LINE):
             self.log(f"{verb} {' | '.join(changed[start : start + NAMES_A_LINE])}")
-
-
-def _state(player: Player) -> str:
-    if player.match:
-        return "playing"
-    if player.waiting_for or player.reserved_by:
-        return "waiting"
-    return "observing" if player.observing else "idle"

@@ -8,11 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from twisted.internet import tcp, unix
 from twisted.internet.error import CannotListenError
 from twisted.python.failure import Failure
 
 from nimd.records.sqlite import files
+from nimd.runtime.twisted_patches import NonUnlinkingPort
 
 #: As the value of `--admin`, no socket.
 OFF = "off"
@@ -23,7 +23,7 @@ def path_beside(database: str) -> str | None:
     return None if database == files.MEMORY else f"{os.path.realpath(database)}.sock"
 
 
-class PrivatePort(unix.Port):
+class PrivatePort(NonUnlinkingPort):
     """A listening socket for its owner and root, which removes no file but its own or a stale one.
 
     Twisted sets the mode before it listens, so there is no moment at which others can connect.
@@ -45,11 +45,10 @@ class PrivatePort(unix.Port):
             self._file = self._path.lstat()
 
     def connectionLost(self, reason: Failure) -> None:
-        # Not as `unix.Port` does it: that removes whatever has the path by now.
         with suppress(OSError):
             if os.path.samestat(self._path.lstat(), self._file):
                 self._path.unlink()
-        tcp.Port.connectionLost(self, reason)
+        super().connectionLost(reason)
 
 
 def _remove_if_stale(path: Path) -> None:

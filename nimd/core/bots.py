@@ -13,8 +13,8 @@ from nimd.games.rules import WON
 from nimd.games.strategy import choose_move
 from nimd.runtime.timers import Clock, cancel
 
-#: The one that sits down with a player who has waited too long.
-STAND_IN = "bot.medium"
+#: The opponent of a player who has waited too long.
+DEFAULT_BOT = "bot.medium"
 
 
 class HouseBot(Player):
@@ -24,9 +24,10 @@ class HouseBot(Player):
     open_to = GAMES
     plays_series = True
     unrated = Unrated.HOUSE_BOT
+    transient = ("_thinking",)
 
     def __init__(self, name: str, clock: Clock, random: Random) -> None:
-        self.name = name
+        self.take_name(name)
         self._clock = clock
         self._random = random
         self._thinking: IDelayedCall | None = None
@@ -49,7 +50,7 @@ class HouseBot(Player):
     def _think(self, match: Match) -> None:
         cancel(self._thinking)
         if match.to_act == self.seat:
-            # On the reactor's next turn, once everyone has heard what the bot is answering.
+            # On the reactor's next turn, once the rest of the audience has heard this event.
             self._thinking = self._clock.callLater(0, match.guard, lambda: self._act(match))
 
     def _act(self, match: Match) -> None:

@@ -1,10 +1,13 @@
-"""Challenges that need no acceptance, and the rule that keeps them from being a nuisance.
+"""Who may challenge whom, and the two rules that keep challenges from being a nuisance.
 
-Once a player has walked away from a challenger's game, that challenger must leave them alone for a
-while. So must a challenger who takes someone out of a queue and then walks away themselves. Both
-players remember this, so it outlasts either one reconnecting.
+Cooldowns: when a challenged player gives up the game, the challenger cannot challenge them again
+for a while. The same goes for a challenger who takes a player out of a queue and then gives up.
+Both players remember a cooldown, so it survives either of them reconnecting.
+
+Declines: a player who is declined several times by one other must wait before asking them again.
 """
 
+from collections import deque
 from collections.abc import Iterator
 
 from nimd.core.lobby import Lobby
@@ -13,10 +16,15 @@ from nimd.core.player import Player, Terms
 from nimd.core.refusals import Impossible, NotFound, Yourself
 from nimd.core.result import Result
 from nimd.core.series import GIVING_UP, Series
+from nimd.runtime.json_types import Json
+from nimd.runtime.timers import Clock
 
 COOLDOWN_SECONDS = 300
 #: A player remembers only this many, the latest.
 MAX_COOLDOWNS = 100
+#: A decline is remembered for this long, and this many by one player stop further offers.
+DECLINE_SECONDS, MAX_DECLINES = 300, 3
+DECLINES_REMEMBERED = 1000
 
 
 class Challenge(Series):
@@ -31,22 +39,54 @@ class Challenge(Series):
         was_waiting: bool,
     ) -> None:
         super().__init__(players, terms, lobby.start)
-        self.challenger, self.rival = players[seat], players[1 - seat]
-        self.was_waiting = was_waiting
+        self._seat = seat
+        self._was_waiting = was_waiting
         self._clock = lobby.clock
 
     def asked(self, name: str) -> bool:
-        return self.was_waiting or name == self.challenger.name
+        return self._was_waiting or name == self.players[self._seat].name
 
-    def count(self, result: Result, *, cut_short: bool) -> None:
-        super().count(result, cut_short=cut_short)
-        rival_went = result.winner_name == self.challenger.name
-        was_a_nuisance = result.reason in GIVING_UP and (rival_went or self.was_waiting)
-        if was_a_nuisance and self.rival.name not in BOTS:
-            now, pair = self._clock.seconds(), (self.challenger.name, self.rival.name)
+    def count(self, result: Result, *, interrupted: bool) -> None:
+        super().count(result, interrupted=interrupted)
+        challenger, rival = self.players[self._seat].name, self.players[1 - self._seat].name
+        rival_lost = result.winner_name == challenger
+        if result.reason in GIVING_UP and (rival_lost or self._was_waiting) and rival not in BOTS:
+            now = self._clock.seconds()
+            cooldown = (challenger, rival), now + COOLDOWN_SECONDS
             for player in self.players:
-                kept = [(other, until) for other, until in player.cooldowns.items() if until > now]
-                player.cooldowns = dict([*kept, (pair, now + COOLDOWN_SECONDS)][-MAX_COOLDOWNS:])
+                kept = [(pair, until) for pair, until in player.cooldowns.items() if until > now]
+                player.cooldowns = dict([*kept, cooldown][-MAX_COOLDOWNS:])
+
+    def snapshot(self) -> Json:
+        challenge = {"seat": self._seat, "was_waiting": self._was_waiting}
+        return super().snapshot() | {"challenge": challenge}
+
+
+class Declines:
+    """The latest offers that were declined, by name, so that reconnecting does not clear them."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        #: Who offered, who declined, and until when that counts.
+        self._latest: deque[tuple[str, str, float]] = deque(maxlen=DECLINES_REMEMBERED)
+
+    def add(self, asker: str, rival: str, seconds: float = DECLINE_SECONDS) -> None:
+        self._latest.append((asker, rival, self._clock.seconds() + seconds))
+
+    def refusal(self, asker: str, rival: str) -> str | None:
+        """Why `asker` may not make `rival` an offer, in words that follow the rival's name."""
+        now = self._clock.seconds()
+        count = sum((a, b) == (asker, rival) and until > now for a, b, until in self._latest)
+        too_many = "has declined you several times, so try again in a few minutes"
+        return too_many if count >= MAX_DECLINES else None
+
+    def snapshot(self) -> Json:
+        now = self._clock.seconds()
+        return [[asker, rival, until - now] for asker, rival, until in self._latest if until > now]
+
+    def restore(self, saved: Json) -> None:
+        for decline in saved:
+            self.add(*decline)
 
 
 def challenge(lobby: Lobby, player: Player, name: str, terms: Terms, *, seat: int = 0) -> None:
@@ -59,7 +99,8 @@ def challenge(lobby: Lobby, player: Player, name: str, terms: Terms, *, seat: in
         rival.check_presence()
     if rival is None or rival.has_left:
         raise NotFound(f"Nobody here is called {name}.")
-    if why := _challenge_refusal(lobby, player, rival, terms.opening.game, terms.best_of):
+    why = unavailable(rival, terms.opening.game, terms.best_of) or _cooldown(lobby, player, rival)
+    if why:
         raise Impossible(f"{name} {why}.")
     if waiting_for := rival.waiting_for:
         terms, seat = Terms(waiting_for.opening, terms.best_of), 1
@@ -72,17 +113,36 @@ def opponents(lobby: Lobby, asker: Player, game: str) -> Iterator[str]:
     """The names that `asker` could challenge now, the house bots first."""
     yield from BOTS
     for name, player in lobby.players.items():
-        if not (
-            player.match or player is asker or _challenge_refusal(lobby, asker, player, game, 1)
-        ):
+        if not (player is asker or unavailable(player, game) or _cooldown(lobby, asker, player)):
             yield name
 
 
-def _challenge_refusal(
-    lobby: Lobby, asker: Player, rival: Player, game: str, best_of: int
-) -> str | None:
-    if why := rival.challenge_refusal(game, best_of):
+# Each of these returns a reason to refuse, in words that follow the rival's name, or None.
+
+
+def busy_reason(rival: Player) -> str | None:
+    if rival.match:
+        return "is in a game"
+    return "is waiting for a tournament game" if rival.reserved_by else None
+
+
+def unavailable(rival: Player, game: str, best_of: int = 1) -> str | None:
+    """Why a challenge cannot seat the rival without asking them."""
+    wanted = rival.waiting_for
+    if rival.needs_consent and wanted and best_of > wanted.best_of:
+        return "has not asked for so many games"
+    if why := busy_reason(rival):
         return why
+    if rival.needs_consent and not wanted:
+        return "is in a browser, and has not asked for a game"
+    if game not in ((wanted.opening.game,) if wanted else rival.open_to):
+        return "is not here for this game"
+    if best_of > 1 and not rival.plays_series:
+        return "can play only one game at a sitting"
+    return None
+
+
+def _cooldown(lobby: Lobby, asker: Player, rival: Player) -> str | None:
     pair = (asker.name, rival.name)
     until = asker.cooldowns.get(pair) or rival.cooldowns.get(pair)
     if until and until > lobby.clock.seconds():

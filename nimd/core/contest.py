@@ -1,10 +1,10 @@
-"""What arranges more than a queue can: a series, a challenge or a tournament."""
+"""The base of series, challenges and tournaments."""
 
 from nimd.core.result import Result
 
 
 class Contest:
-    """Has the lobby `start` its games, and is told how each one ends."""
+    """Arranges several games: it calls `Lobby.start` for each, and is told how each one ends."""
 
     #: The id to store with its games, if it is a tournament.
     tournament: int | None = None
@@ -15,10 +15,10 @@ class Contest:
         """Whether this player asked to play, rather than being seated by someone else."""
         return True
 
-    def count(self, result: Result, *, cut_short: bool) -> None:
-        """Keep the score, and start nothing: the players have yet to hear this result.
+    def count(self, result: Result, *, interrupted: bool) -> None:
+        """Update the score. Start no game yet, because the players have not heard this result.
 
-        `cut_short` says that no game can follow: the lobby is closing, or has called it off.
+        `interrupted` means that no game may follow: the lobby is closing, or aborted the match.
         """
 
     def start_next(self, result: Result) -> None:

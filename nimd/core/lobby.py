@@ -1,30 +1,30 @@
 """Who is here, who is waiting and who is playing whom.
 
-    unnamed ── join ──▶ idle ── seek ──▶ waiting in a queue, or reserved by a contest
-    idle, waiting or reserved ── start ──▶ playing ── the result is stored ──▶ idle
-
-`leave` works from any state. Every method changes the lobby first and tells people afterwards, so
-a bug in a listener cannot leave the lobby half changed.
+Every method changes the lobby first and tells players afterwards, so a bug in an event handler
+cannot leave the lobby half changed. `player.TRANSITIONS` has the states that a player goes through.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from random import Random
 
 from twisted.internet.defer import Deferred, succeed
 
-from nimd.core.bots import STAND_IN, HouseBot
+from nimd.core.bots import DEFAULT_BOT, HouseBot
 from nimd.core.contest import Contest
 from nimd.core.match import Match, Watcher
 from nimd.core.names.registry import NameRegistry
-from nimd.core.player import Player, Terms
+from nimd.core.player import GONE, WAITING, Player, Terms
 from nimd.core.recorder import Recorder
 from nimd.core.refusals import NotFound, NotNow, ShuttingDown
 from nimd.core.result import Result
 from nimd.core.series import Series
 from nimd.core.stats import Stats
 from nimd.games import Position
+from nimd.runtime.json_types import Json
 from nimd.runtime.log import Log
 from nimd.runtime.timers import AmbientClock, Clock, Deadlines
+
+__all__ = ["Lobby"]
 
 
 class Lobby:
@@ -56,10 +56,12 @@ class Lobby:
         #: A second arrival is paired at once, so a queue never holds more than one.
         self.queues: dict[Terms, Player] = {}
         self.matches: dict[int, Match] = {}
-        #: Has the first claim on whoever seeks, and returns whether a contest has reserved them.
+        #: Called first for each player who seeks. Returns whether a contest has reserved them.
         self.reserve: Callable[[Player, Terms], bool] = lambda player, terms: False
-        #: Those who wait alone, and are owed a house bot if that lasts.
-        self.alone = None if bot_after is None else Deadlines(self.clock, bot_after, self._send_bot)
+        #: A player who waits in a queue for too long gets a house bot.
+        self._bot_timers = (
+            None if bot_after is None else Deadlines(self.clock, bot_after, self._send_bot)
+        )
         self._settling = 0
         self._drained: Deferred[None] | None = None
 
@@ -73,29 +75,27 @@ class Lobby:
 
     def leave(self, player: Player) -> None:
         """Give up everything: observed games, the name, a place in a queue, a game."""
-        player.has_left = True
+        match = player.match
         player.stop_observing()
         self.names.free(player)
         self.withdraw(player)
-        if match := player.match:
-            player.match = None
-            match.drop(player)
+        player.mark_gone()
+        if match:
             match.forfeit(player.seat)
 
     def expel(self, watcher: Watcher) -> None:
-        """Put out one whose code raised. The fault is the server's, so nobody loses a game."""
+        """Remove a watcher whose code raised. The fault is the server's, so nobody loses a game."""
         watcher.stop_observing()
         if isinstance(watcher, Player):
-            watcher.has_left = watcher.expelled = True
+            watcher.expelled = True
             if match := watcher.match:
-                match.drop(watcher)
-                watcher.match = None
+                watcher.mark_gone()
                 match.abort()
             self.leave(watcher)
         try:
             watcher.crashed()
         except Exception:
-            self.log.exception("a bug while putting out a player or an observer")
+            self.log.exception("a bug while expelling a player or an observer")
 
     # Finding an opponent
 
@@ -106,29 +106,34 @@ class Lobby:
             return
         if rival := self.queues.get(terms):
             rival.check_presence()
-        if rival and not rival.has_left:
+        if rival and rival.state is WAITING:
             self.pair(rival, player, terms)
             return
         self.withdraw(player)
-        self.queues[terms] = player
-        player.waiting_for = terms
-        if self.alone is not None:
-            self.alone.add(player)
+        self._enqueue(player, terms)
         player.queued()
+
+    def _enqueue(self, player: Player, terms: Terms, bot_seconds: float | None = None) -> None:
+        self.queues[terms] = player
+        player.wait_in_queue(terms)
+        if self._bot_timers is not None:
+            self._bot_timers.add(player, bot_seconds)
 
     def withdraw(self, player: Player) -> None:
         """Stop waiting, in a queue or for a contest."""
-        if player.waiting_for is not None:
-            del self.queues[player.waiting_for]
-            player.waiting_for = None
-            if self.alone is not None:
-                self.alone.discard(player)
-        elif contest := player.reserved_by:
-            player.reserved_by = None
+        if player.state is not WAITING:
+            return
+        terms, contest = player.waiting_for, player.reserved_by
+        player.stop_waiting()
+        if contest:
             contest.release(player.name)
+        elif terms:
+            del self.queues[terms]
+            if self._bot_timers is not None:
+                self._bot_timers.discard(player)
 
     def require_free(self, player: Player) -> None:
-        """Refuse a player who is in no state to start a game."""
+        """Refuse a player who cannot start a game."""
         if self.players.get(player.name) is not player:
             raise NotNow("You have not given a name.")
         if player.match:
@@ -142,7 +147,7 @@ class Lobby:
     def _send_bot(self, player: Player) -> None:
         assert player.waiting_for is not None
         try:
-            self.pair(player, self.bot(STAND_IN), player.waiting_for)
+            self.pair(player, self.bot(DEFAULT_BOT), player.waiting_for)
         except Exception:
             self.log.exception(f"a bug while seating a bot with {player.name}")
             self.expel(player)
@@ -168,20 +173,23 @@ class Lobby:
             unrated=first.unrated or second.unrated,
             contest=contest,
         )
-        self.matches[match.id] = match
-        for seat, player in enumerate(players):
-            self.withdraw(player)
-            if not player.has_left:
-                player.sit(match, seat)
+        self.add_match(match, players)
         self.log.info(
             f"game {match.id}: {first.name} vs. {second.name}, {opening.game} from {opening}"
         )
         match.tell(lambda player: player.started(match))
         if first.expelled or second.expelled:
             match.abort()
-        elif first.has_left or second.has_left:
+        elif first.state is GONE or second.state is GONE:
             match.forfeit(0 if first.has_left else 1)
         return match
+
+    def add_match(self, match: Match, players: Sequence[Player]) -> None:
+        self.matches[match.id] = match
+        for seat, player in enumerate(players):
+            self.withdraw(player)
+            if player.state is not GONE:
+                player.sit(match, seat)
 
     def find(self, id: int) -> Match:
         if id not in self.matches:
@@ -207,7 +215,7 @@ class Lobby:
             watcher.release_match(match)
         self.log.info(f"game {match.id}: {result.summary()}")
         if match.contest:
-            match.contest.count(result, cut_short=self.closing or match.called_off)
+            match.contest.count(result, interrupted=self.closing or match.cancelled)
         match.announce(result)
         if match.contest:
             match.contest.start_next(result)
@@ -231,3 +239,43 @@ class Lobby:
     def abort_matches(self) -> None:
         for match in list(self.matches.values()):
             match.abort()
+
+    # Restarts
+
+    #: Matches have snapshots of their own. The statistics count from each start.
+    transient = ("matches", "reserve", "stats", "_settling", "_drained")
+
+    def snapshot(self) -> Json:
+        now, timers = self.clock.seconds(), self._bot_timers
+        return {
+            "named": [player.snapshot_player(now) for player in self.players.values()],
+            "queues": [
+                {
+                    "name": player.name,
+                    "terms": terms.snapshot(),
+                    "bot_seconds": timers.seconds_left(player) if timers else None,
+                }
+                for terms, player in self.queues.items()
+            ],
+            "bars": self.names.snapshot(),
+        }
+
+    def restore(self, saved: Json, connected: Mapping[str, Player]) -> None:
+        """A player who is not `connected`, because their port is no longer served, is left out."""
+        for own in saved["named"]:
+            if player := connected.get(own["name"]):
+                player.restore_player(own, self.clock.seconds())
+                self.players[player.name] = player
+        for place in saved["queues"]:
+            if player := self.players.get(place["name"]):
+                self._enqueue(player, Terms.restore(place["terms"]), place["bot_seconds"])
+        self.names.restore(saved["bars"])
+
+    def detach(self) -> None:
+        """Forget every player and game, and tell nobody, because the next process has them."""
+        for match in self.matches.values():
+            match.detach()
+        for player in list(self.queues.values()):
+            self.withdraw(player)
+        self.players.clear()
+        self.matches.clear()

@@ -1,24 +1,23 @@
-"""One game between two seats, and whoever hears it.
+"""One game between two seats, and the watchers that hear its events.
 
     playing ──── last move, draw agreed, resigned, left, out of time, aborted ───▶ decided
     decided ──── the result is stored ───▶ ended
 
-While it is playing, a draw offer may be open, and then only its answer or giving up is accepted.
-Once it is decided nothing changes it, and until it has ended it looks as it did before, last move
-and all: nobody can see a result that a crash could still lose.
+While a draw offer is open, a seat can only answer it or give up. A decided match accepts nothing,
+and does not show its last move until it has ended, so nobody sees a result that a crash could lose.
 """
 
 import time
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Protocol
+from typing import Protocol, Self
 
 from nimd.core.contest import Contest
 from nimd.core.move_clock import MoveClock
 from nimd.core.refusals import Impossible, NotNow, NotYourTurn, Yourself
 from nimd.core.result import Result, Unrated
-from nimd.games import Move, Position, Reason
-from nimd.games.rules import DRAWN
+from nimd.games import Move, Position, Reason, restore_position
+from nimd.runtime.json_types import Json
 from nimd.runtime.log import Log
 from nimd.runtime.timers import Clock
 
@@ -38,22 +37,22 @@ class Referee(Protocol):
         """Store the result, and then have the match `announce` it."""
 
     def expel(self, watcher: "Watcher") -> None:
-        """Put out one whose code raised."""
+        """Remove a watcher whose code raised an exception."""
 
 
 class Match:
     """The state of one game, and its rules of conduct: turns, draw offers and the clock.
 
-    Seat 0 moves first and seat 1 second. A call that is against the rules raises, and changes
-    nothing; one that is not is told to the `audience`.
+    Seat 0 moves first and seat 1 second. A call that breaks the rules raises and changes nothing.
+    Any other call becomes an event for the `audience`.
     """
 
     #: The seat whose draw offer is open.
     offer: int | None = None
     #: How many offers have been made, by the number of moves played and the seat.
     offers: Mapping[tuple[int, int], int] = {}
-    #: Whether the server has stepped in. A result that was decided stands, but no game follows it.
-    called_off = False
+    #: Set by `abort`. A result that was already decided stands, but no game follows.
+    cancelled = False
 
     def __init__(
         self,
@@ -98,7 +97,7 @@ class Match:
         after, ending, words = step(self.position, move)
         self._referee.log.info(f"game {self.id}: {self.names[seat]} {words}")
         if ending:
-            self._decide(None if after.value == DRAWN else seat, ending, move)
+            self._decide(after.winner(seat), ending, move)
             return
         self.advance(move, after)
         if self.move_clock:
@@ -142,7 +141,7 @@ class Match:
     # What the server can do
 
     def abort(self) -> None:
-        self.called_off = True
+        self.cancelled = True
         self._decide(None, Reason.ABORTED)
 
     def advance(self, move: Move, after: Position) -> None:
@@ -165,7 +164,7 @@ class Match:
             self.abort()
 
     def tell(self, event: Callable[..., None]) -> None:
-        """Call `event` on the whole audience, and only then put out any for whom it raised."""
+        """Call `event` on the whole audience, and only then expel any watcher that raised."""
         broken: tuple[Watcher, ...] = ()
         for watcher in self.audience:
             try:
@@ -212,17 +211,58 @@ class Match:
         self._referee.settle(self, result)
 
     def _why_unrated(self, winner: int | None, moves: int) -> Unrated | None:
-        """Whoever asked for a game has lost it however early they go. Who did not, has not."""
+        """An early forfeit is rated only if the loser asked to play."""
         if self.unrated or winner is None or moves >= 2 or self.contest is None:
             return self.unrated
         return None if self.contest.asked(self.names[1 - winner]) else Unrated.ABANDONED
 
+    # Restarts
+
+    #: `restore` replays the moves, and watchers and contests rejoin. A decided match is not saved.
+    transient = ("position", "turn", "audience", "decided", "cancelled")
+
+    def snapshot(self) -> Json:
+        return {
+            "id": self.id,
+            "opening": self.opening.snapshot(),
+            "names": self.names,
+            "unrated": self.unrated,
+            "started": self.started,
+            "moves": self.moves,
+            "offer": self.offer,
+            "offers": [[*when, count] for when, count in self.offers.items()],
+            "clock": self.move_clock and self.move_clock.snapshot(),
+        }
+
+    @classmethod
+    def restore(cls, saved: Json, referee: Referee) -> Self:
+        match = cls(
+            saved["id"],
+            restore_position(saved["opening"]),
+            tuple(saved["names"]),
+            referee=referee,
+            move_timeout=saved["clock"] and saved["clock"]["seconds"],
+            unrated=saved["unrated"] and Unrated(saved["unrated"]),
+        )
+        match.started, match.offer = saved["started"], saved["offer"]
+        match.offers = {(moves, seat): count for moves, seat, count in saved["offers"]}
+        for move in map(tuple, saved["moves"]):
+            match.advance(move, step(match.position, move)[0])
+        if match.move_clock:
+            match.move_clock.restore(saved["clock"])
+        return match
+
+    def detach(self) -> None:
+        """The next process has the game now, so nothing in this one may move in it or end it."""
+        self.decided = True
+        self.tell(lambda watcher: watcher.decided(self))
+
 
 class Watcher:
-    """One who hears a match's events, each after the match has changed.
+    """A player or an observer. It hears each of a match's events after the match has changed.
 
-    An event may leave the lobby, but must not otherwise act on it before returning: the rest of
-    the audience has yet to hear the same event.
+    An event handler may leave the lobby. It must do nothing else to the lobby or the match, because
+    the rest of the audience has not heard the event yet.
     """
 
     observing: tuple[Match, ...] = ()
@@ -248,10 +288,10 @@ class Watcher:
             self.unobserve(match)
 
     def release_match(self, match: Match) -> None:
-        """Keep no hold on a match that has ended."""
+        """Drop the reference to a match that has ended."""
         self.observing = tuple([other for other in self.observing if other is not match])
 
-    # The events. A protocol overrides those that it can tell.
+    # The events. A protocol overrides those that it has a message for.
 
     def moved(self, match: Match, seat: int, move: Move) -> None:
         """A move was made. The move that ends the game is told by `ended` alone."""
@@ -269,11 +309,11 @@ class Watcher:
         """The result may be told. This follows `decided` within a second."""
 
     def crashed(self) -> None:
-        """One of these events raised, and the lobby has put this watcher out."""
+        """One of these events raised, and the lobby has expelled this watcher."""
 
 
 @lru_cache(maxsize=4096)
 def step(position: Position, move: Move) -> tuple[Position, Reason | None, str]:
-    """The next position, its ending and the log's words. Games share few boards, so look it up."""
+    """The next position, its ending and the log's words. Cached, as games share few boards."""
     after = position.play(move)
     return after, after.ending, f"{position.describe(move)}, leaving {after}"

@@ -1,15 +1,16 @@
 """The time allowed for a move. Nothing that one player does can run the other's time out.
 
 - The player to move has `seconds`. Refused moves change nothing.
-- When they offer a draw their time stands still, and the opponent has `seconds` to answer.
-- When the opponent offers, the mover answers in their own time. An offer holds up their move, so
-  one that comes late leaves them a third of `seconds`.
+- When they offer a draw their clock stops, and the opponent has `seconds` to answer.
+- When the opponent offers, the mover answers in their own time. An offer delays their move, so
+  they are left at least a third of `seconds`.
 """
 
 from collections.abc import Callable
 
 from twisted.internet.interfaces import IDelayedCall
 
+from nimd.runtime.json_types import Json
 from nimd.runtime.timers import Clock, cancel
 
 GRACE_SHARE = 1 / 3
@@ -18,9 +19,10 @@ GRACE_SHARE = 1 / 3
 class MoveClock:
     """Calls `expire` when whoever owes a move or an answer has had their time."""
 
-    #: The mover's time, while it stands still.
+    #: The mover's time, while their clock is stopped for a draw offer.
     banked: float | None = None
     _timer: IDelayedCall | None = None
+    _paused_at: float | None = None
 
     def __init__(self, clock: Clock, seconds: float, expire: Callable[[], None]) -> None:
         self.seconds = seconds
@@ -30,7 +32,8 @@ class MoveClock:
 
     @property
     def seconds_left(self) -> float:
-        return max(self._due - self._clock.seconds(), 0)
+        now = self._clock.seconds() if self._paused_at is None else self._paused_at
+        return min(max(self._due - now, 0), self.seconds)
 
     def next_move(self) -> None:
         # The timer is left to fire early and be set again, which is cheaper than moving it.
@@ -49,8 +52,9 @@ class MoveClock:
             self.banked = None
 
     def allow(self, seconds: float) -> None:
-        """Run out this long from now."""
+        """Expire this long from now."""
         self.stop()
+        self._paused_at = None
         self._due = self._clock.seconds() + seconds
         self._timer = self._clock.callLater(seconds, self._check, False)
 
@@ -64,3 +68,23 @@ class MoveClock:
         else:
             # Timers run before sockets are read. One more turn lets in a move that came in time.
             self._timer = self._clock.callLater(left, self._check, not left)
+
+    # Restarts
+
+    #: The snapshot has `seconds_left` in their place.
+    transient = ("_due", "_timer", "_paused_at")
+
+    def pause(self) -> None:
+        self.stop()
+        if self._paused_at is None:
+            self._paused_at = self._clock.seconds()
+
+    def resume(self) -> None:
+        self.allow(self.seconds_left)
+
+    def snapshot(self) -> Json:
+        return {"seconds": self.seconds, "left": self.seconds_left, "banked": self.banked}
+
+    def restore(self, saved: Json) -> None:
+        self.allow(saved["left"])
+        self.banked = saved["banked"]

@@ -1,91 +1,145 @@
-"""What the lobby needs from whoever plays, by whatever way they came in."""
+"""A player, whichever protocol they use, and every change of their state."""
 
 from collections.abc import Collection, Mapping
-from typing import NamedTuple
+from enum import StrEnum
+from typing import NamedTuple, Self
 
 from nimd.core.contest import Contest
 from nimd.core.match import Match, Watcher
 from nimd.core.refusals import NotNow
 from nimd.core.result import Unrated
-from nimd.games import Position
+from nimd.games import Position, restore_position
+from nimd.runtime.json_types import Json
+
+
+class State(StrEnum):
+    """What a player is doing. `nimd admin who` and the API show these values."""
+
+    UNNAMED = "unnamed"
+    IDLE = "idle"
+    #: In a queue (see `waiting_for`), or for a contest's next game (see `reserved_by`).
+    WAITING = "waiting"
+    PLAYING = "playing"
+    GONE = "gone"
+
+
+# Speed: a member is slow to look up through its class.
+UNNAMED, IDLE, WAITING, PLAYING, GONE = State
+
+#: The states that can follow each state.
+TRANSITIONS = {
+    UNNAMED: (IDLE, GONE),
+    IDLE: (WAITING, PLAYING, GONE),
+    WAITING: (IDLE,),
+    PLAYING: (IDLE, GONE),
+    GONE: (GONE,),
+}
 
 
 class Terms(NamedTuple):
-    """What is to be played. There is a queue for each."""
+    """What a player asks to play: a board, and the length of the series. Each has its own queue."""
 
     opening: Position
     best_of: int = 1
 
+    def snapshot(self) -> Json:
+        return [self.opening.snapshot(), self.best_of]
+
+    @classmethod
+    def restore(cls, saved: Json) -> Self:
+        opening, best_of = saved
+        return cls(restore_position(opening), best_of)
+
 
 class Player(Watcher):
-    """A connection, a browser's session or a house bot. It overrides the events it can tell."""
+    """A connection, a browser's session or a house bot. A subclass overrides the events."""
 
-    #: The protocol and the peer, as the log, the metrics and the host see them.
+    #: The protocol and the peer's address, for the log, the metrics and `nimd admin who`.
     label = address = ""
-    #: The games that this player can be challenged to while neither playing nor waiting.
+    #: The games that this player can be challenged to while idle.
     open_to: Collection[str] = ()
     plays_series = False
+    #: Whether this player is only ever seated in a game that they asked for or accepted.
+    needs_consent = False
     #: Why this player's games are not rated, if they are not.
     unrated: Unrated | None = None
+    #: Until when one name may not challenge another; see `challenges`.
+    cooldowns: Mapping[tuple[str, str], float] = {}
+    #: Whether a bug in the server removed this player.
+    expelled = False
 
-    # The lobby keeps the rest. At most one of `waiting_for`, `reserved_by` and `match` is set.
+    # Only the transitions below change these.
+    state = UNNAMED
     name = ""
-    #: The hash of the key that the name was taken with, if it was.
+    #: The hash of the key that the player gave for the name, if they gave one.
     key_hash: str | None = None
     waiting_for: Terms | None = None
     reserved_by: Contest | None = None
     match: Match | None = None
     #: 0 for the first mover and 1 for the second, in the current or the last match.
     seat = 0
-    has_left = False
-    #: Whether it left because of a bug in the server.
-    expelled = False
-    #: Until when one name may not challenge another; see `challenges`.
-    cooldowns: Mapping[tuple[str, str], float] = {}
+
+    # Transitions
+
+    def _enter(self, state: State) -> None:
+        assert state in TRANSITIONS[self.state], f"from {self.state} to {state}"
+        self.state = state
+
+    def take_name(self, name: str, key_hash: str | None = None) -> None:
+        self._enter(IDLE)
+        self.name = name
+        if key_hash:
+            self.key_hash = key_hash
+
+    def wait_in_queue(self, terms: Terms) -> None:
+        self._enter(WAITING)
+        self.waiting_for = terms
+
+    def wait_for_contest(self, contest: Contest) -> None:
+        self._enter(WAITING)
+        self.reserved_by = contest
+
+    def stop_waiting(self) -> None:
+        self._enter(IDLE)
+        self.waiting_for = self.reserved_by = None
 
     def sit(self, match: Match, seat: int) -> None:
+        self._enter(PLAYING)
         self.match, self.seat = match, seat
         match.audience += (self,)
 
     def release_match(self, match: Match) -> None:
         if match is self.match:
+            self._enter(IDLE)
             self.match = None
         else:
             super().release_match(match)
+
+    def mark_gone(self) -> None:
+        self._enter(GONE)
+        if self.match:
+            self.match.drop(self)
+            self.match = None
+
+    @property
+    def has_left(self) -> bool:
+        return self.state is GONE
 
     def require_match(self) -> Match:
         if self.match is None:
             raise NotNow("You are not in a game.")
         return self.match
 
-    def busy_reason(self) -> str | None:
-        """What keeps this player from any challenge or offer, in words that follow their name."""
-        if self.match:
-            return "is in a game"
-        if self.reserved_by:
-            return "is waiting for a tournament game"
-        return None
-
-    def challenge_refusal(self, game: str, best_of: int) -> str | None:
-        """Why a challenge cannot seat this player, in words that follow their name."""
-        if why := self.busy_reason():
-            return why
-        if game not in ((self.waiting_for.opening.game,) if self.waiting_for else self.open_to):
-            return "is not here for this game"
-        if best_of > 1 and not self.plays_series:
-            return "can play only one game at a sitting"
-        return None
-
     # Events
 
     def check_presence(self) -> None:
-        """This player is about to be paired. One who turns out to have gone leaves now."""
+        """The player is about to be paired. If their client has hung up, leave the lobby now."""
 
     def queued(self) -> None:
-        """This player is waiting, in a queue or for a contest. It may be told more than once."""
+        """The player is waiting, in a queue or for a contest. This may be called repeatedly."""
 
     def dismissed(self) -> bool:
-        """A contest has no game for this player. One who cannot be told so joins the open queue."""
+        """A contest has no game for the player. Return False to put them in the open queue."""
         return False
 
     def started(self, match: Match) -> None:
@@ -95,4 +149,31 @@ class Player(Watcher):
         """The lobby has closed, and a game in play has this long to finish, if that is known."""
 
     def kicked(self) -> None:
-        """The host has put this player out, and they have left the lobby."""
+        """The admin has removed the player from the lobby, so disconnect them."""
+
+    # Restarts
+
+    #: Restoring the queues, contests and matches makes the transitions again.
+    transient: tuple[str, ...] = (
+        "state",
+        "waiting_for",
+        "reserved_by",
+        "match",
+        "seat",
+        "expelled",
+    )
+
+    def snapshot_player(self, now: float) -> Json:
+        return {
+            "name": self.name,
+            "key_hash": self.key_hash,
+            "unrated": self.unrated,
+            "cooldowns": [[*pair, until - now] for pair, until in self.cooldowns.items()],
+        }
+
+    def restore_player(self, saved: Json, now: float) -> None:
+        self.take_name(saved["name"], saved["key_hash"])
+        if saved["unrated"]:
+            self.unrated = Unrated(saved["unrated"])
+        if saved["cooldowns"]:
+            self.cooldowns = {(a, b): now + seconds for a, b, seconds in saved["cooldowns"]}

@@ -1,4 +1,4 @@
-"""Where results go to be remembered, as the lobby sees it."""
+"""The lobby's interface to stored results."""
 
 import itertools
 from collections.abc import Callable, Collection
@@ -28,7 +28,7 @@ class RecordsUnavailable(Exception):
 class Recorder:
     """Numbers games and keeps their results. This one keeps none; `records.Store` does."""
 
-    #: Those of games that an earlier process began. It may have had another file, or none.
+    #: The ids of restored games. The process that began them may have used another file.
     ids_in_use: Collection[int] = ()
 
     def __init__(self) -> None:

@@ -19,7 +19,7 @@ class NameTooLong(Refusal):
 
 
 class NameTaken(Refusal):
-    """The name is not to be had just now."""
+    """The name is not available now."""
 
 
 class KeyNeeded(NameTaken):
@@ -27,11 +27,11 @@ class KeyNeeded(NameTaken):
 
 
 class NameBarred(NameTaken):
-    """The host has put this name out for a while."""
+    """The admin has barred this name for a while."""
 
 
 class NotNow(Refusal):
-    """The asker is in no state to ask: not named, in a game, or not in one."""
+    """The request does not fit the player's state: no name yet, in a game, or not in one."""
 
 
 class NotYourTurn(NotNow):
@@ -51,9 +51,9 @@ class Yourself(Refusal):
 
 
 class Impossible(Refusal):
-    """The other player or the game is in no state for this."""
+    """The other player or the game is in the wrong state for this."""
 
 
 def translate(refusal: Exception, answers: Mapping[type[Exception], T], default: T) -> T:
-    """A protocol's answer for the nearest kind that it knows, so that a new kind has one too."""
+    """A protocol's answer for the refusal's class, or else for its nearest base class."""
     return next((answers[kind] for kind in type(refusal).__mro__ if kind in answers), default)

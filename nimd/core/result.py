@@ -1,9 +1,10 @@
 """A finished game."""
 
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from nimd.games import Move, Position, Reason
+from nimd.games import Move, Position, Reason, restore_position
+from nimd.runtime.json_types import Json
 
 
 class Unrated(StrEnum):
@@ -42,3 +43,23 @@ class Result(NamedTuple):
             return f"{winner} beats {loser} ({self.reason})"
         outcome = "were cut short" if self.reason is Reason.ABORTED else "draw"
         return f"{self.players[0]} and {self.players[1]} {outcome} ({self.reason})"
+
+    def snapshot(self) -> Json:
+        fields = self._asdict() | {"opening": self.opening.snapshot()}
+        fields["names"] = fields.pop("players")
+        return fields
+
+    @classmethod
+    def restore(cls, saved: Json) -> Self:
+        return cls(
+            saved["id"],
+            restore_position(saved["opening"]),
+            tuple(saved["names"]),
+            tuple(map(tuple, saved["moves"])),
+            saved["started"],
+            saved["ended"],
+            saved["winner"],
+            Reason(saved["reason"]),
+            saved["unrated"] and Unrated(saved["unrated"]),
+            saved.get("tournament"),
+        )

@@ -12,7 +12,7 @@ class Stats:
         self.results: Counter[Reason] = Counter()
         #: By protocol and code.
         self.refusals: Counter[tuple[str, str]] = Counter()
-        #: Whoever keeps a copy of stored names drops it when this changes.
+        #: A cache of stored names is dropped when this changes.
         self.names_forgotten = 0
         #: By protocol.
         self.ports: dict[str, int] = {}

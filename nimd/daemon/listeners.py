@@ -18,6 +18,7 @@ from nimd.daemon.endpoints import server_endpoint
 from nimd.daemon.options import Options
 from nimd.protocols import sockets
 from nimd.runtime.log import Log
+from nimd.runtime.twisted_patches import limit_accepts
 
 BACKLOG = 4096
 #: Descriptors kept for listeners, the database, the log and connections that are closing.
@@ -33,14 +34,14 @@ class CannotListen(Exception):
 
 
 class Listener(Service):
-    """One way in: the sockets of one port option, open for as long as the service runs."""
+    """The sockets of one port option, open for as long as the service runs."""
 
     def __init__(
-        self, reactor: Any, options: Options, log: Log, label: str, factory: Any, where: int | str
+        self, reactor: Any, options: Options, log: Log, factory: Any, where: int | str
     ) -> None:
         self._reactor = reactor
         self._log = log
-        self._label = label
+        self._label = factory.protocol.label
         self._factory = factory
         self._where = where
         self._interface = options["interface"]
@@ -117,23 +118,11 @@ class Listener(Service):
             sockets.tune(handle)
             if "backlog=" not in str(self._where):
                 handle.listen(BACKLOG)
-        self._pace_accepts(port)
+        # On a full server, accepting a whole burst would use up the spare descriptors, and clients
+        # would be closed before they were told why.
+        limit_accepts(port, lambda: 1 if self._factory.limiter.crowded else MAX_ACCEPTED_A_TURN)
         if self._fast:
             fastpaths.install(self._reactor, port, self._log)
-
-    def _pace_accepts(self, port: Any) -> None:
-        """Left alone, Twisted accepts a whole burst at once. On a full server that would use up the
-        spare descriptors, and clients would be closed before they had been told why.
-        """
-        if not hasattr(port, "numberAccepts"):
-            return
-        accept, limiter = port.doRead, self._factory.limiter
-
-        def accept_some() -> None:
-            port.numberAccepts = 1 if limiter.crowded else MAX_ACCEPTED_A_TURN
-            accept()
-
-        port.doRead = accept_some
 
 
 def _resolve(interface: str | None, number: int) -> list[tuple[socket.AddressFamily, Any]]:

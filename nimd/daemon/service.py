@@ -11,17 +11,17 @@ from twisted.logger import ILogObserver
 from twisted.python.components import Componentized
 
 from nimd import __version__, fastpaths
+from nimd.core.lobby import Lobby
 from nimd.core.recorder import RecordsUnavailable
-from nimd.daemon import logfiles, systemd, twistd
+from nimd.daemon import logfiles, twistd
 from nimd.daemon.listeners import CannotListen
 from nimd.daemon.options import Options
 from nimd.daemon.signals import Signals
-from nimd.protocols.limits import MAX_EXTRA_CLOSING
+from nimd.daemon.systemd import Notifier
+from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
-from nimd.restart.restart import Restart
-from nimd.restart.server import Server
+from nimd.restart.handover import Handover
 from nimd.runtime.clock import StallFreeClock
-from nimd.runtime.log import Log
 from nimd.runtime.timers import cancel, within
 from nimd.tournaments.director import Director
 
@@ -40,26 +40,25 @@ class Daemon(MultiService):
         self,
         reactor: Any,
         options: Options,
-        log: Log,
+        lobby: Lobby,
+        limiter: ConnectionLimiter,
         store: Store,
-        server: Server,
         director: Director,
-        room: int,
+        handover: Handover,
+        systemd: Notifier,
     ) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
         self._reactor = reactor
         self._options = options
-        self._log = log
+        self._log = lobby.log
+        self._lobby = lobby
+        self._limiter = limiter
         self._store = store
-        self._lobby = server.lobby
-        self._limiter = server.limiter
         self._director = director
-        #: How many connections the file limit allows, whatever --max-connections says.
-        self._room = room
-        self._systemd = systemd.Notifier(reactor)
-        self._restart = Restart(reactor, server, self._systemd)
+        self._handover = handover
+        self._systemd = systemd
         self._clock = StallFreeClock(reactor)
-        with exiting_in_one_line():
+        with exit_on_error():
             self._log_file = twistd.log_destination(options.twistd)
         self._signals = Signals(reactor, self._log_file)
         self._drain_seconds = options["drain-timeout"]
@@ -73,13 +72,13 @@ class Daemon(MultiService):
 
     def privilegedStartService(self) -> None:
         self._signals.install(self.hurry)
-        with exiting_in_one_line():
+        with exit_on_error():
             super().privilegedStartService()  # type: ignore[no-untyped-call]
 
     def startService(self) -> None:
         self._clock.install()
         self._log.open()
-        with exiting_in_one_line():
+        with exit_on_error():
             # After twistd has shed its privileges, so that the file has the right owner.
             self._store.open(progress=self._systemd.still_starting)
             self._director.load()
@@ -89,7 +88,7 @@ class Daemon(MultiService):
             self._log.warn(f"the file limit leaves room for {limit} connections, not {wanted}")
         if not self._options["no-fast-paths"]:
             fastpaths.tune_collector()
-        self._restart.take_up(self._room + MAX_EXTRA_CLOSING)
+        self._handover.restore()
         self._director.start()
         self._log.info(f"nimd {__version__} is ready for up to {limit} connections")
         self._reactor.callWhenRunning(self._systemd.ready)
@@ -108,7 +107,7 @@ class Daemon(MultiService):
         self._director.pause()
         unlistened = super().stopService()  # type: ignore[no-untyped-call]
         if self._signals.restarting:
-            await self._restart.hand_over()
+            await self._handover.hand_over()
         games, seconds = len(self._lobby.matches), self._drain_seconds
         self._log.info(f"stopping; games in play: {games}, with {seconds:g} s to finish")
         drained = self._lobby.close(seconds)
@@ -130,7 +129,7 @@ class Daemon(MultiService):
 
 
 @contextmanager
-def exiting_in_one_line() -> Iterator[None]:
+def exit_on_error() -> Iterator[None]:
     """Report a failure to start as one line, with no traceback."""
     try:
         yield

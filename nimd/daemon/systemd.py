@@ -15,8 +15,8 @@ from nimd.runtime.clock import HEARTBEAT_SECONDS
 
 #: Each sign of progress in a slow start asks systemd for this much more time.
 EXTRA_START_SECONDS = 90
-#: How long systemd gets to read what it has been sent, and how often that is looked at.
-CATCH_UP_SECONDS, LOOK_SECONDS = 3, 0.01
+#: How long systemd gets to read what it has been sent, and how often that is checked.
+CATCH_UP_SECONDS, POLL_SECONDS = 3, 0.01
 
 
 class Notifier:
@@ -71,10 +71,10 @@ class Notifier:
         """Messages are handled in order, so once one more has been read the rest are done."""
         assert self._socket
         self._send(b"STATUS=Handing over")
-        for _ in range(round(CATCH_UP_SECONDS / LOOK_SECONDS)):
+        for _ in range(round(CATCH_UP_SECONDS / POLL_SECONDS)):
             unread = any(fcntl.ioctl(self._socket, termios.TIOCOUTQ, bytes(4)))
-            # Even when it has, for it may close what it does not keep from another thread.
-            await deferLater(self._clock, LOOK_SECONDS)
+            # Wait once more even so: another of its threads closes the descriptors that it rejects.
+            await deferLater(self._clock, POLL_SECONDS)
             if not unread:
                 return True
         return False

@@ -1,8 +1,5 @@
 """What `twistd nimd` runs: `Options`, and `makeService` to build the daemon from them."""
 
-import importlib
-from functools import cache
-from pkgutil import resolve_name
 from typing import Any
 
 from nimd.admin.actions import Admin
@@ -11,30 +8,30 @@ from nimd.core.lobby import Lobby
 from nimd.daemon import twistd
 from nimd.daemon.listeners import Listener, raise_file_limit
 from nimd.daemon.options import Options
-from nimd.daemon.service import Daemon, exiting_in_one_line
+from nimd.daemon.service import Daemon, exit_on_error
+from nimd.daemon.systemd import Notifier
 from nimd.fastpaths import BufferedLog
 from nimd.protocols.factory import LobbyFactory
+from nimd.protocols.hello.server import HelloFactory
 from nimd.protocols.limits import ConnectionLimiter
+from nimd.protocols.ngp.server import NGPFactory
+from nimd.protocols.nim3.server import Nim3Factory
+from nimd.protocols.ttt.server import TTTFactory
 from nimd.records.store import Store
-from nimd.restart.server import Server
+from nimd.restart.handover import Handover
+from nimd.restart.state import DaemonState
 from nimd.runtime.log import Log
 from nimd.runtime.worker import Worker
 from nimd.tournaments.director import Director
 
 __all__ = ["Options", "makeService"]
 
-#: Each way in, by its name in the log: its option, and its factory, imported only if it is wanted.
-LISTENERS = {
-    "ngp": ("port", "nimd.protocols.ngp.server:NGPFactory"),
-    "nim3": ("nim3-port", "nimd.protocols.nim3.server:Nim3Factory"),
-    "hello": ("hello-port", "nimd.protocols.hello.server:HelloFactory"),
-    "ttt": ("ttt-port", "nimd.protocols.ttt.server:TTTFactory"),
-    "web": ("web-port", "nimd.web.site:WebFactory"),
-}
-
 
 def makeService(options: Options) -> Daemon:
-    reactor: Any = importlib.import_module("twisted.internet.reactor")
+    # Not at the top: twistd installs the reactor that was asked for after it loads the plugin.
+    from twisted.internet import reactor as installed
+
+    reactor: Any = installed
     twistd.move_pidfile_inside(options.twistd)
 
     def worker(name: str) -> Worker:
@@ -54,35 +51,38 @@ def makeService(options: Options) -> Daemon:
         log=log,
     )
     lobby.names.require_keys = bool(options["require-keys"])
-    room = raise_file_limit(reactor)
+    max_sockets = raise_file_limit(reactor)
     limiter = ConnectionLimiter(
         reactor,
-        min(options["max-connections"] or room, room),
+        min(options["max-connections"] or max_sockets, max_sockets),
         options["max-per-address"],
         options["handshake-timeout"],
     )
 
-    # Around it: tournaments, the host, and a factory for each way in.
+    # Around it: tournaments, the admin's commands, and a factory for each port.
     director = Director(lobby, store, options["db"])
-    host = Admin(lobby, store, limiter, director)
+    admin = Admin(lobby, store, limiter, director)
+    ports: dict[LobbyFactory, int | str | None] = {
+        NGPFactory(lobby, limiter=limiter): options["port"],
+        Nim3Factory(lobby, limiter=limiter): options["nim3-port"],
+        HelloFactory(lobby, limiter=limiter): options["hello-port"],
+        TTTFactory(lobby, limiter=limiter): options["ttt-port"],
+    }
+    web = None
+    if options["web-port"] is not None:
+        from nimd.web.site import WebFactory  # Its libraries take memory, so only if it is wanted.
 
-    @cache
-    def make_factory(label: str) -> LobbyFactory:
-        extras = {"director": director} if label == "web" else {}
-        factory: LobbyFactory = resolve_name(LISTENERS[label][1])(lobby, limiter=limiter, **extras)
-        return factory
-
-    def spare_factory(label: str) -> LobbyFactory | None:
-        return make_factory(label) if label in LISTENERS else None
-
-    ports = {label: options[option] for label, (option, _) in LISTENERS.items()}
-    factories = {label: make_factory(label) for label in ports if ports[label] is not None}
+        web = WebFactory(lobby, limiter=limiter, director=director)
+        ports[web] = options["web-port"]
 
     # The service that twistd starts and stops, with a child for each socket that it listens on.
-    server = Server(lobby, limiter, factories, host, director, spare_factory)
-    daemon = Daemon(reactor, options, log, store, server, director, room)
-    daemon.addService(AdminService(reactor, log, host, options["db"], options["admin"]))  # type: ignore[no-untyped-call]
-    for label, factory in factories.items():
-        with exiting_in_one_line():
-            daemon.addService(Listener(reactor, options, log, label, factory, ports[label]))  # type: ignore[no-untyped-call]
+    systemd = Notifier(reactor)
+    state = DaemonState(lobby, limiter, admin, director, web)
+    handover = Handover(reactor, state, ports, systemd, max_sockets)
+    daemon = Daemon(reactor, options, lobby, limiter, store, director, handover, systemd)
+    daemon.addService(AdminService(reactor, log, admin, options["db"], options["admin"]))  # type: ignore[no-untyped-call]
+    for factory, where in ports.items():
+        if where is not None:
+            with exit_on_error():
+                daemon.addService(Listener(reactor, options, log, factory, where))  # type: ignore[no-untyped-call]
     return daemon

@@ -1,12 +1,12 @@
-"""Speed, and nothing else: a reader can skip this package, and `--no-fast-paths` turns it off.
+"""Speed, and nothing else: these are on by default, and `--no-fast-paths` turns them off.
 
-It holds all the code that leans on private names of Twisted or Python. Each part looks for the
-names that it needs, and leaves Twisted's own way in place if they have gone.
+A reader can skip this package. It patches Twisted and uses private names, so each part looks for
+the names that it needs, and leaves Twisted's own code in place if they have gone.
 
 - `polling`: the epoll reactor's loop, cut down to the common case.
 - `direct`: a TCP transport that sends a turn's writes in one burst.
 - `accepting`: new connections go straight onto that transport.
-- `log`: lines are gathered, and written from a thread.
+- `log`: lines are buffered, and written from a thread.
 """
 
 import gc

@@ -1,55 +1,57 @@
 """A TCP transport for the common case, a socket that takes all that it is given.
 
 Twisted queues every write and asks the reactor when it may send, which costs two `epoll_ctl` calls
-and a turn of the loop for each message. Here a turn's writes are gathered and then sent in one
+and a turn of the loop for each message. Here a turn's writes are buffered and then sent in one
 burst, which also wakes the peers far less often. When anything else is called for, the connection
-is handed over to Twisted's own transport for good.
+falls back to Twisted's own transport for good.
 """
 
 import socket
 from types import SimpleNamespace
 from typing import Any
 
-from twisted.internet import main, tcp
+from twisted.internet import main
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
-MAX_GATHERED_BYTES = 16 * 1024
+from nimd.runtime.twisted_patches import server_transport
+
+MAX_BUFFERED_BYTES = 16 * 1024
 READ_BYTES = 4096
 
 # The socket is left blocking, which saves a system call, so every call on it says not to wait.
 NOW = int(socket.MSG_DONTWAIT)
 _MORE_NOW = NOW | getattr(socket, "MSG_MORE", 0)
 
-#: The transports that have gathered something. `polling` empties it.
+#: The transports that have buffered something. `polling` empties it.
 outbox: list["DirectTransport"] = []
 
 
 class DirectTransport:
     """For a `Connection`, which is its own producer and always looks up its `transport` anew."""
 
-    __slots__ = ("_gathered", "_peer", "_reactor", "_read_ended", "fileno", "protocol", "socket")
+    __slots__ = ("_buffered", "_peer", "_reactor", "_read_ended", "fileno", "protocol", "socket")
 
     def __init__(self, handle: Any, peer: tuple[Any, ...], protocol: Any, reactor: Any) -> None:
         self.socket = handle
         self.fileno = handle.fileno
-        #: None once the connection is lost or handed over.
+        #: None once the connection is lost or has fallen back.
         self.protocol = protocol
         self._peer = peer
         self._reactor = reactor
-        self._gathered = b""
+        self._buffered = b""
         self._read_ended = False
         reactor.addReader(self)
 
     # What the protocol calls
 
     def write(self, data: bytes) -> None:
-        if self._gathered:
-            self._gathered += data
-            if len(self._gathered) > MAX_GATHERED_BYTES:
+        if self._buffered:
+            self._buffered += data
+            if len(self._buffered) > MAX_BUFFERED_BYTES:
                 self.flush()
         else:
-            self._gathered = data
+            self._buffered = data
             outbox.append(self)
 
     def loseWriteConnection(self) -> None:
@@ -68,15 +70,15 @@ class DirectTransport:
         elif self._read_ended:
             self.connectionLost(connectionDone)
         elif self.protocol is not None:
-            self._hand_over().loseConnection()
+            self._fall_back().loseConnection()
 
     def abortConnection(self) -> None:
         if self.protocol is not None:
-            self._hand_over().abortConnection()
+            self._fall_back().abortConnection()
 
     def pauseProducing(self) -> None:
         if self.protocol is not None:
-            self._hand_over().pauseProducing()
+            self._fall_back().pauseProducing()
 
     def resumeProducing(self) -> None:
         """It is never paused."""
@@ -94,16 +96,16 @@ class DirectTransport:
     # What the reactor and `polling` call
 
     def flush(self, flags: int = NOW) -> Any:
-        """Send what is gathered. Returns the plain transport if that had to take over."""
-        data, self._gathered = self._gathered, b""
+        """Send what is buffered. Returns the plain transport if that had to take over."""
+        data, self._buffered = self._buffered, b""
         if data and self.protocol is not None:
             try:
                 sent = self.socket.send(data, flags)
             except OSError:
                 sent = 0  # Full or broken: the plain transport knows what to do about either.
             if sent < len(data):
-                self._gathered = data[sent:]
-                return self._hand_over()
+                self._buffered = data[sent:]
+                return self._fall_back()
         return None
 
     def doRead(self) -> Exception | None:
@@ -135,15 +137,14 @@ class DirectTransport:
     def logPrefix(self) -> str:
         return "nimd"
 
-    def _hand_over(self) -> Any:
+    def _fall_back(self) -> Any:
         protocol, self.protocol = self.protocol, None
         self._reactor.removeReader(self)
-        plain: Any = tcp.Server(self.socket, protocol, self._peer, None, 0, self._reactor)  # type: ignore[arg-type]
-        plain.repstr = protocol.peer
+        plain = server_transport(self._reactor, self.socket, self._peer, protocol)
         protocol.transport = plain
         if self._read_ended:
             plain.stopReading()
         if not protocol.closing:
             plain.registerProducer(protocol, True)
-        plain.write(self._gathered)
+        plain.write(self._buffered)
         return plain

@@ -8,3 +8,16 @@ from nimd.games.tictactoe import TicTacToe
 __all__ = ["IllegalMove", "Move", "Nim", "Position", "Reason", "TicTacToe", "choose_move"]
 
 GAMES: dict[str, type[Position]] = {kind.game: kind for kind in (Nim, TicTacToe)}
+
+#: The boards that the page offers, each with its title: NGP's, HELLO's and TTT's.
+BOARDS: dict[str, tuple[str, Position]] = {
+    "nim": (Nim.title, Nim()),
+    "heaps": ("Short Nim", Nim((3, 4, 5))),
+    "tictactoe": (TicTacToe.title, TicTacToe()),
+}
+
+
+def restore_position(saved: list[str]) -> Position:
+    """The opposite of `Position.snapshot`."""
+    game, text = saved
+    return GAMES[game].parse(text)

@@ -15,7 +15,7 @@ from nimd.games.rules import Move, Position
 #: The standard deviations of a 95% confidence interval.
 Z = 1.96
 #: Enough for all 4,520 positions of tic-tac-toe that have a move.
-POSITIONS_REMEMBERED = 5000
+POSITIONS_CACHED = 5000
 
 
 class Tally(NamedTuple):
@@ -58,23 +58,23 @@ def _count(verdicts: list[bool | None]) -> Tally:
 def _judge_any(position: Position, moves: Iterable[Move]) -> list[bool | None]:
     verdicts: list[bool | None] = []
     for move in moves:
-        was_decision, value = _appraise(position)
+        was_decision, value = _evaluate(position)
         position = position.play(move)
-        verdicts.append(_appraise(position)[1] == -value if was_decision else None)
+        verdicts.append(_evaluate(position)[1] == -value if was_decision else None)
     return verdicts
 
 
-@lru_cache(maxsize=POSITIONS_REMEMBERED)
-def _appraise(position: Position) -> tuple[bool, int]:
+@lru_cache(maxsize=POSITIONS_CACHED)
+def _evaluate(position: Position) -> tuple[bool, int]:
     """Whether the move from here is a decision, and the position's value."""
     outcomes = {position.play(move).value for move in position.legal_moves()}
     return len(outcomes) > 1, position.value
 
 
 def _judge_nim(opening: Nim, moves: Iterable[Move]) -> list[bool | None]:
-    """Speed: the same verdicts without making a position, for every rated game is judged.
+    """Speed: every rated game is judged, so this gets the same verdicts without making positions.
 
-    From a lost position every move loses. From a won one, a pile has at most one winning move, so
+    In a lost position every move loses. In a won one, a pile has at most one winning move, so
     there is a way to go wrong exactly when some pile holds two stones or more.
     """
     piles, nim_sum = list(opening.piles), opening.nim_sum

@@ -1,11 +1,11 @@
-"""Nim: take any number of stones from one pile; whoever takes the last stone wins."""
+"""Nim. A variant subclasses `Nim`, and overrides `value` and `best_moves`."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import reduce
 from operator import attrgetter, index, xor
 from random import Random
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from attrs import field, frozen
 
@@ -35,18 +35,22 @@ class Nim(Position):
     """Any number of piles, of any size. Both players have the same moves."""
 
     game: ClassVar[str] = "nim"
+    title: ClassVar[str] = "Nim"
+    rule: ClassVar[str] = (
+        "Take any number of stones from one pile; whoever takes the last stone wins."
+    )
     can_be_drawn: ClassVar[bool] = False
 
     piles: tuple[int, ...] = field(default=(1, 3, 5, 7, 9), converter=_checked)
 
     @classmethod
-    def parse(cls, text: str) -> "Nim":
+    def parse(cls, text: str) -> Self:
         return cls(tuple(map(int, text.split())))
 
     def __str__(self) -> str:
         return " ".join(map(str, self.piles))
 
-    def play(self, move: Move) -> "Nim":
+    def play(self, move: Move) -> Self:
         pile, count = move
         if not 0 <= pile < len(self.piles):
             raise NoSuchPile(f"There is no pile {pile + 1}; the piles are 1 to {len(self.piles)}.")
@@ -56,9 +60,9 @@ class Nim(Position):
             raise BadCount(f"Pile {pile + 1} holds {self.piles[pile]}, so {count} is too many.")
         piles = list(self.piles)
         piles[pile] -= count
-        return Nim(tuple(piles))
+        return type(self)(tuple(piles))
 
-    def move_to(self, other: "Nim") -> Move | None:
+    def move_to(self, other: Self) -> Move | None:
         for pile, (size, left) in enumerate(zip(self.piles, other.piles, strict=False)):
             if left < size and self.play((pile, size - left)) == other:
                 return pile, size - left
@@ -82,7 +86,7 @@ class Nim(Position):
 
     def best_moves(self) -> list[Move]:
         total = self.nim_sum
-        # When lost, take a single stone: a long game gives the opponent most room to slip.
+        # When lost, take a single stone: a long game gives the opponent most chances to go wrong.
         counts = (size - (size ^ total) if total else min(size, 1) for size in self.piles)
         return [(pile, count) for pile, count in enumerate(counts) if count > 0]
 

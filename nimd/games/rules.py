@@ -34,7 +34,11 @@ class Position(ABC):
 
     __slots__ = ()
 
+    #: The game's id. It is stored, so it never changes.
     game: ClassVar[str]
+    #: For people: the game's name, and its rule in one sentence.
+    title: ClassVar[str]
+    rule: ClassVar[str]
     can_be_drawn: ClassVar[bool]
 
     @classmethod
@@ -59,6 +63,11 @@ class Position(ABC):
     def value(self) -> int:
         """WON, DRAWN or LOST for the player to move, with best play by both."""
 
+    def winner(self, last_mover: int) -> int | None:
+        """The seat that has won a finished game, or None for a draw."""
+        value = self.value
+        return None if value == DRAWN else last_mover if value == LOST else 1 - last_mover
+
     @abstractmethod
     def legal_moves(self) -> list[Move]:
         """Every move that `play` accepts, in order; none once the game is over."""
@@ -77,3 +86,6 @@ class Position(ABC):
     @abstractmethod
     def picture(self) -> list[str]:
         """The board as lines of plain text."""
+
+    def snapshot(self) -> list[str]:
+        return [self.game, str(self)]

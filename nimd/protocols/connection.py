@@ -23,6 +23,8 @@ from nimd.protocols import sockets
 from nimd.protocols.framing import FrameError, Parser
 from nimd.protocols.inbox import Inbox
 from nimd.protocols.limits import ConnectionLimiter, Disconnect
+from nimd.runtime.json_types import Json
+from nimd.runtime.twisted_patches import forward_half_close
 
 M = TypeVar("M")
 C = TypeVar("C", bound="Connection")
@@ -30,7 +32,7 @@ C = TypeVar("C", bound="Connection")
 MAX_LINES_LOGGED = 100
 
 
-class State(Enum):
+class SocketState(Enum):
     """Where a connection is in its life."""
 
     #: Behind the PROXY protocol, a client's address is not known until its first bytes.
@@ -41,7 +43,7 @@ class State(Enum):
 
 
 # Speed: a member is slow to look up through its class.
-AWAITING_ADDRESS, OPEN, CLOSING, CLOSED = State
+AWAITING_ADDRESS, OPEN, CLOSING, CLOSED = SocketState
 
 
 def isolate_errors(receive: Callable[[C, bytes], None]) -> Callable[[C, bytes], None]:
@@ -59,23 +61,24 @@ def isolate_errors(receive: Callable[[C, bytes], None]) -> Callable[[C, bytes], 
 
 @implementer(IHalfCloseableProtocol, IPushProducer)
 class Connection(Protocol):
-    """One client's socket: admitted within the limits, read through an `Inbox`, and closed well."""
+    """One client's socket: admitted by the limiter, read through an `Inbox`, and closed safely."""
 
     #: The protocol, as the log and the metrics name it.
     label = ""
     #: How long a closing connection waits for the client to hang up.
     linger_seconds: ClassVar[float] = 5
-    #: The attributes, all plain data, that a restart carries over. Snapshots store these names.
-    carried: ClassVar[tuple[str, ...]] = ()
+    #: The attributes, all plain data, that a restart saves. Snapshots store these names.
+    snapshot_fields: ClassVar[tuple[str, ...]] = ()
 
     transport: Any
+    factory: Any
     _lines_logged = 0
 
     def __init__(self, lobby: Lobby, limiter: ConnectionLimiter) -> None:
         self.lobby = lobby
         self.limiter = limiter
         self.inbox = Inbox(lobby.clock, self)
-        self.state = OPEN
+        self.socket_state = OPEN
         self.address = ""
 
     # What each protocol supplies, beside `dataReceived`
@@ -102,15 +105,16 @@ class Connection(Protocol):
         sockets.tune_transport(self.transport)
         self.transport.registerProducer(self, True)
         host, self.address = sockets.describe(self.transport.getPeer())
-        if self.state is AWAITING_ADDRESS:
-            sockets.pass_on_half_close(self.transport, self)
+        if self.socket_state is AWAITING_ADDRESS:
+            if sockets.can_half_close(self.transport):
+                forward_half_close(self.transport, self)
             host = None
         if self.limiter.admit(self, host):
             self.lobby.log.info(f"{self.label} {self.address} connected")
 
     def next_message(self, parse: Parser[M]) -> M | None:
         """Take one message out of the inbox, or None if there is none to act on just now."""
-        if self.state is not OPEN and not self._address_arrived():
+        if self.socket_state is not OPEN and not self._address_arrived():
             return None
         inbox = self.inbox
         if not (inbox.data or inbox.at_eof or inbox.paused):
@@ -121,13 +125,13 @@ class Connection(Protocol):
             self.bad_frame(error)
             return None
         if inbox.at_eof and message is None and not inbox.holds:
-            self.close()  # It has had every reply that it earned before it half-closed.
+            self.close()  # The client has half-closed, and all that it sent has been answered.
         return message
 
     def _address_arrived(self) -> bool:
-        if self.state is not AWAITING_ADDRESS:
+        if self.socket_state is not AWAITING_ADDRESS:
             return False
-        self.state = OPEN
+        self.socket_state = OPEN
         host, self.address = sockets.describe(self.transport.getPeer())
         return self.limiter.locate(self, host)
 
@@ -157,13 +161,13 @@ class Connection(Protocol):
 
     @property
     def closing(self) -> bool:
-        return self.state is CLOSING or self.state is CLOSED
+        return self.socket_state is CLOSING or self.socket_state is CLOSED
 
     def close(self) -> None:
         """Close once the client has everything that was written."""
         if self.closing:
             return
-        self._shut(CLOSING)
+        self._stop_reading(CLOSING)
         self.departed()
         self.limiter.linger(self, self.linger_seconds)
         self.transport.unregisterProducer()
@@ -174,11 +178,11 @@ class Connection(Protocol):
 
     def abort(self) -> None:
         # `departed` is left to `connectionLost`, on a later turn: this may be inside an event.
-        self._shut(CLOSING)
+        self._stop_reading(CLOSING)
         self.transport.abortConnection()
 
     def close_on_exception(self) -> None:
-        """End this connection over the exception that is being handled."""
+        """Log the exception that is being handled, and close this connection."""
         self.lobby.log.exception(f"{self.peer}: closed by a bug")
         self.crashed()
 
@@ -200,13 +204,13 @@ class Connection(Protocol):
         pass
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
-        self._shut(CLOSED)
+        self._stop_reading(CLOSED)
         self.limiter.gone(self)
         self.lobby.log.info(f"{self.label} {self.address} disconnected")
         self.departed()
 
-    def _shut(self, state: State) -> None:
-        self.state = state
+    def _stop_reading(self, state: SocketState) -> None:
+        self.socket_state = state
         self.inbox.close()
 
     # The transport asks its producer to pause once 64 KiB of output is unsent.
@@ -221,3 +225,41 @@ class Connection(Protocol):
 
     def stopProducing(self) -> None:
         pass
+
+    # Restarts
+
+    transient: tuple[str, ...] = ("socket_state", "_lines_logged")
+
+    def snapshot(self) -> Json:
+        if self.closing:
+            return {"address": self.address, "closing": True}
+        return {
+            "address": self.address,
+            "closing": False,
+            "unread": self.inbox.snapshot(),
+            "handshake_seconds": self.limiter.handshakes.seconds_left(self),
+            "name": "",
+            "observing": [],
+            "carried": {name: getattr(self, name) for name in self.snapshot_fields},
+        }
+
+    def detach(self) -> Json:
+        """Return a snapshot, and close without any of the events of a close."""
+        saved = self.snapshot()
+        self._stop_reading(CLOSED)
+        self.limiter.gone(self)
+        return saved
+
+    def restore(self, saved: Json) -> None:
+        self.address = saved["address"]
+        self.limiter.readmit(self, self.address.rpartition(":")[0].strip("[]") or None)
+        if saved["unsent"]:
+            self.transport.write(saved["unsent"].encode("latin-1"))
+        if saved["closing"]:
+            self.close()
+            return
+        for name in saved["carried"].keys() & self.snapshot_fields:
+            setattr(self, name, saved["carried"][name])
+        if saved["handshake_seconds"] is not None:
+            self.limiter.handshakes.add(self, saved["handshake_seconds"])
+        self.inbox.restore(saved["unread"])

@@ -6,7 +6,7 @@ from twisted.internet.interfaces import IAddress
 from twisted.internet.protocol import ServerFactory
 
 from nimd.core.lobby import Lobby
-from nimd.protocols.connection import Connection, State
+from nimd.protocols.connection import AWAITING_ADDRESS, Connection
 from nimd.protocols.limits import ConnectionLimiter
 
 
@@ -25,11 +25,8 @@ class LobbyFactory(ServerFactory):
         self.limiter = limiter or ConnectionLimiter(self.lobby.clock)
 
     def buildProtocol(self, addr: IAddress | None) -> Connection:
-        connection = self.build_connection()
-        if self.proxied:
-            connection.state = State.AWAITING_ADDRESS
-        return connection
-
-    def build_connection(self) -> Connection:
         connection: Connection = self.protocol(self.lobby, self.limiter)
+        connection.factory = self
+        if self.proxied:
+            connection.socket_state = AWAITING_ADDRESS
         return connection

@@ -20,7 +20,7 @@ class Inbox:
     """One connection's input buffer.
 
     Input can be *held*: while a result is being stored, say, or after a burst. Once the last hold
-    is released the protocol is called with no new data, and takes up where it left off. So a client
+    is released the protocol is called with no new data, and goes on where it left off. So a client
     sees the same replies however its bytes were timed.
     """
 
@@ -45,13 +45,13 @@ class Inbox:
     def take(self, parse: Parser[M]) -> M | None:
         """The next whole message, if one may be acted on now. Raises `FrameError`."""
         if self._credit <= 0:
-            self._rest()
+            self._throttle()
         if self.data and not self.holds:
             message, self.data = parse(self.data)
             if message is not None:
                 self._credit -= 1
                 return message
-            # It will all be parsed again, so a long message pays for trickling in.
+            # It will all be parsed again, so a long message that trickles in is charged each time.
             self._credit -= len(self.data) // BYTES_A_MESSAGE
         if self.holds or self.paused:
             self._pause(bool(self.holds) and len(self.data) > MAX_BYTES_HELD)
@@ -83,16 +83,28 @@ class Inbox:
             cancel(self._timer)
         self.data, self.holds, self._protocol, self._timer = b"", (), None, None
 
-    def _rest(self) -> None:
+    def _throttle(self) -> None:
         now = self._clock.seconds()
         wait = min(max(self._burst_began + BURST_SECONDS - now, 0), BURST_SECONDS)
         self._credit, self._burst_began = BURST_MESSAGES, now + wait
-        self.hold("rest")
+        self.hold("throttle")
         cancel(self._timer)
-        self._timer = self._clock.callLater(wait, self.release, "rest")
+        self._timer = self._clock.callLater(wait, self.release, "throttle")
 
     def _pause(self, paused: bool) -> None:
         if paused != self.paused:
             self.paused = paused
             transport = self._protocol.transport
             (transport.pauseProducing if paused else transport.resumeProducing)()
+
+    # Restarts
+
+    #: A paused server has no other holds, and the socket reports a half-close again.
+    transient = ("holds", "at_eof", "paused", "_protocol", "_credit", "_burst_began", "_timer")
+
+    def snapshot(self) -> str:
+        return self.data.decode("latin-1")
+
+    def restore(self, saved: str) -> None:
+        self.add(saved.encode("latin-1"))
+        self.wake()

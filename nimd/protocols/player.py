@@ -1,10 +1,11 @@
 """Where a socket meets the lobby."""
 
 from nimd.core.match import Match
-from nimd.core.player import Player
+from nimd.core.player import GONE, Player
 from nimd.protocols import sockets
 from nimd.protocols.connection import Connection
 from nimd.protocols.limits import Disconnect
+from nimd.runtime.json_types import Json
 
 
 class PlayerConnection(Connection, Player):
@@ -27,7 +28,7 @@ class PlayerConnection(Connection, Player):
         return self.match is not None
 
     def departed(self) -> None:
-        if not self.has_left:
+        if self.state is not GONE:
             self.lobby.leave(self)
 
     def close_on_exception(self) -> None:
@@ -39,9 +40,13 @@ class PlayerConnection(Connection, Player):
             self.close()
 
     def decided(self, match: Match) -> None:
-        # What comes next is answered after the result, unless it may be a move in another game.
+        # Hold input until the result is told, unless the client is playing in another game.
         if self.match is None or self.match is match:
             self.inbox.hold(match)
 
     def kicked(self) -> None:
         self.disconnect(Disconnect.KICKED)
+
+    def snapshot(self) -> Json:
+        own = {"name": self.name, "observing": [match.id for match in self.observing]}
+        return super().snapshot() | ({} if self.closing else own)

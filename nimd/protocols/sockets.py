@@ -4,8 +4,7 @@ import socket
 from contextlib import suppress
 from typing import Any
 
-from twisted.internet.interfaces import IHalfCloseableProtocol, ISSLTransport
-from zope.interface import alsoProvides
+from twisted.internet.interfaces import ISSLTransport
 
 #: Kernel buffers, each way. Left alone they grow to megabytes for a peer that does not read.
 BUFFER_BYTES = 64 * 1024
@@ -60,14 +59,6 @@ def has_hung_up(transport: object) -> bool:
         return handle is not None and not handle.recv(1, _PEEK)
     except OSError as error:
         return not isinstance(error, BlockingIOError)
-
-
-def pass_on_half_close(wrapper: Any, protocol: Any) -> None:
-    """Twisted's PROXY wrapper would take a client's half-close for the end, and lose the reply."""
-    if can_half_close(wrapper):
-        wrapper.readConnectionLost = protocol.readConnectionLost
-        wrapper.writeConnectionLost = protocol.writeConnectionLost
-        alsoProvides(wrapper, IHalfCloseableProtocol)
 
 
 def describe(address: Any) -> tuple[str | None, str]:

@@ -1,11 +1,10 @@
-"""A restart that nobody notices: one process hands its connections to the next.
+"""A restart that clients do not notice: one process hands its connections to the next.
 
-    old process                      systemd                      new process
-    `pause` the server
-    write a `snapshot`     ──▶   keeps a `parcel`   ──▶   read it, and rebuild the server
-    let go of the `sockets`                               empty the parcel, and only then serve
+    old process                systemd                       new process
+    `pause` all input
+    take a `snapshot`   ──▶   `descriptor_store`   ──▶   restore the `state`
+    detach the `sockets`                                  clear the store, and only then serve
 
-`restart` has that order of events. What a snapshot holds is in `connections`, `players`, `matches`,
-`results` and `browsers`, each with its writing beside its reading. Nothing but the daemon imports
-this package, and a move does no work for it.
+Start with `handover`, which has that order of events. Each class saves and restores its own fields,
+and lists in `transient` those that it does not. Only the daemon imports this package.
 """

@@ -1,22 +1,22 @@
-"""Taking a socket from under a transport without disturbing the client, and putting it back."""
+"""Detaching a socket from its transport without disturbing the client, and attaching it again."""
 
 import select
 import socket
 from typing import Any
 
-from twisted.internet import tcp
 from twisted.internet.interfaces import ISSLTransport
 
 from nimd.fastpaths import polling
 from nimd.fastpaths.direct import DirectTransport
-from nimd.protocols.connection import Connection, State
+from nimd.protocols.connection import AWAITING_ADDRESS, Connection
 from nimd.protocols.sockets import BUFFER_BYTES
+from nimd.runtime.twisted_patches import server_transport, take_unsent
 
 
-def can_be_carried(connection: Connection) -> bool:
-    """Not with state inside a wrapper: a TLS session, or a PROXY header that is not whole."""
+def can_detach(connection: Connection) -> bool:
+    """False if a wrapper holds state: a TLS session, or a PROXY header that is not whole."""
     layers = _layers(connection)
-    if connection.state is State.AWAITING_ADDRESS and layers[0].getPeer() == layers[-1].getPeer():
+    if connection.socket_state is AWAITING_ADDRESS and layers[0].getPeer() == layers[-1].getPeer():
         return False
     return len(layers) == 1 or not any(map(ISSLTransport.providedBy, layers))
 
@@ -30,24 +30,16 @@ def detach(reactor: Any, connection: Connection) -> bytes:
     """Close this process's copy of the socket, and return the output that it would not take."""
     if isinstance(connection.transport, DirectTransport):
         connection.transport.flush()  # Any that is left over goes to a plain transport.
-    transport, unsent = _layers(connection)[-1], bytearray()
-
-    def keep(data: bytes) -> int:
-        unsent.extend(data)
-        return 0
-
+    transport, unsent = _layers(connection)[-1], b""
     if transport.fileno() < 0:
-        return b""
+        return unsent
     if not isinstance(transport, DirectTransport):
-        # The first write is real. The second shows what is left, and reports none of it sent.
-        transport.doWrite()
-        transport.writeSomeData = keep
-        transport.doWrite()
+        unsent = take_unsent(transport)
         reactor.removeWriter(transport)
     reactor.removeReader(transport)
     # Not `loseConnection`: its shutdown(2) would end the connection for every copy.
     transport.socket.close()
-    return bytes(unsent)
+    return unsent
 
 
 def attach(reactor: Any, handle: socket.socket, protocol: Any) -> Any:
@@ -60,25 +52,23 @@ def attach(reactor: Any, handle: socket.socket, protocol: Any) -> Any:
         peer = ("0.0.0.0", 0)
     if polling.is_installed(reactor):
         return DirectTransport(handle, peer, protocol, reactor)
-    plain = tcp.Server(handle, protocol, peer, None, 0, reactor)  # type: ignore[arg-type]
-    plain.repstr = f"<{protocol.label} connection>"  # Twisted sets it only when given a port.
-    return plain
+    return server_transport(reactor, handle, peer, protocol)
 
 
-def has_gone(connection: Connection) -> bool:
+def has_hung_up(connection: Connection) -> bool:
     """Whether the client has hung up, even if what it sent first is still to be read."""
     watch = select.poll()
     watch.register(descriptor_of(connection), select.POLLRDHUP)
     return bool(watch.poll(0))
 
 
-def last_words(connection: Connection) -> bytes:
+def read_remaining(connection: Connection) -> bytes:
     """What a client that has gone left in its socket."""
     try:
-        words: bytes = connection.transport.socket.recv(BUFFER_BYTES, socket.MSG_DONTWAIT)
+        data: bytes = connection.transport.socket.recv(BUFFER_BYTES, socket.MSG_DONTWAIT)
     except OSError:
         return b""
-    return words
+    return data
 
 
 def _layers(connection: Connection) -> list[Any]:

@@ -12,6 +12,7 @@ from typing import Any
 from twisted.internet.interfaces import IDelayedCall
 
 from nimd.runtime.timers import cancel
+from nimd.runtime.twisted_patches import replace_clock
 
 #: An idle reactor is woken this often, so that a longer gap between two readings means a stall.
 HEARTBEAT_SECONDS = 0.1
@@ -21,14 +22,14 @@ STALL_SECONDS = 0.15
 def install_monotonic(reactor: Any, source: Callable[[], float] = time.monotonic) -> None:
     """Have the reactor's timers follow monotonic time. This is the clock for a client."""
     offset = reactor.seconds() - source()
-    _switch(reactor, lambda: source() + offset)
+    replace_clock(reactor, lambda: source() + offset)
 
 
 class StallFreeClock:
     """Monotonic time that leaves out stalls: SIGSTOP, a paused machine, a blocked reactor.
 
-    A player cannot be heard during a stall, so it counts for nothing. Only a second one before the
-    next heartbeat counts, as one heartbeat, so that timers move on a machine that always stalls.
+    No input is read during a stall, so players are not charged for it. Each further stall before
+    the next heartbeat counts as one heartbeat, so timers fire on a machine that always stalls.
     """
 
     def __init__(self, reactor: Any, source: Callable[[], float] = time.monotonic) -> None:
@@ -41,12 +42,12 @@ class StallFreeClock:
         self._replaced = self._reactor.seconds
         self._last_reading = self._source()
         self._offset: float = self._replaced() - self._last_reading
-        _switch(self._reactor, self.seconds)
+        replace_clock(self._reactor, self.seconds)
         self._beat()
 
     def uninstall(self) -> None:
         cancel(self._heartbeat)
-        _switch(self._reactor, self._replaced)
+        replace_clock(self._reactor, self._replaced)
 
     def seconds(self) -> float:
         reading = self._source()
@@ -66,12 +67,3 @@ class StallFreeClock:
     def _beat(self) -> None:
         self._stalls = 0
         self._heartbeat = self._reactor.callLater(HEARTBEAT_SECONDS, self._beat)
-
-
-def _switch(reactor: Any, seconds: Callable[[], float]) -> None:
-    """Change the reactor's clock. Each timer that is set keeps the time that it has left."""
-    before = reactor.seconds()
-    reactor.seconds = seconds
-    for call in list(reactor.getDelayedCalls()):
-        call.seconds = seconds
-        call.reset(max(call.getTime() - before, 0))

@@ -3,7 +3,7 @@
 import sys
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, Protocol, TypeVar
 
 from twisted.internet import task
@@ -25,15 +25,15 @@ class AmbientClock:
     """The global reactor if there is one. It installs none; without one, timers never fire."""
 
     def seconds(self) -> float:
-        now: float = _ambient().seconds()
+        now: float = _global_reactor().seconds()
         return now
 
     def callLater(self, delay: float, callable: Callable[..., Any], *args: Any) -> IDelayedCall:
-        call: IDelayedCall = _ambient().callLater(delay, callable, *args)
+        call: IDelayedCall = _global_reactor().callLater(delay, callable, *args)
         return call
 
 
-def _ambient() -> Any:
+def _global_reactor() -> Any:
     if reactor := sys.modules.get("twisted.internet.reactor"):
         return reactor
     idle = task.Clock()
@@ -58,6 +58,7 @@ class Deadlines(Generic[T]):
         self._seconds = seconds
         self._expire = expire
         self._due: OrderedDict[T, float] = OrderedDict()
+        self._sorted = True
         self._timer: IDelayedCall | None = None
 
     def __len__(self) -> int:
@@ -67,21 +68,20 @@ class Deadlines(Generic[T]):
         """Oldest first."""
         return iter(self._due)
 
-    def add(self, thing: T) -> None:
-        self._due.setdefault(thing, self._clock.seconds() + self._seconds)
-        if self._timer is None:
-            self._timer = self._clock.callLater(self._seconds, self._fire)
+    def add(self, thing: T, seconds: float | None = None) -> None:
+        """`seconds` is what is left of a wait that began in an earlier process."""
+        if seconds is None:
+            self._due.setdefault(thing, self._clock.seconds() + self._seconds)
+            if self._timer is None:
+                self._timer = self._clock.callLater(self._seconds, self._fire)
+        else:
+            self._due[thing] = self._clock.seconds() + min(seconds, self._seconds)
+            self._sorted = False
+            cancel(self._timer)
+            self._timer = self._clock.callLater(0, self._fire)
 
     def seconds_left(self, thing: T) -> float | None:
         return self._due[thing] - self._clock.seconds() if thing in self._due else None
-
-    def resume(self, waits: Mapping[T, float | None]) -> None:
-        """Take up waits that have begun elsewhere, with their seconds left, before any is added."""
-        now, whole = self._clock.seconds(), self._seconds
-        left = {thing: whole if wait is None else min(wait, whole) for thing, wait in waits.items()}
-        self._due.update((thing, now + left[thing]) for thing in sorted(left, key=left.__getitem__))
-        if left and self._timer is None:
-            self._timer = self._clock.callLater(max(min(left.values()), 0), self._fire)
 
     def discard(self, thing: T) -> None:
         self._due.pop(thing, None)
@@ -90,8 +90,11 @@ class Deadlines(Generic[T]):
             self._timer = None
 
     def _fire(self) -> None:
-        # One at a time, with the timer set again first, so that an exception strands nobody.
+        # One at a time, and the timer is set again first, so that an exception delays no other.
         self._timer = None
+        if not self._sorted:
+            self._due = OrderedDict(sorted(self._due.items(), key=lambda item: item[1]))
+            self._sorted = True
         thing, due = next(iter(self._due.items()))
         now = self._clock.seconds()
         if due <= now:

@@ -107,9 +107,9 @@ class Director:
         await within(self._lobby.clock, CLOSE_SECONDS, self._in_turn(self._save_all))
         self._lock.release()
 
-    def dump(self) -> list[dict[str, Any]]:
+    def snapshot(self) -> list[dict[str, Any]]:
         """What the next process needs, beside the file, to go on as if nothing had happened."""
-        return [tournament.dump() for tournament in self.running.values()]
+        return [tournament.snapshot() for tournament in self.running.values()]
 
     def restore(self, data: list[dict[str, Any]], games: Iterable[tuple[Match, int]]) -> None:
         """Between `load` and `start`, with the players back in the lobby. Nobody is told.

@@ -104,7 +104,7 @@ class Tournament(Contest):
             return False
         if player.reserved_by is not self:
             self._lobby.withdraw(player)
-            player.reserved_by = self
+            player.wait_for_contest(self)
         self._reserved[player.name] = player, terms
         self.schedule.arrive(player.name, self.now)
         return True
@@ -137,7 +137,7 @@ class Tournament(Contest):
     def _player(self, name: str) -> Player:
         return self._lobby.bot(name) if name in BOTS else self._reserved[name][0]
 
-    def count(self, result: Result, *, cut_short: bool) -> None:
+    def count(self, result: Result, *, interrupted: bool) -> None:
         self.matches.pop(result.id, None)
         points = 0.5 if result.winner is None else 1 - result.winner
         aborted = result.reason is Reason.ABORTED
@@ -195,7 +195,7 @@ class Tournament(Contest):
 
     # Handing over to another process
 
-    def dump(self) -> dict[str, Any]:
+    def snapshot(self) -> dict[str, Any]:
         now = self.now
         return {
             "id": self.id,

@@ -1,7 +1,5 @@
 """A connection to the web port: one HTTP request, which may open a WebSocket."""
 
-from collections.abc import Callable
-
 import h11
 from twisted.internet.defer import ensureDeferred
 from twisted.internet.protocol import connectionDone
@@ -13,8 +11,6 @@ from nimd.protocols.connection import Connection, isolate_errors
 from nimd.protocols.framing import FrameError
 from nimd.protocols.limits import ConnectionLimiter, Disconnect
 from nimd.web.http import exchange, websocket
-from nimd.web.http.routes import Routes
-from nimd.web.http.unsent import UnsentAnswers
 from nimd.web.visitor import Visitor
 
 LIVE_PATH = ["live"]
@@ -40,18 +36,11 @@ class WebConnection(Connection):
     _visitor: Visitor | None = None
     _unanswered_pings = 0
 
-    def __init__(
-        self,
-        lobby: Lobby,
-        limiter: ConnectionLimiter,
-        routes: Routes,
-        unsent: UnsentAnswers,
-        make_visitor: Callable[[websocket.Page], Visitor],
-    ) -> None:
+    #: A WebSocket is closed at a restart. Half a request stays in the inbox, and is parsed again.
+    transient = ("_visitor", "_reader", "_unanswered_pings", "_exchange")
+
+    def __init__(self, lobby: Lobby, limiter: ConnectionLimiter) -> None:
         super().__init__(lobby, limiter)
-        self._routes = routes
-        self._unsent = unsent
-        self._make_visitor = make_visitor
         self._exchange = exchange.Exchange()
 
     @property
@@ -73,7 +62,7 @@ class WebConnection(Connection):
         if isinstance(received, h11.Request):
             self._serve(received)
         elif self._visitor:
-            self._converse(self._visitor, received)
+            self._read_messages(self._visitor, received)
 
     # HTTP
 
@@ -90,9 +79,9 @@ class WebConnection(Connection):
 
     async def _answer(self, request: exchange.Request) -> None:
         try:
-            response = await self._routes.answer(request)
+            response = await self.factory.routes.answer(request)
             if not self.closing:
-                self._unsent.add(self, len(response.body))
+                self.factory.unsent.add(self, len(response.body))
             self._respond(response)
         except exchange.HttpError as error:
             self._refuse(error)
@@ -112,10 +101,10 @@ class WebConnection(Connection):
         self._refuse(exchange.HttpError(400, str(error)))
 
     def writeConnectionLost(self) -> None:
-        self._unsent.discard(self)
+        self.factory.unsent.discard(self)
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
-        self._unsent.discard(self)
+        self.factory.unsent.discard(self)
         super().connectionLost(reason)
 
     # WebSocket
@@ -124,9 +113,9 @@ class WebConnection(Connection):
         self.write(self._exchange.switch(websocket.accept(request)))
         self.limiter.greeted(self)
         self._reader = websocket.MessageReader()
-        self._visitor = self._make_visitor(self)
+        self._visitor = self.factory.make_visitor(self)
 
-    def _converse(self, visitor: Visitor, data: bytes) -> None:
+    def _read_messages(self, visitor: Visitor, data: bytes) -> None:
         self._unanswered_pings = 0
         try:
             for received in self._reader.receive(data):
@@ -157,7 +146,7 @@ class WebConnection(Connection):
         self.close()
 
     def restarting(self) -> None:
-        """Send a page away, to come back to the next process. A request is carried there."""
+        """Close a WebSocket, so that its page reconnects to the next process."""
         if self._visitor:
             self._visitor.restarting()
             self.hang_up(CloseReason.SERVICE_RESTART, "The server is restarting.")

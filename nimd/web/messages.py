@@ -9,8 +9,7 @@ from typing import Any
 from nimd.core import series
 from nimd.core.player import Terms
 from nimd.core.refusals import Refusal
-from nimd.games import Nim, Position, TicTacToe
-from nimd.web.views import BOARDS
+from nimd.games import BOARDS, Nim, Position, TicTacToe
 
 _SEATS = {"first": 0, "second": 1, "either": None}
 
@@ -46,7 +45,7 @@ class Verbs:
 def terms(board: str, best_of: int) -> Terms:
     if board not in BOARDS or best_of not in series.LENGTHS:
         raise BadMessage("There is no such board, or no series of that length.")
-    return Terms(BOARDS[board], best_of)
+    return Terms(BOARDS[board][1], best_of)
 
 
 def seat(side: str) -> int | None:

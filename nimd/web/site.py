@@ -8,6 +8,7 @@ from nimd.core.lobby import Lobby
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
+from nimd.runtime.json_types import Json
 from nimd.tournaments.director import Director
 from nimd.web.cache import ReportCache
 from nimd.web.connection import WebConnection
@@ -17,6 +18,7 @@ from nimd.web.http.routes import Routes
 from nimd.web.http.unsent import UnsentAnswers
 from nimd.web.http.websocket import Page
 from nimd.web.play.offers import Offers
+from nimd.web.play.session import Session
 from nimd.web.play.sessions import Sessions
 from nimd.web.spectate.publisher import Publisher
 from nimd.web.visitor import Visitor
@@ -26,6 +28,8 @@ from nimd.web.visitor import Visitor
 class WebFactory(LobbyFactory):
     """Owns what outlives a connection: the routes, the sessions, the offers and the feeds."""
 
+    protocol = WebConnection
+
     def __init__(self, lobby: Lobby, *, limiter: ConnectionLimiter, director: Director) -> None:
         super().__init__(lobby, limiter=limiter)
         store = lobby.recorder
@@ -34,17 +38,12 @@ class WebFactory(LobbyFactory):
         self.offers = Offers(lobby)
         self.sessions = Sessions(lobby, self.offers)
         self._director = director
-        self._unsent = UnsentAnswers()
+        self.unsent = UnsentAnswers()
         self._publisher = Publisher(lobby, store, director, standings)
         self._metrics = Metrics(lobby, limiter, store)
-        self._routes = Routes(Api(lobby, store, director, standings), self._metrics)
+        self.routes = Routes(Api(lobby, store, director, standings), self._metrics)
 
-    def build_connection(self) -> WebConnection:
-        return WebConnection(
-            self.lobby, self.limiter, self._routes, self._unsent, self._make_visitor
-        )
-
-    def _make_visitor(self, page: Page) -> Visitor:
+    def make_visitor(self, page: Page) -> Visitor:
         return Visitor(
             page, self.lobby, self._director, self.sessions, self.offers, self._publisher
         )
@@ -59,3 +58,25 @@ class WebFactory(LobbyFactory):
 
     def stopFactory(self) -> None:
         self._metrics.stop()
+
+    # Restarts
+
+    transient = ("routes", "unsent", "_publisher", "_metrics")
+
+    def snapshot(self) -> Json:
+        return {"sessions": self.sessions.snapshot(), **self.offers.snapshot()}
+
+    def restore_sessions(self, saved: Json) -> dict[str, Session]:
+        return self.sessions.restore(saved["sessions"])
+
+    def restore_offers(self, saved: Json) -> None:
+        """Call this once the sessions have their names back."""
+        self.offers.restore(saved, {one.name: one for one in self.sessions if not one.has_left})
+
+    def detach(self) -> None:
+        # The sessions go first, so that none treats the closing of its page as a dropped link.
+        self.offers.detach()
+        self.sessions.detach()
+        for connection in self.limiter:
+            if isinstance(connection, WebConnection):
+                connection.restarting()

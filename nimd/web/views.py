@@ -5,17 +5,15 @@ from itertools import islice
 
 from nimd.core.lobby import Lobby
 from nimd.core.match import Match
-from nimd.core.player import Player, Terms
+from nimd.core.player import IDLE, Player, Terms
 from nimd.core.result import Result
 from nimd.core.series import series_of
-from nimd.games import GAMES, Nim, Position, TicTacToe
+from nimd.games import BOARDS, GAMES, Position
 from nimd.games.strategy import replay
 from nimd.records import rows
 from nimd.records.rows import Row
 
-#: What a browser can ask to play. The first is NGP's board, then HELLO's, then TTT's.
-BOARDS: dict[str, Position] = {"nim": Nim(), "heaps": Nim((3, 4, 5)), "tictactoe": TicTacToe()}
-_BOARD_NAMES = {opening: name for name, opening in BOARDS.items()}
+_BOARD_NAMES = {opening: name for name, (_, opening) in BOARDS.items()}
 
 MAX_GAMES_SHOWN = 24
 MAX_ONLINE_SHOWN = 8
@@ -96,12 +94,11 @@ def online(lobby: Lobby) -> Iterator[Player]:
 
 
 def online_row(lobby: Lobby, player: Player) -> Row:
-    waiting = player.waiting_for or player.reserved_by
     return {
         "name": player.name,
         "protocol": player.label,
         "claimed": lobby.names.is_claimed(player.name),
-        "state": "playing" if player.match else "waiting" if waiting else "idle",
+        "state": player.state,
         "playing": player.match and player.match.id,
         "waiting_for": player.waiting_for and terms(player.waiting_for),
         "tournament": player.reserved_by and player.reserved_by.tournament,
@@ -111,9 +108,9 @@ def online_row(lobby: Lobby, player: Player) -> Row:
 
 def _open_to(player: Player) -> list[str]:
     """The games that a page can challenge an idle player to. A browser takes offers of any."""
-    if player.match or player.waiting_for or player.reserved_by:
+    if player.state is not IDLE:
         return []
-    return list(GAMES if player.label == "web" else player.open_to)
+    return list(GAMES if player.needs_consent else player.open_to)
 
 
 def lobby(lobby: Lobby) -> Row:

@@ -58,7 +58,7 @@ class Visitor:
     def gone(self) -> None:
         self._publisher.remove(self._page)
         if session := self._sessions.of(self._page):
-            self._sessions.detach(session)
+            self._sessions.page_lost(session)
 
     def restarting(self) -> None:
         """The count lets the page send again, once, exactly what came too late to be acted on."""

@@ -39,7 +39,7 @@ class Load:
         #: The winner of each game that was played to its end. No name is used twice.
         self.winners = []
         #: Why each other visit ended, with the last bytes that it was sent.
-        self.cut_short = []
+        self.interrupted = []
 
     @contextmanager
     def running(self):
@@ -57,7 +57,7 @@ class Load:
             try:
                 winner = VISITS[protocol](connect, *(f"{protocol}_{number}{end}" for end in "ab"))
             except ConnectionError as error:
-                self.cut_short.append(f"{protocol}: {error}")
+                self.interrupted.append(f"{protocol}: {error}")
             else:
                 self.winners += [winner] if winner else []
 

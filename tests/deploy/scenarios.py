@@ -185,7 +185,7 @@ def test_ten_restarts_under_load_and_one_of_them_an_upgrade(box):
     assert box.log().count("nimd 99.0 is ready") == 5
     assert sorted(filter(None, winners(box))) == sorted(load.winners)
     assert {name.split("_")[0] for name in load.winners} == {"ngp", "nim3", "hello", "ttt"}
-    assert load.cut_short == [] and len(winners(box)) == len(load.winners)
+    assert load.interrupted == [] and len(winners(box)) == len(load.winners)
     assert box.log().count("took up") == 10 and box.show("NFileDescriptorStore") == "0"
     finish(through_them_all)
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from nimd.restart.server import Server
+from nimd.restart.state import DaemonState
 from nimd.web.http.websocket import KICKED
 from nimd.web.play.offers import OFFER_SECONDS
 from nimd.web.play.sessions import RESUME_SECONDS
@@ -13,8 +13,10 @@ FIXTURE = Path(__file__).with_name("fixtures") / "v1-browsers.json"
 
 
 class RestartingSite(Site, RestartingWorld):
-    def server(self):
-        return Server(self.lobby, self.limiter, self.factories, director=self.director)
+    def state(self):
+        return DaemonState(
+            self.lobby, self.limiter, self.host, self.director, self.factories.get("web")
+        )
 
 
 @pytest.fixture
@@ -60,9 +62,9 @@ def test_games_queues_offers_and_invitations_go_on(site):
     assert ada.do("rematch").last("play")["players"] == ["Ben", "Ada"]
 
 
-def test_a_snapshot_of_version_1_is_taken_up(site):
+def test_a_snapshot_of_version_1_is_restored(site):
     site.carried = [site.connect("web") for _ in range(5)]
-    site.take_up(FIXTURE.read_bytes())
+    site.restore(FIXTURE.read_bytes())
     tokens = {session.name: session.token for session in site.factories["web"].sessions}
     assert Page(site).do("resume", token=tokens["Ada"]).last("play")["series"]["played"] == 1
     assert [offer.kind for offer in site.factories["web"].offers] == ["invitation", "challenge"]
@@ -72,7 +74,7 @@ def test_a_page_is_told_how_much_of_what_it_sent_was_acted_on(site):
     page, rival = against(site)
     site.pause()
     page.do("move", first=0, second=1)
-    site.take_up(site.hand_over())
+    site.restore(site.hand_over())
     assert page.last("restarting")["heard"] == 2 and not rival.take()
     assert back(site, page).last("play")["moves"] == []
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.manager import Manager
-from nimd.restart.parcel import SNAPSHOT_NAME
+from nimd.restart.descriptor_store import SNAPSHOT_NAME
 from tests.daemon.certificates import write_chain
 from tests.daemons import NIMD, PATIENCE, SHORT_GAME, Peer, finish, nimd, pair, until
 

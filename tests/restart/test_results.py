@@ -2,7 +2,7 @@
 
 import json
 
-from nimd.restart import results
+from nimd.core.result import Result
 from tests.records.helpers import Rig, result
 
 
@@ -10,11 +10,12 @@ def test_one_that_both_processes_store_is_stored_once(tmp_path):
     old = Rig(str(tmp_path / "nimd.db"))
     old.worker.stuck = True
     old.record(1)
-    saved = json.dumps([*map(results.dump, old.store.hand_over())])
+    saved = json.dumps([*map(Result.snapshot, old.store.hand_over())])
     old.worker.finish()
     old.close()
     new = Rig(old.path)
-    results.load(new.store, json.loads(saved))
+    for one in json.loads(saved):
+        new.store.record(Result.restore(one), lambda: None, more_coming=False)
     assert new.worker.runs
     new.close()
     assert new.stored() == [1]

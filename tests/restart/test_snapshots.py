@@ -37,12 +37,12 @@ def fill(world):
     ex.send("MOVE|6|X|2,2|DRAW|2|S|")
 
 
-def test_a_snapshot_of_version_1_is_taken_up(make_world):
+def test_a_snapshot_of_version_1_is_restored(make_world):
     world = make_world(**OPTIONS)
     labels = ["ngp", "ngp", "ttt", "ttt", "hello", "nim3", "nim3", "ngp", "ttt"]
     world.carried = [world.connect(label) for label in labels]
     ada, ben, ex, oh, hal, cy, observer, silent, closing = world.carried
-    world.take_up((FIXTURES / "v1.json").read_bytes())
+    world.restore((FIXTURES / "v1.json").read_bytes())
     assert not any(map(Client.take, world.carried)) and closing.closed
 
     ben.send("VE|3|7|")
@@ -71,7 +71,7 @@ def test_todays_snapshot_has_all_that_the_fixture_has_under_the_same_names(make_
     fill(world)
     world.pause()
     data = world.hand_over()
-    world.take_up(data)
+    world.restore(data)
     old = json.loads((FIXTURES / f"v{snapshot.VERSION}.json").read_bytes())
     assert paths(old) <= paths(json.loads(data)) and KEY.encode() not in data
 
@@ -90,13 +90,13 @@ def test_a_newer_version_is_not_guessed_at():
         snapshot.decode(snapshot.encode({}).replace(b'"version":1', b'"version":2'))
 
 
-def test_a_snapshot_without_all_of_its_sockets_is_not_taken_up(world):
+def test_a_snapshot_without_all_of_its_sockets_is_not_restored(world):
     world.pair("ngp")
     world.pause()
     data = world.hand_over()
     world.carried.pop().gone = True
     with pytest.raises(snapshot.Unreadable, match="1 of its 2 sockets"):
-        world.take_up(data)
+        world.restore(data)
 
 
 def test_a_decided_game_is_stored_and_told_first_and_the_wait_is_charged_to_nobody(make_world):
@@ -112,7 +112,7 @@ def test_a_decided_game_is_stored_and_told_first_and_the_wait_is_charged_to_nobo
     world.recorder.commit()
     world.clock.advance(0.25)
     assert at_rest.called and b"OVER|2|" in ben.take()
-    world.take_up(world.hand_over())
+    world.restore(world.hand_over())
     world.clock.advance(0.25)
     assert cy.protocol.match.move_clock.seconds_left == 0.25
 
@@ -121,7 +121,7 @@ def test_what_comes_during_the_pause_is_acted_on_after_it_once(world):
     ada, ben = world.pair("ngp")
     world.pause()
     ada.send(SHORT_GAME[0])
-    world.take_up(world.hand_over())
+    world.restore(world.hand_over())
     assert ben.take() == b""
     world.clock.advance(0)
     world.restart()
@@ -133,7 +133,7 @@ def test_unsent_output_goes_first_even_to_one_who_is_being_closed(world):
     junk.transport.write_closed = False  # A real one stays open until all is sent.
     junk.take()
     world.pause()
-    world.take_up(world.hand_over(unsent=b"\xff unsent "))
+    world.restore(world.hand_over(unsent=b"\xff unsent "))
     assert ada.send("0|09|OPEN|Ada|").take() == b"\xff unsent 0|05|WAIT|"
     assert junk.take() == b"\xff unsent " and junk.closed
 
@@ -146,7 +146,7 @@ def test_a_pause_that_is_lifted_leaves_the_clocks_as_they_were(make_world):
     world.pause()
     cy.send(SHORT_GAME[0])
     world.clock.advance(100)
-    world.paused.lift()
+    world.paused.cancel()
     world.clock.pump([0, 3])
     assert outcomes(world) == [] and len(cy.protocol.match.moves) == 1
     world.clock.advance(1)
@@ -159,7 +159,7 @@ def test_a_request_that_is_never_answered_cannot_hold_up_a_restart(world):
     at_rest = world.pause()
     world.clock.advance(pause.MAX_WAIT_SECONDS)
     assert at_rest.called and stuck.responses()[0].status == 503
-    world.take_up(world.hand_over())
+    world.restore(world.hand_over())
 
 
 def test_a_game_with_a_player_whose_port_is_no_longer_served_has_no_loser(world, monkeypatch):

@@ -1,4 +1,4 @@
-"""Sockets go through a parcel, and come from under a transport, with nothing lost."""
+"""Sockets go through the descriptor store, and come from under a transport, with nothing lost."""
 
 import os
 import socket
@@ -11,7 +11,7 @@ from benchmarks.manager import Manager
 from nimd.daemon.systemd import Notifier
 from nimd.fastpaths.direct import DirectTransport, outbox
 from nimd.protocols.ngp.server import NGPFactory
-from nimd.restart import parcel, sockets
+from nimd.restart import descriptor_store, sockets
 
 
 @pytest.mark.parametrize("direct", [False, True])
@@ -20,7 +20,7 @@ def test_what_the_socket_took_and_what_it_would_not_make_up_the_whole(direct):
 
     ours, client = socket.socketpair()
     ours.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2048)
-    connection, output = NGPFactory().build_connection(), os.urandom(15_000)
+    connection, output = NGPFactory().buildProtocol(None), os.urandom(15_000)
     with client, ours.dup() as kept:
         connection.transport = (
             DirectTransport(ours, ("", 0), connection, reactor)
@@ -37,14 +37,16 @@ def test_what_the_socket_took_and_what_it_would_not_make_up_the_whole(direct):
 
 
 @pytest_twisted.ensureDeferred
-async def test_a_parcel_can_be_read_any_number_of_times_until_it_is_emptied(tmp_path, monkeypatch):
+async def test_a_payload_can_be_read_any_number_of_times_until_it_is_emptied(tmp_path, monkeypatch):
     from twisted.internet import reactor
 
     def read():
         names = dict.fromkeys(range(3, 1024), "") | {os.dup(n): name for name, n in stored}
-        return parcel.IncomingParcel(notifier, {"LISTEN_FDNAMES": ":".join(names.values())})
+        return descriptor_store.IncomingPayload(
+            notifier, {"LISTEN_FDNAMES": ":".join(names.values())}
+        )
 
-    monkeypatch.setattr(parcel, "MAX_SOCKETS_A_MESSAGE", 2)
+    monkeypatch.setattr(descriptor_store, "MAX_SOCKETS_A_MESSAGE", 2)
     with ExitStack() as stack:
         manager = stack.enter_context(closing(Manager(tmp_path)))
         monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "notify"))
@@ -52,9 +54,9 @@ async def test_a_parcel_can_be_read_any_number_of_times_until_it_is_emptied(tmp_
         stack.callback(notifier.stopped)
         labels = ["ngp"] * 5 + ["ttt"]
         pairs = [[*map(stack.enter_context, socket.socketpair())] for _ in labels]
-        outgoing = await parcel.OutgoingParcel.offer(notifier)
+        outgoing = await descriptor_store.OutgoingPayload.reserve(notifier)
         outgoing.add_sockets(zip(labels, (ours.fileno() for ours, _ in pairs), strict=True))
-        outgoing.seal(b"snapshot")
+        outgoing.finish(b"snapshot")
         stored = [(name, os.dup(number)) for name, number in manager.stored]
         readings = [read(), read(), read()]
         for incoming in readings[:2]:
@@ -63,10 +65,10 @@ async def test_a_parcel_can_be_read_any_number_of_times_until_it_is_emptied(tmp_
                 with handle:
                     handle.send(label.encode())
                 assert client.recv(9, socket.MSG_DONTWAIT).decode() == label
-        readings[0].empty()
+        readings[0].clear()
         assert (readings[2].snapshot(), readings[2].sockets(9)) == (b"", [])
         for incoming in readings[1:]:
-            incoming.empty()
+            incoming.clear()
         for _, number in stored:
             os.close(number)
         ours, client = pairs[0]

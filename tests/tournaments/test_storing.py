@@ -115,7 +115,7 @@ def test_a_handover_keeps_games_places_and_times(stored):
     assert stored.games() == [("Cy", "Di")] and stored.column("points")["Ada"] == 1
 
 
-def test_a_snapshot_of_version_1_is_taken_up(stored):
+def test_a_snapshot_of_version_1_is_restored(stored):
     stored.create("Ada", "Ben", "Cy", "Di", away_minutes=1)
     stored.stop()
     stored.start()
@@ -123,7 +123,7 @@ def test_a_snapshot_of_version_1_is_taken_up(stored):
     stored.stop()
     for client in stored.carried:
         client.gone = client.transport.write_closed = False
-    stored.take_up(SNAPSHOT.read_bytes())
+    stored.restore(SNAPSHOT.read_bytes())
     status = {"Ada": "playing", "Ben": "playing", "Cy": "waiting", "Di": "away"}
     assert stored.column("status") == status
     assert stored.show()["holding_up"][0]["forfeits_in"] == 40
@@ -135,7 +135,7 @@ def test_a_tournament_that_was_stopped_in_the_gap_lets_its_players_go(stored, ma
     snapshot = stored.hand_over()
     other = make_world(stored=True)
     now(other.director.stop(1))
-    stored.take_up(snapshot)
+    stored.restore(snapshot)
     stored.win("Ada")
     assert stored.results()[0].tournament is None
     assert [player.name for player in stored.lobby.queues.values()] == ["Cy"]
@@ -183,7 +183,7 @@ def test_a_forgotten_entrant_forfeits_and_opponents_keep_their_points(stored):
     now(stored.recorder.write(lambda db: forget(db, "Rude")))
     stored.wait(2)
     assert stored.column("points") == {"Ada": 2, "Cy": 2, "[forgotten]": 0}
-    assert stored.director.entries("Rude") == [] and "Rude" not in str(stored.director.dump())
+    assert stored.director.entries("Rude") == [] and "Rude" not in str(stored.director.snapshot())
     stored.stop()
     assert b"Rude" not in Path(stored.path).read_bytes()
     stored.start()

@@ -6,7 +6,7 @@ from twisted.internet.task import Clock
 from nimd.games import choose_move
 from nimd.records.store import Store
 from nimd.records.tables import queries
-from nimd.restart.server import Server
+from nimd.restart.state import DaemonState
 from nimd.tournaments.director import TICK_SECONDS, Director
 from nimd.tournaments.plan import Plan
 from tests.records.helpers import InlineWorker, outcome
@@ -118,8 +118,8 @@ class TournamentWorld(RestartingWorld):
         self.boot()
         self.director.start()
 
-    def server(self):
-        return Server(self.lobby, self.limiter, self.factories, director=self.director)
+    def state(self):
+        return DaemonState(self.lobby, self.limiter, director=self.director)
 
     def pause(self):
         self.writer.finish()
@@ -130,8 +130,8 @@ class TournamentWorld(RestartingWorld):
         self._close()
         return super().hand_over()
 
-    def take_up(self, data):
-        super().take_up(data)
+    def restore(self, data):
+        super().restore(data)
         self.director.start()
 
     def _close(self):

@@ -101,7 +101,7 @@ class Page:
 
     def do(self, verb, **arguments):
         self.send(events.TextMessage(json.dumps({"do": verb, **arguments})))
-        if "rest" in self.client.protocol.inbox.holds:
+        if "throttle" in self.client.protocol.inbox.holds:
             self.client.world.clock.pump([BURST_SECONDS, 0])
         return self
 

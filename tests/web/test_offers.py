@@ -1,5 +1,6 @@
 import pytest
 
+from nimd.core import challenges
 from nimd.web.play import offers
 from nimd.web.play.offers import INVITATION_SECONDS, OFFER_SECONDS
 from nimd.web.play.sessions import INVITER_SECONDS
@@ -101,7 +102,7 @@ def test_a_rematch_with_a_bot_swaps_seats_and_one_with_nobody_is_refused(site):
 
 def test_nobody_can_be_pestered(site, pages):
     ada, ben = pages
-    for _ in range(offers.MAX_DECLINES):
+    for _ in range(challenges.MAX_DECLINES):
         ben.do("decline", code=ada.do("challenge", name="Ben", **NIM).offers()[0]["code"])
     assert "several times" in ada.do("challenge", name="Ben", **NIM).refusal()
     crowd = [Page(site, name).do("challenge", name="Ben", **NIM) for name in "CDEF"]

@@ -7,6 +7,7 @@ from nimd.core.names.keys import Claim, Claims
 from nimd.core.player import Player
 from nimd.core.refusals import KeyNeeded, NameBarred, NameTaken, Refusal
 from nimd.core.result import Unrated
+from nimd.runtime.json_types import Json
 from nimd.runtime.timers import Clock
 
 
@@ -30,12 +31,11 @@ class NameRegistry:
             raise NameBarred(f"The host has barred the name {name} for now.")
         if name in self.holders or name in names.RESERVED:
             raise NameTaken(f"The name {name} is in use.")
-        player.name, self.holders[name] = name, player
-        if key_hash:
-            player.key_hash = key_hash
+        player.take_name(name, key_hash)
+        self.holders[name] = player
 
     def take_nearest(self, player: Player, text: str) -> None:
-        """For a protocol that cannot refuse a name. Only the host's word keeps a player out."""
+        """For a protocol that cannot refuse a name. Only a bar or --require-keys refuses one."""
         try:
             self.take(player, text)
         except Refusal as refusal:
@@ -66,7 +66,7 @@ class NameRegistry:
         raise KeyNeeded("That is not one of this server's keys. Check it, or ask the host.")
 
     def is_claimed(self, name: str) -> bool:
-        """Whether a key plays under this very spelling, and not just one that it could pass for."""
+        """Whether exactly this spelling is claimed, and not just one that looks like it."""
         claim = self.claims.on(name) if self.claims else None
         return claim is not None and claim.name == name
 
@@ -76,7 +76,7 @@ class NameRegistry:
         self.bars[names.fold(name)] = now + seconds
 
     def unauthorized(self) -> list[Player]:
-        """Those who could not take their names now: claimed since, or with a key replaced."""
+        """Players whose name has been claimed, or whose key replaced, since they took it."""
         return [player for player in self.holders.values() if not self._is_entitled(player)]
 
     def _is_entitled(self, player: Player) -> bool:
@@ -99,3 +99,14 @@ class NameRegistry:
         while name in self.holders or name in names.RESERVED or (claims and claims.on(name)):
             name = names.sanitize(wanted, f" ({next(numbers)})")
         return name
+
+    # Restarts
+
+    #: The lobby restores the holders, the claims are in the database, and the rest is an option.
+    transient = ("holders", "claims", "_spare_numbers", "require_keys")
+
+    def snapshot(self) -> Json:
+        return {name: until - self._clock.seconds() for name, until in self.bars.items()}
+
+    def restore(self, saved: Json) -> None:
+        self.bars = {name: self._clock.seconds() + seconds for name, seconds in saved.items()}

@@ -15,6 +15,8 @@ from nimd.protocols.hello.codec import Board, Hello, Move, Quit, Status, Unreada
 from nimd.protocols.limits import Disconnect
 from nimd.protocols.player import PlayerConnection
 
+__all__ = ["HelloFactory"]
+
 TERMS = Terms(Nim((3, 4, 5)))
 
 _Message = Hello | Move | Unreadable | Quit

@@ -16,6 +16,8 @@ from nimd.protocols.ngp import codec
 from nimd.protocols.ngp.codec import Error, Fail, Move, Name, Open, Over, Play, Wait, encode
 from nimd.protocols.player import PlayerConnection
 
+__all__ = ["NGPFactory", "NGPProtocol"]
+
 TERMS = Terms(nim.Nim())
 
 _WAIT = encode(Wait())
@@ -45,7 +47,7 @@ class NGPProtocol(PlayerConnection):
     """
 
     label = "ngp"
-    carried = ("told_to_wait",)
+    snapshot_fields = ("told_to_wait",)
 
     told_to_wait = False
 

@@ -23,6 +23,8 @@ from nimd.protocols.nim3.codec import Request, Response, Status
 from nimd.protocols.nim3.outbox import Outbox
 from nimd.protocols.player import PlayerConnection
 
+__all__ = ["Nim3Factory"]
+
 #: A request that makes a list counts as this many messages towards the flood limit.
 LIST_COST = 16
 TOP_PLAYERS = 10
@@ -48,7 +50,9 @@ class Nim3Protocol(PlayerConnection):
     """One NIM/3.0 user, who stays for any number of games."""
 
     label = "nim3"
-    carried = ("unfetched",)
+    snapshot_fields = ("unfetched",)
+    #: A paused server has answered every request, and `sit` sets the game again.
+    transient = ("outbox", "_asking", "_own_game")
     open_to = (nim.Nim.game,)
     plays_series = True
 
@@ -90,7 +94,7 @@ class Nim3Protocol(PlayerConnection):
             except (refusals.Refusal, games.IllegalMove) as refusal:
                 self._asking = False
                 status = refusals.translate(refusal, _REFUSALS, Status.ERROR)
-                self._refuse(status, _in_our_words(refusal))
+                self._refuse(status, _in_nim3_terms(refusal))
 
     def _call(self, request: Request) -> None:
         method, usage = self._METHODS[request.method]
@@ -203,7 +207,7 @@ class Nim3Protocol(PlayerConnection):
         asked = self._asking
         self._tell(match, Status.END_GAME, bodies.ending(match, result))
         if asked and result.reason is games.Reason.RESIGNED:
-            # Or challenging and resigning could keep an opponent held for ever.
+            # Otherwise a loop of challenging and resigning could starve the opponent of input.
             self.outbox.leave_gap()
         self.inbox.release(match)
         if self.lobby.closing and not self.match:
@@ -259,7 +263,7 @@ def _parameter(meaning: str, word: str) -> str | int:
     return number
 
 
-def _in_our_words(refusal: Exception) -> str:
+def _in_nim3_terms(refusal: Exception) -> str:
     if not isinstance(refusal, games.IllegalMove):
         return str(refusal)
     return str(refusal).replace("pile", "set").replace("Pile", "Set").replace("stone", "object")

@@ -14,6 +14,8 @@ from nimd.protocols.player import PlayerConnection
 from nimd.protocols.ttt import codec
 from nimd.protocols.ttt.codec import ROLES, Begin, Draw, Invalid, Move, Moved, Over, Play, Resign
 
+__all__ = ["TTTFactory"]
+
 TERMS = Terms(tictactoe.TicTacToe())
 
 # Existing clients compare all of these texts exactly.
@@ -34,7 +36,7 @@ class TTTProtocol(PlayerConnection):
     """One TTT client, for one game of tic-tac-toe."""
 
     label = "ttt"
-    carried = ("told_to_wait",)
+    snapshot_fields = ("told_to_wait",)
 
     told_to_wait = False
 

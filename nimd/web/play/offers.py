@@ -7,10 +7,9 @@ A session asks for one thing at a time: a place in a queue, an offer, or somebod
 """
 
 import secrets
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from enum import StrEnum
-from typing import Any
+from typing import Any, Self
 
 from attrs import define, field
 from twisted.internet.interfaces import IDelayedCall
@@ -18,8 +17,9 @@ from twisted.internet.interfaces import IDelayedCall
 from nimd.core import challenges
 from nimd.core.lobby import Lobby
 from nimd.core.names import BOTS
-from nimd.core.player import Terms
+from nimd.core.player import WAITING, Terms
 from nimd.core.refusals import Impossible, NotFound, Yourself
+from nimd.runtime.json_types import Json
 from nimd.runtime.timers import cancel
 from nimd.web import views
 from nimd.web.play.session import Session
@@ -27,9 +27,6 @@ from nimd.web.play.session import Session
 OFFER_SECONDS, INVITATION_SECONDS = 60, 1800
 #: A session is shown only this many offers at once.
 MAX_RECEIVED = 3
-#: Whoever has been declined this often by one player, within this long, must leave them alone.
-MAX_DECLINES, DECLINE_SECONDS = 3, 300
-DECLINES_REMEMBERED = 1000
 
 
 class Kind(StrEnum):
@@ -42,18 +39,38 @@ class Kind(StrEnum):
 
 @define(eq=False)
 class Offer:
-    """A game that `host` proposes to `guest`. An invitation has no guest until it is opened."""
+    """A game that `sender` proposes to `recipient`. An unopened invitation has no recipient."""
 
     kind: Kind
-    host: Session
-    guest: Session | None
+    sender: Session
+    recipient: Session | None
     terms: Terms
-    #: The host's seat, or None to draw lots.
+    #: The sender's seat, or None to choose at random.
     seat: int | None
     agreed: bool = False
     #: With no punctuation, which a chat program would leave off the end of a link.
     code: str = field(factory=lambda: secrets.token_hex(8))
-    lapses: float = 0
+    expires: float = 0
+
+    def snapshot(self, now: float) -> Json:
+        return {
+            "kind": self.kind,
+            "code": self.code,
+            "host": self.sender.name,
+            "guest": self.recipient and self.recipient.name,
+            "terms": self.terms.snapshot(),
+            "seat": self.seat,
+            "agreed": self.agreed,
+            "seconds_left": max(self.expires - now, 0),
+        }
+
+    @classmethod
+    def restore(cls, saved: Json, sessions: Mapping[str, Session]) -> Self:
+        parties = sessions[saved["host"]], saved["guest"] and sessions[saved["guest"]]
+        terms = Terms.restore(saved["terms"])
+        return cls(
+            Kind(saved["kind"]), *parties, terms, saved["seat"], saved["agreed"], saved["code"]
+        )
 
 
 class Offers:
@@ -64,82 +81,75 @@ class Offers:
         self._by_code: dict[str, Offer] = {}
         self._by_session: dict[Session, list[Offer]] = {}
         self._timers: dict[Offer, IDelayedCall] = {}
-        #: Who was declined, by whom, and when.
-        self._declines: deque[tuple[str, str, float]] = deque(maxlen=DECLINES_REMEMBERED)
+        self._declines = challenges.Declines(lobby.clock)
 
     def __iter__(self) -> Iterator[Offer]:
         return iter(self._by_code.values())
 
-    def clear(self) -> None:
-        """Forget every offer and tell nobody, for the next process has them."""
-        for timer in self._timers.values():
-            cancel(timer)
-        self._by_code, self._by_session, self._timers = {}, {}, {}
-
     # Asking
 
-    def challenge(self, host: Session, name: str, terms: Terms, seat: int | None) -> None:
+    def challenge(self, sender: Session, name: str, terms: Terms, seat: int | None) -> None:
         """A browser that is not waiting for such a game gets an offer. Anyone else is seated."""
         rival = self._lobby.players.get(name)
-        if isinstance(rival, Session) and rival.challenge_refusal(
-            terms.opening.game, terms.best_of
+        if isinstance(rival, Session) and challenges.unavailable(
+            rival, terms.opening.game, terms.best_of
         ):
-            self._propose(Offer(Kind.CHALLENGE, host, rival, terms, seat))
+            self._propose(Offer(Kind.CHALLENGE, sender, rival, terms, seat))
         else:
-            challenges.challenge(self._lobby, host, name, terms, seat=self._draw(seat))
+            challenges.challenge(self._lobby, sender, name, terms, seat=self._choose_seat(seat))
 
-    def rematch(self, host: Session) -> None:
-        if host.rematch is None:
+    def rematch(self, sender: Session) -> None:
+        if sender.rematch is None:
             raise NotFound("There is no game to play again.")
-        name, terms, seat = host.rematch
+        name, terms, seat = sender.rematch
         rival = self._lobby.players.get(name)
         if isinstance(rival, Session):
-            self._propose(Offer(Kind.REMATCH, host, rival, terms, seat))
+            self._propose(Offer(Kind.REMATCH, sender, rival, terms, seat))
         elif rival or name in BOTS:
-            challenges.challenge(self._lobby, host, name, terms, seat=seat)
+            challenges.challenge(self._lobby, sender, name, terms, seat=seat)
         else:
             raise NotFound("Your opponent has left.")
 
-    def invite(self, host: Session, terms: Terms, seat: int | None) -> None:
+    def invite(self, sender: Session, terms: Terms, seat: int | None) -> None:
         """Asking again changes the terms and keeps the link, which may have been sent already."""
-        self._lobby.require_free(host)
-        offer = Offer(Kind.INVITATION, host, None, terms, seat)
-        if (earlier := self._asked_by(host)) and self.is_inviting(host):
+        self._lobby.require_free(sender)
+        offer = Offer(Kind.INVITATION, sender, None, terms, seat)
+        if (earlier := self._asked_by(sender)) and self.is_inviting(sender):
             offer.code = earlier.code
-        self.withdraw(host)
-        self.add(offer, INVITATION_SECONDS)
+        self.withdraw(sender)
+        self._add(offer, INVITATION_SECONDS)
 
     def _propose(self, offer: Offer) -> None:
-        host, guest = offer.host, offer.guest
-        assert guest is not None
-        self._lobby.require_free(host)
-        if guest is host:
+        sender, recipient = offer.sender, offer.recipient
+        assert recipient is not None
+        self._lobby.require_free(sender)
+        if recipient is sender:
             raise Yourself("You cannot play yourself.")
-        theirs = self._asked_by(guest)
-        if theirs and theirs.guest is host and theirs.terms == offer.terms:
-            self.accept(host, theirs.code)
-        elif why := self._challenge_refusal(host, guest):
-            raise Impossible(f"{guest.name} {why}.")
+        theirs = self._asked_by(recipient)
+        if theirs and theirs.recipient is sender and theirs.terms == offer.terms:
+            self.accept(sender, theirs.code)
+        elif why := self._refusal(sender, recipient):
+            raise Impossible(f"{recipient.name} {why}.")
         else:
-            self.withdraw(host)
-            self.add(offer, OFFER_SECONDS)
+            self.withdraw(sender)
+            self._add(offer, OFFER_SECONDS)
 
-    def _challenge_refusal(self, host: Session, guest: Session) -> str | None:
-        if why := guest.busy_reason():
+    def _refusal(self, sender: Session, recipient: Session) -> str | None:
+        if why := challenges.busy_reason(recipient):
             return why
-        if guest.page is None:
+        if recipient.page is None:
             return "is away"
-        if sum(offer.host not in (host, guest) for offer in self._of(guest)) >= MAX_RECEIVED:
+        if (
+            sum(offer.sender not in (sender, recipient) for offer in self._of(recipient))
+            >= MAX_RECEIVED
+        ):
             return "has other offers to answer first"
-        since, pair = self._lobby.clock.seconds() - DECLINE_SECONDS, (host.name, guest.name)
-        if sum(was[:2] == pair and was[2] > since for was in self._declines) >= MAX_DECLINES:
-            return "has declined you several times, so try again in a few minutes"
-        return None
+        return self._declines.refusal(sender.name, recipient.name)
 
-    def add(self, offer: Offer, seconds: float) -> None:
+    def _add(self, offer: Offer, seconds: float) -> None:
         clock = self._lobby.clock
-        offer.lapses = clock.seconds() + seconds
-        self._timers[offer] = clock.callLater(seconds, self._lapse, offer)
+        offer.expires = clock.seconds() + seconds
+        self._timers[offer] = clock.callLater(seconds, self._expire, offer)
         self._by_code[offer.code] = offer
         for session in _parties(offer):
             self._by_session.setdefault(session, []).append(offer)
@@ -147,33 +157,33 @@ class Offers:
 
     # Answering
 
-    def accept(self, guest: Session, code: str) -> None:
-        self._lobby.require_free(guest)
+    def accept(self, recipient: Session, code: str) -> None:
+        self._lobby.require_free(recipient)
         offer = self._by_code.get(code)
-        if offer and offer.host is guest:
+        if offer and offer.sender is recipient:
             raise Yourself("This is your own invitation. Send it to a friend.")
-        if offer is None or offer.guest not in (None, guest):
+        if offer is None or offer.recipient not in (None, recipient):
             raise NotFound("This offer has been taken, withdrawn, or left too long.")
         if not offer.agreed:
-            self.withdraw(guest)
-            if offer.guest is None:
-                self._by_session.setdefault(guest, []).append(offer)
-            offer.guest, offer.agreed = guest, True
-        self.returned(guest)
+            self.withdraw(recipient)
+            if offer.recipient is None:
+                self._by_session.setdefault(recipient, []).append(offer)
+            offer.recipient, offer.agreed = recipient, True
+        self.returned(recipient)
 
-    def decline(self, guest: Session, code: str) -> None:
+    def decline(self, recipient: Session, code: str) -> None:
         offer = self._by_code.get(code)
-        if offer and offer.guest is guest:
-            self._declines.append((offer.host.name, guest.name, self._lobby.clock.seconds()))
-            self._back_out(guest, offer, f"has declined your {offer.kind}")
+        if offer and offer.recipient is recipient:
+            self._declines.add(offer.sender.name, recipient.name)
+            self._back_out(recipient, offer, f"has declined your {offer.kind}")
 
     def returned(self, session: Session) -> None:
         """A session has a page. Start the game that waited only for that, or show what is open."""
         for offer in self._of(session):
-            if offer.agreed and offer.guest and offer.guest.page and offer.host.page:
+            if offer.agreed and offer.recipient and offer.recipient.page and offer.sender.page:
                 self._close(offer)
-                first, second = offer.host, offer.guest
-                if self._draw(offer.seat):
+                first, second = offer.sender, offer.recipient
+                if self._choose_seat(offer.seat):
                     first, second = second, first
                 self._lobby.pair(first, second, offer.terms)
                 return
@@ -183,7 +193,7 @@ class Offers:
 
     def withdraw(self, session: Session) -> None:
         """Stop asking, whether in a queue or here."""
-        if session.waiting_for or session.reserved_by:
+        if session.state is WAITING:
             self._lobby.withdraw(session)
             session.introduce()
         self.take_back(session)
@@ -198,8 +208,8 @@ class Offers:
             self._back_out(session, offer, why)
 
     def _back_out(self, session: Session, offer: Offer, why: str) -> None:
-        if offer.kind is Kind.INVITATION and session is offer.guest:
-            offer.guest, offer.agreed = None, False  # The link is good for somebody else.
+        if offer.kind is Kind.INVITATION and session is offer.recipient:
+            offer.recipient, offer.agreed = None, False  # The link is good for somebody else.
             self._unlist(session, offer)
             return
         self._close(offer)
@@ -207,7 +217,7 @@ class Offers:
             if other is not session:
                 other.send({"type": "notice", "text": f"{session.name} {why}."})
 
-    def _lapse(self, offer: Offer) -> None:
+    def _expire(self, offer: Offer) -> None:
         self._close(offer)
         for session in _parties(offer):
             session.send({"type": "notice", "text": f"The {offer.kind} has lapsed."})
@@ -228,15 +238,15 @@ class Offers:
 
     def is_inviting(self, session: Session) -> bool:
         offer = self._asked_by(session)
-        return offer is not None and offer.host is session and offer.kind is Kind.INVITATION
+        return offer is not None and offer.sender is session and offer.kind is Kind.INVITATION
 
     def _of(self, session: Session) -> list[Offer]:
         return [*self._by_session.get(session, ())]
 
     def _asked_by(self, session: Session) -> Offer | None:
-        return next((o for o in self._of(session) if o.host is session or o.agreed), None)
+        return next((o for o in self._of(session) if o.sender is session or o.agreed), None)
 
-    def _draw(self, seat: int | None) -> int:
+    def _choose_seat(self, seat: int | None) -> int:
         return self._lobby.random.randrange(2) if seat is None else seat
 
     def _show(self, session: Session) -> None:
@@ -244,8 +254,8 @@ class Offers:
         session.send({"type": "offers", "offers": offers})
 
     def _view(self, offer: Offer, session: Session) -> dict[str, Any]:
-        mine = offer.host is session
-        rival = offer.guest if mine else offer.host
+        mine = offer.sender is session
+        rival = offer.recipient if mine else offer.sender
         return views.terms(offer.terms) | {
             "code": offer.code,
             "kind": offer.kind,
@@ -253,9 +263,28 @@ class Offers:
             "agreed": offer.agreed,
             "rival": rival and rival.name,
             "seat": offer.seat if mine or offer.seat is None else 1 - offer.seat,
-            "seconds_left": offer.lapses - self._lobby.clock.seconds(),
+            "seconds_left": offer.expires - self._lobby.clock.seconds(),
         }
+
+    # Restarts
+
+    transient = ("_by_session", "_timers")
+
+    def snapshot(self) -> Json:
+        offers = [offer.snapshot(self._lobby.clock.seconds()) for offer in self._by_code.values()]
+        return {"offers": offers, "declines": self._declines.snapshot()}
+
+    def restore(self, saved: Json, sessions: Mapping[str, Session]) -> None:
+        for own in saved["offers"]:
+            self._add(Offer.restore(own, sessions), own["seconds_left"])
+        self._declines.restore(saved.get("declines", ()))
+
+    def detach(self) -> None:
+        """Forget every offer and tell nobody, because the next process has them."""
+        for timer in self._timers.values():
+            cancel(timer)
+        self._by_code, self._by_session, self._timers = {}, {}, {}
 
 
 def _parties(offer: Offer) -> list[Session]:
-    return [offer.host, offer.guest] if offer.guest else [offer.host]
+    return [offer.sender, offer.recipient] if offer.recipient else [offer.sender]

@@ -12,6 +12,7 @@ from nimd.core.result import Result
 from nimd.core.series import series_of
 from nimd.games import Move
 from nimd.protocols.limits import Disconnect
+from nimd.runtime.json_types import Json
 from nimd.web import views
 from nimd.web.http.websocket import Page, text_frame
 
@@ -32,12 +33,12 @@ class Screen(Watcher):
         self.redraw()
 
 
-class Keeper(Protocol):
-    """Whom a session tells of what goes beyond itself. `Sessions` is one."""
+class SessionOwner(Protocol):
+    """Handles the events that affect more than the one session. `Sessions` is one."""
 
     def seated(self, session: "Session") -> None: ...
 
-    def put_out(self, session: "Session") -> None: ...
+    def kick(self, session: "Session") -> None: ...
 
     def end(self, session: "Session") -> None: ...
 
@@ -51,38 +52,28 @@ class Rematch(NamedTuple):
 
 
 class Session(Screen, Player):
-    """A browser's player. It outlives its page for a while, and its token lets another take it up.
-
-    It is open to no challenge, so it plays only what it has asked for or accepted.
-    """
+    """A browser's player. It outlives its page for a while, and its token lets a page resume it."""
 
     label = "web"
-    plays_series = True
+    plays_series = needs_consent = True
 
-    def __init__(self, lobby: Lobby, keeper: Keeper) -> None:
+    def __init__(self, lobby: Lobby, owner: SessionOwner) -> None:
         self._lobby = lobby
-        self._keeper = keeper
+        self._owner = owner
         self.token = secrets.token_urlsafe(24)
         self.page: Page | None = None
-        #: While it has no page: when it will be given up.
+        #: While it has no page: when it will end.
         self.away_until: float | None = None
-        #: The game in play, or the last one with a result that no page has been shown.
-        self.latest: tuple[Match, Result | None] | None = None
+        #: The message with the last game's result, until a page has been sent it.
+        self._unseen_result: Json = None
         self.rematch: Rematch | None = None
         #: Whether it has resigned a series between two games.
-        self._giving_up = False
-
-    def challenge_refusal(self, game: str, best_of: int) -> str | None:
-        if not (self.match or self.waiting_for or self.reserved_by):
-            return "is in a browser, and has not asked for a game"
-        if self.waiting_for and best_of > self.waiting_for.best_of:
-            return "has not asked for so many games"
-        return super().challenge_refusal(game, best_of)
+        self._resigned_series = False
 
     def resign(self) -> None:
         match = self.require_match()
         # The page cannot know that its game is over and being stored, and means the series.
-        self._giving_up = match.decided
+        self._resigned_series = match.decided
         match.resign(self.seat)
 
     # Telling the page
@@ -99,18 +90,21 @@ class Session(Screen, Player):
                 "token": self.token,
                 "claimed": self.key_hash is not None,
                 "guest": self.unrated is not None,
-                "has_game": self.latest is not None,
+                "has_game": bool(self.match or self._unseen_result),
                 "waiting": self.waiting_for and views.terms(self.waiting_for),
                 "tournament": self.reserved_by and self.reserved_by.tournament,
             }
         )
 
     def redraw(self) -> None:
-        if self.page and self.latest:
-            match, result = self.latest
-            self.send({"type": "play", "seat": self.seat, **picture(self._lobby, match, result)})
-            if result:
-                self.latest = None
+        if self.page and self.match:
+            self.send(self._game_message(self.match, None))
+        elif self.page and self._unseen_result:
+            self.send(self._unseen_result)
+            self._unseen_result = None
+
+    def _game_message(self, match: Match, result: Result | None) -> Json:
+        return {"type": "play", "seat": self.seat, **picture(self._lobby, match, result)}
 
     # Events
 
@@ -127,16 +121,16 @@ class Session(Screen, Player):
         if not (series and series.played):
             terms = Terms(match.opening, series.best_of if series else 1)
             self.rematch = Rematch(match.names[1 - self.seat], terms, 1 - self.seat)
-        elif self._giving_up:
+        elif self._resigned_series:
             seat = self.seat
             self._lobby.clock.callLater(0, match.guard, lambda: match.resign(seat))
-        self._giving_up = False
-        self.latest = match, None
-        self._keeper.seated(self)
+        self._resigned_series = False
+        self._unseen_result = None
+        self._owner.seated(self)
         self.redraw()
 
     def ended(self, match: Match, result: Result) -> None:
-        self.latest = match, result
+        self._unseen_result = self._game_message(match, result)
         self.redraw()
         if self.page and self._lobby.closing:
             self.page.hang_up(CloseReason.GOING_AWAY, Disconnect.STOPPING.value)
@@ -145,16 +139,44 @@ class Session(Screen, Player):
         if self.page:
             self.send({"type": "stopping", "seconds_left": seconds})
         else:
-            self._keeper.end(self)
+            self._owner.end(self)
 
     def kicked(self) -> None:
-        self._keeper.put_out(self)
+        self._owner.kick(self)
 
     def crashed(self) -> None:
         page = self.page
-        self._keeper.end(self)
+        self._owner.end(self)
         if page:
             page.hang_up(CloseReason.INTERNAL_ERROR, Disconnect.BUG.value)
+
+    # Restarts
+
+    #: The page reconnects, and a paused server is never between two games of a series.
+    transient = ("page", "_resigned_series")
+
+    def snapshot(self, seconds_to_return: float) -> Json:
+        if self.away_until is not None:
+            seconds_to_return = max(self.away_until - self._lobby.clock.seconds(), 0)
+        rematch = self.rematch
+        return {
+            "name": self.name,
+            "token": self.token,
+            "address": self.address,
+            "kicked": self.has_left,
+            "seconds_left": seconds_to_return,
+            "rematch": rematch and [rematch.rival, rematch.terms.snapshot(), rematch.seat],
+            "unseen_result": self._unseen_result,
+        }
+
+    def restore(self, saved: Json) -> None:
+        self.token, self.address = saved["token"], saved["address"]
+        self._unseen_result = saved.get("unseen_result")
+        if saved["rematch"]:
+            rival, terms, seat = saved["rematch"]
+            self.rematch = Rematch(rival, Terms.restore(terms), seat)
+        if saved["kicked"]:
+            self.mark_gone()
 
 
 def picture(lobby: Lobby, match: Match, result: Result | None) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from nimd.core.lobby import Lobby
 from nimd.core.refusals import NotFound, NotNow
 from nimd.core.result import Unrated
 from nimd.protocols.limits import Disconnect
+from nimd.runtime.json_types import Json
 from nimd.runtime.timers import cancel
 from nimd.web.http.websocket import KICKED, REPLACED, Page
 from nimd.web.play.offers import Offers
@@ -40,23 +41,8 @@ class Sessions:
     def of(self, page: Page) -> Session | None:
         return self._by_page.get(page)
 
-    # Across a restart
-
     def __iter__(self) -> Iterator[Session]:
         return iter(self._by_token.values())
-
-    def clear(self) -> None:
-        """Forget every session and tell nobody, for the next process has them."""
-        for session in self:
-            self._part(session)
-        self._by_token.clear()
-
-    def expect(self, token: str, seconds: float) -> Session:
-        """A session of the last process's, which is away until its page comes back."""
-        session = self._by_token[token] = Session(self._lobby, self)
-        session.token = token
-        self._wait_for(session, seconds)
-        return session
 
     # A page gets a session
 
@@ -95,7 +81,7 @@ class Sessions:
         if session.page is not page:
             if earlier := self.of(page):
                 self.end(earlier)
-            if other := self._part(session):
+            if other := self._detach_page(session):
                 other.hang_up(REPLACED, "You are playing in another window.")
             self._by_token[session.token] = self._by_page[page] = session
             session.page, session.address = page, page.address
@@ -106,8 +92,7 @@ class Sessions:
 
     # And loses it
 
-    def detach(self, session: Session) -> None:
-        """Its page has gone."""
+    def page_lost(self, session: Session) -> None:
         worth_keeping = session.match or self._offers.is_inviting(session)
         # An invitation costs nothing to make and is kept long, so it could crowd out every game.
         room = MAX_AWAY if session.match else MAX_AWAY // 2
@@ -117,20 +102,24 @@ class Sessions:
             self.end(session)
 
     def _wait_for(self, session: Session, seconds: float) -> None:
-        self._part(session)
+        self._detach_page(session)
         self._away[session] = self._lobby.clock.callLater(seconds, self.end, session)
         session.away_until = self._lobby.clock.seconds() + seconds
         self._redraw_game(session)
 
     def end(self, session: Session) -> None:
-        self._part(session)
+        self._detach_page(session)
         self._by_token.pop(session.token, None)
         self._offers.cancel_all(session, "has left")
         if session.match and self._lobby.closing:
             session.match.abort()  # Nothing is listening, so it had no way back.
         self._lobby.leave(session)
 
-    def put_out(self, session: Session) -> None:
+    def end_all(self) -> None:
+        for session in list(self):
+            self.end(session)
+
+    def kick(self, session: Session) -> None:
         """One that is away is kept until its page returns, to be told why it cannot go on."""
         if page := session.page:
             self.end(session)
@@ -141,7 +130,7 @@ class Sessions:
     def seated(self, session: Session) -> None:
         self._offers.cancel_all(session, "has started another game")
 
-    def _part(self, session: Session) -> Page | None:
+    def _detach_page(self, session: Session) -> Page | None:
         cancel(self._away.pop(session, None))
         page, session.page, session.away_until = session.page, None, None
         if page:
@@ -152,3 +141,28 @@ class Sessions:
         for watcher in session.match.audience if session.match else (session,):
             if isinstance(watcher, Screen):
                 watcher.redraw()
+
+    # Restarts
+
+    #: Every restored session is away until its page reconnects.
+    transient = ("_by_page", "_away")
+
+    def snapshot(self) -> Json:
+        return [session.snapshot(RESUME_SECONDS) for session in self._by_token.values()]
+
+    def restore(self, saved: Json) -> dict[str, Session]:
+        """Return the sessions by the names that the lobby is about to give back to them."""
+        named = {}
+        for own in saved:
+            session = self._by_token[own["token"]] = Session(self._lobby, self)
+            session.restore(own)
+            self._wait_for(session, own["seconds_left"])
+            if not session.has_left:
+                named[own["name"]] = session
+        return named
+
+    def detach(self) -> None:
+        """Forget every session and tell nobody, because the next process has them."""
+        for session in self:
+            self._detach_page(session)
+        self._by_token.clear()

@@ -1,9 +1,9 @@
-"""What the service manager keeps between two processes: a snapshot, and the clients' sockets.
+"""The payload that systemd keeps between two processes: a snapshot, and the clients' sockets.
 
 systemd takes quadratic time to store descriptors, so it is given only two. One is a file in memory
 with the snapshot. The other is one end of a socket pair, and the clients' sockets wait in flight
-inside it, in messages whose text names their protocol. So a process that can make nothing of the
-snapshot still knows how to speak to each client. Every release must be able to read this.
+inside it, in messages whose text names their protocol. So a process that cannot read the
+snapshot can still tell each client why it is closed. Every release must be able to read this.
 """
 
 import itertools
@@ -36,8 +36,8 @@ class Manager(Protocol):
         """Wait until it has acted on all that it was sent. False if it does not in good time."""
 
 
-class OutgoingParcel:
-    """An empty parcel that the manager is known to be keeping, and the way to fill it."""
+class OutgoingPayload:
+    """An empty payload that the manager is known to be keeping, and the way to fill it."""
 
     def __init__(self, manager: Manager) -> None:
         self._manager = manager
@@ -47,19 +47,19 @@ class OutgoingParcel:
         self._near.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2**22)
 
     @classmethod
-    async def offer(cls, manager: Manager) -> Self:
+    async def reserve(cls, manager: Manager) -> Self:
         """Raises `OSError` unless the manager keeps it, which is found out before play stops."""
         if not hasattr(os, "memfd_create"):
             raise OSError("this system has no descriptor store")
-        parcel = cls(manager)
+        payload = cls(manager)
         try:
-            await parcel._deposit()
+            await payload._store()
         except OSError:
-            parcel.withdraw()
+            payload.cancel()
             raise
-        return parcel
+        return payload
 
-    async def _deposit(self) -> None:
+    async def _store(self) -> None:
         _unstore(self._manager)
         self._manager.store(SNAPSHOT_NAME, self._file.fileno())
         self._manager.store(SOCKETS_NAME, self._far.fileno())
@@ -80,17 +80,17 @@ class OutgoingParcel:
                 batch = descriptors[start : start + MAX_SOCKETS_A_MESSAGE]
                 socket.send_fds(self._near, [label.encode()], batch)
 
-    def seal(self, snapshot: bytes) -> None:
+    def finish(self, snapshot: bytes) -> None:
         with self._near, self._file:
             self._file.write(snapshot)
 
-    def withdraw(self) -> None:
+    def cancel(self) -> None:
         _unstore(self._manager)
         for end in (self._file, self._near, self._far):
             end.close()
 
 
-class IncomingParcel:
+class IncomingPayload:
     """What the last process left. Reading it takes nothing out, so a failed start loses nothing."""
 
     def __init__(self, manager: Manager, environment: Mapping[str, str] = os.environ) -> None:
@@ -101,11 +101,11 @@ class IncomingParcel:
         )
         inherited = {name: number for number, name in enumerate(names, _FIRST_INHERITED)}
         self._file = _checked(inherited.get(SNAPSHOT_NAME), stat.S_IFREG)
-        carrier = _checked(inherited.get(SOCKETS_NAME), stat.S_IFSOCK)
-        self._carrier = None if carrier is None else socket.socket(fileno=carrier)
+        pair_end = _checked(inherited.get(SOCKETS_NAME), stat.S_IFSOCK)
+        self._sockets = None if pair_end is None else socket.socket(fileno=pair_end)
 
     def __bool__(self) -> bool:
-        return self._file is not None or self._carrier is not None
+        return self._file is not None or self._sockets is not None
 
     def snapshot(self) -> bytes:
         if self._file is None:
@@ -115,26 +115,26 @@ class IncomingParcel:
     def sockets(self, most: int) -> list[tuple[str, socket.socket]]:
         """Copies of up to `most` of the clients' sockets, each with its protocol's label."""
         found: list[tuple[str, socket.socket]] = []
-        if carrier := self._carrier:
-            carrier.setsockopt(socket.SOL_SOCKET, _SO_PEEK_OFF, 0)
+        if pair_end := self._sockets:
+            pair_end.setsockopt(socket.SOL_SOCKET, _SO_PEEK_OFF, 0)
             while (room := min(most - len(found), MAX_SOCKETS_A_MESSAGE)) and (
-                message := _receive(carrier, socket.MSG_PEEK, room)
+                message := _receive(pair_end, socket.MSG_PEEK, room)
             ):
                 label, descriptors = message
                 found += [(label, socket.socket(fileno=number)) for number in descriptors]
         return found
 
-    def empty(self) -> None:
+    def clear(self) -> None:
         """Make sure that it is never used again, even if the manager does not hear of that."""
         if self._file is not None:
             with suppress(OSError):
                 os.ftruncate(self._file, 0)
             os.close(self._file)
-        if self._carrier:
-            with self._carrier:
-                while _receive(self._carrier, 0, 0):
+        if self._sockets:
+            with self._sockets:
+                while _receive(self._sockets, 0, 0):
                     pass
-        self._file = self._carrier = None
+        self._file = self._sockets = None
         _unstore(self._manager)
 
 
@@ -150,11 +150,11 @@ def _checked(descriptor: int | None, kind: int) -> int | None:
     return None
 
 
-def _receive(carrier: socket.socket, flags: int, most: int) -> tuple[str, list[int]] | None:
+def _receive(pair_end: socket.socket, flags: int, most: int) -> tuple[str, list[int]] | None:
     """The next message, if there is one. The kernel closes any descriptors beyond `most`."""
     room = socket.CMSG_LEN(4 * most) if most else 0
     try:
-        label, control, _, _ = carrier.recvmsg(MAX_LABEL_BYTES, room, flags | socket.MSG_DONTWAIT)
+        label, control, _, _ = pair_end.recvmsg(MAX_LABEL_BYTES, room, flags | socket.MSG_DONTWAIT)
     except OSError:
         return None
     descriptors = [number for _, _, data in control for number in memoryview(data).cast("i")]
