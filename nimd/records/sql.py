@@ -1,7 +1,8 @@
-"""What `sqlite3` leaves to its user: transactions that nest, snapshots, and many rows at once."""
+"""Helpers for `sqlite3`: nested transactions, pragmas, and statements with many rows."""
 
 import sqlite3
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from itertools import chain
@@ -9,12 +10,12 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-MAX_ROWS_A_STATEMENT = 32
+MAX_ROWS_PER_STATEMENT = 32
 
 
 @contextmanager
 def transaction(db: sqlite3.Connection) -> Iterator[None]:
-    """All or nothing, under the write lock. Inside another, it is committed with that one."""
+    """All or nothing, under the write lock. A nested one is committed with the outer one."""
     if not db.in_transaction:
         with db:
             db.execute("BEGIN IMMEDIATE")
@@ -42,15 +43,47 @@ def snapshot(db: sqlite3.Connection) -> Iterator[None]:
 
 
 def is_busy(error: BaseException | None) -> bool:
-    """Whether the only trouble is that another connection holds a lock."""
+    """Whether a statement failed only because another connection holds a lock."""
     return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+
+
+def retry_while_busy(
+    db: sqlite3.Connection, statement: str, seconds: float, between: Callable[[], object]
+) -> None:
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            db.execute(statement)
+            return
+        except sqlite3.OperationalError as error:
+            if not is_busy(error) or time.monotonic() > deadline:
+                raise
+            between()
+
+
+def pragma(db: sqlite3.Connection, name: str) -> int:
+    return int(db.execute(f"PRAGMA {name}").fetchone()[0])
+
+
+@contextmanager
+def temporary_pragma(db: sqlite3.Connection, name: str, value: int | str) -> Iterator[None]:
+    usual = pragma(db, name)
+    db.execute(f"PRAGMA {name} = {value}")
+    try:
+        yield
+    finally:
+        db.execute(f"PRAGMA {name} = {usual}")
+
+
+def checkpoint(db: sqlite3.Connection) -> bool:
+    """Empty the write-ahead log into the file. False if another connection is using the log."""
+    return not pragma(db, "wal_checkpoint(TRUNCATE)")
 
 
 def insert(db: sqlite3.Connection, statement: str, rows: Sequence[Any], clause: str = "") -> int:
     """Run `statement VALUES rows clause`, and return the last row's rowid.
 
-    Speed: `executemany` would hand the interpreter's lock to the reactor, and wait to get it back,
-    for every row.
+    Speed: `executemany` would release the GIL to the reactor, and wait for it, at every row.
     """
     width, rowid = len(rows[0]) if rows else 1, 0
     for some in _batches(rows, _max_values(db) // width):
@@ -62,7 +95,7 @@ def insert(db: sqlite3.Connection, statement: str, rows: Sequence[Any], clause: 
 def select_each(
     db: sqlite3.Connection, query: str, keys: Sequence[Any], *parameters: Any
 ) -> Iterator[Any]:
-    """The rows of a query in which `{}` is a table of the keys, ahead of any other parameter."""
+    """Run a query in which `{}` stands for a table of `keys`. It must come before any `?`."""
     for some in _batches(keys, _max_values(db) - len(parameters)):
         yield from db.execute(query.format(_values(len(some), 1)), [*some, *parameters])
 
@@ -72,10 +105,10 @@ def _max_values(db: sqlite3.Connection) -> int:
 
 
 def _batches(rows: Sequence[T], most: int) -> Iterator[Sequence[T]]:
-    """Each length is a statement to compile and to keep, so only powers of two are used."""
+    """Sizes are powers of two, because SQLite compiles and caches a statement for each size."""
     start = 0
     while left := len(rows) - start:
-        size = 1 << (min(left, most, MAX_ROWS_A_STATEMENT).bit_length() - 1)
+        size = 1 << (min(left, most, MAX_ROWS_PER_STATEMENT).bit_length() - 1)
         yield rows[start : start + size]
         start += size
 

@@ -1,27 +1,28 @@
 """The daemon's side of the database: results are stored first and announced afterwards.
 
-record -> Backlog -> the writer's thread -> Database -> Announcer
-read   -> Reader  -> the reader's thread -> Database
+record, write -> WriteQueue -> the writer thread -> Database
+read          ->               the reader thread -> Database
 """
 
 import sqlite3
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from twisted.internet.defer import Deferred
-from twisted.internet.interfaces import IDelayedCall
+from twisted.internet.defer import TimeoutError as TimedOut
+from twisted.internet.interfaces import IReactorTime
+from twisted.internet.task import LoopingCall
+from twisted.python.failure import Failure
 
 from nimd.core.recorder import Recorder, RecordsUnavailable, Standing
 from nimd.core.result import Result
 from nimd.records import sql
-from nimd.records.announcer import Announcer
-from nimd.records.backlog import Backlog
-from nimd.records.ids import BLOCK, Ids
-from nimd.records.reading import Answer, Reader
+from nimd.records.ids import BLOCK_SIZE, IdAllocator
 from nimd.records.sqlite import files
-from nimd.records.sqlite.database import Database, DatabaseInFile, DatabaseInMemory
+from nimd.records.sqlite.database import Database, FileDatabase, MemoryDatabase
 from nimd.records.tables import ledger, queries
+from nimd.records.write_queue import WriteQueue
 from nimd.runtime.log import Log
 from nimd.runtime.timers import Clock, cancel, within
 from nimd.runtime.worker import Worker
@@ -29,34 +30,32 @@ from nimd.runtime.worker import Worker
 T = TypeVar("T")
 
 MAX_UNWRITTEN = 100_000
-MAX_JOBS_WAITING = 1000
+MAX_JOBS_WAITING, MAX_READS_WAITING = 1000, 256
 READ_SECONDS = 5
-#: How long a job may wait for its turn, and how much longer one that has begun is waited for.
+#: How long a job may wait to start, and how much longer it may take once it is running.
 WRITE_SECONDS, LONG_WRITE_SECONDS = 10, 300
-#: How long closing waits for a database that gets nowhere.
+#: How long `close` waits for a database that makes no progress.
 CLOSE_SECONDS, HURRIED_CLOSE_SECONDS = 5.0, 0.5
-#: The most that the reactor waits for a commit, which as a rule takes under a millisecond.
-STAND_ASIDE_SECONDS = 0.004
-#: How often the file is looked at, to see that it is still where it was.
-INSPECT_SECONDS = 1.0
+#: The longest that the reactor blocks for a commit, which usually takes under a millisecond.
+COMMIT_BLOCK_SECONDS = 0.004
+#: How often to check that the file has not been moved.
+CHECK_SECONDS = 1.0
 
 
 class Store(Recorder):
     """Keeps results in SQLite, without ever making the reactor wait long for it."""
 
     def __init__(self, path: str, clock: Clock, log: Log, writer: Worker, reader: Worker) -> None:
-        self._clock = clock
+        self._clock = cast(IReactorTime, clock)
         self._log = log
-        self._workers = reader, writer
+        self._reader = reader
         self._writer = writer
-        self._database: Database = (
-            DatabaseInMemory() if path == files.MEMORY else DatabaseInFile(path)
-        )
-        self._reader = Reader(self._database, clock, reader, READ_SECONDS)
-        self._backlog = Backlog(clock, self._commit, Announcer(path, clock, log))
-        self._id_source = Ids(lambda: self._run(lambda: self._database.write(_reserve_ids)))
-        self._openings = 0
-        self._inspection: IDelayedCall | None = None
+        self._database: Database = MemoryDatabase() if path == files.MEMORY else FileDatabase(path)
+        self._queue = WriteQueue(path, clock, log, self._commit)
+        self._game_ids = IdAllocator(lambda: self._run(self._reserve_ids))
+        self._reads_waiting = 0
+        self._reopenings = 0
+        self._file_check: LoopingCall | None = None
         self._close_seconds = CLOSE_SECONDS
         self._closing_wait: Deferred[Any] = Deferred()
         self._closed = False
@@ -66,11 +65,11 @@ class Store(Recorder):
     @property
     def dropped(self) -> int:
         """Results that were never stored."""
-        return self._dropped + self._database.refused
+        return self._dropped + self._database.skipped
 
     @property
     def unwritten(self) -> int:
-        return len(self._backlog.results)
+        return len(self._queue.results)
 
     @property
     def file_moves(self) -> int:
@@ -86,53 +85,56 @@ class Store(Recorder):
         """
 
         def report(line: str) -> None:
-            # A warning, because lines of information wait for the reactor to run.
+            # A warning, because info lines are buffered until the reactor runs.
             self._log.warn(line)
             progress()
 
         self._database.open(report)
         with suppress(sqlite3.Error):
-            self._id_source.add(self._database.write(_reserve_ids))
+            self._game_ids.add(self._reserve_ids())
         if self._database.path == files.MEMORY:
             self._log.info("results are kept in memory only, and will be lost")
         else:
             self._log.info(f"results are stored in {self._database.path}")
-            self._inspect_later()
+            self._file_check = LoopingCall(self._check_file)
+            self._file_check.clock = self._clock
+            self._file_check.start(CHECK_SECONDS, now=False)
 
     def hurry(self) -> None:
-        """Have `close`, even if it has begun, wait only briefly for a failing database."""
+        """Shorten the time that `close` waits for a failing database, even if it is waiting now."""
         self._close_seconds = HURRIED_CLOSE_SECONDS
         self._stop_waiting()
 
     def hand_over(self) -> list[Result]:
-        # Not a tournament's: the next process takes the scores from the file, and plays it again.
-        results = [result for result in self._backlog.results if result.tournament is None]
+        # Tournament games are left out: the next process reads the stored scores and replays them.
+        results = [result for result in self._queue.results if result.tournament is None]
         self._handed_over = set(results)
         if results and len(results) == self.unwritten:
             self.hurry()
         return results
 
     async def close(self) -> None:
-        """Write what is waiting, for as long as that gets anywhere."""
-        await self._while_progressing(self._backlog.add_job(lambda: self._run(_nothing)).done)
+        """Store what is queued, unless the database stops making progress, and close it."""
+        await self._while_progressing(self._queue.add_job(lambda: self._run(lambda: None)).done)
         self._closed = True
-        cancel(self._inspection)
-        if lost := sum(result not in self._handed_over for result in self._backlog.results):
+        if self._file_check and self._file_check.running:
+            self._file_check.stop()
+        if lost := sum(result not in self._handed_over for result in self._queue.results):
             self._log.error(f"{lost} results could not be stored and are lost")
             self._dropped += lost
-        self._backlog.abandon()
+        self._queue.clear()
         if self.dropped:
             self._log.error(f"{self.dropped} results were dropped in all")
         await self._while_progressing(self._run(self._close_database))
-        for worker in self._workers:
-            worker.stop()
+        self._reader.stop()
+        self._writer.stop()
 
     async def _while_progressing(self, work: Deferred[Any]) -> None:
         work.addCallback(self._stop_waiting)
         while not work.called:
-            stored, self._closing_wait = self._backlog.stored, Deferred()
+            stored, self._closing_wait = self._queue.stored, Deferred()
             woken = await within(self._clock, self._close_seconds, self._closing_wait)
-            if not (woken or self._backlog.stored > stored or self._database.rescuing):
+            if not (woken or self._queue.stored > stored or self._database.rescuing):
                 return
 
     def _stop_waiting(self, _: object = None) -> None:
@@ -140,7 +142,7 @@ class Store(Recorder):
             self._closing_wait.callback(None)
 
     def _close_database(self) -> None:
-        unused = self._id_source.unused
+        unused = self._game_ids.unused
         with suppress(sqlite3.Error, RecordsUnavailable):
             self._database.write(lambda db: ledger.return_ids(db, unused))
         self._database.close()
@@ -148,13 +150,13 @@ class Store(Recorder):
     # Writing
 
     def next_id(self) -> int:
-        while (id := self._id_source.take()) in self.ids_in_use:
+        while (id := self._game_ids.take()) in self.ids_in_use:
             pass
         return id
 
     def record(self, result: Result, then: Callable[[], None], *, more_coming: bool) -> None:
         if self.unwritten < MAX_UNWRITTEN:
-            self._backlog.add_result(result, then, more_coming)
+            self._queue.add_result(result, then, more_coming)
             return
         if self._dropped % 10_000 == 0:
             self._log.error(f"too many results are waiting; {self.dropped + 1} dropped so far")
@@ -171,54 +173,78 @@ class Store(Recorder):
             with sql.transaction(db):
                 return job(db)
 
-        return await self._in_turn(lambda: self._database.write(in_transaction))
+        return await self._enqueue(lambda: self._database.write(in_transaction))
 
     async def flush(self) -> None:
         """Wait until the results recorded so far are stored. Raises `RecordsUnavailable`."""
-        await self._in_turn(_nothing)
+        await self._enqueue(lambda: None)
 
-    async def _in_turn(self, work: Callable[[], T]) -> T:
+    async def _enqueue(self, work: Callable[[], T]) -> T:
         if self._closed:
             raise RecordsUnavailable("the database is closed")
-        if len(self._backlog.jobs) >= MAX_JOBS_WAITING:
+        if len(self._queue.jobs) >= MAX_JOBS_WAITING:
             raise RecordsUnavailable("too many writes are waiting")
-        job = self._backlog.add_job(lambda: self._run(work))
-        answer: Answer[T] = Answer(self._database.path, job.done)
-        if not await within(self._clock, WRITE_SECONDS, answer.arrived):
-            if self._backlog.withdraw(job):
-                raise RecordsUnavailable("the database is locked or failing; nothing was changed")
-            if not await within(self._clock, LONG_WRITE_SECONDS, answer.arrived):
-                raise RecordsUnavailable("the database is too slow; the change may yet be made")
-        return answer.value()
+        job = self._queue.add_job(lambda: self._run(work))
+
+        def give_up_unless_running() -> None:
+            if self._queue.remove_job(job):
+                why = "the database is locked or failing; nothing was changed"
+                job.done.errback(RecordsUnavailable(why))
+
+        timer = self._clock.callLater(WRITE_SECONDS, give_up_unless_running)
+        try:
+            seconds = WRITE_SECONDS + LONG_WRITE_SECONDS
+            return await self._wait(job.done, seconds, "too slow; the change may yet be made")
+        finally:
+            cancel(timer)
+
+    async def _wait(self, outcome: Deferred[T], seconds: float, if_late: str) -> T:
+        """Turn a timeout or a database error into `RecordsUnavailable`."""
+        try:
+            with files.translate_errors(self._database.path):
+                return await outcome.addTimeout(seconds, self._clock)
+        except TimedOut:
+            raise RecordsUnavailable(f"the database is {if_late}") from None
 
     def _commit(self, batch: list[Result]) -> Deferred[None]:
-        return self._run(lambda: self._database.store(batch), STAND_ASIDE_SECONDS)
+        return self._run(lambda: self._database.store(batch), COMMIT_BLOCK_SECONDS)
+
+    def _reserve_ids(self) -> range:
+        return self._database.write(lambda db: ledger.reserve_ids(db, BLOCK_SIZE))
+
+    def _check_file(self) -> Deferred[None]:
+        # An error that reached the LoopingCall would stop it.
+        return self._run(self._database.check_file).addErrback(
+            lambda failure: self._log.error(f"cannot check the results file: {failure.value}")
+        )
 
     def _run(self, work: Callable[[], T], block_for: float = 0) -> Deferred[T]:
-        """On the writer's thread, which cannot log and so leaves notices."""
-        return self._writer.run(work, block_for).addBoth(self._take_notices)
+        """Run `work` on the writer thread now, ahead of the queue."""
+        return self._writer.run(work, block_for).addBoth(self._after_run)
 
-    def _take_notices(self, outcome: T) -> T:
-        while self._database.notices:
-            self._log.error(self._database.notices.popleft())
-        if self._openings != self._database.openings and not self._closed:
-            self._openings = self._database.openings
-            self._id_source.renew()
+    def _after_run(self, outcome: T) -> T:
+        while self._database.errors:
+            self._log.error(self._database.errors.popleft())
+        if self._reopenings != self._database.reopenings and not self._closed:
+            self._reopenings = self._database.reopenings
+            self._game_ids.renew()
         return outcome
-
-    def _inspect_later(self, outcome: object = None) -> object:
-        if not self._closed:
-            self._inspection = self._clock.callLater(INSPECT_SECONDS, self._inspect)
-        return outcome
-
-    def _inspect(self) -> None:
-        self._run(self._database.inspect).addBoth(self._inspect_later)
 
     # Reading
 
     async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        """Run a query away from the reactor. Raises `RecordsUnavailable`."""
-        return await self._reader.read(query)
+        """Run a query on the reader thread. Raises `RecordsUnavailable`."""
+        if self._reads_waiting >= MAX_READS_WAITING:
+            raise RecordsUnavailable("too many queries are waiting")
+        self._reads_waiting += 1
+        # The timeout cancels only `outcome`: a late query counts as waiting until it has run.
+        outcome: Deferred[T] = Deferred()
+        self._reader.run(lambda: self._database.read(query)).addBoth(self._read_finished, outcome)
+        return await self._wait(outcome, READ_SECONDS, "too slow")
+
+    def _read_finished(self, result: T | Failure, outcome: Deferred[T]) -> None:
+        self._reads_waiting -= 1
+        outcome.callback(result)
 
     def read_now(self, query: Callable[[sqlite3.Connection], T]) -> T:
         """Blocks, so call it before serving. Raises `RecordsUnavailable`."""
@@ -227,11 +253,3 @@ class Store(Recorder):
 
     async def leaders(self, game: str, limit: int) -> list[Standing]:
         return await self.read(lambda db: queries.leaderboard(db, game, limit))
-
-
-def _reserve_ids(db: sqlite3.Connection) -> range:
-    return ledger.reserve_ids(db, BLOCK)
-
-
-def _nothing() -> None:
-    """A job that is only there to be waited for."""

@@ -117,7 +117,8 @@ class Rig:
     def close(self):
         closed = ensureDeferred(self.store.close())
         self.clock.pump([0.1] * 60)
-        assert closed.called and not self.clock.getDelayedCalls()
+        assert closed.called
+        assert not self.clock.getDelayedCalls()
 
 
 def outcome(coroutine):

@@ -56,11 +56,16 @@ def snapshot(folder):
     return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
 
 
-def test_a_backup_is_one_private_file_with_what_is_still_in_the_log(path, tmp_path):
+def test_a_backup_has_what_is_still_in_the_log(path, tmp_path):
     crash(path, 4)
     assert backups.back_up(path, tmp_path / "copy.db") == 4
-    assert [file.name for file in tmp_path.iterdir() if file.is_file()] == ["copy.db"]
     assert stored_ids(tmp_path / "copy.db") == [1, 2, 3, 4]
+
+
+def test_a_backup_is_one_private_file(path, tmp_path):
+    crash(path, 4)
+    backups.back_up(path, tmp_path / "copy.db")
+    assert [file.name for file in tmp_path.iterdir() if file.is_file()] == ["copy.db"]
     assert (tmp_path / "copy.db").stat().st_mode & 0o777 == 0o600
 
 
@@ -70,7 +75,8 @@ def test_a_backup_finishes_though_games_are_stored_at_every_step(db, tmp_path):
     with closing(files.open_as_stored(str(tmp_path / "nimd.db"))) as source:
         source.set_progress_handler(lambda: ledger.write(db, [result(next(ids))]), 20)
         games = backups.save(source, tmp_path / "copy.db")
-    assert stored_ids(tmp_path / "copy.db") == [*range(1, games + 1)] and next(ids) > games + 1
+    assert stored_ids(tmp_path / "copy.db") == [*range(1, games + 1)]
+    assert next(ids) > games + 1
     with closing(sqlite3.connect(tmp_path / "copy.db")) as copy:
         assert copy.execute("SELECT max(wins) FROM standings").fetchone() == (games,)
 
@@ -119,11 +125,15 @@ def test_restoring_keeps_the_old_file_whole_and_its_log_away_from_the_new(path, 
     assert (games, stored_ids(path), stored_ids(kept)) == (1, [7], [1, 2, 3, 4])
 
 
-def test_a_damaged_or_missing_file_can_be_restored(path, backup, tmp_path):
+def test_a_damaged_file_can_be_restored(path, backup):
     path.write_bytes(b"ruined")
     assert backups.restore(backup, path)[1].read_bytes() == b"ruined"
+    assert stored_ids(path) == [7]
+
+
+def test_a_missing_file_can_be_restored(backup, tmp_path):
     assert backups.restore(backup, tmp_path / "new" / "nimd.db") == (1, None)
-    assert stored_ids(path) == stored_ids(tmp_path / "new" / "nimd.db") == [7]
+    assert stored_ids(tmp_path / "new" / "nimd.db") == [7]
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,8 @@ from random import Random
 
 import pytest
 
-from nimd.records.tables import bands, queries
+from nimd.records.sqlite import schema
+from nimd.records.tables import queries
 from nimd.records.tables.forgetting import forget
 from tests.records.helpers import random_results, write_all
 
@@ -23,7 +24,7 @@ def test_the_counts_follow_games_and_forgetting(db):
     forget(db, "p3")
     kept = db.execute("SELECT * FROM bands WHERE names != 0").fetchall()
     assert len(kept) > 20
-    assert sorted(kept) == sorted(db.execute(bands.COUNTED))
+    assert sorted(kept) == sorted(db.execute(schema.COUNT_BANDS))
 
 
 @pytest.mark.parametrize("by", queries.ORDERS)

@@ -60,7 +60,8 @@ def test_neither_a_lock_nor_a_reader_stops_play(start, tmp_path, hold):
         daemon.play()
         daemon.play()
         assert len(history(path)) == (0 if "EXCLUSIVE" in hold else 2)
-    assert daemon.stop() == 0 and len(history(path)) == 2
+    assert daemon.stop() == 0
+    assert len(history(path)) == 2
     assert daemon.log().count("cannot store") == ("EXCLUSIVE" in hold)
 
 
@@ -84,6 +85,7 @@ def test_two_daemons_lose_nothing_when_their_file_is_moved(start, tmp_path):
     for daemon in daemons:
         daemon.play("Late")
     for daemon in daemons:
-        assert daemon.stop() == 0 and "has been moved" in daemon.log()
+        assert daemon.stop() == 0
+        assert "has been moved" in daemon.log()
     assert [game["winner"] for game in history(moved)] == ["Early"] * 2
     assert [game["winner"] for game in history(path)] == ["Late"] * 2

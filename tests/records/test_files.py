@@ -97,4 +97,5 @@ def test_a_refused_file_is_left_untouched(path, spoil, complaint, most_checked, 
     before = path.read_bytes()
     with pytest.raises(RecordsUnavailable, match=complaint):
         files.open_to_write(str(path))
-    assert path.read_bytes() == before and list(path.parent.iterdir()) == [path]
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]

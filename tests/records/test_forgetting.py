@@ -23,16 +23,29 @@ def test_opponents_keep_their_games_and_figures(db):
     write_all(db, results)
     claims.add(db, [(RUDE, RUDE.lower(), "hash"), ("Ada", "ada", "other")])
     others = [row for row in queries.leaderboard(db, "nim", 0) if row.name != RUDE]
-    ratings, revision = queries.recent_ratings(db, "nim", "Ada", 99), claims.revision(db)
+    ratings = queries.recent_ratings(db, "nim", "Ada", 99)
     assert forget(db, RUDE) == (sum(RUDE in each.players for each in results), 0, True, None)
     assert queries.leaderboard_page(db, "nim", 9) == ([*enumerate(others, 1)], 2)
     assert queries.recent_ratings(db, "nim", "Ada", 99) == ratings
-    assert [claim.name for claim in claims.load(db)] == ["Ada"] and claims.revision(db) != revision
     assert [*queries.whole_history(db, None, None)][::-1] == [
         each._replace(players=tuple(FORGOTTEN if name == RUDE else name for name in each.players))
         for each in results
     ]
+
+
+def test_forgetting_again_finds_nothing(db):
+    ledger.write(db, [result(1, RUDE)])
+    claims.add(db, [(RUDE, RUDE.lower(), "hash")])
+    forget(db, RUDE)
     assert forget(db, RUDE) == (0, 0, False, None)
+
+
+def test_only_that_names_claim_is_released(db):
+    claims.add(db, [(RUDE, RUDE.lower(), "hash"), ("Ada", "ada", "other")])
+    revision = claims.revision(db)
+    forget(db, RUDE)
+    assert [claim.name for claim in claims.load(db)] == ["Ada"]
+    assert claims.revision(db) != revision
 
 
 def test_the_forgotten_have_no_standing_or_history(db):
@@ -72,8 +85,10 @@ def test_a_reader_delays_the_erasing_but_not_the_forgetting(db, tmp_path):
         games, *_, caveat = forget(db, RUDE)
         with pytest.raises(Declined, match="forget it again"):
             changes.forget(db, RUDE)
-    assert games == 1 and "forget it again" in caveat
-    assert forget(db, RUDE).caveat is None and RUDE.encode() not in on_disk(tmp_path)
+    assert games == 1
+    assert "forget it again" in caveat
+    assert forget(db, RUDE).caveat is None
+    assert RUDE.encode() not in on_disk(tmp_path)
 
 
 def test_forgetting_costs_what_the_name_has_played(db, monkeypatch):

@@ -47,9 +47,8 @@ def test_a_damaged_game_does_not_stop_a_migration(old):
     with closing(sqlite3.connect(old)) as db, db:
         db.execute("UPDATE games SET moves = '9,9 x' WHERE seq < 30")
     with closing(files.open_to_write(str(old))) as db:
-        assert (
-            schema.version(db) == 2 and queries.leaderboard(db, "nim", 1, by="accuracy")[0].accuracy
-        )
+        assert schema.version(db) == 2
+        assert queries.leaderboard(db, "nim", 1, by="accuracy")[0].accuracy
 
 
 def test_progress_goes_to_the_log_and_to_whoever_is_waiting(old, monkeypatch):
@@ -57,8 +56,10 @@ def test_progress_goes_to_the_log_and_to_whoever_is_waiting(old, monkeypatch):
     signs = []
     rig = Rig(str(old), progress=lambda: signs.append(1))
     lines = rig.log.lines("migrat")
-    assert len(lines) == len(signs) and rig.log.lines("rated games done")
-    assert "from format 1 to 2" in lines[0] and "migrated" in lines[-1]
+    assert len(lines) == len(signs)
+    assert rig.log.lines("rated games done")
+    assert "from format 1 to 2" in lines[0]
+    assert "migrated" in lines[-1]
     assert not Rig(str(old)).log.lines("migrat")
 
 
@@ -73,14 +74,15 @@ def test_a_second_daemon_waits_for_the_first_ones_migration(db, old, monkeypatch
                 migration.migrate(first, print)
 
         with closing(files.open_to_write(str(old), report)) as second:
-            assert not first.in_transaction and answers(second) == answers(db)
+            assert not first.in_transaction
+            assert answers(second) == answers(db)
 
 
 @pytest.mark.slow
 def test_a_kill_in_the_middle_loses_nothing(db, old):
     script = """
 import os, signal, sqlite3, sys
-from nimd.records import migration, schema
+from nimd.records.sqlite import migration, schema
 db = sqlite3.connect(sys.argv[1], isolation_level=None)
 db.executescript("PRAGMA journal_mode = WAL; PRAGMA cache_size = 1")
 db.create_function("die", 0, lambda: os.kill(os.getpid(), signal.SIGKILL))
@@ -91,7 +93,8 @@ migration.migrate(db, print)
     assert files.side_files(old)[0].stat().st_size
     for opener, version in [(files.open_to_read, 1), (files.open_to_write, 2)]:
         with closing(opener(str(old))) as opened:
-            assert schema.version(opened) == version and answers(opened) == answers(db)
+            assert schema.version(opened) == version
+            assert answers(opened) == answers(db)
 
 
 def test_stored_games_keep_their_standing(tmp_path):

@@ -23,19 +23,40 @@ def test_history_is_filtered_and_paged_newest_first_whatever_the_clock_did(db, n
         ]
 
 
-@pytest.mark.parametrize("by", queries.ORDERS)
-def test_pages_searches_and_ranks_agree_with_the_whole_leaderboard(db, by):
+@pytest.fixture(params=queries.ORDERS)
+def by(request):
+    return request.param
+
+
+@pytest.fixture
+def whole(db, by):
+    """A leaderboard that has ties, as (rank, standing) pairs."""
     write_all(db, random_results(60, [f"p{number}" for number in range(30)]))
     write_all(db, [result(1000 + n, f"equal{n}", f"q{n}") for n in range(4)])
-    whole = [*enumerate(queries.leaderboard(db, "nim", 0, by=by), 1)]
+    return [*enumerate(queries.leaderboard(db, "nim", 0, by=by), 1)]
+
+
+def test_ranks_agree_with_the_whole_leaderboard(db, by, whole):
     assert [(queries.rank(db, "nim", row.name, by), row) for _, row in whole] == whole
+
+
+def test_a_page_is_a_slice_of_the_leaderboard(db, by, whole):
     assert queries.leaderboard_page(db, "nim", 5, 10, by) == (whole[10:15], len(whole))
+
+
+def test_a_search_is_paged_with_the_true_ranks(db, by, whole):
     ones = [(rank, row) for rank, row in whole if "1" in row.name]
     assert queries.leaderboard_page(db, "nim", 3, 2, by, "1") == (ones[2:5], len(ones))
     assert queries.leaderboard_page(db, "nim", 3, 99, by, "1") == ([], len(ones))
+
+
+def test_a_search_ranks_ties_by_name(db, by, whole):
     equals = [(rank, row) for rank, row in whole if "q" in row.name]
     assert queries.leaderboard_page(db, "nim", 0, 0, by, "q") == (equals, 8)
     assert queries.leaderboard_page(db, "nim", 3, 0, by, "q") == (equals[:3], 8)
+
+
+def test_an_unknown_name_has_no_rank(db, by, whole):
     assert queries.rank(db, "nim", "nobody", by) is None
 
 
@@ -116,7 +137,8 @@ def test_accuracy_puts_players_in_order_though_the_weaker_mostly_moves_first(db,
     ]
     write_all(db, [played(id, seats, opening, choose) for id, seats in enumerate(seatings)])
     ranked = queries.leaderboard(db, opening.game, 0, by="accuracy")
-    assert [row.name for row in ranked] == [*care] and ranked[0].accuracy == 1
+    assert [row.name for row in ranked] == [*care]
+    assert ranked[0].accuracy == 1
 
 
 OLD_NAMES = ["Ada ", "Ada\u200b", "Ada\u3164", " ", "\u3164"]

@@ -20,14 +20,14 @@ def back_up(path: Path, target: Path, *, replace: bool = False) -> int:
 
 
 def save(db: sqlite3.Connection, target: Path, *, replace: bool = False) -> int:
-    """Copy one moment of a database, however busy it is. The copy appears whole or not at all."""
-    with _copy_for(target, db) as (draft, games):
-        _sync(draft)
+    """Copy a snapshot of a database, however busy it is. The copy appears whole or not at all."""
+    with _temporary_copy(target, db) as (copy, games):
+        _fsync(copy)
         if replace:
-            draft.replace(target)
+            copy.replace(target)
         else:
-            _link(draft, target)
-        _sync(target.parent)
+            _link_if_free(copy, target)
+        _fsync(target.parent)
     return games
 
 
@@ -39,20 +39,22 @@ def restore(backup: Path, path: Path) -> tuple[int, Path | None]:
             raise RecordsUnavailable(f"{path} is not a file; give --db the results file itself")
         if path.exists() and backup.exists() and path.samefile(backup):
             raise RecordsUnavailable(f"{backup} is the results file itself, not a backup of it")
-        with _kept_from_daemons(path):
-            pass  # A refusal now saves waiting for the copy.
+        with _lock_out_daemons(path):
+            pass  # Fail now, if at all, and not after a long copy.
         with _opened(backup) as db:
-            files.check_sound(db, str(backup), thoroughly=True)
+            files.check_integrity(db, str(backup), thoroughly=True)
             path.parent.mkdir(parents=True, exist_ok=True)
-            with _copy_for(path, db) as (draft, games):
-                _give_to_daemon(draft, path)
-                _sync(draft)
-                with files.folder_locked(path.parent), _kept_from_daemons(path):
-                    kept = _set_aside(path)
-                    draft.replace(path)
-        _sync(path.parent)
-    if kept:
-        _absorb_log(kept)
+            with _temporary_copy(path, db) as (copy, games):
+                _set_owner_and_mode(copy, path)
+                _fsync(copy)
+                with files.folder_locked(path.parent), _lock_out_daemons(path):
+                    kept = _move_aside(path)
+                    copy.replace(path)
+        _fsync(path.parent)
+    if kept and files.side_files(kept)[0].exists():
+        # A crash left a write-ahead log. Merge it into the old file, unless that is too damaged.
+        with suppress(sqlite3.Error), closing(sqlite3.connect(kept)) as db:
+            db.execute("PRAGMA wal_checkpoint")
     return games, kept
 
 
@@ -73,20 +75,24 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
     db = files.open_as_stored(str(path))
     if db is None:
         raise RecordsUnavailable(f"{path} {'is empty' if path.exists() else 'does not exist'}")
-    # A statement that calls Python now and then can be stopped by Ctrl-C.
+    # Calling back into Python lets Ctrl-C interrupt a long statement.
     db.set_progress_handler(lambda: None, 100_000)
     with closing(db), files.translate_errors(str(path)):
         yield db
 
 
 @contextmanager
-def _copy_for(target: Path, db: sqlite3.Connection) -> Iterator[tuple[Path, int]]:
-    """A copy under a passing name beside the target, and its number of games."""
+def _temporary_copy(target: Path, db: sqlite3.Connection) -> Iterator[tuple[Path, int]]:
+    """Yields a temporary copy in the target's folder, and how many games it holds."""
     with files.translate_errors(str(target)):
         descriptor, name = tempfile.mkstemp(".part", ".nimd-", target.parent)
         os.close(descriptor)
         try:
-            _copy(db, name, target)
+            try:
+                # Unlike SQLite's backup API, this does not start again whenever the daemon commits.
+                db.execute("VACUUM INTO CAST(? AS TEXT)", [os.fsencode(name)])
+            except sqlite3.Error as error:
+                raise RecordsUnavailable(f"cannot copy the results to {target}: {error}") from error
             with closing(sqlite3.connect(name)) as copy:
                 (games,) = copy.execute("SELECT count(*) FROM games").fetchone()
             yield Path(name), games
@@ -95,25 +101,17 @@ def _copy_for(target: Path, db: sqlite3.Connection) -> Iterator[tuple[Path, int]
                 Path(name + suffix).unlink(missing_ok=True)
 
 
-def _copy(db: sqlite3.Connection, name: str, target: Path) -> None:
+def _link_if_free(copy: Path, target: Path) -> None:
+    """Raises, where a rename would replace the target."""
     try:
-        # Unlike SQLite's own backup, this does not begin again whenever the daemon commits.
-        db.execute("VACUUM INTO CAST(? AS TEXT)", [os.fsencode(name)])
-    except sqlite3.Error as error:
-        raise RecordsUnavailable(f"cannot copy the results to {target}: {error}") from error
-
-
-def _link(draft: Path, target: Path) -> None:
-    """Give a file a name, unless that is taken."""
-    try:
-        os.link(draft, target)
+        os.link(copy, target)
     except OSError:
         if os.path.lexists(target):
             raise
-        draft.rename(target)  # On a filesystem that has no hard links.
+        copy.rename(target)  # On a filesystem that has no hard links.
 
 
-def _sync(path: Path) -> None:
+def _fsync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
@@ -122,42 +120,35 @@ def _sync(path: Path) -> None:
 
 
 @contextmanager
-def _kept_from_daemons(path: Path) -> Iterator[None]:
-    """Refuse a file that is open or may be opened unasked, and hold it locked."""
-    if (units := places.active_units()) and places.is_the_services(path):
+def _lock_out_daemons(path: Path) -> Iterator[None]:
+    """Lock the file. Raises if it is open, or if systemd could start the daemon on it."""
+    if (units := places.active_units()) and places.is_used_by_service(path):
         raise RecordsUnavailable(
             f"{units[0]} is active, so the daemon could start at any moment;"
             f" first run: systemctl stop {' '.join(places.UNITS)}"
         )
-    with files.held_alone(path, f"{path} is open in another process; stop the daemon first"):
+    with files.exclusive_lock(path, f"{path} is open in another process; stop the daemon first"):
         yield
 
 
-def _give_to_daemon(draft: Path, path: Path) -> None:
-    """The old file's owner and mode; or the folder's owner, if the file is missing or root's."""
-    models = [file.stat() for file in (path, path.parent) if file.exists()]
+def _set_owner_and_mode(copy: Path, path: Path) -> None:
+    """Use the old file's owner and mode; the folder's owner if that file is missing or root's."""
+    statuses = [file.stat() for file in (path, path.parent) if file.exists()]
     if path.exists():
-        draft.chmod(models[0].st_mode & 0o666 | 0o600)
-    owner = next((model for model in models if model.st_uid != 0), models[0])
+        copy.chmod(statuses[0].st_mode & 0o666 | 0o600)
+    owner = next((status for status in statuses if status.st_uid != 0), statuses[0])
     if os.geteuid() == 0:
-        os.chown(draft, owner.st_uid, owner.st_gid)
+        os.chown(copy, owner.st_uid, owner.st_gid)
     else:
         with suppress(PermissionError):
-            os.chown(draft, -1, owner.st_gid)
+            os.chown(copy, -1, owner.st_gid)
 
 
-def _set_aside(path: Path) -> Path | None:
-    """Move a database out of the way, with any log that would be taken for the next one's."""
+def _move_aside(path: Path) -> Path | None:
+    """Rename a database and its logs, which SQLite would otherwise apply to the next file."""
     kept, existed = files.name_beside(path, "replaced"), path.exists()
     for suffix in ("", "-wal", "-journal"):
         with suppress(FileNotFoundError):
             os.rename(f"{path}{suffix}", f"{kept}{suffix}")
     files.side_files(path)[1].unlink(missing_ok=True)
     return kept if existed else None
-
-
-def _absorb_log(path: Path) -> None:
-    """Make one file of a database and the log that a crash left, unless it is too damaged."""
-    if files.side_files(path)[0].exists():
-        with suppress(sqlite3.Error), closing(sqlite3.connect(path)) as db:
-            db.execute("PRAGMA wal_checkpoint")

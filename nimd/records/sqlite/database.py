@@ -6,7 +6,6 @@ import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
-from enum import Enum, auto
 from typing import TypeVar
 
 from nimd.core.recorder import RecordsUnavailable
@@ -20,25 +19,25 @@ T = TypeVar("T")
 
 #: A database in memory is emptied when it has taken this many games.
 MAX_IN_MEMORY = 20_000
-#: Trying again would not help, and would keep every later result from being stored.
-_FAULTS_OF_A_RESULT = (sqlite3.IntegrityError, ArithmeticError, LookupError, TypeError, ValueError)
+#: These mean that the result itself is bad. Retrying it would hold up every later one.
+_BAD_RESULT_ERRORS = (sqlite3.IntegrityError, ArithmeticError, LookupError, TypeError, ValueError)
 
 
 class Database(ABC):
-    """`read` is for the reader's thread. Once it is open, the rest is for the writer's."""
+    """The reader thread calls `read`. After `open`, the writer thread calls everything else."""
 
-    #: How often the file has been moved, removed or replaced, and how often opened.
-    moves = openings = 0
-    #: How many results were given up for a fault of their own.
-    refused = 0
-    #: Whether a removed file is being copied, which is worth waiting for.
+    #: How often the file has been moved, removed or replaced, and how often it was opened again.
+    moves = reopenings = 0
+    #: How many bad results were left out.
+    skipped = 0
+    #: Whether a removed file is being copied, which a shutdown should wait for.
     rescuing = False
 
     def __init__(self, path: str) -> None:
         self.path = path
-        #: Lines for the log, which the reactor takes.
-        self.notices: deque[str] = deque()
-        self._reading = threading.Lock()
+        #: Errors for the reactor to log, since other threads must not.
+        self.errors: deque[str] = deque()
+        self._read_lock = threading.Lock()
 
     @abstractmethod
     def open(self, report: Report) -> None: ...
@@ -50,29 +49,29 @@ class Database(ABC):
     def write(self, job: Callable[[sqlite3.Connection], T]) -> T: ...
 
     @abstractmethod
-    def inspect(self) -> None:
-        """Called every second or so."""
-
-    @abstractmethod
     def close(self) -> None: ...
+
+    def check_file(self) -> None:  # noqa: B027 (a database in memory has no file)
+        """Called every second, to notice that the file was moved."""
 
     def store(self, results: Sequence[Result]) -> None:
         self._store_or_skip(results)
 
     def _store_or_skip(self, results: Sequence[Result]) -> None:
+        """If the batch holds a bad result, store the others one by one."""
         try:
             for wanted, used in self.write(lambda db: ledger.write(db, results)):
-                self.notices.append(f"game {wanted} is stored as game {used}, for its id was taken")
-        except _FAULTS_OF_A_RESULT as error:
+                self.errors.append(f"game {wanted} is stored as game {used}, for its id was taken")
+        except _BAD_RESULT_ERRORS as error:
             if len(results) == 1:
-                self.refused += 1
-                self.notices.append(f"a bug: {results[0]!a} cannot be stored: {error!a}")
+                self.skipped += 1
+                self.errors.append(f"a bug: {results[0]!a} cannot be stored: {error!a}")
             else:
                 for result in results:
                     self._store_or_skip([result])
 
 
-class DatabaseInMemory(Database):
+class MemoryDatabase(Database):
     """One connection, which the threads take in turn."""
 
     def __init__(self) -> None:
@@ -83,7 +82,7 @@ class DatabaseInMemory(Database):
         self._db = files.open_to_write(self.path)
 
     def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        with self._reading:
+        with self._read_lock:
             return query(self._db)
 
     def write(self, job: Callable[[sqlite3.Connection], T]) -> T:
@@ -96,89 +95,78 @@ class DatabaseInMemory(Database):
         super().store(results)
         self._games += len(results)
 
-    def inspect(self) -> None:
-        """Nothing outside the process can get at it."""
-
     def close(self) -> None:
         self.write(sqlite3.Connection.close)
 
 
-class Place(Enum):
-    """Where the open file is."""
+class FileDatabase(Database):
+    """A database on disk, which follows its path if the file is moved, removed or replaced.
 
-    AT_PATH = auto()
-    #: It has gone from the path, and the next file is not open yet.
-    MOVED = auto()
-    #: And the log has been told why not.
-    STRANDED = auto()
-
-
-class DatabaseInFile(Database):
-    """Whatever file the path names.
-
-    SQLite does not notice when its file is moved or removed: commits go on succeeding, into a
-    write-ahead log that nobody will read. So this looks before each write and once a second. It
-    makes the old file whole, and goes on with the path as a restarted daemon would.
+    SQLite does not notice that: commits go on succeeding, into a write-ahead log that nobody will
+    read. So this checks before each write and once a second. It then checkpoints the old file, and
+    opens the path again as a restarted daemon would.
     """
 
     def __init__(self, path: str) -> None:
         super().__init__(path)
         self._file: OpenFile | None = None
-        self._place = Place.AT_PATH
+        #: The open file has left the path, and the next one is not open yet.
+        self._moved = False
+        self._reopen_error_logged = False
 
     def open(self, report: Report) -> None:
         self._file = OpenFile(self.path, report)
 
     def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
-        with self._reading:
-            return query(self._open_file().reader)
+        with self._read_lock:
+            return query(self._current_file().reader)
 
     def write(self, job: Callable[[sqlite3.Connection], T]) -> T:
-        if self._place is not Place.AT_PATH or self._open_file().has_moved():
-            self._follow_path()
-        file = self._open_file()
+        if self._moved or self._current_file().has_moved():
+            self._reopen()
+        file = self._current_file()
         outcome = file.write(job)
-        if self._place is not Place.AT_PATH:
+        if self._moved:
             file.checkpoint()
         return outcome
 
-    def inspect(self) -> None:
+    def check_file(self) -> None:
         if self._file is None or self._file.has_moved() or self._file.has_lost_side_files():
-            self._follow_path()
+            self._reopen()
         else:
-            self._place = Place.AT_PATH
+            self._moved = False
             self._file.checkpoint_if_idle()
 
     def close(self) -> None:
-        self.inspect()
-        with self._reading:
+        self.check_file()
+        with self._read_lock:
             file, self._file = self._file, None
-        if file and self._place is not Place.AT_PATH:
-            self._retire(file)
+        if file and self._moved:
+            self._close_moved(file)
         elif file:
             file.close()
 
-    def _open_file(self) -> OpenFile:
+    def _current_file(self) -> OpenFile:
         if self._file is None:
             raise RecordsUnavailable(f"{self.path} is not open")
         return self._file
 
-    def _follow_path(self) -> None:
-        if self._place is Place.AT_PATH:
-            self._place = Place.MOVED
+    def _reopen(self) -> None:
+        if not self._moved:
+            self._moved, self._reopen_error_logged = True, False
             self.moves += 1
-            self.notices.append(f"{self.path} has been moved, removed or replaced while in use")
+            self.errors.append(f"{self.path} has been moved, removed or replaced while in use")
         try:
-            with self._reading:
-                self._let_go_of_path()
-            self._switch(OpenFile(self.path, self.notices.append))
+            with self._read_lock:
+                self._release_path()
+            self._switch(OpenFile(self.path, self.errors.append))
         except RecordsUnavailable as error:
-            if self._place is Place.MOVED:
-                self._place = Place.STRANDED
+            if not self._reopen_error_logged:
+                self._reopen_error_logged = True
                 meanwhile = "go on into the old file" if self._file else "wait in memory"
-                self.notices.append(f"{error}; results {meanwhile}")
+                self.errors.append(f"{error}; results {meanwhile}")
 
-    def _let_go_of_path(self) -> None:
+    def _release_path(self) -> None:
         if file := self._file:
             if not file.checkpoint():
                 raise RecordsUnavailable("the old file's write-ahead log is in use")
@@ -189,48 +177,47 @@ class DatabaseInFile(Database):
                 file.close()
 
     def _switch(self, new: OpenFile) -> None:
-        with self._reading:
+        with self._read_lock:
             if old := self._file:
-                self._carry_over(old, new)
+                self._copy_live_state(old, new)
             self._file = new
-        self._place = Place.AT_PATH
-        self.openings += 1
+        self._moved = False
+        self.reopenings += 1
         if old:
-            self._retire(old)
+            self._close_moved(old)
         else:
-            self.notices.append("earlier results are only those that the file at the path holds")
-        self.notices.append(f"from now on results are stored in the file that is now {self.path}")
+            self.errors.append("earlier results are only those that the file at the path holds")
+        self.errors.append(f"from now on results are stored in the file that is now {self.path}")
 
-    def _carry_over(self, old: OpenFile, new: OpenFile) -> None:
-        """A lock or a full disk may pass, so then the old file stays in use until the next try."""
+    def _copy_live_state(self, old: OpenFile, new: OpenFile) -> None:
+        """Copy what must outlive a file: the id counter, claimed names and running tournaments."""
+
+        def copy(db: sqlite3.Connection) -> None:
+            next_id = old.reader.execute("SELECT next FROM ids").fetchone()
+            db.execute("UPDATE ids SET next = max(next, ?)", next_id)
+            claims.copy(old.reader, db)
+            tournaments.copy(old.reader, db)
+
         try:
-            new.write(lambda db: _copy_what_goes_on(old.reader, db))
+            new.write(copy)
         except sqlite3.OperationalError as error:
+            # A lock or a full disk may pass, so the old file stays in use until the next attempt.
             new.close()
             raise RecordsUnavailable(f"cannot use {self.path}: {error}") from error
         except sqlite3.Error as error:
-            self.notices.append(f"keys and running tournaments could not be carried over: {error}")
+            self.errors.append(f"keys and running tournaments could not be carried over: {error}")
 
-    def _retire(self, file: OpenFile) -> None:
-        """Close a file that has gone from the path, and lose nothing that it holds."""
+    def _close_moved(self, file: OpenFile) -> None:
+        """Close a file that has left the path. If it was removed, save a copy of it first."""
         self.rescuing = True
         try:
             if file.checkpoint() and not file.is_removed():
-                self.notices.append("earlier results are whole in the file that was moved")
+                self.errors.append("earlier results are whole in the file that was moved")
             else:
                 copy = file.copy_beside(f"rescued-{os.getpid()}")
-                self.notices.append(f"earlier results have been saved in {copy}")
+                self.errors.append(f"earlier results have been saved in {copy}")
         except RecordsUnavailable as error:
-            self.notices.append(f"earlier results could not be saved: {error}")
+            self.errors.append(f"earlier results could not be saved: {error}")
         finally:
             self.rescuing = False
             file.close()
-
-
-def _copy_what_goes_on(old: sqlite3.Connection, new: sqlite3.Connection) -> None:
-    """Ids go on counting, keys that were handed out go on working, and tournaments go on."""
-    new.execute(
-        "UPDATE ids SET next = max(next, ?)", old.execute("SELECT next FROM ids").fetchone()
-    )
-    claims.copy(old, new)
-    tournaments.copy(old, new)

@@ -1,4 +1,4 @@
-"""Opening the database, and refusing a file that should be left alone."""
+"""Opening the database, and refusing a file that is foreign, damaged or too new."""
 
 import fcntl
 import itertools
@@ -14,15 +14,16 @@ from nimd.records import sql
 from nimd.records.sqlite import migration, schema
 
 MEMORY = ":memory:"
-#: A file up to this size is checked page by page at start; a larger one, at the ends of each table.
+#: A file up to this size is checked page by page at start; a larger one gets `_SPOT_CHECKS`.
 MAX_BYTES_CHECKED = 8 * 1024 * 1024
-OPENING_SECONDS = 5.0
+OPEN_TIMEOUT_SECONDS = 5.0
 #: Speed: a lone result changes a few bytes in each of a dozen pages, which are written whole.
 PAGE_BYTES = 1024
 #: The write-ahead log is emptied into the file when it is this long.
 CHECKPOINT_BYTES = 4 * 2**20
 
-_ENDS = [
+#: The first and last row of each of these tables is read, in the order of the column.
+_SPOT_CHECKS = [
     ("games", "seq"),
     ("games", "id"),
     ("games", "game"),
@@ -33,7 +34,7 @@ _ENDS = [
 
 
 def side_files(path: Path) -> tuple[Path, Path]:
-    """SQLite's write-ahead log, and its index of it."""
+    """SQLite's write-ahead log and its shared-memory index."""
     return Path(f"{path}-wal"), Path(f"{path}-shm")
 
 
@@ -49,7 +50,7 @@ def name_beside(path: Path, label: str) -> Path:
 def folder_locked(folder: Path) -> Iterator[None]:
     """Keep processes that share a database from removing each other's new files.
 
-    Any program can hold this lock, so after a while the work is done without it.
+    Any program can hold this lock, so after a second the caller goes ahead without it.
     """
     with ExitStack() as opened:
         with suppress(OSError):
@@ -79,8 +80,8 @@ def translate_errors(path: str) -> Iterator[None]:
 
 
 @contextmanager
-def held_alone(path: Path, refusal: str) -> Iterator[None]:
-    """Hold a database locked, or refuse if another process has it open. This one must not."""
+def exclusive_lock(path: Path, refusal: str) -> Iterator[None]:
+    """Lock a database that this process does not have open. Raises if another process has."""
     with ExitStack() as opened:
         # SQLite holds a lock on both for as long as it has them open, even if they are damaged.
         for held in filter(Path.exists, (path, side_files(path)[1])):
@@ -99,7 +100,7 @@ def check_safe_to_migrate(path: str) -> None:
             is_older = schema.version(db) < len(schema.MIGRATIONS)
         refusal = f"{path} is in an older format, and is in use; stop the daemon first"
         if is_older:
-            with held_alone(Path(os.path.realpath(path)), refusal):
+            with exclusive_lock(Path(os.path.realpath(path)), refusal):
                 pass
 
 
@@ -107,13 +108,13 @@ def open_to_read(path: str) -> sqlite3.Connection | None:
     """A connection that changes nothing and leaves no file, or None if nothing is stored yet."""
     if db := open_as_stored(path):
         with translate_errors(path), _closed_on_error(db):
-            migration.present_as_current(db)
+            migration.add_compatibility_views(db)
             db.execute("PRAGMA query_only = ON")
     return db
 
 
 def open_as_stored(path: str) -> sqlite3.Connection | None:
-    """The same, but showing an older format as it is. It is not for writing, though it might."""
+    """Like `open_to_read`, without the views for an older format. Do not write through it."""
     file = Path(os.path.realpath(path))
     with translate_errors(path):
         if not file.exists():
@@ -139,14 +140,19 @@ def open_to_write(path: str, report: migration.Report = lambda line: None) -> sq
         if path != MEMORY:
             if existing := open_as_stored(path):
                 with closing(existing):
-                    check_sound(existing, path, thoroughly=False)
+                    check_integrity(existing, path, thoroughly=False)
             Path(path).parent.mkdir(parents=True, exist_ok=True)
             if os.path.exists(path) and not os.access(path, os.W_OK):
                 raise RecordsUnavailable(f"cannot use {path}: it is read-only")
         db = _connect(path)
         with _closed_on_error(db):
-            _use_small_pages(db)
-            _use_wal(db)
+            db.execute(f"PRAGMA page_size = {PAGE_BYTES}")  # An existing file keeps its own.
+            pages = CHECKPOINT_BYTES // sql.pragma(db, "page_size")
+            db.execute(f"PRAGMA wal_autocheckpoint = {pages}")
+            # SQLite does not wait for this lock, and two daemons may be creating the file together.
+            sql.retry_while_busy(
+                db, "PRAGMA journal_mode = WAL", OPEN_TIMEOUT_SECONDS, lambda: time.sleep(0.01)
+            )
             # A commit then survives the death of the process, without waiting for the disk.
             db.execute("PRAGMA synchronous = NORMAL")
             db.execute(f"PRAGMA journal_size_limit = {32 * 1024 * 1024}")
@@ -169,12 +175,12 @@ def _closed_on_error(db: sqlite3.Connection) -> Iterator[None]:
 
 def _connect(name: str, uri: bool = False) -> sqlite3.Connection:
     return sqlite3.connect(
-        name, timeout=OPENING_SECONDS, isolation_level=None, check_same_thread=False, uri=uri
+        name, timeout=OPEN_TIMEOUT_SECONDS, isolation_level=None, check_same_thread=False, uri=uri
     )
 
 
 def _is_ours(db: sqlite3.Connection, path: str) -> bool:
-    """False for an empty database, which is anyone's. Raises for one that is not ours to use."""
+    """False for an empty database. Raises for another program's, or a newer nimd's."""
     owner, version, tables = db.execute(
         "SELECT *, (SELECT count(*) FROM sqlite_master)"
         " FROM pragma_application_id, pragma_user_version"
@@ -192,33 +198,13 @@ def _is_ours(db: sqlite3.Connection, path: str) -> bool:
     return True
 
 
-def check_sound(db: sqlite3.Connection, path: str, *, thoroughly: bool) -> None:
+def check_integrity(db: sqlite3.Connection, path: str, *, thoroughly: bool) -> None:
     """Raise if the file is damaged. Only a thorough check takes longer for a large file."""
     if thoroughly or os.path.getsize(path) <= MAX_BYTES_CHECKED:
         check = "integrity_check" if thoroughly else "quick_check"
         (verdict,) = db.execute(f"PRAGMA {check}(1)").fetchone()
         if verdict != "ok":
             raise RecordsUnavailable(f"{path} is damaged: {verdict.splitlines()[-1]}")
-    for table, column in _ENDS:
+    for table, column in _SPOT_CHECKS:
         for order in ("ASC", "DESC"):
             db.execute(f"SELECT * FROM {table} ORDER BY {column} {order} LIMIT 1").fetchall()
-
-
-def _use_small_pages(db: sqlite3.Connection) -> None:
-    """In a new file. One that exists keeps the size that it has."""
-    db.execute(f"PRAGMA page_size = {PAGE_BYTES}")
-    (size,) = db.execute("SELECT page_size FROM pragma_page_size").fetchone()
-    db.execute(f"PRAGMA wal_autocheckpoint = {CHECKPOINT_BYTES // size}")
-
-
-def _use_wal(db: sqlite3.Connection) -> None:
-    # SQLite does not wait for its lock here, and two daemons may be creating one file together.
-    deadline = time.monotonic() + OPENING_SECONDS
-    while True:
-        try:
-            db.execute("PRAGMA journal_mode = WAL")
-            return
-        except sqlite3.OperationalError as error:
-            if not sql.is_busy(error) or time.monotonic() > deadline:
-                raise
-            time.sleep(0.01)

@@ -1,4 +1,4 @@
-"""Where the database is when nobody says, and whether systemd may open it at any moment."""
+"""The database's default path, and whether a systemd service is using it."""
 
 import os
 import pwd
@@ -13,7 +13,7 @@ SYSTEMCTL_SECONDS = 30
 
 
 def default_path(uid: int | None = None) -> str:
-    """A daemon's. With `uid`, that of one which is going to run as that user.
+    """The daemon's default path. Give `uid` if it is going to switch to that user.
 
     Raises `KeyError` if it needs that user's home, and there is no such user.
     """
@@ -26,7 +26,7 @@ def default_path(uid: int | None = None) -> str:
 
 
 def default_path_for_commands() -> str:
-    """That of the user's own daemon; but root, on a machine with the service, means that one."""
+    """The daemon's default, except that root gets the service's file if that is installed."""
     installed = os.path.exists(SERVICE_UNIT) or os.path.exists(SERVICE_PATH)
     if installed and os.geteuid() == 0 and not _from_environment():
         return SERVICE_PATH
@@ -41,7 +41,7 @@ def _from_environment() -> str | None:
     return None
 
 
-def is_the_services(path: Path) -> bool:
+def is_used_by_service(path: Path) -> bool:
     """Whether the service uses this file, by default or by a `--db` of its own."""
     words = _systemctl("show", "--property=ExecStart", "nimd.service").replace("=", " ").split()
     named = [SERVICE_PATH, *filter(os.path.isabs, words)]
@@ -49,7 +49,7 @@ def is_the_services(path: Path) -> bool:
 
 
 def active_units() -> list[str]:
-    """Those that run the daemon, are about to, or would for any visitor."""
+    """The units that are running or starting the daemon, or would start it on a connection."""
     states = _systemctl("is-active", *UNITS).split()
     stopped = ("inactive", "failed", "unknown")
     return [unit for unit, state in zip(UNITS, states, strict=False) if state not in stopped]

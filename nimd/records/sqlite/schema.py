@@ -1,8 +1,12 @@
-"""The stored format: the statements that make each version from the one before."""
+"""The stored format: the statements that make each version from the one before.
+
+The tournaments' tables are in tables/tournaments.py.
+"""
 
 import sqlite3
 
-from nimd.records.tables import bands, tournaments
+from nimd.records import sql
+from nimd.records.tables import tournaments
 
 APPLICATION_ID = int.from_bytes(b"nimd")
 
@@ -47,6 +51,42 @@ _VERSION_1 = [
     "INSERT INTO ids VALUES (1)",
 ]
 
+# `bands` is a histogram of each leaderboard: how many names have a rating (or an accuracy) in each
+# narrow range. Triggers keep it current. SQLite has no counting index, so without it finding a rank
+# would mean counting every name ahead.
+
+#: Powers of two, so that the edges of the bands are exact in floating point.
+BANDS_PER_UNIT = {"rating": 8, "accuracy_bound": 256}
+
+
+def _band(row: str, column: str) -> str:
+    """SQL for the band of a row. Not every SQLite has `floor`."""
+    scaled = f"{row}.{column} * {BANDS_PER_UNIT[column]}"
+    return f"CAST({scaled} AS INTEGER) - ({scaled} < CAST({scaled} AS INTEGER))"
+
+
+def _band_triggers(column: str) -> list[str]:
+    enter, leave = (
+        f"INSERT INTO bands VALUES ({row}.game, '{column}', {_band(row, column)}, {change})"
+        " ON CONFLICT (game, ranking, band) DO UPDATE SET names = names + excluded.names;"
+        for row, change in [("new", 1), ("old", -1)]
+    )
+    moved = f"{_band('new', column)} != {_band('old', column)}"
+    return [
+        f"CREATE TRIGGER {column}_enters AFTER INSERT ON standings BEGIN {enter} END",
+        f"CREATE TRIGGER {column}_leaves AFTER DELETE ON standings BEGIN {leave} END",
+        f"CREATE TRIGGER {column}_moves AFTER UPDATE ON standings WHEN {moved}"
+        f" BEGIN {leave} {enter} END",
+    ]
+
+
+#: A query that computes the rows of `bands` from the standings.
+COUNT_BANDS = " UNION ALL ".join(
+    f"SELECT game, '{column}' AS ranking, {_band('standings', column)} AS band, count(*) AS names"
+    " FROM standings GROUP BY game, band"
+    for column in BANDS_PER_UNIT
+)
+
 _VERSION_2 = [
     "ALTER TABLE games ADD COLUMN tournament INTEGER",
     # Accuracy in rated games. The functions are in migration.py.
@@ -58,9 +98,17 @@ _VERSION_2 = [
         correct = count_correct(game, name),
         accuracy_bound = lower_bound(count_decisions(game, name), count_correct(game, name))""",
     "CREATE INDEX standings_by_accuracy ON standings (game, accuracy_bound DESC, name)",
-    *bands.STATEMENTS,
-    # The first game that was stored with an ending in or after each minute. It tells a search by
-    # time where to stop, for less than an index would cost, and is right if the clock is set back.
+    """CREATE TABLE bands (
+        game TEXT NOT NULL,
+        ranking TEXT NOT NULL,
+        band INTEGER NOT NULL,
+        names INTEGER NOT NULL,
+        PRIMARY KEY (game, ranking, band)
+    ) WITHOUT ROWID""",
+    f"INSERT INTO bands {COUNT_BANDS}",
+    *(trigger for column in BANDS_PER_UNIT for trigger in _band_triggers(column)),
+    # For each minute, the first stored game that ended in it or later. A search by time stops
+    # there. This costs less than an index on `ended`, and stays right if the clock is set back.
     "CREATE TABLE minutes (minute INTEGER PRIMARY KEY, seq INTEGER NOT NULL)",
     """INSERT INTO minutes SELECT minute, min(seq) OVER (ORDER BY minute DESC) FROM (
         SELECT CAST(ended / 60 AS INTEGER) AS minute, min(seq) AS seq FROM games GROUP BY minute
@@ -70,7 +118,7 @@ _VERSION_2 = [
         folded TEXT NOT NULL UNIQUE,
         key_hash TEXT NOT NULL
     ) WITHOUT ROWID""",
-    # One row, from the first claim on.
+    # Empty until the first claim, and then one row.
     "CREATE TABLE claims_revision (revision INTEGER NOT NULL)",
     *tournaments.STATEMENTS,
 ]
@@ -80,5 +128,4 @@ MIGRATIONS = [_VERSION_1, _VERSION_2]
 
 
 def version(db: sqlite3.Connection) -> int:
-    number: int = db.execute("PRAGMA user_version").fetchone()[0]
-    return number
+    return sql.pragma(db, "user_version")

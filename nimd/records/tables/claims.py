@@ -1,4 +1,4 @@
-"""Claimed names in the database. What a folded form and a hash are is for `core` to say."""
+"""Claimed names in the database. `core` does the folding and the hashing."""
 
 import sqlite3
 import time
@@ -12,7 +12,7 @@ class Claim(NamedTuple):
     """A name that needs a key."""
 
     name: str
-    #: The same for every name that passes for this one.
+    #: The normalized form, which look-alike names share.
     folded: str
     key_hash: str
 
@@ -28,7 +28,7 @@ def add(
     with transaction(db):
         added = [Claim(*claim) for claim in claims if db.execute(statement, claim).rowcount]
         if added:
-            _revise(db)
+            _bump_revision(db)
     return added
 
 
@@ -38,7 +38,7 @@ def release(db: sqlite3.Connection, folded: str) -> Claim | None:
         row = db.execute("SELECT * FROM claims WHERE folded = ?", [folded]).fetchone()
         if row:
             db.execute("DELETE FROM claims WHERE folded = ?", [folded])
-            _revise(db)
+            _bump_revision(db)
     return Claim(*row) if row else None
 
 
@@ -56,14 +56,14 @@ def revision(db: sqlite3.Connection) -> int:
 
 
 def copy(source: sqlite3.Connection, target: sqlite3.Connection) -> None:
-    """Give a file that has never had a claim those of another."""
+    """Copy all claims, unless the target has ever had one."""
     with transaction(target):
         if revision(source) and not revision(target):
             add(target, load(source))
-            _revise(target)
+            _bump_revision(target)
 
 
-def _revise(db: sqlite3.Connection) -> None:
-    # From the clock, so that it differs too when one file is put in the place of another.
+def _bump_revision(db: sqlite3.Connection) -> None:
+    # Taken from the clock, so that it also differs when the file is replaced by another.
     number = max(revision(db) + 1, time.time_ns() // 1000)
     db.execute("REPLACE INTO claims_revision (rowid, revision) VALUES (1, ?)", [number])

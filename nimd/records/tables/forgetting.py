@@ -4,12 +4,12 @@ import sqlite3
 from typing import NamedTuple
 
 from nimd.core.names import FORGOTTEN
-from nimd.records.sql import transaction
+from nimd.records import sql
 from nimd.records.tables import claims, tournaments
 
-#: A file up to this size is also rebuilt, during which results wait for a few seconds at most.
+#: A file up to this size is also vacuumed, which holds up results for a few seconds at most.
 MAX_BYTES_REBUILT = 256 * 2**20
-#: Each waits for readers as long as the connection waits for any lock.
+#: Each attempt waits for readers, up to the connection's busy timeout.
 CHECKPOINT_ATTEMPTS = 5
 
 
@@ -28,8 +28,8 @@ def forget(db: sqlite3.Connection, name: str) -> Forgotten:
 
     It commits, even inside a transaction, because only what is committed can be erased.
     """
-    with transaction(db):
-        games = _leave_games(db, name)
+    with sql.transaction(db):
+        games = _anonymize_games(db, name)
         claim = db.execute("SELECT folded FROM claims WHERE name = ?", [name]).fetchone()
         if claim:
             claims.release(db, claim[0])
@@ -38,7 +38,7 @@ def forget(db: sqlite3.Connection, name: str) -> Forgotten:
     return Forgotten(games, entered, claim is not None, _erase(db))
 
 
-def _leave_games(db: sqlite3.Connection, name: str) -> int:
+def _anonymize_games(db: sqlite3.Connection, name: str) -> int:
     played = "FROM seats WHERE name = :name"
     values = {"name": name, "nobody": FORGOTTEN}
     games = db.execute(
@@ -57,18 +57,16 @@ def _leave_games(db: sqlite3.Connection, name: str) -> int:
 def _erase(db: sqlite3.Connection) -> str | None:
     """Get the changed pages into the file, and the old ones out of the write-ahead log.
 
-    `secure_delete` has overwritten the rows. It misses the odd copy that SQLite left in the slack
-    of a page when it moved rows, and only rebuilding the file reaches those.
+    `secure_delete` has overwritten the rows. It misses the odd copy that SQLite left in a page's
+    unused space when it moved rows, and only VACUUM reaches those.
     """
-    (size,) = db.execute(
-        "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
-    ).fetchone()
+    size = sql.pragma(db, "page_count") * sql.pragma(db, "page_size")
     again = "Old copies of the name may still be on the disk ({}); forget it again to erase them."
     try:
         if size <= MAX_BYTES_REBUILT:
-            _rebuild(db)
-        checkpoint = "PRAGMA wal_checkpoint(TRUNCATE)"
-        if all(db.execute(checkpoint).fetchone()[0] for _ in range(CHECKPOINT_ATTEMPTS)):
+            with sql.temporary_pragma(db, "temp_store", "FILE"):  # Or the copy would be in memory.
+                db.execute("VACUUM")
+        if not any(sql.checkpoint(db) for _ in range(CHECKPOINT_ATTEMPTS)):
             return again.format("another program is reading the file")
     except sqlite3.OperationalError as error:
         # The name is forgotten by now, so a lock or a full disk is no reason to fail.
@@ -79,13 +77,3 @@ def _erase(db: sqlite3.Connection) -> str | None:
             " a copy made by nimd backup does not."
         )
     return None
-
-
-def _rebuild(db: sqlite3.Connection) -> None:
-    """By way of a copy on the disk, where this connection would keep one in memory."""
-    (usual,) = db.execute("PRAGMA temp_store").fetchone()
-    db.execute("PRAGMA temp_store = FILE")
-    try:
-        db.execute("VACUUM")
-    finally:
-        db.execute(f"PRAGMA temp_store = {usual}")

@@ -1,4 +1,4 @@
-"""Storing results. These functions block, so the daemon runs them on a thread."""
+"""Storing results, with the ratings that follow from them, and reserving game ids."""
 
 import hashlib
 import sqlite3
@@ -21,8 +21,8 @@ _SKILLS = (
     " FROM ({}) CROSS JOIN standings ON game = ? AND name = column1"
 )
 _NEWCOMER = Skill()
-# Not REPLACE, which would take a row away without telling the triggers in `bands`.
-_OR_UPDATE = "ON CONFLICT (game, name) DO UPDATE SET " + ", ".join(
+# Not REPLACE, which would delete the old row without firing the triggers that keep `bands`.
+_UPSERT = "ON CONFLICT (game, name) DO UPDATE SET " + ", ".join(
     f"{column} = excluded.{column}" for column in (*Skill._fields, "accuracy_bound")
 )
 
@@ -31,7 +31,7 @@ def write(db: sqlite3.Connection, results: Sequence[Result]) -> list[tuple[int, 
     """Store results, and the standings that follow from them, in one transaction.
 
     Skills are read under the write lock, so daemons that share a file rate in one order. Returns
-    each id that belonged to another game, with the id that was used instead.
+    (wanted, used) for each result whose id was taken by another game.
     """
     try:
         with sql.transaction(db):
@@ -39,7 +39,7 @@ def write(db: sqlite3.Connection, results: Sequence[Result]) -> list[tuple[int, 
         return []
     except sqlite3.IntegrityError:
         with sql.transaction(db):
-            used = [(result.id, _write_once(db, result)) for result in results]
+            used = [(result.id, _write_if_missing(db, result)) for result in results]
         return [(wanted, id) for wanted, id in used if id != wanted]
 
 
@@ -62,18 +62,18 @@ def clear(db: sqlite3.Connection) -> None:
         db.execute(f"DELETE FROM {table}")
 
 
-def _write_once(db: sqlite3.Connection, result: Result) -> int:
+def _write_if_missing(db: sqlite3.Connection, result: Result) -> int:
     """Store a result unless it is there already, and return its id.
 
-    A commit can report failure and still have happened. So when an id is another game's, the next
-    comes from the result itself, and a second attempt looks in the same place.
+    A commit can report failure and still have happened, so this must be idempotent. That is why a
+    taken id is replaced by a hash of the result: a retry then finds it under the same new id.
     """
     query = f"SELECT {GAME_COLUMNS} FROM games WHERE id = ?"
     while stored := db.execute(query, [result.id]).fetchone():
         if stored == to_row(result):
             return result.id
         digest = hashlib.sha256(ascii(to_row(result)).encode()).digest()
-        result = result._replace(id=ids.spare(int.from_bytes(digest)))
+        result = result._replace(id=ids.fallback_id(int.from_bytes(digest)))
     _write(db, [result])
     return result.id
 
@@ -88,7 +88,7 @@ def _write(db: sqlite3.Connection, results: Sequence[Result]) -> None:
 
 
 def _mark_minutes(db: sqlite3.Connection, numbered: list[tuple[int, Result]]) -> None:
-    """Note the first game of each new minute; the schema says what for."""
+    """Add the first game of each new minute to `minutes`, which the schema explains."""
     latest = -inf
     for seq, result in numbered:
         if (minute := result.ended // 60) > latest:
@@ -101,9 +101,10 @@ def _mark_minutes(db: sqlite3.Connection, numbered: list[tuple[int, Result]]) ->
 
 
 def _rate(db: sqlite3.Connection, game: str, numbered: list[tuple[int, Result]]) -> None:
-    """Seat the players of one game's results, and bring their standings up to date."""
+    """Add to `seats` and update `standings`, for results that are all of one kind of game."""
     names = [name for _, result in numbered if not result.unrated for name in result.players]
-    skills, seats = _read_skills(db, game, names), []
+    skills = {row[0]: Skill._make(row[1:]) for row in sql.select_each(db, _SKILLS, names, game)}
+    seats = []
     for seq, result in numbered:
         first, second = result.players
         ratings: tuple[float | None, float | None] = (None, None)
@@ -120,8 +121,4 @@ def _rate(db: sqlite3.Connection, game: str, numbered: list[tuple[int, Result]])
         (game, name, *skill, accuracy.lower_bound(skill.decisions, skill.correct))
         for name, skill in skills.items()
     ]
-    sql.insert(db, "INSERT INTO standings", standings, _OR_UPDATE)
-
-
-def _read_skills(db: sqlite3.Connection, game: str, names: list[str]) -> dict[str, Skill]:
-    return {row[0]: Skill._make(row[1:]) for row in sql.select_each(db, _SKILLS, names, game)}
+    sql.insert(db, "INSERT INTO standings", standings, _UPSERT)

@@ -11,12 +11,11 @@ from functools import cache
 from nimd.core import names
 
 MAX_SUGGESTIONS = 5
-#: The most names that one search for suggestions looks at.
-MAX_LOOKS = 20_000
+MAX_NAMES_EXAMINED = 20_000
 
 #: Latin, Greek and Cyrillic, their rarer accented letters, and full-width forms.
 _ALPHABETS = [range(0x20, 0x530), range(0x1E00, 0x2000), range(0xFF01, 0xFF5F)]
-#: As `ascii` writes them. No name holds half of a surrogate pair.
+#: The escapes that `ascii` writes, except those of surrogates, which no name holds.
 _ESCAPE = re.compile(r"\\(x[0-9a-f]{2}|u(?!d[89a-f])[0-9a-f]{4}|U000(?!0)[0-9a-f]{5})")
 
 
@@ -26,66 +25,64 @@ def stored_name(db: sqlite3.Connection, text: str) -> str:
     A file may hold names, such as "Ada " with a space, that nobody could take today. One that is
     hard to type can be given as `quoted` gives it.
     """
-    unspelt = _ESCAPE.sub(lambda found: chr(int(found[0][2:], 16)), text)
-    stored = (name for name in (text, unspelt) if _first_name_from(db, name) == name)
+    unescaped = _ESCAPE.sub(lambda found: chr(int(found[0][2:], 16)), text)
+    stored = (name for name in (text, unescaped) if _first_name_from(db, name) == name)
     return next(stored, names.canonical(text))
 
 
 def quoted(name: str) -> str:
-    """A name in quotes, with escapes for what cannot be seen in one that is not canonical."""
+    """A name in quotes. One that is not canonical is escaped, to show invisible characters."""
     return f"'{name}'" if names.canonical(name) == name else ascii(name)
 
 
 def similar_names(db: sqlite3.Connection, text: str) -> list[str]:
     """Stored names that differ from `text` only in case, accents, spaces or invisible characters.
 
-    It walks the index of names, and leaps over all that begin in a way that cannot match.
+    It walks the index of names, and skips every name under a prefix that cannot match.
     """
     wanted, start, found = _plain(text), "", list[str]()
-    for _ in range(MAX_LOOKS):
+    for _ in range(MAX_NAMES_EXAMINED):
         name = _first_name_from(db, start)
         if name is None or len(found) == MAX_SUGGESTIONS:
             break
         if name != text and _plain(name) == wanted:
             found.append(name)
-        beginnings = (name[: end + 1] for end in range(len(name)))
-        hopeless = next((part for part in beginnings if not wanted.startswith(_plain(part))), None)
-        start = hopeless + chr(sys.maxunicode) if hopeless else name + "\x01"
+        prefixes = (name[: end + 1] for end in range(len(name)))
+        mismatch = next((part for part in prefixes if not wanted.startswith(_plain(part))), None)
+        start = mismatch + chr(sys.maxunicode) if mismatch else name + "\x01"
     return found
 
 
 def containing(part: str) -> str:
     """A GLOB pattern for names that hold `part`, in any case and with or without accents."""
-    places = (
-        f"[{forms}]" if forms.isalnum() or forms in "*?[" else forms for forms in _places(part)
-    )
-    return f"*{''.join(places)}*"
+    classes = (f"[{one}]" if one.isalnum() or one in "*?[" else one for one in _variants(part))
+    return f"*{''.join(classes)}*"
 
 
 def name_filter(part: str) -> Callable[[str], bool]:
     """Whether a name is one that `containing` finds."""
-    # Speed: a regular expression with this many alternatives takes 15 ms to compile.
-    places = _places(part)
-    fits: dict[str, int] = defaultdict(int)
-    for place, forms in enumerate(places, 1):
+    # Speed: this is the shift-and algorithm, as a regular expression would take 15 ms to compile.
+    variants = _variants(part)
+    masks: dict[str, int] = defaultdict(int)
+    for index, forms in enumerate(variants, 1):
         for form in forms:
-            fits[form] |= 1 << place
-    whole = 1 << len(places)
+            masks[form] |= 1 << index
+    whole = 1 << len(variants)
 
-    def holds(name: str) -> bool:
-        # Bit N is set if the last N letters that were read fit the first N places.
+    def matches(name: str) -> bool:
+        # Bit N is set if the last N letters that were read match the first N of `part`.
         matched = 1
         for letter in name:
             if matched >= whole:
                 break
-            matched = (matched << 1) & fits.get(letter, 0) | 1
+            matched = (matched << 1) & masks.get(letter, 0) | 1
         return matched >= whole
 
-    return holds
+    return matches
 
 
-def _places(part: str) -> list[str]:
-    """For each character of a search, those that may stand in its place."""
+def _variants(part: str) -> list[str]:
+    """For each character of a search, all the characters that match it."""
     letters = names.printable(names.canonical(part))[: names.MAX_BYTES + 1]
     return [
         letter + _forms().get(_plain(letter), "") if letter.isalnum() else letter
@@ -95,6 +92,7 @@ def _places(part: str) -> list[str]:
 
 @cache
 def _forms() -> dict[str, str]:
+    """Each plain letter, with its forms in other cases and with accents."""
     forms: dict[str, str] = defaultdict(str)
     for alphabet in _ALPHABETS:
         for letter in filter(str.isalnum, map(chr, alphabet)):
@@ -103,6 +101,7 @@ def _forms() -> dict[str, str]:
 
 
 def _plain(text: str) -> str:
+    """Without case, accents, spaces or invisible characters."""
     letters = unicodedata.normalize("NFKD", names.fold(text))
     return "".join(letter for letter in letters if unicodedata.category(letter)[0] not in "MZC")
 

@@ -1,28 +1,29 @@
-"""Reading standings and games. Unless it says otherwise, a query costs what it returns."""
+"""Reading standings and games. Unless noted, a query's cost does not grow with the file."""
 
 import sqlite3
 from collections.abc import Iterator
 from itertools import accumulate, pairwise
-from math import inf, nextafter
+from math import floor, inf, nextafter
 from typing import Any, NamedTuple
 
 from nimd.core.recorder import Standing
 from nimd.core.result import Result
 from nimd.games import GAMES, accuracy
 from nimd.records import sql
-from nimd.records.tables import bands, lookup
+from nimd.records.sqlite.schema import BANDS_PER_UNIT
+from nimd.records.tables import lookup
 from nimd.records.tables.columns import GAME_COLUMNS, from_row
 
-#: What a leaderboard can be ranked by, and the column for each. Equals go by name.
+#: What a leaderboard can be ranked by, and the column for each. Ties are ordered by name.
 ORDERS = {"rating": "rating", "accuracy": "accuracy_bound"}
 
 _STANDINGS = """SELECT game, name, rating, wins, losses, draws, decisions, correct,
     name IN (SELECT name FROM claims) FROM standings"""
-_PAGE = 200
+_HISTORY_PAGE = 200
 
-#: A place on a leaderboard: the figure that it is ranked by, and a name.
-_Place = tuple[float, str]
-_TOP: _Place = (inf, "")
+#: What orders a leaderboard: a rating or an accuracy, and then a name.
+_Key = tuple[float, str]
+_TOP: _Key = (inf, "")
 
 
 class Page(NamedTuple):
@@ -60,7 +61,8 @@ def leaderboard_page(
     """`search` is part of a name, in any case and with or without accents. It reads every name."""
     if not search.strip():
         ranked = [*enumerate(leaderboard(db, game, limit, offset, by), offset + 1)]
-        return Page(ranked, bands.total(db, game))
+        total = "SELECT total(names) FROM bands WHERE game = ? AND ranking = 'rating'"
+        return Page(ranked, int(db.execute(total, [game]).fetchone()[0]))
     matching, values = (
         "FROM standings WHERE game = ? AND name GLOB ?",
         [game, lookup.containing(search)],
@@ -85,25 +87,29 @@ def standing(db: sqlite3.Connection, game: str, name: str) -> Standing | None:
 
 
 def rank(db: sqlite3.Connection, game: str, name: str, by: str = "rating") -> int | None:
-    """A name's place on the leaderboard, from 1. It counts those ahead of it in its band."""
-    query = f"SELECT {ORDERS[by]}, name FROM standings WHERE game = ? AND name = ?"
+    """A name's rank, from 1: the names in higher bands, plus those ahead of it in its own."""
+    column = ORDERS[by]
+    query = f"SELECT {column}, name FROM standings WHERE game = ? AND name = ?"
     with sql.snapshot(db):
-        if not (place := db.execute(query, [game, name]).fetchone()):
+        if not (key := db.execute(query, [game, name]).fetchone()):
             return None
-        edge, higher = bands.above(db, game, ORDERS[by], place[0])
-        return higher + _distance(db, game, ORDERS[by], (nextafter(edge, -inf), ""), place)
+        next_band = floor(key[0] * BANDS_PER_UNIT[column]) + 1
+        query = "SELECT total(names) FROM bands WHERE game = ? AND ranking = ? AND band >= ?"
+        (higher,) = db.execute(query, [game, column, next_band]).fetchone()
+        top_of_band = nextafter(next_band / BANDS_PER_UNIT[column], -inf), ""
+        return int(higher) + _distance(db, game, column, top_of_band, key)
 
 
-def _distance(db: sqlite3.Connection, game: str, column: str, higher: _Place, lower: _Place) -> int:
-    """How many ranks one place is below another. Each stretch that it counts is one of an index."""
+def _distance(db: sqlite3.Connection, game: str, column: str, higher: _Key, lower: _Key) -> int:
+    """How many ranks `lower` is below `higher`. Each count scans one range of an index."""
     if higher[0] == lower[0]:
-        stretches = ["= :high AND name > :after AND name <= :until"]
+        ranges = ["= :high AND name > :after AND name <= :until"]
     else:
         between = f"< :high AND {column} > :low"
-        stretches = ["= :high AND name > :after", between, "= :low AND name <= :until"]
+        ranges = ["= :high AND name > :after", between, "= :low AND name <= :until"]
     counts = " + ".join(
-        f"(SELECT count(*) FROM standings WHERE game = :game AND {column} {stretch})"
-        for stretch in stretches
+        f"(SELECT count(*) FROM standings WHERE game = :game AND {column} {condition})"
+        for condition in ranges
     )
     (high, after), (low, until) = higher, lower
     values = {"game": game, "high": high, "after": after, "low": low, "until": until}
@@ -169,7 +175,7 @@ def history(
             SELECT seq FROM minutes WHERE minute >= CAST(:since / 60 AS INTEGER)
             ORDER BY minute LIMIT 1
         ) AND (SELECT ended FROM games WHERE seq = played.seq) >= :since"""
-    # The newest of each game are one stretch of an index; only those few need merging.
+    # The newest of each kind of game are one range of an index, so only those few are merged.
     games = {f"game{number}": kind for number, kind in enumerate([game] if game else GAMES)}
     newest = " UNION ALL ".join(
         f"SELECT * FROM (SELECT seq FROM {source} game = :{key} {wanted}"
@@ -189,6 +195,6 @@ def whole_history(
 ) -> Iterator[Result]:
     """A page at a time, so that a slow reader keeps no transaction open."""
     before = None
-    while page := history(db, name, game, _PAGE, before, since=since):
+    while page := history(db, name, game, _HISTORY_PAGE, before, since=since):
         yield from page
         before = page[-1].id

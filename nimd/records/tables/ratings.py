@@ -3,8 +3,8 @@
 A player's skill is believed to be `mu`, give or take `sigma`. A game moves `mu` by how surprising
 its result was, and makes `sigma` smaller by how much could be learnt from it.
 
-Speed: openskill's general form was half the cost of storing a result. The tests hold these figures
-to its own.
+Speed: openskill's general form was half the cost of storing a result. The tests compare these
+figures with openskill's.
 """
 
 from math import exp, sqrt
@@ -19,9 +19,9 @@ BETA, TAU = MU / 6, MU / 300
 
 
 class Skill(NamedTuple):
-    """All that a name's rated games of one game have shown."""
+    """One name's rating and totals, from its rated games of one kind."""
 
-    #: mu - 3 sigma: what the player is almost surely worth. It starts at 0.
+    #: mu - 3 sigma: a cautious estimate of the skill. It starts at 0.
     rating: float = 0.0
     mu: float = MU
     sigma: float = SIGMA
