@@ -5,7 +5,7 @@ import re
 import socket
 import ssl
 import struct
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -127,26 +127,43 @@ def test_behind_the_proxy_protocol_the_clients_own_address_counts(serve):
     assert daemon.logged("192.0.2.2:1 is Cy")
 
 
-@pytest.mark.filterwarnings("ignore:Passing pyOpenSSL")
-@in_thread
-def test_tls_with_an_intermediate_certificate(serve, tmp_path):
-    write_chain(tmp_path)
-    endpoint = "ssl:0:interface=127.0.0.1:privateKey="
-    apart = rf"{endpoint}privkey.pem:certKey=full\:chain.pem"
-    daemon = serve("--port", apart, "--web-port", f"{endpoint}both.pem")
-    context = ssl.create_default_context(cafile=tmp_path / "root.pem")
+def connect_tls(daemon, folder, protocol="ngp"):
+    """Trusts only the root, so the daemon has to send the intermediate certificate."""
+    context = ssl.create_default_context(cafile=folder / "root.pem")
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if protocol == "web":
+        context.set_alpn_protocols(["h2", "http/1.1"])
+    plain = socket.create_connection(("127.0.0.1", daemon.port(protocol)))
+    daemon.peers.append(Peer(context.wrap_socket(plain, server_hostname="localhost")))
+    return daemon.peers[-1]
 
-    def connect(protocol="ngp"):
-        plain = socket.create_connection(("127.0.0.1", daemon.port(protocol)))
-        return Peer(context.wrap_socket(plain, server_hostname="localhost"))
 
-    finish(pair(connect))
-    with closing(connect()) as peer:
-        assert peer.send(b"x").rest() == b"0|16|FAIL|10 Invalid|"
-    context.set_alpn_protocols(["h2", "http/1.1"])
-    with closing(connect("web")) as browser:
-        assert browser.send(b"GET /healthz HTTP/1.0\r\n\r\n").rest().endswith(b"ok\n")
+TLS = "ssl:0:interface=127.0.0.1:privateKey="
+SEPARATE_KEY = rf"{TLS}privkey.pem:certKey=full\:chain.pem"
+uses_tls = pytest.mark.filterwarnings("ignore:Passing pyOpenSSL")
+
+
+@uses_tls
+@in_thread
+def test_a_game_over_tls(serve, tmp_path):
+    write_chain(tmp_path)
+    finish(pair(partial(connect_tls, serve("--port", SEPARATE_KEY), tmp_path)))
+
+
+@uses_tls
+@in_thread
+def test_the_last_message_over_tls_is_followed_by_a_clean_close(serve, tmp_path):
+    write_chain(tmp_path)
+    peer = connect_tls(serve("--port", SEPARATE_KEY), tmp_path)
+    assert peer.send(b"x").rest() == b"0|16|FAIL|10 Invalid|"
+
+
+@uses_tls
+@in_thread
+def test_https_with_the_key_and_chain_in_one_file(serve, tmp_path):
+    write_chain(tmp_path)
+    browser = connect_tls(serve("--web-port", f"{TLS}both.pem"), tmp_path, "web")
+    assert browser.send(b"GET /healthz HTTP/1.0\r\n\r\n").rest().endswith(b"ok\n")
 
 
 @in_thread
