@@ -7,6 +7,7 @@ import sqlite3
 
 from nimd.records import sql
 from nimd.records.tables import tournaments
+from nimd.records.tables.queries import BANDS_PER_UNIT
 
 APPLICATION_ID = int.from_bytes(b"nimd")
 
@@ -54,9 +55,6 @@ _VERSION_1 = [
 # `bands` is a histogram of each leaderboard: how many names have a rating (or an accuracy) in each
 # narrow range. Triggers keep it current. SQLite has no counting index, so without it finding a rank
 # would mean counting every name ahead.
-
-#: Powers of two, so that the edges of the bands are exact in floating point.
-BANDS_PER_UNIT = {"rating": 8, "accuracy_bound": 256}
 
 
 def _band(row: str, column: str) -> str:

@@ -10,12 +10,14 @@ from nimd.core.recorder import Standing
 from nimd.core.result import Result
 from nimd.games import GAMES, accuracy
 from nimd.records import sql
-from nimd.records.sqlite.schema import BANDS_PER_UNIT
 from nimd.records.tables import lookup
 from nimd.records.tables.columns import GAME_COLUMNS, from_row
 
 #: What a leaderboard can be ranked by, and the column for each. Ties are ordered by name.
 ORDERS = {"rating": "rating", "accuracy": "accuracy_bound"}
+#: The resolution of the `bands` histogram, which the schema explains. It is part of the stored
+#: format. Powers of two, so that the edges of the bands are exact in floating point.
+BANDS_PER_UNIT = {"rating": 8, "accuracy_bound": 256}
 
 _STANDINGS = """SELECT game, name, rating, wins, losses, draws, decisions, correct,
     name IN (SELECT name FROM claims) FROM standings"""
