@@ -16,8 +16,10 @@ from nimd.core.names import BOTS
 from nimd.core.refusals import NotFound, Refusal
 from nimd.course import roster
 from nimd.records import command_line
-from nimd.records.tables.tournaments import Format
 from nimd.tournaments import plan, printing, reports
+from nimd.tournaments.formats import DEFAULT_FORMAT, FORMATS
+from nimd.tournaments.formats.base import BadPlan
+from nimd.tournaments.formats.round_robin import AWAY_MINUTES
 
 LIST_FIELDS = ("id", "title", "format", "game", "state", "entrants", "games", "started", "ended")
 
@@ -47,7 +49,7 @@ def _actions() -> Actions:
 def _add_plan_options(parser: Parser) -> None:
     add = parser.add_argument
     add("title", metavar="TITLE", type=player_name, help="as the standings and the page show it")
-    add("--format", choices=list(Format), default=Format.ROUND_ROBIN, help="default: round-robin")
+    add("--format", choices=list(FORMATS), default=DEFAULT_FORMAT, help="default: %(default)s")
     roster.add_roster_options(parser)
     add("--bot", choices=BOTS, action="append", default=[], help="enter a house bot as well")
     command_line.add_game_option(parser, "nim")
@@ -75,33 +77,26 @@ def _add_plan_options(parser: Parser) -> None:
         "--away-minutes",
         metavar="N",
         type=number,
-        help=f"round robin: this long away forfeits what is left (default: {plan.AWAY_MINUTES})",
+        help=f"round robin: this long away forfeits what is left (default: {AWAY_MINUTES})",
     )
 
 
 def number(text: str) -> float:
-    """argparse gives this function's name when it refuses a value."""
+    """Named for argparse's error message: "invalid number value"."""
     return float(text)
 
 
 def _start(options: argparse.Namespace) -> None:
     names = roster.read_roster(options)
-    asked = plan.Plan(
-        title=options.title,
-        format=options.format,
-        roster=None if options.roster is None else names,
-        bots=options.bot,
-        game=options.game,
-        openings=options.openings,
-        pairs=options.pairs,
-        minutes=options.minutes,
-        move_timeout=options.move_timeout,
-        away_minutes=options.away_minutes,
-    )
+    given = vars(options) | {
+        "roster": None if options.roster is None else names,
+        "bots": options.bot,
+    }
+    asked = plan.Plan(**{field: given[field] for field in plan.Plan._fields})
     try:
         asked.check()
     except Refusal as refusal:
-        raise (WrongUsage if isinstance(refusal, plan.BadPlan) else Failed)(refusal) from None
+        raise (WrongUsage if isinstance(refusal, BadPlan) else Failed)(refusal) from None
     report = daemons.ask(options, commands.StartTournament, plan=asked._asdict())["report"]
     say(f"{report['id']} is the id of {report['title']}, which has started.")
     for line in printing.advice(report):
@@ -138,11 +133,11 @@ def _show(options: argparse.Namespace) -> None:
         crosstable=not for_spreadsheet,
     )
     if for_spreadsheet:
-        printing.show_rows(options, report)
+        printing.show_standings(options, report)
     elif options.json:
         print(json.dumps(report))
     else:
-        printing.show_whole(options, report, is_live)
+        printing.show_report(options, report, is_live)
 
 
 def _fetch(
@@ -151,7 +146,7 @@ def _fetch(
     query: Callable[[sqlite3.Connection], Any],
     **arguments: object,
 ) -> tuple[Any, bool]:
-    """The daemon's report and True, or with no daemon, the file's and False."""
+    """Return a report, and whether it came from a running daemon rather than the file."""
     if answer := daemons.ask_if_running(options, command, **arguments):
         return answer["report"], True
     with command_line.database(options.db) as db:

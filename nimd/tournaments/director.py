@@ -1,8 +1,7 @@
-"""The daemon's tournaments, and how they are kept in step with the results file.
+"""Runs the daemon's tournaments, and keeps them in step with the results file.
 
-Results reach the file by themselves. What they do not tell (the time, who is away, who has
-forfeited) is saved every second, and the same write finds out what has been done to the file from
-elsewhere: a tournament stopped, or a name forgotten.
+The store writes game results. Everything else (elapsed time, absences, forfeits) is saved here once
+a second. That write also detects outside changes: a tournament stopped, or a name forgotten.
 """
 
 import sqlite3
@@ -26,77 +25,81 @@ from nimd.records.store import Store
 from nimd.records.tables import tournaments
 from nimd.records.tables.tournaments import Entry, Header, Progress, Rules, Score, State
 from nimd.runtime.timers import cancel, within
-from nimd.tournaments import live, reports
+from nimd.tournaments import reports
+from nimd.tournaments.formats import format_named
 from nimd.tournaments.lock import Lock
 from nimd.tournaments.plan import Plan
-from nimd.tournaments.tournament import Tournament, send_on
+from nimd.tournaments.tournament import Tournament, dismiss_or_requeue
 
 MAX_RUNNING = 20
 TICK_SECONDS = 0.25
 SAVE_SECONDS = 1.0
-#: How long a stop waits for the last save, which holds no result.
+#: How long shutdown waits for the last save. No game result depends on it.
 CLOSE_SECONDS = 0.5
 
 Stored = tuple[Header, list[Entry], list[Score]]
 
 
 class Director:
-    """Starts, runs and stops tournaments, and has the first claim on whoever asks for a game.
+    """Starts, runs and stops tournaments. The lobby offers it each player who asks for a game.
 
-    It is made paused: `load` it, and then `start` it.
+    It begins paused: call `load`, then `start`.
     """
 
     def __init__(self, lobby: Lobby, store: Store, database: str = files.MEMORY) -> None:
-        #: Those that this daemon is running, by their ids.
+        #: The tournaments that this daemon runs, by id.
         self.running: dict[int, Tournament] = {}
         self._lobby = lobby
         self._store = store
         self._lock = Lock(database)
-        #: Held by whatever is changing `running` and the file together.
-        self._turn = DeferredLock()
+        #: Held while `running` and the file are being changed together.
+        self._mutex = DeferredLock()
         self._ticker: IDelayedCall | None = None
         self._paused = True
         self._next_save = 0.0
-        #: Whether the daemon that has the lock is stopping, so that this one is to take over.
-        self._inheriting = False
-        #: Those who waited in the last process for a game that this one has not got for them.
+        #: Whether to take over from the daemon that has the lock, because it is stopping.
+        self._taking_over = False
+        #: Restored players whose tournament has no game for them. `start` dismisses them.
         self._unplaced: list[tuple[Player, Terms]] = []
         lobby.reserve = self._reserve
 
-    # The daemon's life
+    # Startup and shutdown
 
     def load(self) -> None:
-        """Take up the tournaments in the file. It blocks, and raises `RecordsUnavailable`."""
-        if not self._store.read_now(tournaments.running):
+        """Load the tournaments in the file. It blocks, and raises `RecordsUnavailable`."""
+        headers = self._store.read_now(tournaments.running)
+        if not headers:
             return
+        for header in headers:
+            format_named(header.rules.format)  # Fail on an unknown one before taking the lock.
         try:
             is_ours = self._lock.acquire()
         except RecordsUnavailable as error:
             self._lobby.log.error(f"{error}; the tournaments are paused")
             return
         if is_ours:
-            self._take_up(self._store.read_now(_load))
+            self._run_stored(self._store.read_now(_load))
         else:
-            self._inheriting = self._lock.notice_given()
-            until = " until it has stopped" if self._inheriting else ""
+            self._taking_over = self._lock.holder_is_stopping()
+            until = " until it has stopped" if self._taking_over else ""
             self._lobby.log.warn(f"another daemon runs this file's tournaments{until}")
 
     def start(self) -> None:
-        """Let the time run, and seat whoever can be seated."""
+        """Start the tournaments' clocks, and begin seating players."""
         self._paused = False
         for tournament in self.running.values():
             tournament.stopwatch.start()
-        # Whoever was already in an open queue asks again, and may turn out to be an entrant.
+        # Players who are already in an open queue may be entrants.
         for terms, player in list(self._lobby.queues.items()):
             self._reserve(player, terms)
         unplaced, self._unplaced = self._unplaced, []
-        send_on(self._lobby, unplaced)
+        dismiss_or_requeue(self._lobby, unplaced)
         self._tick_later()
 
     def pause(self) -> None:
-        """Stop the time, and seat nobody. Results still count."""
+        """Stop the clocks, and start no more games. Results still count."""
         self._paused = True
-        self._lock.give_notice()
+        self._lock.mark_stopping()
         cancel(self._ticker)
         for tournament in self.running.values():
             tournament.stopwatch.stop()
@@ -104,59 +107,64 @@ class Director:
     async def close(self) -> None:
         """Save, and leave the tournaments to the next daemon. Call it before the store closes."""
         self.pause()
-        await within(self._lobby.clock, CLOSE_SECONDS, self._in_turn(self._save_all))
+        await within(self._lobby.clock, CLOSE_SECONDS, self._run_exclusively(self._save_all))
         self._lock.release()
 
+    # Restarts
+
+    #: These belong to one process: `load`, `restore` and `start` set them up again.
+    transient = ("_lock", "_mutex", "_ticker", "_paused", "_next_save", "_taking_over", "_unplaced")
+
     def snapshot(self) -> list[dict[str, Any]]:
-        """What the next process needs, beside the file, to go on as if nothing had happened."""
+        """The state that is not in the results file."""
         return [tournament.snapshot() for tournament in self.running.values()]
 
     def restore(self, data: list[dict[str, Any]], games: Iterable[tuple[Match, int]]) -> None:
-        """Between `load` and `start`, with the players back in the lobby. Nobody is told.
+        """Call between `load` and `start`, once the lobby is restored. It sends players nothing.
 
-        `games` are those in play, each with its tournament's id.
+        `games` are the matches in play, each with its tournament's id.
         """
         for match, id in games:
             if id in self.running:
                 self.running[id].adopt(match)
-        for dumped in data:
-            if tournament := self.running.get(dumped["id"]):
-                tournament.restore(dumped)
-            for name, best_of in dumped["waiting"]:
+        for saved in data:
+            if tournament := self.running.get(saved["id"]):
+                tournament.restore(saved)
+            for name, best_of in saved["waiting"]:
                 if (player := self._lobby.players.get(name)) and not player.match:
-                    terms = Terms(GAMES[dumped["game"]](), int(best_of))
+                    terms = Terms(GAMES[saved["game"]](), int(best_of))
                     if not (tournament and tournament.hold(player, terms)):
                         self._unplaced.append((player, terms))
 
-    # What the host can do
+    # Admin commands
 
     async def create(self, plan: Plan) -> int:
         """Start a tournament, and return its id. Raises a `Refusal` or `RecordsUnavailable`."""
         rules = plan.rules(self._lobby.random)
-        names = [*dict.fromkeys(map(self._as_claimed, plan.entrants()))]
-        id: int = await self._turn.run(self._create, rules, names)
+        names = [*dict.fromkeys(map(self._claimed_spelling, plan.entrants()))]
+        id: int = await self._mutex.run(self._create, rules, names)
         return id
 
     async def _create(self, rules: Rules, names: list[str]) -> int:
         if self._paused:
             raise ShuttingDown("The daemon is stopping.")
         try:
-            if not (self.running or await self._inherit()):
+            if not (self.running or await self._take_over()):
                 raise Impossible("Another daemon runs this file's tournaments; ask that one.")
-            self._check_room(rules, names)
+            self._check_conflicts(rules, names)
             stored = await self._store.write(lambda db: _create(db, rules, names))
-            self._take_up([stored], "starts")
+            self._run_stored([stored], "starts")
             return stored[0].id
         finally:
             self._release_if_idle()
 
-    def _as_claimed(self, name: str) -> str:
-        """A key plays under the spelling that was claimed, whatever the roster's is."""
+    def _claimed_spelling(self, name: str) -> str:
+        """A claimed name plays under the spelling of its claim, whatever the roster says."""
         claims = self._lobby.names.claims
         claim = claims and claims.on(name)
         return claim.name if claim else name
 
-    def _check_room(self, rules: Rules, names: list[str]) -> None:
+    def _check_conflicts(self, rules: Rules, names: list[str]) -> None:
         if len(self.running) >= MAX_RUNNING:
             raise Impossible(f"{MAX_RUNNING} tournaments are running, and no more can.")
         for other in self._of_game(rules.game):
@@ -168,7 +176,7 @@ class Director:
 
     async def stop(self, id: int) -> None:
         """End a tournament with the standings as they are."""
-        await self._turn.run(self._stop, id)
+        await self._mutex.run(self._stop, id)
 
     async def _stop(self, id: int) -> None:
         progress = [self.running[id].progress()] if id in self.running else []
@@ -183,7 +191,7 @@ class Director:
         await self._store.write(job)
         self._drop(id)
 
-    # What anyone can see
+    # Reports
 
     async def listing(self, limit: int = 100) -> list[Row]:
         times = {id: tournament.now for id, tournament in self.running.items()}
@@ -192,14 +200,16 @@ class Director:
     async def show(self, id: int, *, crosstable: bool = True) -> Row:
         """Raises `NotFound` or `RecordsUnavailable`."""
         tournament = self.running.get(id)
-        presence = live.presence(tournament, self._lobby.names.is_claimed) if tournament else None
+        presence = (
+            reports.presence(tournament, self._lobby.names.is_claimed) if tournament else None
+        )
         return await self._store.read(lambda db: reports.report(db, id, presence, crosstable))
 
     def entries(self, name: str) -> list[Row]:
-        """How a name stands in the tournament that it is in, or would join, for each game."""
+        """For each game, a player's status in the tournament that they are in or would join."""
         games = dict.fromkeys(tournament.rules.game for tournament in self.running.values())
         found = filter(None, (self._tournament_of(name, game) for game in games))
-        return [live.entry(tournament, name) for tournament in found]
+        return [reports.entry(tournament, name) for tournament in found]
 
     def matches(self, id: int) -> Iterable[Match]:
         return self.running[id].matches.values() if id in self.running else ()
@@ -224,15 +234,15 @@ class Director:
 
     # Keeping in step with the file
 
-    async def _inherit(self) -> bool:
-        """Become the daemon that runs the file's tournaments, unless another is."""
+    async def _take_over(self) -> bool:
+        """Take the lock and load the file's tournaments. False if another daemon has it."""
         if not self._lock.acquire():
             return False
-        self._take_up(await self._store.read(_load))
-        self._inheriting = False
+        self._run_stored(await self._store.read(_load))
+        self._taking_over = False
         return True
 
-    def _take_up(self, stored: Iterable[Stored], verb: str = "goes on") -> None:
+    def _run_stored(self, stored: Iterable[Stored], verb: str = "goes on") -> None:
         for header, entries, scores in stored:
             tournament = Tournament(self._lobby, header, entries, scores, self._save_now)
             self.running[header.id] = tournament
@@ -255,7 +265,7 @@ class Director:
 
     def _tick_later(self) -> None:
         cancel(self._ticker)
-        if self.running or self._inheriting:
+        if self.running or self._taking_over:
             self._ticker = self._lobby.clock.callLater(TICK_SECONDS, self._tick)
 
     def _tick(self) -> None:
@@ -269,18 +279,18 @@ class Director:
 
     def _save_if_due(self) -> None:
         now = self._lobby.clock.seconds()
-        if now >= self._next_save and not (self._turn.locked or self._paused):
+        if now >= self._next_save and not (self._mutex.locked or self._paused):
             self._next_save = now + SAVE_SECONDS
-            self._in_turn(self._inherit if self._inheriting else self._save_all)
+            self._run_exclusively(self._take_over if self._taking_over else self._save_all)
 
-    def _in_turn(self, work: Callable[[], Coroutine[Any, Any, object]]) -> Deferred[None]:
-        async def patiently() -> None:
+    def _run_exclusively(self, work: Callable[[], Coroutine[Any, Any, object]]) -> Deferred[None]:
+        async def attempt() -> None:
             # The next save tries again, and the store reports an outage itself.
             with suppress(RecordsUnavailable):
                 await work()
             self._release_if_idle()
 
-        return self._turn.run(patiently)
+        return self._mutex.run(attempt)
 
     async def _save_all(self) -> None:
         for tournament in list(self.running.values()):

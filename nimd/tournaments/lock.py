@@ -1,4 +1,4 @@
-"""Of the daemons that share a results file, one runs its tournaments."""
+"""The lock that lets only one of the daemons sharing a results file run its tournaments."""
 
 import fcntl
 import os
@@ -8,7 +8,7 @@ from nimd.records.sqlite import files
 
 
 class Lock:
-    """A locked file beside the results, there while it is held. A daemon's death unlocks it."""
+    """An flock on a file beside the results. The file is deleted on release."""
 
     def __init__(self, database: str) -> None:
         self._database = database
@@ -34,13 +34,13 @@ class Lock:
                         os.close(descriptor)
         return True
 
-    def give_notice(self) -> None:
-        """Tell a daemon that starts during this one's stop that the lock is worth waiting for."""
+    def mark_stopping(self) -> None:
+        """Make the file non-empty, which tells a new daemon to wait for the lock."""
         if self._descriptor is not None:
             with suppress(OSError):
                 os.ftruncate(self._descriptor, 1)
 
-    def notice_given(self) -> bool:
+    def holder_is_stopping(self) -> bool:
         """After `acquire` has failed: whether the holder is stopping, or has since stopped."""
         try:
             return os.path.getsize(self._path) > 0

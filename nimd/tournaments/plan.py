@@ -1,4 +1,4 @@
-"""What a host asks for, and the limits on it."""
+"""The options of a new tournament, and their limits."""
 
 from collections.abc import Sequence
 from random import Random
@@ -6,34 +6,24 @@ from typing import Any, NamedTuple
 
 from nimd.core import names
 from nimd.core.names import BOTS
-from nimd.core.refusals import Impossible, Refusal
-from nimd.games import GAMES, Nim, Position
-from nimd.records.tables.tournaments import Format, Rules
+from nimd.core.refusals import Impossible
+from nimd.games import GAMES, Nim
+from nimd.records.tables.tournaments import Rules
+from nimd.tournaments.formats import DEFAULT_FORMAT, FORMATS
+from nimd.tournaments.formats.base import BadPlan, check_range
 
 MAX_TITLE_CHARACTERS = 100
-MAX_ENTRANTS = 1000
-#: Its scores, which are read at a start and for a crosstable, grow with the square of this.
-MAX_IN_ROUND_ROBIN = 500
-MAX_PAIRS = 1000
-MAX_MINUTES = 30 * 24 * 60
 MAX_MOVE_SECONDS = 24 * 60 * 60
 
 MOVE_SECONDS = 60
-AWAY_MINUTES = 10
-#: How many random openings an arena draws, since any two may meet any number of times.
-ARENA_OPENINGS = 50
 OPENINGS = ("standard", "random")
 
 
-class BadPlan(Refusal):
-    """An option is out of range, or does not go with the others."""
-
-
 class Plan(NamedTuple):
-    """A tournament as the host asked for it, in plain values. None takes the default."""
+    """A tournament as the admin asked for it, in plain values. None takes the default."""
 
     title: str
-    format: str = Format.ROUND_ROBIN
+    format: str = DEFAULT_FORMAT
     roster: Sequence[str] | None = None
     #: House bots to enter, beside any on the roster.
     bots: Sequence[str] = ()
@@ -46,7 +36,7 @@ class Plan(NamedTuple):
 
     @classmethod
     def read(cls, fields: Any) -> "Plan":
-        """From its fields as JSON gives them. Raises `TypeError` if they have the wrong shape."""
+        """Build a plan from decoded JSON. Raises `TypeError` if a field has the wrong type."""
         plan = cls(**fields)
         lists = [] if plan.roster is None else plan.roster, plan.bots
         if not all(isinstance(each, list | tuple) for each in lists):
@@ -69,57 +59,43 @@ class Plan(NamedTuple):
 
     def rules(self, random: Random) -> Rules:
         """Fill in the defaults and draw the openings. Raises a `Refusal`."""
-        self.check()
-        arena = self.format == Format.ARENA
-        pairs = None if arena else self.pairs or 1
-        openings: tuple[Position, ...] = (GAMES[self.game](),)
+        rules = self.check()
         if self.openings == "random":
-            openings = draw_openings(pairs or ARENA_OPENINGS, random)
-        return Rules(
-            title=names.canonical(self.title),
-            format=Format(self.format),
-            game=self.game,
-            openings=openings,
-            pairs=pairs,
-            minutes=self.minutes,
-            move_timeout=self.move_timeout,
-            away_minutes=None if arena else self.away_minutes or AWAY_MINUTES,
-            open=self.roster is None,
-        )
+            count = FORMATS[self.format](rules).openings_needed()
+            return rules._replace(openings=draw_openings(count, random))
+        return rules
 
-    def check(self) -> None:
-        """Raises a `Refusal`."""
+    def check(self) -> Rules:
+        """Return the rules, with the standard opening. Raises a `Refusal`."""
         _check_title(self.title)
-        _check_choice("format", self.format, list(Format))
+        _check_choice("format", self.format, list(FORMATS))
         _check_choice("game", self.game, list(GAMES))
         _check_choice("kind of opening", self.openings, OPENINGS)
         for bot in self.bots:
             _check_choice("house bot", bot, list(BOTS))
         if self.openings == "random" and self.game != Nim.game:
             raise BadPlan("Only Nim has random openings.")
-        (self._check_arena if self.format == Format.ARENA else self._check_round_robin)()
-        _check_range("--move-timeout", self.move_timeout, MAX_MOVE_SECONDS)
-        count = len(self.entrants())
-        most = MAX_ENTRANTS if self.format == Format.ARENA else MAX_IN_ROUND_ROBIN
+        format = FORMATS[self.format]
+        rules = format.validate(
+            Rules(
+                title=names.canonical(self.title),
+                format=self.format,
+                game=self.game,
+                openings=(GAMES[self.game](),),
+                pairs=self.pairs,
+                minutes=self.minutes,
+                move_timeout=self.move_timeout,
+                away_minutes=self.away_minutes,
+                open=self.roster is None,
+            )
+        )
+        check_range("--move-timeout", self.move_timeout, MAX_MOVE_SECONDS)
+        count, most = len(self.entrants()), format.max_entrants
         if self.roster is not None and not 2 <= count <= most:
             raise Impossible(f"This format takes 2 to {most:,} names; the roster has {count:,}.")
         if names.FORGOTTEN in self.entrants():
             raise Impossible(f"Nobody can play as {names.FORGOTTEN}.")
-
-    def _check_arena(self) -> None:
-        if self.minutes is None:
-            raise BadPlan("An arena needs --minutes.")
-        if self.pairs is not None or self.away_minutes is not None:
-            raise BadPlan("--pairs and --away-minutes are for a round robin, not an arena.")
-        _check_range("--minutes", self.minutes, MAX_MINUTES)
-
-    def _check_round_robin(self) -> None:
-        if self.minutes is not None:
-            raise BadPlan("--minutes is for --format arena; a round robin has no set length.")
-        if self.roster is None:
-            raise BadPlan("A round robin needs --roster. To take anyone, use --format arena.")
-        _check_range("--pairs", self.pairs, MAX_PAIRS)
-        _check_range("--away-minutes", self.away_minutes, MAX_MINUTES)
+        return rules
 
 
 def _check_title(title: str) -> None:
@@ -134,13 +110,8 @@ def _check_choice(what: str, given: str, choices: Sequence[str]) -> None:
         raise BadPlan(f"{given!r} is not a {what}; choose from {', '.join(choices)}.")
 
 
-def _check_range(option: str, value: float | None, most: int) -> None:
-    if value is not None and not 0 < value <= most:
-        raise BadPlan(f"{option} is more than 0 and at most {most:,}.")
-
-
 def draw_openings(count: int, random: Random) -> tuple[Nim, ...]:
-    """Different boards of five piles of 1 to 9 stones, won and lost for the first mover by turns.
+    """Distinct boards of five piles of 1 to 9, alternately won and lost for the first mover.
 
     Left to chance, only one in fourteen would be lost.
     """

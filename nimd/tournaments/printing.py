@@ -8,6 +8,8 @@ from nimd.console.output import say
 from nimd.core.names import BOTS
 from nimd.records.rows import Row
 from nimd.runtime.plurals import plural
+from nimd.tournaments.formats import format_named
+from nimd.tournaments.formats.base import duration
 
 FIELDS = (
     *("rank", "name", "points", "games", "accuracy", "wins", "draws", "losses"),
@@ -17,14 +19,14 @@ MAX_CROSSTABLE = 40
 MAX_HOLDING_UP = 10
 
 
-def show_whole(options: argparse.Namespace, report: Row, is_live: bool) -> None:
+def show_report(options: argparse.Namespace, report: Row, is_live: bool) -> None:
     say(f"Tournament {report['id']}: {report['title']}", "bold")
     say(_rules(report))
     say(_progress(report))
     if report["state"] == "running" and not is_live:
         say("No daemon has answered, so who is here is not known.", "yellow")
     say()
-    show_rows(options, report)
+    show_standings(options, report)
     if report["standings"]:
         say()
         _show_crosstable(report)
@@ -33,7 +35,7 @@ def show_whole(options: argparse.Namespace, report: Row, is_live: bool) -> None:
         _show_holding_up(report["holding_up"])
 
 
-def show_rows(options: argparse.Namespace, report: Row) -> None:
+def show_standings(options: argparse.Namespace, report: Row) -> None:
     tables.show(
         options,
         report["standings"],
@@ -43,21 +45,16 @@ def show_rows(options: argparse.Namespace, report: Row) -> None:
             *(str(row[key]) for key in ("rank", "name", "points", "games")),
             *(str(row[key]) for key in ("wins", "draws", "losses")),
             tables.percent(row["accuracy"]),
-            ", ".join(_lines_logged(row)),
+            ", ".join(_notes(row)),
         ],
         nothing="Nobody has joined.",
     )
 
 
 def advice(report: Row) -> Iterator[str]:
-    """What a host should know of a tournament that has just started."""
+    """Lines for the admin who has just started the tournament."""
     yield _rules(report)
-    if minutes := report["away_minutes"]:
-        games = plural(report["games"] + report["games_left"], "game")
-        yield (
-            f"{report['entrants']:,} entrants have {games} to play."
-            f" Whoever is away for {_span(minutes * 60)} forfeits the rest of theirs."
-        )
+    yield from format_named(report["format"]).advice(report)
     if keyless := sum(not (row["claimed"] or row["name"] in BOTS) for row in report["standings"]):
         yield (
             f"Names with no key: {keyless:,}. Anyone can play under those, or with --require-keys,"
@@ -66,10 +63,7 @@ def advice(report: Row) -> Iterator[str]:
 
 
 def _rules(report: Row) -> str:
-    if pairs := report["pairs"]:
-        kind = f"Round robin of {plural(pairs, 'pair')} each"
-    else:
-        kind = f"{'Open arena' if report['open'] else 'Arena'} of {_span(report['minutes'] * 60)}"
+    kind = format_named(report["format"]).describe(report)
     openings = ", random openings" if report["openings"] == "random" else ""
     return f"{kind}, {report['game']}{openings}, {report['move_timeout']:g} s a move."
 
@@ -79,14 +73,10 @@ def _progress(report: Row) -> str:
     if report["state"] != "running":
         ended = tables.local_time(report["ended"])
         return f"{report['state'].capitalize()} at {ended}, with {played}."
-    if report["pairs"]:
-        return f"Running: {played}, {report['games_left']:,} to go."
-    if report["seconds_left"]:
-        return f"Running: {played}, {_span(report['seconds_left'])} to go."
-    return f"Running: {played}. The time is up, and the last pairs are finishing."
+    return f"Running: {played}{format_named(report['format']).describe_progress(report)}"
 
 
-def _lines_logged(row: Row) -> Iterator[str]:
+def _notes(row: Row) -> Iterator[str]:
     if row["lost_by_forfeit"]:
         yield f"forfeited {plural(row['lost_by_forfeit'], 'game')}"
     elif row["status"] != "finished":
@@ -116,19 +106,12 @@ def _show_holding_up(rows: list[Row]) -> None:
     cells = (
         [
             row["name"],
-            _span(row["away_seconds"]),
+            duration(row["away_seconds"]),
             str(row["keeps_waiting"]),
-            "-" if row["forfeits_in"] is None else _span(row["forfeits_in"]),
+            "-" if row["forfeits_in"] is None else duration(row["forfeits_in"]),
         ]
         for row in rows[:MAX_HOLDING_UP]
     )
     tables.print_table(cells, ["Holding things up", ">Away for", ">Keeps waiting", ">Forfeits in"])
     if len(rows) > MAX_HOLDING_UP:
         say(f"and {len(rows) - MAX_HOLDING_UP:,} more")
-
-
-def _span(seconds: float) -> str:
-    """Such as 1 h 5 min, or 40 s."""
-    minutes, whole_seconds = divmod(round(seconds), 60)
-    parts = zip((*divmod(minutes, 60), whole_seconds), ("h", "min", "s"), strict=True)
-    return " ".join(f"{count} {unit}" for count, unit in parts if count) or "0 s"

@@ -1,10 +1,13 @@
 """Tournaments as the plain data that the command, the API and the page share.
 
-Every figure comes from the file, so nobody sees one that a crash could still take back.
+Scores come from the results file, so a crash cannot undo one that has been shown.
 """
 
 import sqlite3
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
+from typing import NamedTuple
 
 from nimd.core.names import FORGOTTEN
 from nimd.core.refusals import NotFound
@@ -13,8 +16,30 @@ from nimd.records import sql
 from nimd.records.rows import Row, timestamp
 from nimd.records.tables import tournaments
 from nimd.records.tables.tournaments import Entry, Header, Score, State
-from nimd.tournaments.formats.schedule import Status
-from nimd.tournaments.live import FINISHED, Presence, Whereabouts, seconds_left
+from nimd.tournaments.formats import format_named
+from nimd.tournaments.formats.base import Entrant, Format, Status
+from nimd.tournaments.tournament import Tournament
+
+MAX_NAMES_AWAITED = 5
+#: The status of an entrant with no games left.
+FINISHED = "finished"
+
+
+class Attendance(NamedTuple):
+    """What the running daemon knows about one entrant."""
+
+    status: str
+    away_seconds: float
+    #: How many waiting entrants need a game against this one.
+    keeps_waiting: int = 0
+    claimed: bool = False
+
+
+class Presence(NamedTuple):
+    """A copy of a running tournament's live state, safe to read on the database thread."""
+
+    elapsed: float
+    entrants: dict[str, Attendance]
 
 
 def require(db: sqlite3.Connection, id: int) -> Header:
@@ -25,7 +50,7 @@ def require(db: sqlite3.Connection, id: int) -> Header:
 
 
 def listing(db: sqlite3.Connection, limit: int, elapsed: Mapping[int, float] = {}) -> list[Row]:
-    """`elapsed` has the times that are later than the file's."""
+    """`elapsed` has the running tournaments' times, which are newer than the stored ones."""
     with sql.snapshot(db):
         headers = tournaments.latest(db, limit)
     return [_summary(header, elapsed.get(header.id, header.elapsed)) for header in headers]
@@ -42,12 +67,12 @@ def report(
         entries = tournaments.entries(db, id)
         if header.rules.open:
             entries += _newcomers(entries, here)
-        table = Table(header, entries, here)
-        rows = table.standings()
-        left = header.rules.pairs and sum(row["games_left"] for row in rows.values()) // 2
+        table = Standings(header, entries, here)
+        rows = table.rows()
+        left = [row["games_left"] for row in rows.values()]
         shown = _summary(header, elapsed) | {
             "entrants": len(rows),
-            "games_left": left,
+            "games_left": sum(left) // 2 if left and None not in left else None,
             "standings": [*rows.values()],
             "holding_up": table.holding_up(rows) if running else [],
         }
@@ -58,7 +83,7 @@ def report(
 
 def _summary(header: Header, elapsed: float) -> Row:
     rules = header.rules
-    timed = rules.minutes if header.state is State.RUNNING else None
+    seconds_left = format_named(rules.format)(rules).seconds_left(elapsed)
     return {
         "id": header.id,
         "title": rules.title,
@@ -75,12 +100,12 @@ def _summary(header: Header, elapsed: float) -> Row:
         "games": header.games,
         "started": timestamp(header.started),
         "ended": header.ended and timestamp(header.ended),
-        "seconds_left": timed and seconds_left(timed, elapsed),
+        "seconds_left": seconds_left if header.state is State.RUNNING else None,
     }
 
 
-def _newcomers(entries: list[Entry], here: Mapping[str, Whereabouts]) -> list[Entry]:
-    """Those who have joined an open arena, and have no result yet."""
+def _newcomers(entries: list[Entry], here: Mapping[str, Attendance]) -> list[Entry]:
+    """Entrants who have joined an open tournament and have no stored result yet."""
     stored = {entry.name for entry in entries}
     names = [name for name in here if name not in stored and here[name].status is not Status.AWAY]
     return [
@@ -89,42 +114,35 @@ def _newcomers(entries: list[Entry], here: Mapping[str, Whereabouts]) -> list[En
     ]
 
 
-class Table:
-    """One tournament's standings, and what follows from them.
-
-    In a round robin, a game that one of its two players has forfeited is the other's point. One
-    that both have forfeited is nobody's.
-    """
+class Standings:
+    """One tournament's standings and crosstable."""
 
     def __init__(
-        self, header: Header, entries: list[Entry], here: Mapping[str, Whereabouts]
+        self, header: Header, entries: list[Entry], here: Mapping[str, Attendance]
     ) -> None:
         self._header = header
         self._entries = entries
         self._here = here
-        #: The games that any two must play; none in an arena.
-        self._games_each = 2 * (header.rules.pairs or 0)
+        self._format = format_named(header.rules.format)(header.rules)
         self._forfeited = sum(entry.forfeited for entry in entries)
 
-    def standings(self) -> dict[Entry, Row]:
+    def rows(self) -> dict[Entry, Row]:
         """Best first. Ties go to accuracy, and equals share a rank."""
         rows = {entry: self._row(entry) for entry in self._entries}
-        order = sorted(rows, key=lambda e: (_merit(rows[e]), rows[e]["name"].casefold(), e.number))
+        order = sorted(
+            rows, key=lambda e: (_rank_key(rows[e]), rows[e]["name"].casefold(), e.number)
+        )
         ranks: dict[tuple[float, float], int] = {}
         return {
-            entry: {"rank": ranks.setdefault(_merit(rows[entry]), place), **rows[entry]}
+            entry: {"rank": ranks.setdefault(_rank_key(rows[entry]), place), **rows[entry]}
             for place, entry in enumerate(order, 1)
         }
 
     def _row(self, entry: Entry) -> Row:
-        won = lost = left = 0
-        if self._games_each:
-            unplayed = self._games_each * (len(self._entries) - 1) - entry.games
-            if entry.forfeited:
-                lost = unplayed
-            else:
-                won = self._games_each * self._forfeited - entry.games_with_forfeited
-                left = unplayed - won
+        opponents, dropouts = len(self._entries) - 1, self._forfeited - entry.forfeited
+        won, lost, left = self._format.unplayed(
+            entry.forfeited, opponents, entry.games, dropouts, entry.games_with_forfeited
+        )
         return {
             "name": entry.name or FORGOTTEN,
             "points": _points(entry.wins + entry.draws / 2 + won),
@@ -135,66 +153,125 @@ class Table:
             "losses": entry.games - entry.wins - entry.draws,
             "won_by_forfeit": won,
             "lost_by_forfeit": lost,
-            "games_left": left if self._games_each else None,
+            "games_left": left,
             "status": self._status(entry, lost, left),
             "claimed": bool(entry.claimed),
         }
 
-    def _status(self, entry: Entry, forfeited: int, left: int) -> str:
+    def _status(self, entry: Entry, forfeited: int, left: int | None) -> str:
         if forfeited:
             return Status.FORFEITED
-        if self._header.state is not State.RUNNING or (self._games_each and not left):
+        if self._header.state is not State.RUNNING or left == 0:
             return FINISHED
-        return self._whereabouts(entry).status
+        return self._attendance(entry).status
 
-    def _whereabouts(self, entry: Entry) -> Whereabouts:
+    def _attendance(self, entry: Entry) -> Attendance:
         if entry.name and entry.name in self._here:
             return self._here[entry.name]
         away = 0 if entry.away_since is None else self._header.elapsed - entry.away_since
-        return Whereabouts(Status.AWAY, away)
+        return Attendance(Status.AWAY, away)
 
     def holding_up(self, rows: dict[Entry, Row]) -> list[Row]:
-        """Those who are away with games to play, the most awaited first."""
-        allowed = self._header.rules.away_minutes
+        """Entrants who are away with games to play, those who keep most waiting first."""
         away = [
-            (self._whereabouts(entry), row)
-            for entry, row in rows.items()
-            if row["status"] == "away"
+            (self._attendance(entry), row) for entry, row in rows.items() if row["status"] == "away"
         ]
         away.sort(key=lambda each: (-each[0].keeps_waiting, -each[0].away_seconds))
         return [
             {
                 "name": row["name"],
                 "games_left": row["games_left"],
-                "away_seconds": round(where.away_seconds, 1),
-                "forfeits_in": allowed and seconds_left(allowed, where.away_seconds),
-                "keeps_waiting": where.keeps_waiting,
+                "away_seconds": round(attendance.away_seconds, 1),
+                "forfeits_in": forfeits_in,
+                "keeps_waiting": attendance.keeps_waiting,
             }
-            for where, row in away
-            if allowed or where.keeps_waiting
+            for attendance, row in away
+            if (forfeits_in := self._format.forfeits_in(attendance.away_seconds)) is not None
+            or attendance.keeps_waiting
         ]
 
     def crosstable(self, order: list[Entry], scores: Iterable[Score]) -> list[list[float | None]]:
-        """Each one's points against each other, forfeits included. None for no games."""
+        """Each entrant's points against each other, forfeits included. None for no games."""
+
+        @cache
+        def cell(forfeited: bool, dropout: bool, games: int, points: float) -> float | None:
+            won, lost, _ = self._format.unplayed(forfeited, 1, games, dropout, games * dropout)
+            return _points(points + won) if games or won or lost else None
+
         places = {entry.number: place for place, entry in enumerate(order)}
-        table: list[list[float | None]] = [[None] * len(order) for _ in order]
-        forfeited = {entry.number for entry in order if entry.forfeited and self._games_each}
-        for number in forfeited:
-            for place, other in enumerate(order):
-                table[place][places[number]] = 0 if other.forfeited else self._games_each
-                table[places[number]][place] = None if other.number == number else 0
+        table = [
+            [
+                None if other is one else cell(one.forfeited, other.forfeited, 0, 0)
+                for other in order
+            ]
+            for one in order
+        ]
         for number, opponent, games, _, points, _ in scores:
-            if opponent in forfeited and number not in forfeited:
-                points += self._games_each - games
-            table[places[number]][places[opponent]] = _points(points)
+            row, column = places[number], places[opponent]
+            table[row][column] = cell(order[row].forfeited, order[column].forfeited, games, points)
         return table
 
 
-def _merit(row: Row) -> tuple[float, float]:
-    """Least is best. No decisions is worse than any accuracy."""
+def _rank_key(row: Row) -> tuple[float, float]:
+    """Sort key: most points, then best accuracy. Having no accuracy comes last."""
     return -row["points"], 1 if row["accuracy"] is None else -row["accuracy"]
 
 
 def _points(points: float) -> float:
     """3 rather than 3.0, for whoever reads the CSV."""
     return int(points) if points == int(points) else points
+
+
+def presence(tournament: Tournament, is_claimed: Callable[[str], bool]) -> Presence:
+    schedule, now = tournament.schedule, tournament.now
+    awaited: Counter[Entrant] = Counter()
+    for entrant in schedule.entrants.values():
+        if entrant.status is Status.WAITING:
+            awaited.update(schedule.awaited_by(entrant, now))
+    entrants = {
+        name: Attendance(entrant.status, entrant.away_for(now), awaited[entrant], is_claimed(name))
+        for name, entrant in schedule.entrants.items()
+    }
+    return Presence(now, entrants)
+
+
+def entry(tournament: Tournament, name: str) -> Row:
+    """One player's status in a tournament, for their own page."""
+    schedule, rules, now = tournament.schedule, tournament.rules, tournament.now
+    entrant = schedule.entrants.get(name) or Entrant(name, 0)
+    has_games = schedule.wants(name, now)
+    status = entrant.status if has_games or entrant.status is Status.FORFEITED else FINISHED
+    awaited = schedule.awaited_by(entrant, now) if status is Status.WAITING else []
+    forfeits_in = schedule.forfeits_in(entrant.away_for(now)) if status is Status.AWAY else None
+    return {
+        "id": tournament.id,
+        "title": rules.title,
+        "format": rules.format,
+        "game": rules.game,
+        "status": status,
+        "has_games": has_games,
+        "games_left": schedule.games_left(entrant),
+        "seconds_left": schedule.seconds_left(now),
+        "forfeits_in": forfeits_in,
+        "waiting_for": [other.name for other in awaited[:MAX_NAMES_AWAITED]],
+        "words": _message(schedule, status, entrant, awaited),
+    }
+
+
+def _message(schedule: Format, status: str, entrant: Entrant, awaited: list[Entrant]) -> str:
+    if status is not Status.WAITING:
+        return {
+            Status.AWAY: "Ask for a game to be given your next opponent.",
+            Status.PLAYING: "You are playing.",
+            Status.FORFEITED: "You were away too long, and have forfeited your remaining games.",
+            FINISHED: "There are no more games for you.",
+        }[status]
+    if not awaited:
+        return schedule.waiting_message
+    if len(awaited) == 1 and awaited[0] in entrant.unfinished:
+        return f"Waiting for {awaited[0].name}, to play your second game with the seats swapped."
+    names = [f"{other.name} ({other.status})" for other in awaited[:MAX_NAMES_AWAITED]]
+    if more := len(awaited) - len(names):
+        names.append(f"{more} more")
+    *most, last = names
+    return f"Waiting for {', '.join(most)} or {last}." if most else f"Waiting for {last}."

@@ -1,4 +1,4 @@
-"""One running tournament: its schedule on one side, and the lobby on the other."""
+"""One running tournament, which connects its format to the lobby."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import groupby
@@ -14,10 +14,8 @@ from nimd.core.result import Result, Unrated
 from nimd.games import GAMES, Reason
 from nimd.records.tables.tournaments import Entry, Header, Progress, Score
 from nimd.runtime.timers import Clock
-from nimd.tournaments.formats.arena import Arena
-from nimd.tournaments.formats.round_robin import RoundRobin
-from nimd.tournaments.formats.schedule import Schedule, Status
-from nimd.tournaments.plan import MAX_ENTRANTS
+from nimd.tournaments.formats import format_named
+from nimd.tournaments.formats.base import Format, Status
 
 
 class Stopwatch:
@@ -45,10 +43,10 @@ class Stopwatch:
 
 
 class Tournament(Contest):
-    """Reserves its entrants when they ask for a game, and seats them as its schedule says.
+    """Reserves its entrants when they ask for a game, and seats them as its format decides.
 
-    While its stopwatch stands still it seats nobody, though it takes arrivals and counts results.
-    `save_now` is called when there is something that should not wait for the next save.
+    While its stopwatch is stopped it starts no games, but still takes arrivals and counts results.
+    It calls `save_now` after a change that should not wait for the next periodic save.
     """
 
     def __init__(
@@ -63,14 +61,14 @@ class Tournament(Contest):
         self.rules = header.rules
         self.move_timeout = header.rules.move_timeout
         self.stopwatch = Stopwatch(lobby.clock, header.elapsed)
-        self.schedule = _recall(header, entries, scores)
+        self.schedule = _load_schedule(header, entries, scores)
         #: The games in play, by their ids.
         self.matches: dict[int, Match] = {}
         self._lobby = lobby
         self._started = header.started
         self._save_now = save_now
         self._board = GAMES[header.rules.game]()
-        #: Who is reserved, earliest first, with what they had asked for.
+        #: The waiting players, earliest first, and the terms that they asked for.
         self._reserved: dict[str, tuple[Player, Terms]] = {}
         for name in filter(BOTS.__contains__, self.schedule.entrants):
             self.schedule.arrive(name, self.now)
@@ -89,7 +87,7 @@ class Tournament(Contest):
     # Entrants come and go
 
     def reserve(self, player: Player, terms: Terms) -> bool:
-        """Keep a player, tell them so and try to seat them. False if it has no use for them."""
+        """Hold a player, tell them to wait, and try to seat them. False if `hold` refuses."""
         if not self.hold(player, terms):
             return False
         player.queued()
@@ -97,7 +95,7 @@ class Tournament(Contest):
         return True
 
     def hold(self, player: Player, terms: Terms) -> bool:
-        """Keep one who asks for its game's usual board, if there is a game for their name."""
+        """Reserve a player who is no guest, asks for the standard board and has games left."""
         if terms.opening != self._board or player.unrated is Unrated.SANITIZED_NAME:
             return False
         if not self.schedule.wants(player.name, self.now):
@@ -117,7 +115,7 @@ class Tournament(Contest):
         dismissed = [self._reserved[name] for name in names]
         for player, _ in dismissed:
             self._lobby.withdraw(player)
-        send_on(self._lobby, dismissed)
+        dismiss_or_requeue(self._lobby, dismissed)
 
     # Games
 
@@ -143,7 +141,7 @@ class Tournament(Contest):
         aborted = result.reason is Reason.ABORTED
         self.schedule.end(result.players, None if aborted else points, self.now)
         for name in result.players:
-            # One who left the game may be back already, for its result took a moment to store.
+            # A player may have reconnected while the result was being stored.
             if name in BOTS or name in self._reserved:
                 self.schedule.arrive(name, self.now)
         if self.is_over:
@@ -165,13 +163,13 @@ class Tournament(Contest):
             self._save_now()
 
     def end(self) -> None:
-        """Games in play go on as ordinary games, and those who wait are let go."""
+        """Games in play go on as ordinary games, and waiting players are dismissed."""
         self.tournament = None
         self.stopwatch.stop()
         self._dismiss([*self._reserved])
 
-    def log(self, words: str) -> None:
-        self._lobby.log.info(f"tournament {self.id}: {words}")
+    def log(self, message: str) -> None:
+        self._lobby.log.info(f"tournament {self.id}: {message}")
 
     # The results file
 
@@ -182,18 +180,21 @@ class Tournament(Contest):
         return Progress(self.id, self._started, now, away, forfeited)
 
     def stored_names(self) -> set[str]:
-        """Those that the file must have. An open arena stores a name with its first result."""
+        """The names that should be stored. An open tournament stores one at its first result."""
         entrants = self.schedule.entrants.values()
         return {entrant.name for entrant in entrants if entrant.games or not self.rules.open}
 
     def forget(self, name: str) -> None:
-        """One who is playing is left for the next time."""
+        """Remove an entrant, unless they are playing: then a later save tries again."""
         entrant = self.schedule.entrants.get(name)
         if entrant and entrant.status is not Status.PLAYING:
             self.schedule.remove(entrant, self.now)
             self._dismiss(self._reserved.keys() & {name})
 
-    # Handing over to another process
+    # Restarts
+
+    #: These come from the results file, except `matches`, which `adopt` fills again.
+    transient = ("tournament", "rules", "move_timeout", "matches", "_started", "_board")
 
     def snapshot(self) -> dict[str, Any]:
         now = self.now
@@ -212,30 +213,25 @@ class Tournament(Contest):
                 entrant.since, entrant.absence = self.now, float(absence)
 
     def adopt(self, match: Match) -> None:
-        """Take up a game that another process began, unless a player has been forgotten since."""
+        """Attach a restored match, unless one of its players has been forgotten since."""
         if self.rules.open or all(name in self.schedule.entrants for name in match.names):
             match.contest, self.matches[match.id] = self, match
             self.schedule.begin(match.names, self.now)
 
 
-def send_on(lobby: Lobby, dismissed: Iterable[tuple[Player, Terms]]) -> None:
-    """They asked for a game, so those who cannot be told that there is none get another."""
+def dismiss_or_requeue(lobby: Lobby, dismissed: Iterable[tuple[Player, Terms]]) -> None:
+    """Tell players that there is no game for them. Queue those whose protocol cannot say so."""
     for player, terms in dismissed:
         if not (player.has_left or player.match or player.dismissed()):
             lobby.seek(player, terms)
 
 
-def _recall(header: Header, entries: Sequence[Entry], scores: Sequence[Score]) -> Schedule:
-    """The schedule as it was last saved. Those who were here then have only just gone."""
+def _load_schedule(header: Header, entries: Sequence[Entry], scores: Sequence[Score]) -> Format:
+    """Rebuild the schedule from the file. Entrants who were connected count as just gone."""
     rules, now = header.rules, header.elapsed
-    # A forgotten entrant still counts in the others' scores. No real name has a bar in it.
+    # A forgotten entrant still counts in the others' scores. No real name contains "|".
     names = {entry.number: entry.name or f"|{entry.number}" for entry in entries}
-    schedule: Schedule
-    if rules.pairs and rules.away_minutes:
-        schedule = RoundRobin(names.values(), rules.openings, rules.pairs, rules.away_minutes * 60)
-    else:
-        seconds, room = (rules.minutes or 0) * 60, MAX_ENTRANTS if rules.open else 0
-        schedule = Arena(names.values(), rules.openings, seconds, room, BOTS)
+    schedule = format_named(rules.format)(rules, names.values())
     entrants = {number: schedule.entrants[name] for number, name in names.items()}
     for _, own in groupby(scores, attrgetter("entrant")):
         for one, other, games, moved_first, points, _ in sorted(own, key=attrgetter("last_played")):

@@ -1,5 +1,5 @@
-from nimd.games import Nim
 from nimd.tournaments.formats.arena import GATHER_SECONDS, PATIENCE_SECONDS, Arena
+from tests.tournaments.world import rules
 
 
 def wave(arena, names, now=100):
@@ -18,7 +18,7 @@ def wave(arena, names, now=100):
 
 def arena_after(*pairs, names="abcdef"):
     """In each of these pairs, the first has won both games."""
-    arena = Arena(names, [Nim()], seconds=1000)
+    arena = Arena(rules("arena", names, minutes=15), names)
     for winner, loser in pairs:
         for seats, points in ((winner, loser), 1), ((loser, winner), 0):
             arena.begin(seats, 0)
@@ -35,13 +35,18 @@ def test_two_who_have_just_met_meet_others_if_there_is_any_way():
     for entrant in arena.entrants.values():
         entrant.points = 0
     pairs = wave(arena, "abcdef")
-    assert len(pairs) == 3 and not pairs & {"ab", "cd", "ef"}
+    assert len(pairs) == 3
+    assert not pairs & {"ab", "cd", "ef"}
 
 
-def test_two_meet_again_at_once_if_they_are_alone_and_otherwise_after_a_wait():
+def test_two_meet_again_at_once_if_they_are_alone():
     assert wave(arena_after("ab"), "ab") == {"ab"}
+
+
+def test_two_meet_again_only_after_a_wait_if_others_are_playing():
     arena = arena_after("ab")
-    assert wave(arena, "cd") == {"cd"} and wave(arena, "ab") == set()
+    assert wave(arena, "cd") == {"cd"}
+    assert wave(arena, "ab") == set()
     assert wave(arena, "", now=100 + PATIENCE_SECONDS) == {"ab"}
 
 
@@ -98,20 +103,21 @@ def test_when_the_time_is_up_a_pair_may_finish_and_no_other_begins(world):
     world.come("Ada", "Ben")
     assert world.show()["state"] == "running"
     world.win("Ada")
-    assert world.show()["state"] == "finished" and world.column("points") == {"Ada": 2, "Ben": 0}
+    assert world.show()["state"] == "finished"
+    assert world.column("points") == {"Ada": 2, "Ben": 0}
 
 
 def test_a_wave_that_falls_after_the_end_seats_nobody():
-    assert wave(arena_after(), "ab", now=1000 - GATHER_SECONDS) == set()
+    assert wave(arena_after(), "ab", now=900 - GATHER_SECONDS) == set()
 
 
 def test_a_pair_with_one_who_has_been_removed_keeps_nobody():
     arena = arena_after()
-    arena.begin(("a", "b"), 999)
-    arena.end(("a", "b"), 1, 999)
-    assert not arena.is_over(1000)
-    arena.remove(arena.entrants["b"], 1000)
-    assert arena.is_over(1000)
+    arena.begin(("a", "b"), 899)
+    arena.end(("a", "b"), 1, 899)
+    assert not arena.is_over(900)
+    arena.remove(arena.entrants["b"], 900)
+    assert arena.is_over(900)
 
 
 def test_it_ends_though_a_partner_never_returns(world):
@@ -121,7 +127,8 @@ def test_it_ends_though_a_partner_never_returns(world):
     world.win("Ada")
     world.come("Ada")
     world.wait(PATIENCE_SECONDS + 1)
-    assert world.show()["state"] == "finished" and world.column("games") == {"Ada": 1, "Ben": 1}
+    assert world.show()["state"] == "finished"
+    assert world.column("games") == {"Ada": 1, "Ben": 1}
 
 
 def test_a_roster_keeps_others_out(world):

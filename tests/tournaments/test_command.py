@@ -33,13 +33,15 @@ def points(run):
 def test_from_roster_to_gradebook(serve, run, tmp_path):
     daemon = serve("--db", tmp_path / "nimd.db")
     status, out, err = run("start", "Week 9", roster=["=Ada", "Ben", "Zoë"])
-    assert (status, out.split()[0]) == (0, "1") and "3 entrants have 6 games" in err
+    assert (status, out.split()[0]) == (0, "1")
+    assert "3 entrants have 6 games" in err
     daemon.play("=Ada", "Ben")
     daemon.connect().open("Zoë").expect(b"WAIT")
 
     lines = [line.split() for line in run("show", 1)[1].splitlines()]
     assert lines[5] == ["1", "=Ada", "1", "1", "1", "0", "0", "33.3%", "away,", "3", "to", "play"]
-    assert ["1", "=Ada", "x", "1", "."] in lines and lines[-3][:3] == ["Holding", "things", "up"]
+    assert ["1", "=Ada", "x", "1", "."] in lines
+    assert lines[-3][:3] == ["Holding", "things", "up"]
     assert run("start", "Again", roster=["Ben", "Cy"])[2].endswith("is still running.\n")
     assert run("stop", 1)[0] == 0
     assert run("stop", 2) == (1, "", "nimd: There is no tournament 2.\n")
@@ -59,7 +61,8 @@ def test_an_arena_says_how_long_it_has_to_go_and_when_it_stopped(serve, run, tmp
     assert run("start", "Club", "--format", "arena", "--minutes", 65)[0] == 0
     _, rules, progress = run("show", 1)[1].splitlines()[:3]
     assert rules == "Open arena of 1 h 5 min, nim, 60 s a move."
-    assert progress.startswith("Running: 0 games played, 1 h ") and progress.endswith(" to go.")
+    assert progress.startswith("Running: 0 games played, 1 h ")
+    assert progress.endswith(" to go.")
     run("stop", 1)
     assert run("show", 1)[1].splitlines()[2].startswith("Stopped at 2")
 
@@ -76,7 +79,8 @@ def test_an_arena_says_how_long_it_has_to_go_and_when_it_stopped(serve, run, tmp
 )
 def test_a_mistake_gets_one_line(run, arguments, status, words):
     outcome, out, err = run(*arguments)
-    assert (outcome, out, err.count("\n")) == (status, "", 1) and words in err
+    assert (outcome, out, err.count("\n")) == (status, "", 1)
+    assert words in err
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@ import pytest
 from nimd.core.player import Player, Terms
 from nimd.games import Nim
 from nimd.tournaments.formats.round_robin import RoundRobin
+from tests.tournaments.world import rules
 
 
 @pytest.mark.parametrize("order", [("Ada", "Ben"), ("Ben", "Ada")])
@@ -14,7 +15,8 @@ def test_seats_are_swapped_on_one_opening_whoever_comes_first(world, order):
     results = world.results()
     assert [result.players for result in results] == [("Ada", "Ben"), ("Ben", "Ada")] * 2
     assert results[0].opening == results[1].opening != results[2].opening == results[3].opening
-    assert world.column("points") == {"Ada": 2, "Ben": 2} and world.show()["state"] == "finished"
+    assert world.column("points") == {"Ada": 2, "Ben": 2}
+    assert world.show()["state"] == "finished"
 
 
 def test_a_half_played_pair_is_finished_first(world):
@@ -59,7 +61,8 @@ def test_an_aborted_game_is_played_again(world):
     world.create("Ada", "Ben")
     world.come("Ada", "Ben").protocol.match.abort()
     world.come("Ada", "Ben")
-    assert world.games() == [("Ada", "Ben")] and world.director.entries("Ada")[0]["games_left"] == 2
+    assert world.games() == [("Ada", "Ben")]
+    assert world.director.entries("Ada")[0]["games_left"] == 2
 
 
 def test_one_who_is_back_before_their_result_is_stored_keeps_their_place(world):
@@ -73,18 +76,27 @@ def test_one_who_is_back_before_their_result_is_stored_keeps_their_place(world):
     assert world.games() == [("Ben", "Ada")]
 
 
-def test_one_who_stays_away_forfeits_the_rest_and_one_who_waits_does_not(world):
+def wait_for_cy(world):
     world.create("Ada", "Ben", "Cy", away_minutes=1)
     world.play_pair("Ada", "Ben")
     world.come("Ada")
     world.wait(45)
     world.come("Ben")
+
+
+def test_an_absent_entrant_is_shown_as_holding_up_the_others(world):
+    wait_for_cy(world)
     cy = {"name": "Cy", "games_left": 4, "away_seconds": 45, "forfeits_in": 15, "keeps_waiting": 2}
     assert world.show()["holding_up"] == [cy]
     assert world.director.entries("Ada")[0]["words"] == "Waiting for Cy (away)."
+
+
+def test_one_who_stays_away_forfeits_the_rest_and_one_who_waits_does_not(world):
+    wait_for_cy(world)
     world.wait(15)
     report = world.show()
-    assert report["state"] == "finished" and len(world.results()) == report["games"] == 2
+    assert report["state"] == "finished"
+    assert len(world.results()) == report["games"] == 2
     assert world.column("points") == {"Ada": 4, "Ben": 2, "Cy": 0}
     assert world.column("lost_by_forfeit") == {"Ada": 0, "Ben": 0, "Cy": 4}
     assert report["crosstable"] == [[None, 2, 2], [0, None, 2], [0, 0, None]]
@@ -97,6 +109,7 @@ def test_a_game_that_both_forfeit_is_nobodys_point(world):
     world.play_pair("Ada", "Ben")
     world.wait(120)
     assert world.column("points") == {"Ada": 6, "Ben": 4, "Cy": 0, "Di": 0}
+    assert world.show()["crosstable"][2:] == [[0, 0, None, 0], [0, 0, 0, None]]
 
 
 def test_looking_in_does_not_put_off_a_forfeit(world):
@@ -123,7 +136,8 @@ def test_one_who_has_finished_plays_in_the_open_queue_or_is_told(world):
         world.win("Ada")
     world.lobby.seek(ada, Terms(Nim()))
     world.wait(60)
-    assert ada.told and not (ada.reserved_by or ada.waiting_for)
+    assert ada.told
+    assert not (ada.reserved_by or ada.waiting_for)
     world.come("Ben")
     assert [player.name for player in world.lobby.queues.values()] == ["Ben"]
     world.lobby.leave(ada)
@@ -159,7 +173,7 @@ def test_house_bots_play_each_other_a_move_at_a_time(world):
 
 def test_seating_looks_at_no_more_as_the_games_mount_up():
     names = [*map(str, range(8))]
-    schedule, looks = RoundRobin(names, [Nim()], pairs=20, away_seconds=60), []
+    schedule, looks = RoundRobin(rules("round-robin", names, pairs=20), names), []
     owed = schedule._owed
     schedule._owed = lambda *two: looks.append(two) or owed(*two)
     games = most = 0
@@ -173,4 +187,5 @@ def test_seating_looks_at_no_more_as_the_games_mount_up():
                 schedule.end(seats, 1, 0)
                 games += 1
             most = max(most, len(looks))
-    assert games == 8 * 7 * 20 and 0 < most < len(names)
+    assert games == 8 * 7 * 20
+    assert 0 < most < len(names)

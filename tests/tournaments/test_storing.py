@@ -6,11 +6,10 @@ from pathlib import Path
 import pytest
 from twisted.internet.defer import ensureDeferred
 
-from nimd.core.refusals import Impossible
 from nimd.records.tables.forgetting import forget
 from nimd.tournaments.director import SAVE_SECONDS
 from tests.records.write_fixture import FIXTURES
-from tests.tournaments.world import now
+from tests.tournaments.world import trial
 
 SNAPSHOT = Path(__file__).parents[1] / "restart" / "fixtures" / "v1-tournaments.json"
 
@@ -51,7 +50,8 @@ def test_a_game_that_ends_while_a_stop_is_being_stored_does_not_count(stored):
     stopping = ensureDeferred(stored.director.stop(1))
     stored.win("Ada")
     stored.writer.finish()
-    assert stopping.called and len(stored.results()) == 1
+    trial.successResultOf(stopping)
+    assert len(stored.results()) == 1
     assert stored.column("points") == {"Ada": 0, "Ben": 0}
 
 
@@ -72,7 +72,8 @@ def test_a_forfeit_stands_after_a_crash(stored):
     stored.kill()
     stored.start()
     stored.come("Cy")
-    assert stored.lobby.queues and stored.director.entries("Ada")[0]["games_left"] == 1
+    assert stored.lobby.queues
+    assert stored.director.entries("Ada")[0]["games_left"] == 1
 
 
 def test_an_arena_knows_who_had_just_met_after_a_stop(stored):
@@ -94,7 +95,8 @@ def test_it_goes_on_while_the_file_is_stuck_and_counts_each_game_once(stored):
         stored.wait(15)
     stored.writer.finish()
     stored.wait(2)
-    assert stored.show()["state"] == "finished" and stored.column("points") == {"Ada": 2, "Ben": 0}
+    assert stored.show()["state"] == "finished"
+    assert stored.column("points") == {"Ada": 2, "Ben": 0}
 
 
 def fill(world):
@@ -109,10 +111,13 @@ def test_a_handover_keeps_games_places_and_times(stored):
     before = stored.show()
     heard = [client.take() for client in stored.clients]
     stored.restart()
-    assert stored.show() == before and all(heard) and not any(c.take() for c in stored.clients)
+    assert stored.show() == before
+    assert all(heard)
+    assert not any(c.take() for c in stored.clients)
     stored.win("Ada")
     stored.come("Di")
-    assert stored.games() == [("Cy", "Di")] and stored.column("points")["Ada"] == 1
+    assert stored.games() == [("Cy", "Di")]
+    assert stored.column("points")["Ada"] == 1
 
 
 def test_a_snapshot_of_version_1_is_restored(stored):
@@ -134,7 +139,7 @@ def test_a_tournament_that_was_stopped_in_the_gap_lets_its_players_go(stored, ma
     stored.pause()
     snapshot = stored.hand_over()
     other = make_world(stored=True)
-    now(other.director.stop(1))
+    trial.successResultOf(other.director.stop(1))
     stored.restore(snapshot)
     stored.win("Ada")
     assert stored.results()[0].tournament is None
@@ -147,12 +152,13 @@ def test_a_second_daemon_shows_and_stops_tournaments_but_runs_none(stored, make_
     second = make_world(stored=True)
     second.come("Ben")
     second.wait(120)
-    assert second.show()["state"] == "running" and second.lobby.queues
-    with pytest.raises(Impossible, match="Another daemon"):
-        second.create("Cy", "Di")
-    now(second.director.stop(1))
+    assert second.show()["state"] == "running"
+    assert second.lobby.queues
+    assert "Another daemon" in second.refusal("Cy", "Di")
+    trial.successResultOf(second.director.stop(1))
     stored.wait(SAVE_SECONDS)
-    assert not stored.director.running and stored.lobby.queues
+    assert not stored.director.running
+    assert stored.lobby.queues
     assert second.create("Cy", "Di") == 2
 
 
@@ -163,7 +169,7 @@ def test_a_daemon_that_starts_while_the_last_is_stopping_takes_over(stored, make
     second.come("Ada")
     second.wait(2)
     assert not second.director.running
-    now(stored.director.close())
+    trial.successResultOf(stored.director.close())
     second.wait(2)
     assert second.column("status") == {"Ada": "waiting", "Ben": "away"}
 
@@ -174,16 +180,18 @@ def test_a_daemon_that_cannot_make_the_lock_says_so_and_serves(stored):
     Path(f"{stored.path}.tournaments.lock").mkdir()
     stored.start()
     stored.come("Ada", "Xi")
-    assert stored.games() == [("Ada", "Xi")] and stored.log.lines("the tournaments are paused")
+    assert stored.games() == [("Ada", "Xi")]
+    assert stored.log.lines("the tournaments are paused")
 
 
 def test_a_forgotten_entrant_forfeits_and_opponents_keep_their_points(stored):
     stored.create("Ada", "Rude", "Cy")
     stored.play_pair("Ada", "Rude")
-    now(stored.recorder.write(lambda db: forget(db, "Rude")))
+    trial.successResultOf(stored.recorder.write(lambda db: forget(db, "Rude")))
     stored.wait(2)
     assert stored.column("points") == {"Ada": 2, "Cy": 2, "[forgotten]": 0}
-    assert stored.director.entries("Rude") == [] and "Rude" not in str(stored.director.snapshot())
+    assert stored.director.entries("Rude") == []
+    assert "Rude" not in str(stored.director.snapshot())
     stored.stop()
     assert b"Rude" not in Path(stored.path).read_bytes()
     stored.start()
@@ -197,7 +205,8 @@ def test_a_running_tournament_follows_the_path_when_the_file_is_moved(stored):
     shutil.move(stored.path, f"{stored.path}.old")
     stored.wait(2)
     stored.play_pair("Ada", "Cy")
-    assert stored.column("points") == {"Ada": 4, "Ben": 0, "Cy": 0} and len(stored.results()) == 2
+    assert stored.column("points") == {"Ada": 4, "Ben": 0, "Cy": 0}
+    assert len(stored.results()) == 2
 
 
 def test_the_tournament_in_the_fixture_of_version_2_goes_on(tmp_path, make_world):

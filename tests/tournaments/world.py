@@ -1,24 +1,23 @@
 """A server in memory with a real results file, which can be stopped, killed and handed over."""
 
-from twisted.internet.defer import ensureDeferred
 from twisted.internet.task import Clock
+from twisted.trial.unittest import SynchronousTestCase
 
+from nimd.core.refusals import Impossible
 from nimd.games import choose_move
 from nimd.records.store import Store
 from nimd.records.tables import queries
 from nimd.restart.state import DaemonState
 from nimd.tournaments.director import TICK_SECONDS, Director
 from nimd.tournaments.plan import Plan
-from tests.records.helpers import InlineWorker, outcome
+from tests.records.helpers import InlineWorker
 from tests.restart.world import RestartingWorld
 
+trial = SynchronousTestCase()
 
-def now(coroutine):
-    """What a coroutine that has nothing to wait for returns or raises."""
-    (value,) = outcome(coroutine)
-    if isinstance(value, Exception):
-        raise value
-    return value
+
+def rules(format, names=None, **options):
+    return Plan("Cup", format, names and [*names], **options).check()
 
 
 class TournamentWorld(RestartingWorld):
@@ -40,13 +39,20 @@ class TournamentWorld(RestartingWorld):
     # The host
 
     def create(self, *roster, **plan):
-        return now(self.director.create(Plan("Cup", roster=roster or None, **plan)))
+        return trial.successResultOf(
+            self.director.create(Plan("Cup", roster=roster or None, **plan))
+        )
+
+    def refusal(self, *roster, **plan):
+        """Why this tournament cannot start."""
+        creating = self.director.create(Plan("Cup", roster=roster or None, **plan))
+        return trial.failureResultOf(creating, Impossible).getErrorMessage()
 
     def arena(self, *roster, minutes=10, **plan):
         return self.create(*roster, format="arena", minutes=minutes, **plan)
 
     def show(self, id=1):
-        return now(self.director.show(id))
+        return trial.successResultOf(self.director.show(id))
 
     def column(self, key, id=1):
         return {row["name"]: row[key] for row in self.show(id)["standings"]}
@@ -136,7 +142,7 @@ class TournamentWorld(RestartingWorld):
 
     def _close(self):
         for part in self.director, self.recorder:
-            assert ensureDeferred(part.close()).called
+            trial.successResultOf(part.close())
 
     def finish(self):
         self.stop()

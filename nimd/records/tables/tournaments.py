@@ -73,13 +73,6 @@ _OR_ADD = "ON CONFLICT (tournament, entrant, opponent) DO UPDATE SET " + ", ".jo
 )
 
 
-class Format(StrEnum):
-    """Who plays whom. The values are stored, so they never change."""
-
-    ROUND_ROBIN = "round-robin"
-    ARENA = "arena"
-
-
 class State(StrEnum):
     """Whether a tournament is over, and why. The values are stored, so they never change."""
 
@@ -89,12 +82,12 @@ class State(StrEnum):
 
 
 class Rules(NamedTuple):
-    """What is settled when a tournament starts. What its format does not use is None."""
+    """The options that a tournament started with. Those its format does not use are None."""
 
     title: str
-    format: Format
+    format: str
     game: str
-    #: Any two entrants play their first pair on the first of these, and so on round.
+    #: Two entrants play their nth pair of games on the nth of these, wrapping around.
     openings: tuple[Position, ...]
     pairs: int | None
     minutes: float | None
@@ -149,10 +142,10 @@ class Score(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """What the daemon knows of a running tournament, and its results do not tell."""
+    """The state of a running tournament that does not follow from its results."""
 
     id: int
-    #: Tells it from another file's tournament with the same id.
+    #: Distinguishes it from another file's tournament with the same id.
     started: float
     elapsed: float
     away_since: dict[str, float]
@@ -178,7 +171,7 @@ def count(db: sqlite3.Connection, results: Iterable[Result]) -> None:
         if result.tournament is not None and result.reason is not Reason.ABORTED:
             by_tournament.setdefault(result.tournament, []).append(result)
     for id, played in by_tournament.items():
-        # A game can end between the storing of a stop and its daemon's hearing of it.
+        # A game can end after a stop is stored but before the daemon notices the stop.
         if db.execute(
             "SELECT 1 FROM tournaments WHERE id = ? AND state = 'stopped'", [id]
         ).fetchone():
@@ -214,7 +207,7 @@ def _numbers(db: sqlite3.Connection, id: int, names: list[str]) -> dict[str, int
 
 
 def save(db: sqlite3.Connection, progress: Progress) -> set[str] | None:
-    """Returns the names that are in it, or None if this file has no such tournament running."""
+    """Return the entrants' names, or None if the tournament is not running in this file."""
     if not db.execute(
         "UPDATE tournaments SET elapsed = ? WHERE id = ? AND started = ? AND state = 'running'",
         [progress.elapsed, progress.id, progress.started],
@@ -252,7 +245,7 @@ def forget(db: sqlite3.Connection, name: str) -> int:
 
 
 def copy(source: sqlite3.Connection, target: sqlite3.Connection) -> None:
-    """Give a file another's running tournaments, unless it has them or has used their ids."""
+    """Copy running tournaments, unless the target is up to date or has reused their ids."""
     with sql.transaction(target):
         for header in running(source):
             there = find(target, header.id)
@@ -277,14 +270,14 @@ def running(db: sqlite3.Connection) -> list[Header]:
 
 
 def on_rosters(db: sqlite3.Connection) -> list[str]:
-    """The names that the host has entered in the tournaments that are running."""
+    """The names that are on the rosters of running tournaments."""
     query = """SELECT name FROM tournaments JOIN entrants ON tournament = id
         WHERE state = 'running' AND NOT open AND name IS NOT NULL"""
     return [name for (name,) in db.execute(query)]
 
 
 def latest(db: sqlite3.Connection, limit: int) -> list[Header]:
-    """Those that are running and then the rest, newest first. A limit of 0 is none."""
+    """Running tournaments and then the rest, newest first. A limit of 0 means no limit."""
     ended = _headers(db, "WHERE state != 'running' ORDER BY id DESC LIMIT ?", [limit or -1])
     return [*reversed(running(db)), *ended][: limit or None]
 
@@ -304,7 +297,7 @@ def _header(id: int, state: str, *columns: Any) -> Header:
     pairs, minutes, move_timeout, away_minutes, open = rest
     boards = tuple(read_position(game, text) for text in openings.split(","))
     rules = Rules(
-        title, Format(format), game, boards, pairs, minutes, move_timeout, away_minutes, bool(open)
+        title, format, game, boards, pairs, minutes, move_timeout, away_minutes, bool(open)
     )
     return Header(id, State(state), started, ended, elapsed, games, entrants, rules)
 
@@ -323,7 +316,7 @@ def entries(db: sqlite3.Connection, id: int) -> list[Entry]:
 
 
 def scores(db: sqlite3.Connection, id: int) -> Iterator[Score]:
-    """With each entrant's together."""
+    """Grouped by entrant."""
     columns = "entrant, opponent, games, moved_first, wins + draws / 2.0, last_played"
     return map(
         Score._make, _fetch(db, columns, "scores WHERE tournament = ? GROUP BY entrant", [id])
@@ -333,7 +326,7 @@ def scores(db: sqlite3.Connection, id: int) -> Iterator[Score]:
 def _fetch(db: sqlite3.Connection, columns: str, source: str, values: list[Any]) -> Iterator[Any]:
     """`SELECT columns FROM source`, with many rows to each step of the cursor.
 
-    Speed: every step hands the interpreter's lock to the reactor, and waits to get it back.
+    Speed: each step releases the GIL, and then waits to get it back from the reactor.
     """
     query = f"SELECT json_group_array(json_array({columns})) FROM {source}"
     for (rows,) in db.execute(query, values):

@@ -1,71 +1,82 @@
-"""For a set time, whoever is free meets someone near their score."""
+"""The arena: for a set time, free entrants are paired by score."""
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
 from math import inf
 
-from nimd.games import Position
-from nimd.tournaments.formats.schedule import Entrant, Game, Schedule, Status
+from nimd.core.names import BOTS
+from nimd.records.rows import Row
+from nimd.records.tables.tournaments import Rules
+from nimd.tournaments.formats import base
+from nimd.tournaments.formats.base import BadPlan, Entrant, Format, Game, Status
 
-#: Arrivals are left this long to gather. Seated at once, they would never have a choice.
+#: New arrivals wait this long, so that there is a choice of opponents.
 GATHER_SECONDS = 0.5
-#: How long two who have just met wait for other opponents, and how long one who has gone is still
-#: expected back.
+#: How long two entrants wait before a rematch, and how long one who left is expected back.
 PATIENCE_SECONDS = 15
-#: How many places up and down the table an opponent is looked for.
+#: How many places up and down the standings to look for an opponent.
 REACH = 5
 
 
-class Arena(Schedule):
-    """New pairs are made in waves until the time is up. After that, only half-played pairs go on.
+class Arena(Format):
+    """Starts pairs in waves until the time is up. After that, only half-played pairs go on."""
 
-    `room` is how many entrants it can come to have, if it takes anyone. `tireless` are those who
-    are never away and move at once: the house bots.
-    """
+    waiting_message = "Waiting for an opponent near your score."
 
-    hold_seconds = 10
-
-    def __init__(
-        self,
-        names: Iterable[str],
-        openings: Sequence[Position],
-        seconds: float,
-        room: int = 0,
-        tireless: Collection[str] = (),
-    ) -> None:
-        super().__init__(names, openings)
-        self._seconds = seconds
-        self._room = room
-        self._tireless = tireless
+    def __init__(self, rules: Rules, names: Iterable[str] = ()) -> None:
+        super().__init__(rules, names)
+        self._seconds = (rules.minutes or 0) * 60
         self._wave: deque[tuple[Entrant, Entrant]] = deque()
+
+    @classmethod
+    def validate(cls, rules: Rules) -> Rules:
+        if rules.minutes is None:
+            raise BadPlan("An arena needs --minutes.")
+        if rules.pairs is not None or rules.away_minutes is not None:
+            raise BadPlan("--pairs and --away-minutes are for a round robin, not an arena.")
+        base.check_range("--minutes", rules.minutes, base.MAX_MINUTES)
+        return rules
+
+    @classmethod
+    def describe(cls, report: Row) -> str:
+        kind = "Open arena" if report["open"] else "Arena"
+        return f"{kind} of {base.duration(report['minutes'] * 60)}"
+
+    @classmethod
+    def describe_progress(cls, report: Row) -> str:
+        if report["seconds_left"]:
+            return f", {base.duration(report['seconds_left'])} to go."
+        return ". The time is up, and the last pairs are finishing."
 
     def wants(self, name: str, now: float) -> bool:
         entrant = self.entrants.get(name)
         if now < self._seconds:
-            return entrant is not None or len(self.entrants) < self._room
+            return entrant is not None or (
+                self.rules.open and len(self.entrants) < self.max_entrants
+            )
         return entrant is not None and (
             entrant.status is Status.PLAYING or bool(self.awaited_by(entrant, now))
         )
 
     def is_over(self, now: float) -> bool:
         return now >= self._seconds and not any(
-            _is_near(entrant, now) and self.wants(name, now)
+            _is_expected(entrant, now) and self.wants(name, now)
             for name, entrant in self.entrants.items()
         )
 
     def awaited_by(self, entrant: Entrant, now: float) -> list[Entrant]:
         if now >= self._seconds:
-            return [partner for partner in entrant.unfinished if _is_near(partner, now)]
-        partner = self._partner_due(entrant, now)
+            return [partner for partner in entrant.unfinished if _is_expected(partner, now)]
+        partner = self._returning_partner(entrant, now)
         return [partner] if partner else []
 
     def depart(self, name: str, now: float) -> None:
         super().depart(name, now)
         entrant = self.entrants.get(name)
-        # Or names that only look in could use up the room.
-        if self._room and entrant and entrant.status is Status.AWAY and not entrant.games:
+        # Otherwise names that connect and never play could fill an open arena.
+        if self.rules.open and entrant and entrant.status is Status.AWAY and not entrant.games:
             self.remove(entrant, now)
 
     def tick(self, now: float) -> list[Entrant]:
@@ -83,52 +94,55 @@ class Arena(Schedule):
         return None
 
     def _pair_off(self, now: float) -> list[tuple[Entrant, Entrant]]:
-        """The longest waiting chooses first, so the odd one out is first in the next wave.
+        """Whoever has waited longest chooses first, so nobody sits out two waves in a row.
 
-        Then those with the fewest games do, or the ends of the table would always be left over.
+        Those with the fewest games choose next, or the top and bottom would always be left over.
         """
-        people = (entrant for entrant in self.entrants.values() if not self._is_bot(entrant))
-        # Left to themselves, two house bots would play more than anyone else has time to.
-        pace = max((entrant.games for entrant in people), default=0 if self._room else inf)
+        people = (entrant for entrant in self.entrants.values() if not _is_bot(entrant))
+        # House bots move at once, so without a cap they would outscore people by playing more.
+        most_games = max(
+            (entrant.games for entrant in people), default=0 if self.rules.open else inf
+        )
 
         def may_meet(*two: Entrant) -> bool:
-            return not all(map(self._is_bot, two)) or all(bot.games <= pace for bot in two)
+            return not all(map(_is_bot, two)) or all(bot.games <= most_games for bot in two)
 
-        def suit(one: Entrant, other: Entrant) -> bool:
+        def good_match(one: Entrant, other: Entrant) -> bool:
             return may_meet(one, other) and not _have_just_met(one, other)
 
         table = sorted(self._free, key=_place)
         pairs: list[tuple[Entrant, Entrant]] = []
-        longest, *rest = sorted(self._free, key=self._is_bot)
+        longest, *rest = sorted(self._free, key=_is_bot)
         for entrant in longest, *sorted(rest, key=lambda each: each.games):
             near = [other for other in _neighbours(entrant, table) if may_meet(entrant, other)]
             if not near:
                 continue
-            rival = min(near, key=partial(_distance, entrant))
-            if not _have_just_met(entrant, rival):
-                pairs.append((entrant, rival))
-            elif pairs and suit(pairs[-1][0], entrant) and suit(pairs[-1][1], rival):
-                # Changing partners with the last pair saves these two from meeting again.
-                pairs += zip(pairs.pop(), (entrant, rival), strict=True)
-            elif self._have_no_choice(entrant, rival, now):
-                pairs.append((entrant, rival))
+            opponent = min(near, key=partial(_distance, entrant))
+            if not _have_just_met(entrant, opponent):
+                pairs.append((entrant, opponent))
+            elif pairs and good_match(pairs[-1][0], entrant) and good_match(pairs[-1][1], opponent):
+                # Swap opponents with the previous pair, to avoid a rematch.
+                pairs += zip(pairs.pop(), (entrant, opponent), strict=True)
+            elif self._must_rematch(entrant, opponent, now):
+                pairs.append((entrant, opponent))
             else:
                 continue
             table.remove(entrant)
-            table.remove(rival)
+            table.remove(opponent)
         return pairs
 
-    def _have_no_choice(self, one: Entrant, other: Entrant, now: float) -> bool:
+    def _must_rematch(self, one: Entrant, other: Entrant, now: float) -> bool:
         if now - max(one.since, other.since) >= PATIENCE_SECONDS:
             return True
         others = (entrant for entrant in self.entrants.values() if entrant not in (one, other))
         return not any(
-            _is_near(entrant, now) and (entrant.games or entrant.status is not Status.AWAY)
+            _is_expected(entrant, now) and (entrant.games or entrant.status is not Status.AWAY)
             for entrant in others
         )
 
-    def _is_bot(self, entrant: Entrant) -> bool:
-        return entrant.name in self._tireless
+
+def _is_bot(entrant: Entrant) -> bool:
+    return entrant.name in BOTS
 
 
 def _place(entrant: Entrant) -> tuple[float, int]:
@@ -136,7 +150,7 @@ def _place(entrant: Entrant) -> tuple[float, int]:
 
 
 def _neighbours(entrant: Entrant, table: list[Entrant]) -> list[Entrant]:
-    """Those around it in a table that is in order of `_place`; none if it is not in the table."""
+    """The entrants next to this one in a table sorted by `_place`; none if it is not there."""
     at = bisect_left(table, _place(entrant), key=_place)
     if table[at : at + 1] != [entrant]:
         return []
@@ -144,7 +158,7 @@ def _neighbours(entrant: Entrant, table: list[Entrant]) -> list[Entrant]:
 
 
 def _distance(one: Entrant, other: Entrant) -> tuple[bool, float, int, float]:
-    """Least is best: a change of opponent, a near score, few meetings, a long wait."""
+    """Sort key for opponents: no rematch, a close score, few meetings, a long wait."""
     gap = abs(one.points - other.points)
     return _have_just_met(one, other), gap, one.met.get(other, 0), other.since
 
@@ -153,6 +167,6 @@ def _have_just_met(one: Entrant, other: Entrant) -> bool:
     return one.last_opponent is other or other.last_opponent is one
 
 
-def _is_near(entrant: Entrant, now: float) -> bool:
-    """Whether it is here, or has only just gone."""
+def _is_expected(entrant: Entrant, now: float) -> bool:
+    """Whether the entrant is connected, or left less than `PATIENCE_SECONDS` ago."""
     return entrant.status is not Status.AWAY or entrant.away_for(now) < PATIENCE_SECONDS

@@ -1,29 +1,76 @@
 """Everyone plays everyone, in whatever order they turn up."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import groupby
 
-from nimd.games import Position
-from nimd.tournaments.formats.schedule import Entrant, Schedule, Status
+from nimd.records.rows import Row
+from nimd.records.tables.tournaments import Rules
+from nimd.runtime.plurals import plural
+from nimd.tournaments.formats import base
+from nimd.tournaments.formats.base import BadPlan, Entrant, Format, Status, Unplayed
+
+MAX_PAIRS = 1000
+AWAY_MINUTES = 10
 
 
-class RoundRobin(Schedule):
-    """Any two who are waiting and owe each other a game are seated, the longest waiting first.
+class RoundRobin(Format):
+    """Pairs any two waiting entrants who owe each other a game, the longest waiting first.
 
-    It always ends: while a game is owed, one of its players is playing or is using up their time
-    away, and only playing gives that back.
+    It always ends: an entrant with games left either plays, or forfeits by staying away.
     """
 
+    #: The scores, which are read at startup and for a crosstable, grow with the square of this.
+    max_entrants = 500
     hold_seconds = 3
 
-    def __init__(
-        self, names: Iterable[str], openings: Sequence[Position], pairs: int, away_seconds: float
-    ) -> None:
-        super().__init__(names, openings)
-        self._games_each = 2 * pairs
-        self._away_seconds = away_seconds
-        #: Only those who have games left are here.
-        self._left = dict.fromkeys(self.entrants.values(), 2 * pairs * (len(self.entrants) - 1))
+    def __init__(self, rules: Rules, names: Iterable[str] = ()) -> None:
+        super().__init__(rules, names)
+        self._games_each = 2 * self.openings_needed()
+        self._away_seconds = 60 * (rules.away_minutes or AWAY_MINUTES)
+        #: Games left to play, for the entrants who have any.
+        self._left = dict.fromkeys(
+            self.entrants.values(), self._games_each * (len(self.entrants) - 1)
+        )
+
+    @classmethod
+    def validate(cls, rules: Rules) -> Rules:
+        if rules.minutes is not None:
+            raise BadPlan("--minutes is for --format arena; a round robin has no set length.")
+        if rules.open:
+            raise BadPlan("A round robin needs --roster. To take anyone, use --format arena.")
+        base.check_range("--pairs", rules.pairs, MAX_PAIRS)
+        base.check_range("--away-minutes", rules.away_minutes, base.MAX_MINUTES)
+        return rules._replace(
+            pairs=rules.pairs or 1, away_minutes=rules.away_minutes or AWAY_MINUTES
+        )
+
+    @classmethod
+    def describe(cls, report: Row) -> str:
+        return f"Round robin of {plural(report['pairs'], 'pair')} each"
+
+    @classmethod
+    def describe_progress(cls, report: Row) -> str:
+        return f", {report['games_left']:,} to go."
+
+    @classmethod
+    def advice(cls, report: Row) -> list[str]:
+        games = plural(report["games"] + report["games_left"], "game")
+        away = base.duration(report["away_minutes"] * 60)
+        return [
+            f"{report['entrants']:,} entrants have {games} to play."
+            f" Whoever is away for {away} forfeits the rest of theirs."
+        ]
+
+    def openings_needed(self) -> int:
+        return self.rules.pairs or 1
+
+    def unplayed(
+        self, forfeited: bool, opponents: int, games: int, dropouts: int, dropout_games: int
+    ) -> Unplayed:
+        """A forfeited game is the opponent's point, unless the opponent has forfeited too."""
+        unplayed = self._games_each * opponents - games
+        won = self._games_each * dropouts - dropout_games
+        return Unplayed(0, unplayed, 0) if forfeited else Unplayed(won, 0, unplayed - won)
 
     def wants(self, name: str, now: float) -> bool:
         return self.entrants.get(name) in self._left
@@ -35,7 +82,7 @@ class RoundRobin(Schedule):
         return self._left.get(entrant, 0)
 
     def awaited_by(self, entrant: Entrant, now: float) -> list[Entrant]:
-        if partner := self._partner_due(entrant, now):
+        if partner := self._returning_partner(entrant, now):
             return [partner]
         return [other for other in self._left if self._owed(entrant, other)]
 
@@ -43,13 +90,13 @@ class RoundRobin(Schedule):
         self, entrant: Entrant, opponent: Entrant, games: int, moved_first: int, points: float
     ) -> None:
         super().credit(entrant, opponent, games, moved_first, points)
-        self._excuse(entrant, games)
+        self._deduct_games(entrant, games)
 
     def forfeit(self, entrant: Entrant, now: float) -> None:
         super().forfeit(entrant, now)
         if self._left.pop(entrant, None):
             for other in list(self._left):
-                self._excuse(other, self._owed(entrant, other))
+                self._deduct_games(other, self._owed(entrant, other))
 
     def tick(self, now: float) -> list[Entrant]:
         def absence(entrant: Entrant) -> float:
@@ -58,15 +105,15 @@ class RoundRobin(Schedule):
         forfeited = super().tick(now)
         away = (entrant for entrant in self._left if entrant.status is Status.AWAY)
         overdue = [entrant for entrant in away if absence(entrant) >= self._away_seconds]
-        # A forfeit can leave one who went later with nothing to forfeit, but not one who went at
-        # the same moment.
+        # Longest absent first: their forfeit may leave another with no games to forfeit.
+        # Entrants who left at the same moment forfeit together.
         for _, together in groupby(sorted(overdue, key=absence, reverse=True), absence):
             for entrant in [entrant for entrant in together if entrant in self._left]:
                 self.forfeit(entrant, now)
                 forfeited.append(entrant)
         return forfeited
 
-    def _rival(self, entrant: Entrant) -> Entrant | None:
+    def _opponent_for(self, entrant: Entrant) -> Entrant | None:
         if entrant not in self._left:
             return None
         return next((other for other in self._free if self._owed(entrant, other)), None)
@@ -74,7 +121,7 @@ class RoundRobin(Schedule):
     def _owed(self, one: Entrant, other: Entrant) -> int:
         return 0 if one is other else self._games_each - one.met.get(other, 0)
 
-    def _excuse(self, entrant: Entrant, games: int) -> None:
+    def _deduct_games(self, entrant: Entrant, games: int) -> None:
         self._left[entrant] -= games
         if self._left[entrant] <= 0:
             del self._left[entrant]

@@ -1,24 +1,31 @@
-"""Who plays whom next. There is no I/O and no clock here: `now` is the tournament's own time.
-
-An entrant is in one of four states:
+"""What all formats share. There is no I/O and no clock here: `now` is the tournament's own time.
 
     away ── arrive ──▶ waiting ── begin ──▶ playing ── end ──▶ away
       │  ◀── depart ──
       └──── forfeit ──▶ forfeited
 
-The unit is a *pair*: two games on one opening, with the seats swapped. In every format, two who
-are waiting and have half played a pair finish it. The format says who starts a new one.
+Games come in *pairs*: two on one opening, with the seats swapped. Two waiting entrants always
+finish a half-played pair. The format decides who starts a new one.
 """
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from enum import StrEnum
 from typing import ClassVar, NamedTuple
 
 from attrs import Factory, define
 
+from nimd.core.refusals import Refusal
 from nimd.games import Position
+from nimd.records.rows import Row
+from nimd.records.tables.tournaments import Rules
+
+MAX_MINUTES = 30 * 24 * 60
+
+
+class BadPlan(Refusal):
+    """An option is out of range, or does not go with the others."""
 
 
 class Status(StrEnum):
@@ -35,25 +42,25 @@ class Entrant:
     """One name in one tournament."""
 
     name: str
-    #: The order of entry, which settles what nothing else does.
+    #: The order of entry, which is the last tie-break.
     number: int
     status: Status = Status.AWAY
-    #: When it came to have that status.
+    #: When the status last changed.
     since: float = 0
     #: Seconds away between its last game and `since`.
     absence: float = 0
     games: int = 0
     points: float = 0
-    #: How many more of its games it has moved first in than second.
+    #: Games as the first mover, less games as the second.
     first_moves_ahead: int = 0
     last_opponent: "Entrant | None" = None
     #: Games played, by opponent.
     met: "dict[Entrant, int]" = Factory(dict)
-    #: Those with whom a pair is half played, and whether this one moves first in its other game.
+    #: Opponents in half-played pairs, and whether this entrant moves first in the second game.
     unfinished: "dict[Entrant, bool]" = Factory(dict)
 
     def away_for(self, now: float) -> float:
-        """Seconds away since its last game. Looking in does not undo them; only playing does."""
+        """Seconds away since its last game. Only playing resets this; connecting does not."""
         return self.absence + (now - self.since if self.status is Status.AWAY else 0)
 
 
@@ -65,17 +72,28 @@ class Game(NamedTuple):
     opening: Position
 
 
-class Schedule(ABC):
-    """The entrants, what they have played, and which of them can be seated."""
+class Unplayed(NamedTuple):
+    """An entrant's unplayed games: won or lost by forfeit, and left to play if that is known."""
 
-    #: How long one who is back for the second game of a pair is kept for their partner.
-    hold_seconds: ClassVar[float]
+    won: int = 0
+    lost: int = 0
+    left: int | None = None
 
-    def __init__(self, names: Iterable[str], openings: Sequence[Position]) -> None:
+
+class Format(ABC):
+    """Validates, pairs, scores and describes a tournament. An instance holds its entrants."""
+
+    max_entrants: ClassVar[int] = 1000
+    #: How long an entrant waits for their opponent to return for the second game of a pair.
+    hold_seconds: ClassVar[float] = 10
+    #: Shown to a waiting entrant when `awaited_by` names nobody.
+    waiting_message: ClassVar[str] = "Waiting for an opponent."
+
+    def __init__(self, rules: Rules, names: Iterable[str] = ()) -> None:
+        self.rules = rules
         self.entrants: dict[str, Entrant] = {}
-        self._openings = openings
         self._numbers = itertools.count()
-        # Whoever is waiting is in one of these, each an ordered set with the earliest first.
+        # Each waiting entrant is in one of these ordered sets: new, held for a partner, or free.
         self._arrivals: dict[Entrant, None] = {}
         self._held: dict[Entrant, None] = {}
         self._free: dict[Entrant, None] = {}
@@ -83,6 +101,26 @@ class Schedule(ABC):
             self._enter(name)
 
     # What a format decides
+
+    @classmethod
+    @abstractmethod
+    def validate(cls, rules: Rules) -> Rules:
+        """Return the rules with defaults filled in, or raise `BadPlan`."""
+
+    @classmethod
+    @abstractmethod
+    def describe(cls, report: Row) -> str:
+        """The format and its options, such as "Arena of 10 min"."""
+
+    @classmethod
+    @abstractmethod
+    def describe_progress(cls, report: Row) -> str:
+        """What follows "Running: 3 games played"."""
+
+    @classmethod
+    def advice(cls, report: Row) -> list[str]:
+        """Lines for the admin who has just started the tournament."""
+        return []
 
     @abstractmethod
     def wants(self, name: str, now: float) -> bool:
@@ -93,14 +131,32 @@ class Schedule(ABC):
 
     @abstractmethod
     def awaited_by(self, entrant: Entrant, now: float) -> list[Entrant]:
-        """Those for whom a waiting entrant is waiting, if they are known."""
+        """The opponents that a waiting entrant needs, if they are known."""
+
+    def openings_needed(self) -> int:
+        """How many random openings to draw. They repeat if two entrants play more pairs."""
+        return 50
+
+    def seconds_left(self, now: float) -> float | None:
+        return _seconds_left(self.rules.minutes, now)
+
+    def forfeits_in(self, away_seconds: float) -> float | None:
+        return _seconds_left(self.rules.away_minutes, away_seconds)
+
+    def unplayed(
+        self, forfeited: bool, opponents: int, games: int, dropouts: int, dropout_games: int
+    ) -> Unplayed:
+        """Score an entrant's unplayed games against `opponents`, with whom it has played `games`.
+
+        Of those, `dropouts` are the opponents who forfeited, and `dropout_games` were with them.
+        """
+        return Unplayed()
 
     def games_left(self, entrant: Entrant) -> int | None:
-        """None where that is not known."""
         return None
 
-    def _rival(self, entrant: Entrant) -> Entrant | None:
-        """One of the free with whom an arrival starts a pair at once."""
+    def _opponent_for(self, entrant: Entrant) -> Entrant | None:
+        """A free entrant to pair with a new arrival at once, if there is one."""
         return None
 
     # Coming and going
@@ -108,16 +164,16 @@ class Schedule(ABC):
     def arrive(self, name: str, now: float) -> None:
         entrant = self.entrants.get(name) or self._enter(name, now)
         if entrant.status is Status.AWAY:
-            self._move(entrant, Status.WAITING, now)
+            self._set_status(entrant, Status.WAITING, now)
             self._arrivals[entrant] = None
 
     def depart(self, name: str, now: float) -> None:
         if (entrant := self.entrants.get(name)) and entrant.status is Status.WAITING:
-            self._move(entrant, Status.AWAY, now)
+            self._set_status(entrant, Status.AWAY, now)
 
     def forfeit(self, entrant: Entrant, now: float) -> None:
-        """Give up all that is left. Not for one who is playing."""
-        self._move(entrant, Status.FORFEITED, now)
+        """Give up all remaining games. The entrant must not be playing."""
+        self._set_status(entrant, Status.FORFEITED, now)
         for partner in entrant.unfinished:
             del partner.unfinished[entrant]
         entrant.unfinished.clear()
@@ -127,7 +183,7 @@ class Schedule(ABC):
         del self.entrants[entrant.name]
 
     def tick(self, now: float) -> list[Entrant]:
-        """Act on the passing of time, and return those who have forfeited by it."""
+        """Apply timeouts, and return the entrants who have just forfeited."""
         self._arrivals = self._held | self._arrivals
         self._held = {}
         return []
@@ -136,7 +192,7 @@ class Schedule(ABC):
         self.entrants[name] = entrant = Entrant(name, next(self._numbers), since=now)
         return entrant
 
-    def _move(self, entrant: Entrant, status: Status, now: float) -> None:
+    def _set_status(self, entrant: Entrant, status: Status, now: float) -> None:
         entrant.absence = 0 if status is Status.PLAYING else entrant.away_for(now)
         entrant.status, entrant.since = status, now
         for pool in self._arrivals, self._held, self._free:
@@ -145,19 +201,21 @@ class Schedule(ABC):
     # Seating
 
     def next_game(self, now: float) -> Game | None:
-        """A game for two who are waiting. It is offered until it begins or one of them departs."""
+        """The next game to start. It is returned again until it begins or a player departs."""
         while self._arrivals:
             entrant = next(iter(self._arrivals))
-            held = self._partner_due(entrant, now)
-            if not held and (rival := self._partner_here(entrant) or self._rival(entrant)):
-                return self._game(entrant, rival)
+            held = self._returning_partner(entrant, now)
+            if not held and (
+                opponent := self._waiting_partner(entrant) or self._opponent_for(entrant)
+            ):
+                return self._game(entrant, opponent)
             del self._arrivals[entrant]
             (self._held if held else self._free)[entrant] = None
         return None
 
     def begin(self, names: tuple[str, str], now: float) -> None:
         for name in names:
-            self._move(self.entrants.get(name) or self._enter(name), Status.PLAYING, now)
+            self._set_status(self.entrants.get(name) or self._enter(name), Status.PLAYING, now)
 
     def end(self, names: tuple[str, str], points: float | None, now: float) -> None:
         """`points` are the first mover's, or None for a game that must be played again."""
@@ -166,12 +224,12 @@ class Schedule(ABC):
             self.credit(first, second, games=1, moved_first=1, points=points)
             self.credit(second, first, games=1, moved_first=0, points=1 - points)
         for entrant in first, second:
-            self._move(entrant, Status.AWAY, now)
+            self._set_status(entrant, Status.AWAY, now)
 
     def credit(
         self, entrant: Entrant, opponent: Entrant, games: int, moved_first: int, points: float
     ) -> None:
-        """Count one side of the latest games between two: a single game, or all that are stored."""
+        """Add games against one opponent to an entrant's totals: a new one, or all stored ones."""
         entrant.games += games
         entrant.points += points
         entrant.first_moves_ahead += 2 * moved_first - games
@@ -182,16 +240,16 @@ class Schedule(ABC):
         else:
             entrant.unfinished.pop(opponent, None)
 
-    def _partner_due(self, entrant: Entrant, now: float) -> Entrant | None:
-        """The other half of the pair that it is in the middle of, if they have only just gone."""
+    def _returning_partner(self, entrant: Entrant, now: float) -> Entrant | None:
+        """The opponent in the entrant's current pair, if they left within `hold_seconds`."""
         partner = entrant.last_opponent
         if not (partner and partner in entrant.unfinished and partner.last_opponent is entrant):
             return None
         just_gone = partner.status is Status.AWAY and partner.away_for(now) < self.hold_seconds
         return partner if just_gone else None
 
-    def _partner_here(self, entrant: Entrant) -> Entrant | None:
-        """One who is waiting, and with whom it has half played a pair: the latest such."""
+    def _waiting_partner(self, entrant: Entrant) -> Entrant | None:
+        """The latest waiting opponent with whom the entrant has a half-played pair."""
         for partner in reversed(entrant.unfinished):
             kept_for_another = partner in self._held and partner.last_opponent is not entrant
             if partner.status is Status.WAITING and not kept_for_another:
@@ -199,9 +257,25 @@ class Schedule(ABC):
         return None
 
     def _game(self, one: Entrant, other: Entrant) -> Game:
-        """The seats never depend on who came first."""
-        opening = self._openings[one.met.get(other, 0) // 2 % len(self._openings)]
+        """Choose the opening and the first mover, regardless of who arrived first."""
+        opening = self.rules.openings[one.met.get(other, 0) // 2 % len(self.rules.openings)]
         behind = (one.first_moves_ahead, one.number) < (other.first_moves_ahead, other.number)
         if one.unfinished.get(other, behind):
             return Game(one, other, opening)
         return Game(other, one, opening)
+
+
+def check_range(option: str, value: float | None, most: int) -> None:
+    if value is not None and not 0 < value <= most:
+        raise BadPlan(f"{option} is more than 0 and at most {most:,}.")
+
+
+def _seconds_left(minutes: float | None, used: float) -> float | None:
+    return minutes and round(max(minutes * 60 - used, 0), 1)
+
+
+def duration(seconds: float) -> str:
+    """Such as 1 h 5 min, or 40 s."""
+    minutes, whole_seconds = divmod(round(seconds), 60)
+    parts = zip((*divmod(minutes, 60), whole_seconds), ("h", "min", "s"), strict=True)
+    return " ".join(f"{count} {unit}" for count, unit in parts if count) or "0 s"
