@@ -9,7 +9,7 @@ from typing import Any
 from nimd.core import series
 from nimd.core.player import Terms
 from nimd.core.refusals import Refusal
-from nimd.games import BOARDS, Nim, Position, TicTacToe
+from nimd.games import BOARDS, GAMES, Nim, Position
 
 _SEATS = {"first": 0, "second": 1, "either": None}
 
@@ -54,11 +54,11 @@ def seat(side: str) -> int | None:
     return _SEATS[side]
 
 
-def position(text: str) -> Position:
-    """A position that a game here could have passed through, and that has a move left."""
-    game = Nim if re.fullmatch("[0-9]( [0-9]){0,4}", text) else TicTacToe
-    with suppress(ValueError):
-        found: Position = game.parse(text)
-        if not found.ending:
+def position(game: str, text: str) -> Position:
+    """Parse a position to practise from. It must have a move left, and fit on the page."""
+    with suppress(KeyError, ValueError):
+        found = GAMES[game].parse(text)
+        fits = not isinstance(found, Nim) or re.fullmatch("[0-9]( [0-9]){0,4}", text)
+        if fits and not found.ending:
             return found
     raise BadMessage("No game can be played from that position.")

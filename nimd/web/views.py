@@ -8,20 +8,43 @@ from nimd.core.match import Match
 from nimd.core.player import IDLE, Player, Terms
 from nimd.core.result import Result
 from nimd.core.series import series_of
-from nimd.games import BOARDS, GAMES, Position
+from nimd.games import BOARDS, GAMES, Nim, Position
 from nimd.games.strategy import replay
 from nimd.records import rows
 from nimd.records.rows import Row
-
-_BOARD_NAMES = {opening: name for name, (_, opening) in BOARDS.items()}
 
 MAX_GAMES_SHOWN = 24
 MAX_ONLINE_SHOWN = 8
 
 
+def games() -> Row:
+    return {
+        id: {
+            "title": kind.title,
+            "rule": kind.rule,
+            "can_be_drawn": kind.can_be_drawn,
+            "opening": rows.board(kind()),
+            # The page explains a position in binary, which is wrong for a variant such as misère.
+            "decided_by_nim_sum": kind.value is Nim.value,
+        }
+        for id, kind in GAMES.items()
+    }
+
+
+def boards() -> Row:
+    return {
+        id: {"title": title, "game": opening.game, "opening": rows.board(opening)}
+        for id, (title, opening) in BOARDS.items()
+    }
+
+
+def _board_id(opening: Position) -> str | None:
+    return next((id for id, (_, listed) in BOARDS.items() if listed == opening), None)
+
+
 def terms(wanted: Terms) -> Row:
     """`board` is null for an opening that `BOARDS` does not list."""
-    return {"board": _BOARD_NAMES.get(wanted.opening), "best_of": wanted.best_of}
+    return {"board": _board_id(wanted.opening), "best_of": wanted.best_of}
 
 
 # Games
@@ -68,7 +91,7 @@ def game(lobby: Lobby, match: Match, result: Result | None) -> Row:
     """A game as the page draws it. The result is shown only once it may be told."""
     series = series_of(match.contest)
     return (finished_game(lobby, result) if result else live_game(lobby, match)) | {
-        "board": _BOARD_NAMES.get(match.opening),
+        "board": _board_id(match.opening),
         "offer": match.offer,
         "seconds_left": match.move_clock.seconds_left if match.move_clock else None,
         "series": series

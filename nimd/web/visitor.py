@@ -139,9 +139,10 @@ class Visitor:
     def do_decline(self, code: str) -> None:
         self._offers.decline(self._player, code)
 
-    def do_practise(self, position: str) -> None:
+    def do_practise(self, game: str, position: str) -> None:
         self._page.spend(QUICK_GAME_COST)
-        challenges.challenge(self._lobby, self._player, COACH, Terms(messages.position(position)))
+        player, opening = self._player, messages.position(game, position)
+        challenges.challenge(self._lobby, player, COACH, Terms(opening))
 
     def do_enter(self, id: int) -> None:
         """Unlike `seek`, this never leads to the open queue."""

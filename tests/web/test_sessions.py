@@ -173,9 +173,11 @@ def test_a_game_with_a_guest_is_not_rated(site):
     assert guest.do("resign").last("play")["unrated"]
 
 
-@pytest.mark.parametrize("position", ["0 3 0 2 1", "X...O...X"])
-def test_a_position_is_tried_again_against_the_perfect_bot(site, position):
-    page = Page(site, "Ada").do("practise", position=position).do("move", first=1, second=2)
+@pytest.mark.parametrize(("kind", "position"), [("nim", "0 3 0 2 1"), ("tictactoe", "X...O...X")])
+def test_a_position_is_tried_again_against_the_perfect_bot(site, kind, position):
+    page = (
+        Page(site, "Ada").do("practise", game=kind, position=position).do("move", first=1, second=2)
+    )
     site.clock.advance(0)
     game = page.do("resign").last("play")
     assert (game["players"], len(game["moves"])) == (["Ada", "bot.perfect"], 2)
@@ -185,14 +187,16 @@ def test_a_position_is_tried_again_against_the_perfect_bot(site, position):
 @pytest.mark.parametrize(
     "position", ["", "0 0", "10 1", "1 " * 5 + "1", "XXXOO....", "OO.......", "XXXOOO..."]
 )
-def test_a_position_that_no_game_has_is_refused(site, position):
-    assert "that position" in Page(site, "Ada").do("practise", position=position).refusal()
+@pytest.mark.parametrize("game", ["nim", "tictactoe", "go"])
+def test_a_position_that_no_game_has_is_refused(site, game, position):
+    page = Page(site, "Ada").do("practise", game=game, position=position)
+    assert "that position" in page.refusal()
 
 
 def test_practice_that_one_move_ends_is_paced_like_resigning(site):
     page = Page(site, "Ada")
     for _ in range(10):
-        page.do("practise", position="1").do("move", first=0, second=1)
+        page.do("practise", game="nim", position="1").do("move", first=0, second=1)
     assert len(get(site, "/api/history").json()) == 10
     assert site.clock.seconds() > 8 * BURST_SECONDS
 

@@ -88,7 +88,14 @@ _VALUES = {
     bool: [True, False],
 }
 _ANY = st.sampled_from([*chain(*_VALUES.values()), None, []])
-_SENSIBLE = {"board": ["nim"], "best_of": [1, 3], "side": ["either"], "name": ["Ada", "Ben", "Cy"]}
+_SENSIBLE = {
+    "game": ["nim"],
+    "position": ["1 2"],
+    "board": ["nim"],
+    "best_of": [1, 3],
+    "side": ["either"],
+    "name": ["Ada", "Ben", "Cy"],
+}
 
 
 def _message(verb):

@@ -4,8 +4,9 @@ import hashlib
 from importlib.resources import files
 from pathlib import PurePath
 
+from nimd.web import views
 from nimd.web.http.api import Api
-from nimd.web.http.exchange import HttpError, Request, Response, unless_cached
+from nimd.web.http.exchange import HttpError, Request, Response, to_json, unless_cached
 from nimd.web.http.metrics import Metrics
 
 _TYPES = {
@@ -28,6 +29,9 @@ class Routes:
             for file in files("nimd.web").joinpath("static").iterdir()
             if PurePath(file.name).suffix in _TYPES
         }
+        # The page imports this like any other module, so it knows the games before it first draws.
+        tables = f"GAMES = {to_json(views.games())}, BOARDS = {to_json(views.boards())}"
+        self._files["games.js"] = _static("games.js", f"export const {tables};\n".encode())
 
     async def answer(self, request: Request) -> Response:
         """Raises `HttpError`."""

@@ -2,6 +2,7 @@
 
 import { times } from "./boards.js";
 import { h } from "./dom.js";
+import { GAMES } from "./games.js";
 import { short } from "./words.js";
 
 const [WON, LOST] = [1, -1];
@@ -60,7 +61,7 @@ export function explanation(game, step, piles) {
   const { value, best } = game.analysis[step];
   const mover = short(game.players[step % 2]);
   if (!best) return null;
-  if (game.game !== "nim") {
+  if (!GAMES[game.game].decided_by_nim_sum) {
     if (value === LOST) return `Whatever ${mover} does here, best play beats it.`;
     return value === WON ? `${mover} can force a win from here.` : "With best play from here, it is a draw.";
   }

@@ -9,8 +9,9 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], Arrow
 export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 export const markToMove = (cells) => (cells.replaceAll(".", "").length % 2 ? "O" : "X");
 
-// A game that has no drawing here is shown as its text, and breaks no view.
-const drawable = (position) => Array.isArray(position) || /^[XO.]{9}$/.test(position);
+// A position is drawn by its shape: a list is piles, nine marks are a grid, and anything else is text.
+export const isGrid = (position) => /^[XO.]{9}$/.test(position);
+const drawable = (position) => Array.isArray(position) || isGrid(position);
 
 export function describe(position) {
   if (!drawable(position)) return position;

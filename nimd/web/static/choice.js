@@ -1,11 +1,12 @@
 // What the visitor wants to play: the controls that choose it, and the requests that ask for it.
 
 import { h } from "./dom.js";
+import { BOARDS } from "./games.js";
 import { ask } from "./identity.js";
 import { openWith } from "./play.js";
 import { state, update } from "./state.js";
 import { segments } from "./widgets.js";
-import { BOARDS, houseBot, length, LEVELS } from "./words.js";
+import { houseBot, length, LEVELS, titles } from "./words.js";
 
 const LENGTHS = [1, 3, 5, 7, 9];
 
@@ -17,8 +18,7 @@ function choose(changes, then) {
 export const chosenTerms = () => ({ board: state.choice.board, best_of: state.choice.best_of });
 
 export function boardPicker(then) {
-  const titles = Object.fromEntries(Object.entries(BOARDS).map(([board, { title }]) => [board, title]));
-  return segments("Game", titles, state.choice.board, (board) => choose({ board }, then));
+  return segments("Game", titles(BOARDS), state.choice.board, (board) => choose({ board }, then));
 }
 
 export function lengthPicker(then) {

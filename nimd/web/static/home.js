@@ -3,6 +3,7 @@
 import { board, caption } from "./boards.js";
 import { boardPicker, chosenTerms, lengthPicker, levelPicker, playComputer } from "./choice.js";
 import { h } from "./dom.js";
+import { BOARDS, GAMES } from "./games.js";
 import { ask, hasKey, hasName, myName, signOut } from "./identity.js";
 import { invite } from "./invitation.js";
 import { leaderboard } from "./leaderboard.js";
@@ -13,7 +14,7 @@ import { results } from "./results.js";
 import { state } from "./state.js";
 import { announcements } from "./tournament.js";
 import { button, heading, name, quiet } from "./widgets.js";
-import { BOARDS, over, RULES, terms } from "./words.js";
+import { over, terms } from "./words.js";
 
 // Here a stone is too small for a finger, so the board is only a picture.
 const NARROW = matchMedia("(max-width: 36rem)");
@@ -41,7 +42,7 @@ function introduction(busy) {
   const play = (first, second) => playComputer("first", chosenTerms(), { first, second });
   return h("section.introduction", null,
     h("div.pickers", null, boardPicker(), lengthPicker()),
-    h("div.rule", null, heading(title), h("p", null, RULES[game])),
+    h("div.rule", null, heading(title), h("p", null, GAMES[game].rule)),
     board(opening, { play: playable && play }),
     playable && caption("Make a move here, and the computer will answer."));
 }

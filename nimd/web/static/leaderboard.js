@@ -2,10 +2,11 @@
 
 import { fetched, query } from "./api.js";
 import { h } from "./dom.js";
+import { GAMES } from "./games.js";
 import { myName } from "./identity.js";
 import { Pager } from "./pager.js";
 import { playerLink, quiet, segments } from "./widgets.js";
-import { GAMES, percent, rating } from "./words.js";
+import { percent, rating, titles } from "./words.js";
 
 const OWN_ROW_MS = 20_000;
 const ORDERS = { rating: "Rating", accuracy: "Accuracy" };
@@ -28,7 +29,7 @@ export function leaderboard({ leaders, ranked }) {
   return h("section.card", { "data-key": "leaderboard" },
     h("div.heading", null,
       h("h2", null, "Leaderboard"),
-      played.length > 1 && segments("Leaderboard of", GAMES, game, (game) => choose({ game }), "small")),
+      played.length > 1 && segments("Leaderboard of", titles(GAMES), game, (game) => choose({ game }), "small")),
     pager.searchBox(),
     leaderTable([...rows, ...own].sort((a, b) => a.rank - b.rank), by, (by) => choose({ by })),
     by === "accuracy" && quiet(h("small", null, "The share of right moves where there was a wrong one to make. A few lucky moves rank below many good ones.")),
@@ -37,6 +38,7 @@ export function leaderboard({ leaders, ranked }) {
 
 /** With `sort(by)`, the headings of the two orders can be pressed. */
 export function leaderTable(rows, by, sort) {
+  const draws = GAMES[rows[0]?.game]?.can_be_drawn;
   const order = ([key, title]) =>
     h("th", { scope: "col", "aria-sort": key === by && "descending" },
       sort ? h("button.sort", { type: "button", title: `Rank by ${key}`, onclick: () => sort(key) }, title) : title);
@@ -46,8 +48,8 @@ export function leaderTable(rows, by, sort) {
       h("th", { scope: "row" }, playerLink(leader.name, leader.claimed)),
       h(`td.${by === "rating" ? "key" : ""}`, null, rating(leader.rating)),
       h(`td.${by === "accuracy" ? "key" : ""}`, null, percent(leader.accuracy)),
-      h("td.minor", null, [leader.wins, leader.losses, ...(leader.game === "nim" ? [] : [leader.draws])].join("–")));
-  const record = rows[0]?.game === "nim" ? ["W–L", "Won and lost"] : ["W–L–D", "Won, lost and drawn"];
+      h("td.minor", null, [leader.wins, leader.losses, ...(draws ? [leader.draws] : [])].join("–")));
+  const record = draws ? ["W–L–D", "Won, lost and drawn"] : ["W–L", "Won and lost"];
   return rows.length > 0 && h("table.ranking", null,
     h("thead", null, h("tr", null,
       ["#", "Player"].map((title) => h("th", { scope: "col" }, title)),

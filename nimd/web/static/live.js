@@ -2,11 +2,12 @@
 
 import { board } from "./boards.js";
 import { h } from "./dom.js";
+import { GAMES } from "./games.js";
 import { myName } from "./identity.js";
 import { Pager } from "./pager.js";
 import { state } from "./state.js";
 import { name, unseen } from "./widgets.js";
-import { GAMES, over } from "./words.js";
+import { over } from "./words.js";
 
 const pager = new Pager("games", 12, "live games");
 
@@ -29,5 +30,5 @@ function tile(game) {
   return h(`li.${game.players.includes(myName()) ? "own" : ""}`, { "data-key": game.id },
     h("a", { href: game.id === state.game?.id ? "#/play" : `#/game/${game.id}` },
       h("div.picture", { "aria-hidden": "true" }, board(game.position)),
-      unseen("Watch "), player(0), unseen(" against "), player(1), unseen(`, ${GAMES[game.game]}`)));
+      unseen("Watch "), player(0), unseen(" against "), player(1), unseen(`, ${GAMES[game.game].title}`)));
 }

@@ -2,11 +2,12 @@
 
 import { challenge, chosenTerms } from "./choice.js";
 import { h } from "./dom.js";
+import { BOARDS } from "./games.js";
 import { myName } from "./identity.js";
 import { Pager } from "./pager.js";
 import { state } from "./state.js";
 import { button, linkButton, playerLink, unseen } from "./widgets.js";
-import { BOARDS, LISTENERS, over, terms } from "./words.js";
+import { LISTENERS, over, terms } from "./words.js";
 
 const pager = new Pager("online", 8, "players");
 
@@ -43,7 +44,7 @@ export function approach({ name, playing, waiting_for, open_to }, kind = "") {
   if (!open_to.length) return null;
   const send = () => {
     const { board, best_of } = chosenTerms();
-    challenge(name, { board: open_to.includes(BOARDS[board].game) ? board : open_to[0], best_of });
+    challenge(name, { board: [board, ...Object.keys(BOARDS)].find((id) => open_to.includes(BOARDS[id].game)), best_of });
   };
   return button(["Challenge", unseen(` ${name}`)], send, kind);
 }

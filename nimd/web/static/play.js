@@ -5,6 +5,7 @@ import { fetched } from "./api.js";
 import { times } from "./boards.js";
 import { h } from "./dom.js";
 import { NO_FEED } from "./feed.js";
+import { GAMES } from "./games.js";
 import { act, ask, isSettled } from "./identity.js";
 import { on } from "./link.js";
 import { thisTab } from "./memory.js";
@@ -44,7 +45,7 @@ function inPlay(game) {
       detail: game.declined ? `${rival} declined the draw.` : lastMove(game),
       tone,
       play: mine && ((first, second) => act({ do: "move", first, second })),
-      actions: [game.game === "tictactoe" && button("Offer a draw", () => act({ do: "offer" })), resign],
+      actions: [GAMES[game.game].can_be_drawn && button("Offer a draw", () => act({ do: "offer" })), resign],
     });
   }
   if (!mine) return table(game, { headline: "You have offered a draw", detail: `Waiting for ${rival} to answer.`, actions: resign });
@@ -77,7 +78,7 @@ function nextGame(game) {
   const rival = game.players[1 - game.seat];
   const position = [game.opening].flat().join(" ");
   if (game.tournament) return linkButton("Standings", `#/tournament/${game.tournament}`, "primary");
-  if (!game.board) return button("Try again", () => ask({ do: "practise", position }, { orGuest: true }), "primary");
+  if (!game.board) return button("Try again", () => ask({ do: "practise", game: game.game, position }, { orGuest: true }), "primary");
   if (state.me?.waiting || state.offers.some((offer) => offer.rival === rival)) return null;
   const terms = { board: game.board, best_of: game.series?.best_of ?? 1 };
   if (game.deserted) return button("Find another opponent", () => ask({ do: "seek", ...terms }), "primary");
@@ -89,13 +90,15 @@ function nextGame(game) {
 
 const pacer = new Pacer((game) => {
   const before = state.game?.id === game.id ? state.game : null;
+  const continues = before || (game.series?.played > 0 && state.game && !over(state.game));
   const declined = before?.offer === game.seat && game.offer === null;
   update({ game: { ...game, declined }, ...(yourTurn(game) && before?.moves.length === game.moves.length ? {} : { pointing: null }) });
   if (game.ended && game.winner_seat === game.seat) sound("win");
   // On a phone the board is played with the headline scrolled away.
   if (game.ended && route()[0] === "play") scrollTo(0, 0);
-  // Whoever has wandered off is brought back for a start or a result, and else told in the header.
-  if ((before && !game.ended) || route()[0] === "play") return;
+  // A player on another view is brought back when play starts and when it is all over. In between,
+  // even from one game of a series to the next, the header tells them.
+  if ((continues && !over(game)) || route()[0] === "play") return;
   if (["join", "invite"].includes(route()[0])) location.replace("#/play");
   else location.hash = "#/play";
 });

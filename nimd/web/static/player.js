@@ -3,11 +3,12 @@
 import { fetched, query } from "./api.js";
 import { boardPicker, lengthPicker } from "./choice.js";
 import { h } from "./dom.js";
+import { GAMES } from "./games.js";
 import { myName } from "./identity.js";
 import { approach, doing } from "./people.js";
 import { results } from "./results.js";
 import { heading, message, name, quiet } from "./widgets.js";
-import { GAMES, isHouseBot, percent, rating } from "./words.js";
+import { isHouseBot, percent, rating } from "./words.js";
 
 const REFRESH_MS = 3000;
 const [WIDTH, HEIGHT, LEFT, MARGIN] = [420, 170, 34, 14];
@@ -40,12 +41,12 @@ function approaches({ name, online }) {
 function standing(row) {
   const { game, rank, wins, losses, draws } = row;
   const figures = { Rank: `#${rank}`, Rating: rating(row.rating), Accuracy: percent(row.accuracy), Won: wins, Lost: losses };
-  if (game !== "nim") figures.Drawn = draws;
+  if (GAMES[game].can_be_drawn) figures.Drawn = draws;
   const values = row.ratings.map((point) => point.rating);
   // Everybody starts at 0, which is worth showing if the plot reaches back that far.
   if (values.length === wins + losses + draws) values.unshift(0);
   return h("section.card", null,
-    h("h2", null, GAMES[game]),
+    h("h2", null, GAMES[game].title),
     h("dl.figures", null, Object.entries(figures).map(([title, value]) => h("div", null, h("dt", null, title), h("dd", null, value)))),
     values.length > 1 && plot(values));
 }

@@ -3,6 +3,7 @@
 import { fetched } from "./api.js";
 import { board } from "./boards.js";
 import { h } from "./dom.js";
+import { GAMES } from "./games.js";
 import { leaderTable } from "./leaderboard.js";
 import { tiles } from "./live.js";
 import { thisBrowser } from "./memory.js";
@@ -10,7 +11,7 @@ import { qr } from "./qr.js";
 import { redraw, site, state } from "./state.js";
 import { progress, standingsTable } from "./tournament.js";
 import { heading, quiet } from "./widgets.js";
-import { BOARDS, count, GAMES, RULES } from "./words.js";
+import { count } from "./words.js";
 
 const MAX_TILES = 12;
 const STANDINGS_MS = 1000;
@@ -26,7 +27,7 @@ export function projectorView(id) {
   const { body: tournament } = chosen ? fetched(`tournaments/${chosen}?crosstable=false`, STANDINGS_MS) : {};
   const games = [...lobby.games].sort((a, b) => (b.tournament === tournament?.id) - (a.tournament === tournament?.id));
   const body = h("div.projector", null,
-    joining(lobby), boards(games, lobby.live, tournament?.game ?? "nim"), tournament ? standings(tournament) : leaders(lobby));
+    joining(lobby), boards(games, lobby.live, tournament?.game ?? Object.keys(GAMES)[0]), tournament ? standings(tournament) : leaders(lobby));
   return { title: "Projector", body };
 }
 
@@ -53,7 +54,7 @@ function joining({ here, private: keysOnly }) {
 
 function boards(games, total, game) {
   const shown = games.slice(0, MAX_TILES);
-  if (!total) return h("section.card.idle", null, h("h2", null, GAMES[game]), h("p", null, RULES[game]), board(BOARDS[game].opening));
+  if (!total) return h("section.card.idle", null, h("h2", null, GAMES[game].title), h("p", null, GAMES[game].rule), board(GAMES[game].opening));
   const size = shown.length === 1 ? "one" : shown.length <= 4 ? "few" : shown.length <= 9 ? "several" : "many";
   return h(`section.card.boards.${size}`, null,
     h("h2", null, "Live games", h("small", null, total > shown.length ? `${shown.length} of ${total}` : total)),
@@ -63,7 +64,7 @@ function boards(games, total, game) {
 function leaders({ leaders, ranked }) {
   const game = Object.keys(GAMES).reduce((most, other) => (ranked?.[other] > ranked?.[most] ? other : most));
   return ranked?.[game] > 0 && h("section.card.leaders", null,
-    h("h2", null, "Leaderboard", h("small", null, `${GAMES[game]} · ${count(ranked[game], "player")}`)),
+    h("h2", null, "Leaderboard", h("small", null, `${GAMES[game].title} · ${count(ranked[game], "player")}`)),
     leaderTable(leaders[game], "rating"));
 }
 

@@ -3,6 +3,7 @@
 import { bestWords, bits, explanation, sumRow, verdict } from "./analysis.js";
 import { board } from "./boards.js";
 import { h } from "./dom.js";
+import { GAMES } from "./games.js";
 import { ask, hasName, myName } from "./identity.js";
 import { onLeaving, redraw, state } from "./state.js";
 import { table } from "./table.js";
@@ -51,7 +52,7 @@ function diagram(game, step) {
   const { value, best } = game.analysis[step];
   const better = best && value >= 0 && (!played || played.blunder);
   const marks = { ...(played && { played: played.move }), ...(better && { better: best.move }) };
-  const binary = game.game === "nim" && best;
+  const binary = GAMES[game.game].decided_by_nim_sum && best;
   const beside = binary && ((pile) => bits(position[pile], position, game.opening));
   return [
     h("div.diagram", null,
@@ -66,7 +67,7 @@ function diagram(game, step) {
 function lesson(game, step, turning, go) {
   const position = positionAt(game, step);
   const why = explanation(game, step, position);
-  const retry = () => ask({ do: "practise", position: [position].flat().join(" ") }, { orGuest: true });
+  const retry = () => ask({ do: "practise", game: game.game, position: [position].flat().join(" ") }, { orGuest: true });
   return h("section.card.lesson", null,
     h("h2", null, turning.title),
     h("p", null, turning.text),

@@ -1,8 +1,8 @@
 // Finished games, each a link to its replay.
 
 import { h } from "./dom.js";
+import { GAMES } from "./games.js";
 import { name } from "./widgets.js";
-import { GAMES } from "./words.js";
 
 // Making these is slow, and a list is drawn twice a second.
 const TIME = new Intl.DateTimeFormat([], { timeStyle: "short" });
@@ -19,5 +19,5 @@ function result({ id, game, players, winner, reason, ended }) {
   return h("li", { "data-key": id },
     h("a", { href: `#/game/${id}` },
       h("span", null, h(winner === null ? "span" : "b", null, name(first)), verb, name(second), aborted && " were cut short"),
-      h("small", null, `${GAMES[game]} · ${(today ? TIME : DATE).format(when)}`)));
+      h("small", null, `${GAMES[game].title} · ${(today ? TIME : DATE).format(when)}`)));
 }

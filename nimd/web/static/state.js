@@ -1,5 +1,7 @@
 // What the page knows, and asking for it to be drawn again.
 
+import { BOARDS } from "./games.js";
+
 export const state = {
   // The server's last "you", "offers" and "lobby" messages, and the "play" that is being shown.
   me: null,
@@ -7,7 +9,7 @@ export const state = {
   lobby: null,
   game: null,
   // What the visitor has chosen to play, and the stone that they are pointing at.
-  choice: { board: "nim", best_of: 1, side: "either", level: "easy" },
+  choice: { board: Object.keys(BOARDS)[0], best_of: 1, side: "either", level: "easy" },
   pointing: null,
   // Whether a key was pressed more lately than a button or the screen.
   byKeyboard: false,

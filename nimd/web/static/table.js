@@ -1,10 +1,11 @@
 // The layout that playing, watching and replaying a game have in common.
 
-import { board, caption, describe, markToMove } from "./boards.js";
+import { board, isGrid, caption, describe, markToMove } from "./boards.js";
 import { h, speak } from "./dom.js";
+import { GAMES } from "./games.js";
 import { onLeaving, state } from "./state.js";
 import { countdown, heading, name, playerLink, quiet, secondsUntil } from "./widgets.js";
-import { GAMES, percent, positionAt, rating, RULES, toAct, UNRATED } from "./words.js";
+import { percent, positionAt, rating, toAct, UNRATED } from "./words.js";
 
 const HURRY_SECONDS = 10;
 
@@ -42,7 +43,7 @@ function line(words, { players }) {
 
 function seatCard(game, seat) {
   const acting = !game.ended && toAct(game) === seat;
-  const marks = game.game === "tictactoe" && (markToMove(game.opening) === "X" ? "XO" : "OX");
+  const marks = isGrid(game.opening) && (markToMove(game.opening) === "X" ? "XO" : "OX");
   const role = marks ? marks[seat] : ["first", "second"][seat];
   const away = !secondsUntil(state.calmUntil) && game.away?.[seat];
   return h(`div.seat.${acting ? "acting" : ""}.${away ? "away" : ""}`, null,
@@ -79,8 +80,8 @@ function moveList(game, step, go) {
       go ? h("button.move", { type: "button", onclick: () => go(index) }, said) : h("div.move", null, said));
   };
   return h("section.card", null,
-    h("h2", null, GAMES[game.game], h("small", null, number)),
-    !go && quiet(RULES[game.game]),
+    h("h2", null, GAMES[game.game].title, h("small", null, number)),
+    !go && quiet(GAMES[game.game].rule),
     game.moves.length > 0 && h("ol.moves", null, game.moves.map(move)),
     game.unrated && quiet(h("small", null, `Unrated: ${UNRATED[game.unrated]}.`)),
     game.tournament && h("a.aside", { href: `#/tournament/${game.tournament}` }, "Tournament standings"),

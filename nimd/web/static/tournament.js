@@ -3,13 +3,14 @@
 import { fetched, query } from "./api.js";
 import { h } from "./dom.js";
 import { enterButton, entryIn, wantEntries } from "./entries.js";
+import { GAMES } from "./games.js";
 import { myName } from "./identity.js";
 import { on } from "./link.js";
 import { tiles } from "./live.js";
 import { Pager } from "./pager.js";
 import { dueIn, onLeaving, redraw } from "./state.js";
 import { countdown, heading, linkButton, message, playerLink, quiet } from "./widgets.js";
-import { count, duration, GAMES, percent } from "./words.js";
+import { count, duration, percent } from "./words.js";
 
 const REFRESH_MS = 3000;
 const ROWS = 15;
@@ -22,7 +23,7 @@ let pager = null;
 export const points = (value) => (value === 0.5 ? "½" : String(value).replace(".5", "½"));
 
 export function summary({ format, game, entrants, games, openings }) {
-  return [FORMATS[format], GAMES[game], openings === "random" && "random openings", count(entrants, "entrant"), `${count(games, "game")} played`]
+  return [FORMATS[format], GAMES[game].title, openings === "random" && "random openings", count(entrants, "entrant"), `${count(games, "game")} played`]
     .filter(Boolean).join(" · ");
 }
 

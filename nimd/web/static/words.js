@@ -1,22 +1,12 @@
-// The games, and how their states and results are put into words.
+// How the states and results of games are put into words.
 
-export const GAMES = { nim: "Nim", tictactoe: "Tic-tac-toe" };
+import { BOARDS } from "./games.js";
+
 export const LISTENERS = { ngp: "NGP", nim3: "NIM/3.0", hello: "HELLO", ttt: "TTT", web: "browser" };
 
 export const LEVELS = { easy: "Easy", medium: "Medium", perfect: "Perfect" };
 export const houseBot = (level) => `bot.${level}`;
 export const isHouseBot = (name) => Object.keys(LEVELS).map(houseBot).includes(name);
-
-export const BOARDS = {
-  nim: { title: "Nim", game: "nim", opening: [1, 3, 5, 7, 9] },
-  heaps: { title: "Short Nim", game: "nim", opening: [3, 4, 5] },
-  tictactoe: { title: "Tic-tac-toe", game: "tictactoe", opening: "........." },
-};
-
-export const RULES = {
-  nim: "Take any number of stones from one pile; whoever takes the last stone wins.",
-  tictactoe: "Take turns to mark a square; whoever gets three in a line wins.",
-};
 
 export const UNRATED = {
   aborted: "it was cut short",
@@ -40,6 +30,7 @@ export const yourTurn = (game) => !game.ended && toAct(game) === game.seat;
 export const over = (game) => Boolean(game.ended) && (game.series?.over ?? true);
 export const positionAt = (game, step) => game.moves[step - 1]?.position ?? game.opening;
 
+export const titles = (table) => Object.fromEntries(Object.entries(table).map(([id, { title }]) => [id, title]));
 export const length = (games) => (games > 1 ? `Best of ${games}` : "One game");
 export const percent = (share) => (share == null ? "–" : `${Math.round(100 * share)}%`);
 export const rating = (value) => value.toFixed(1).replace(/^-0\.0$/, "0.0").replace("-", "−");
@@ -71,7 +62,7 @@ export function ending(game) {
   const who = (seat) => (seat === game.seat ? "You" : short(game.players[seat] ?? ""));
   const [winner, loser] = [who(game.winner_seat), who(1 - game.winner_seat)];
   return {
-    "last-stone": `${winner} took the last stone.`,
+    "last-stone": `${who((game.moves.length - 1) % 2)} took the last stone.`,
     line: `${winner} completed a line.`,
     "full-grid": "The grid is full.",
     agreed: "Both players agreed.",

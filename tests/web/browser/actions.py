@@ -1,6 +1,7 @@
 """What a person does on the page, and what they can expect of any view."""
 
 import re
+from contextlib import contextmanager
 
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
@@ -16,6 +17,14 @@ IN_THE_BACKGROUND = """() => {
 SKIP = """(ms) => {
     const now = performance.now.bind(performance);
     performance.now = () => now() + ms;
+}"""
+HOLD_PAUSES = """() => {
+    const [start, held] = [setTimeout, []];
+    window.setTimeout = (call, ms) => (ms > 1000 && ms < 5000 ? -held.push(call) : start(call, ms));
+    window.endPauses = () => {
+        window.setTimeout = start;
+        held.forEach((call) => call());
+    };
 }"""
 #: What is wrong with a view on a phone, beyond what axe looks for.
 PHONE_FAULTS = """() => {
@@ -62,6 +71,14 @@ def in_the_background(page):
 def skip(page, seconds):
     """The page's countdowns jump ahead."""
     page.evaluate(SKIP, 1000 * seconds)
+
+
+@contextmanager
+def pauses_held(page):
+    """A result that is shown for a second or two stays up until the block ends."""
+    page.evaluate(HOLD_PAUSES)
+    yield
+    page.evaluate("endPauses()")
 
 
 def press(page, name):

@@ -17,6 +17,7 @@ from tests.web.browser.actions import (
     go,
     in_the_background,
     move_best,
+    pauses_held,
     press,
     says,
     shows,
@@ -56,8 +57,9 @@ def test_a_newcomer_plays_on_the_first_board_loses_learns_why_and_tries_again(vi
     press(page, "It starts")
     says(page, "Your move")
     # The bot leaves 1 4 5, and then two level piles.
-    for move in ("Take 1 from pile 1", "Take 4 from pile 2"):
-        press(page, move)
+    press(page, "Take 1 from pile 1")
+    expect(page.get_by_role("group", name="Piles of 0, 4, 4")).to_be_visible()
+    press(page, "Take 4 from pile 2")
     shows(page, "You never had a chance")
     press(page, "Play again")
     expect(page.locator(".seat").first).to_contain_text("you · first")
@@ -147,6 +149,7 @@ def test_an_invitation_seats_a_friend_on_a_phone_and_a_spectator_follows_the_ser
     expect(host.get_by_role("img", name=f"A QR code for {link}")).to_be_visible()
     accessible(host)
     friend = visit(link[link.index("#") :])
+    says(friend, "Your move")
     spectator = visit("#/game/1")
     says(spectator, "guest is to move")
     press(friend, "Take 3 from pile 1")
@@ -160,12 +163,16 @@ def test_an_invitation_seats_a_friend_on_a_phone_and_a_spectator_follows_the_ser
     friend = visit(link[link.index("#") :], beside=friend)
     says(friend, "This invitation cannot be used")
     press(friend, "Play here")
-    press(friend, "Take 5 from pile 3")
-    says(spectator, "guest wins")
+    with pauses_held(host), pauses_held(spectator):
+        press(friend, "Take 5 from pile 3")
+        says(spectator, "guest wins")
+        says(host, "You lose")
+        go(host, "#/")
+        shows(host, "Your game", "header")
     says(spectator, "Grace Hopper is to move")
     assert spectator.url.endswith("#/game/2")
-    go(host, "#/")
     shows(host, "Your move", "header")
+    assert host.url.endswith("#/")
     assert host.evaluate(PHONE_FAULTS) == []
 
 
@@ -306,7 +313,8 @@ def test_a_key_is_remembered_and_never_shown_and_a_kick_is_told(open_page, start
     assert "Ben takes 9" not in again.locator(".moves").text_content()
     daemon.logged("Ben takes 1 from pile 1")
     assert [*re.findall(r"web \S+ is (\w+)", daemon.log())] == ["Ada", "Ada", "Ben"]
-    assert ada[4:] not in daemon.log() and ben[4:-2] not in daemon.log() + again.content()
+    assert ada[4:] not in daemon.log()
+    assert ben[4:-2] not in daemon.log() + again.content()
 
 
 def test_an_entrant_waits_is_seated_twice_and_sees_the_standings(visit, daemon, tmp_path):
