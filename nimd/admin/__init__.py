@@ -1,4 +1,4 @@
-"""What the host can do to a running daemon, and the socket on which it is asked.
+"""Administering a running daemon over a UNIX socket.
 
-nimd admin ──▶ client.call ── AMP ──▶ server.AdminProtocol ──▶ host.Admin ──▶ Lobby, Store
+nimd admin ──▶ remote.daemons.ask ── AMP ──▶ server.AdminProtocol ──▶ actions.Admin ──▶ Lobby, Store
 """

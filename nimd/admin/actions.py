@@ -1,4 +1,4 @@
-"""Whoever runs the server, as the daemon sees them."""
+"""What the admin commands do inside the daemon."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -19,15 +19,15 @@ from nimd.tournaments.director import Director
 from nimd.tournaments.plan import Plan
 
 MAX_BAR_MINUTES = 365 * 24 * 60
-NAMES_A_LINE = 20
-#: How often `forget` puts out a player who keeps coming back, before it goes ahead regardless.
+NAMES_PER_LOG_LINE = 20
+#: How many times `forget` disconnects a player who keeps reconnecting, before it goes ahead.
 FORGET_ATTEMPTS = 3
 
 
 class Admin:
-    """One method for each thing that a host can do, and a line in the log for each that is done.
+    """One method for each admin command. Each logs what it did.
 
-    One that cannot be done raises `Declined`, a `Refusal` or `RecordsUnavailable`.
+    A command that fails raises `Declined`, a `Refusal` or `RecordsUnavailable`.
     """
 
     def __init__(
@@ -40,7 +40,7 @@ class Admin:
         self._claims = ClaimsCache(store, lobby.clock, lobby.log, self._enforce)
 
     def start(self) -> None:
-        """Put the stored claims in force. It blocks, so call it before serving."""
+        """Load the stored claims. It blocks, so call it before serving."""
         self._claims.start()
         if self._lobby.names.require_keys and self._lobby.names.claims is None:
             self._lobby.log.warn("nobody can play until nimd admin keys has made a key")
@@ -65,17 +65,17 @@ class Admin:
         return rows, sum(isinstance(each, Player) and not each.name for each in admitted)
 
     def kick(self, text: str, minutes: float | None = None) -> str:
-        """Put a player out, and bar the name whether or not it is here. Returns what was done."""
+        """Disconnect a player, and bar the name for `minutes` even if offline. Returns a report."""
         if minutes is not None and not 0 <= minutes <= MAX_BAR_MINUTES:
             raise Declined("a name can be barred for up to a year")
         registry, name = self._lobby.names, names.canonical(text)
         if name in BOTS:
-            raise Declined(f"{name} is a house bot, which cannot be put out")
+            raise Declined(f"{name} is a house bot, which cannot be kicked")
         if claim := registry.claims and registry.claims.on(name):
             name = claim.name
-        player, shown = self._lobby.players.get(name), self._shown(name)
+        player, shown = self._lobby.players.get(name), self._redacted(name)
         if player is None and minutes is None:
-            raise Declined(f"nobody is connected as {shown}{self._namesakes(name)}")
+            raise Declined(f"nobody is connected as {shown}{self._suggestion(name)}")
         done = []
         if minutes is not None:
             registry.bar(name, minutes * 60)
@@ -85,15 +85,15 @@ class Admin:
             )
         if player:
             done.insert(0, f"kicked from {player.label} {player.address}".strip())
-            self._put_out(player)
+            self._disconnect(player)
         report = f"{shown}: {', and '.join(done)}"
         self.log(report)
         if player:
             return f"{report}."
-        return f"{report}. Nobody is connected under it{self._namesakes(name) or '.'}"
+        return f"{report}. Nobody is connected under it{self._suggestion(name) or '.'}"
 
     async def claim(self, claims: Sequence[Claim], replace: bool) -> list[Claim]:
-        """Claim names, all or none, and return every claim that stood before."""
+        """Claim names, all or none, and return the claims from before the change."""
         earlier = await self._claims.write(lambda db: changes.claim(db, claims, replace))
         had = {names.fold(name) for name, _ in earlier}
         self._log_names("claimed", [name for name, _ in claims if names.fold(name) not in had])
@@ -109,21 +109,23 @@ class Admin:
         return released
 
     async def forget(self, text: str) -> str:
-        """Put a player out, and take the name out of the records. Returns what was done."""
-        name, was_here = text, False
+        """Disconnect a player, and erase the name from the records. Returns a report."""
+        name, was_online = text, False
         if name not in self._lobby.players:
             name = await self._store.read(lambda db: lookup.stored_name(db, text))
-        # A result stored afterwards would bring the name back. Even a game that is over can lead
-        # to one more, since a series forfeits its next game for a player who has gone.
+        # Wait until their results are stored, or a late one would bring the name back. A game
+        # that is already over counts too: leaving a series forfeits its next game.
         for _ in range(FORGET_ATTEMPTS):
             if player := self._lobby.players.get(name):
-                was_here = True
-                self.log(f"{self._shown(name)}: put out, to be forgotten")
-                self._put_out(player)
+                was_online = True
+                self.log(f"{self._redacted(name)}: disconnected, to be forgotten")
+                self._disconnect(player)
             if not any(name in match.names for match in self._lobby.matches.values()):
                 break
             await self._store.flush()
-        report = await self._claims.write(lambda db: changes.forget(db, name, was_here=was_here))
+        report = await self._claims.write(
+            lambda db: changes.forget(db, name, was_online=was_online)
+        )
         self._lobby.stats.names_forgotten += 1
         self.log(report[0].lower() + report[1:])
         return report
@@ -146,23 +148,23 @@ class Admin:
         return await self._director.show(id, crosstable=crosstable)
 
     def kick_unauthorized(self) -> None:
-        """They have done nothing wrong, so their games are aborted and nobody loses."""
+        """Disconnect players who now need a key. Their games are aborted, with no loser."""
         unauthorized = self._lobby.names.unauthorized()
-        # All stop waiting before any game ends, or a contest could seat one of them next.
+        # Dequeue them all before ending any game, or a tournament could pair one of them again.
         for player in unauthorized:
             self._lobby.withdraw(player)
         for player in unauthorized:
-            self.log(f"{self._shown(player.name)}: put out, for want of the name's key")
-            self._put_out(player, forfeit=False)
+            self.log(f"{self._redacted(player.name)}: disconnected, because the name needs a key")
+            self._disconnect(player, forfeit=False)
 
-    def log(self, words: str) -> None:
-        self._lobby.log.info(names.printable(f"admin: {words}"))
+    def log(self, message: str) -> None:
+        self._lobby.log.info(names.printable(f"admin: {message}"))
 
     def _enforce(self, claims: Claims) -> None:
         self._lobby.names.claims = claims
         self.kick_unauthorized()
 
-    def _put_out(self, player: Player, *, forfeit: bool = True) -> None:
+    def _disconnect(self, player: Player, *, forfeit: bool = True) -> None:
         if not forfeit and (match := player.match):
             match.drop(player)
             match.abort()
@@ -170,16 +172,16 @@ class Admin:
         try:
             player.kicked()
         except Exception:
-            self._lobby.log.exception("a bug while telling a player of being put out")
+            self._lobby.log.exception("a bug while telling a player of a kick")
 
-    def _shown(self, text: str) -> str:
+    def _redacted(self, text: str) -> str:
         return (self._lobby.names.claims or Claims()).shown(text)
 
-    def _namesakes(self, name: str) -> str:
+    def _suggestion(self, name: str) -> str:
         folded = names.fold(name)
         players = self._lobby.players
         return changes.did_you_mean([other for other in players if names.fold(other) == folded])
 
     def _log_names(self, verb: str, changed: Sequence[str]) -> None:
-        for start in range(0, len(changed), NAMES_A_LINE):
-            self.log(f"{verb} {' | '.join(changed[start : start + NAMES_A_LINE])}")
+        for start in range(0, len(changed), NAMES_PER_LOG_LINE):
+            self.log(f"{verb} {' | '.join(changed[start : start + NAMES_PER_LOG_LINE])}")

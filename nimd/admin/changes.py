@@ -1,4 +1,4 @@
-"""The host's changes to the results file. A daemon makes them, or with none, the command itself."""
+"""Admin changes to the results file, made by the daemon or, if none is running, by the command."""
 
 import sqlite3
 from collections.abc import Sequence
@@ -18,10 +18,10 @@ def stored_claims(db: sqlite3.Connection) -> list[Claim]:
 
 
 def claim(db: sqlite3.Connection, wanted: Sequence[Claim], replace: bool) -> list[Claim]:
-    """Store claims, all or none, and return every claim that stood before.
+    """Store claims, all or none, and return the claims from before the change.
 
-    A name that is claimed already keeps its spelling, and with that its games. One that is on
-    the roster of a running tournament takes the roster's, or its key would not enter it.
+    A name that is already claimed keeps its spelling, so that it keeps its games. A name on a
+    running tournament's roster takes that spelling, so that its key matches the entrant.
     """
     with sql.transaction(db):
         earlier = stored_claims(db)
@@ -44,17 +44,17 @@ def release(db: sqlite3.Connection, wanted: Sequence[str]) -> list[str]:
     released = []
     with sql.transaction(db):
         for folded, name in {names.fold(name): name for name in wanted}.items():
-            if not (given_up := claims.release(db, folded)):
-                raise Declined(f"{_shown(db, name)} is not claimed, so nothing was released")
-            released.append(given_up.name)
+            if not (removed := claims.release(db, folded)):
+                raise Declined(f"{_redacted(db, name)} is not claimed, so nothing was released")
+            released.append(removed.name)
     return released
 
 
-def forget(db: sqlite3.Connection, name: str, *, was_here: bool = False) -> str:
-    """Take exactly this name out of the records, and say what was done."""
-    shown = _shown(db, name)
+def forget(db: sqlite3.Connection, name: str, *, was_online: bool = False) -> str:
+    """Erase exactly this name from the records. Returns a report."""
+    shown = _redacted(db, name)
     forgotten = forgetting.forget(db, name)
-    if not (forgotten.games or forgotten.tournaments or forgotten.was_claimed or was_here):
+    if not (forgotten.games or forgotten.tournaments or forgotten.was_claimed or was_online):
         claimed = [other for other, _ in stored_claims(db) if names.fold(other) == names.fold(name)]
         similar = dict.fromkeys(claimed + lookup.similar_names(db, name))
         caveat = f". {forgotten.caveat}" if forgotten.caveat and not similar else ""
@@ -64,7 +64,7 @@ def forget(db: sqlite3.Connection, name: str, *, was_here: bool = False) -> str:
     games = plural(forgotten.games, "game")
     if forgotten.tournaments:
         games += f" and {plural(forgotten.tournaments, 'tournament')}"
-    claim = ", and its key is void" if forgotten.was_claimed else ""
+    claim = ", and its key no longer works" if forgotten.was_claimed else ""
     return f"Forgot {shown}: the name is out of {games}{claim}. {forgotten.caveat or ''}".strip()
 
 
@@ -73,5 +73,5 @@ def did_you_mean(similar: Sequence[str]) -> str:
     return f"; did you mean {quoted}?" if similar else ""
 
 
-def _shown(db: sqlite3.Connection, text: str) -> str:
+def _redacted(db: sqlite3.Connection, text: str) -> str:
     return keys.Claims(stored_claims(db)).shown(text)

@@ -1,12 +1,12 @@
-"""Keeping a daemon's copy of the claims fresh, whoever changes the file."""
+"""The daemon's copy of the claims. It polls, since other processes can change the file."""
 
 import sqlite3
 from collections.abc import Callable
-from contextlib import suppress
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 from twisted.internet.defer import ensureDeferred
-from twisted.internet.interfaces import IDelayedCall
+from twisted.internet.interfaces import IReactorTime
+from twisted.internet.task import LoopingCall
 
 from nimd.admin import changes
 from nimd.core.names.keys import Claims
@@ -14,7 +14,7 @@ from nimd.core.recorder import RecordsUnavailable
 from nimd.records.store import Store
 from nimd.records.tables import claims
 from nimd.runtime.log import Log
-from nimd.runtime.timers import Clock, cancel
+from nimd.runtime.timers import Clock
 
 T = TypeVar("T")
 
@@ -29,59 +29,57 @@ class _Revision(NamedTuple):
 
 
 class ClaimsCache:
-    """Gives `adopt` the stored claims at the start, and again whenever they have changed."""
+    """Calls `on_change` with the stored claims at the start, and whenever they change."""
 
     def __init__(
-        self, store: Store, clock: Clock, log: Log, adopt: Callable[[Claims], None]
+        self, store: Store, clock: Clock, log: Log, on_change: Callable[[Claims], None]
     ) -> None:
         self._store = store
         self._clock = clock
         self._log = log
-        self._adopt = adopt
+        self._on_change = on_change
         self._number = 0
-        #: None unless it is running.
-        self._timer: IDelayedCall | None = None
+        self._poll: LoopingCall | None = None
 
     def start(self) -> None:
-        """Blocks, so that no client is served without them. Raises `RecordsUnavailable`."""
-        self._take(self._store.read_now(self._read))
-        self._timer = self._clock.callLater(POLL_SECONDS, self._poll)
+        """Blocks until the claims are loaded. Raises `RecordsUnavailable`."""
+        self._apply(self._store.read_now(self._read))
+        self._poll = LoopingCall(lambda: ensureDeferred(self._refresh()))
+        self._poll.clock = cast(IReactorTime, self._clock)
+        self._poll.start(POLL_SECONDS, now=False)
 
     def stop(self) -> None:
-        cancel(self._timer)
-        self._timer = None
+        if self._poll and self._poll.running:
+            self._poll.stop()
 
     async def write(self, job: Callable[[sqlite3.Connection], T]) -> T:
-        """As `Store.write`, with what the job does to the claims in force when it returns."""
+        """As `Store.write`, but any change to the claims is applied before it returns."""
         outcome, revision = await self._store.write(lambda db: (job(db), self._read(db)))
-        self._take(revision)
+        self._apply(revision)
         return outcome
-
-    def _poll(self) -> None:
-        ensureDeferred(self._refresh())
 
     async def _refresh(self) -> None:
         before = self._number
         try:
-            with suppress(RecordsUnavailable):  # The claims in hand hold until it can be read.
-                revision = await self._store.read(self._read)
-                # A write of our own may have overtaken this read.
-                if revision and self._number == before:
-                    self._log.info("admin: the claimed names have been changed in the results file")
-                    self._take(revision)
-        finally:
-            if self._timer is not None:
-                self._timer = self._clock.callLater(POLL_SECONDS, self._poll)
+            revision = await self._store.read(self._read)
+            # If one of our own writes finished meanwhile, this read is stale.
+            if revision and self._number == before:
+                self._log.info("admin: the claimed names have been changed in the results file")
+                self._apply(revision)
+        except RecordsUnavailable:
+            pass  # Keep the cached claims until the file can be read again.
+        except Exception:  # It would stop the LoopingCall.
+            self._log.exception("a bug while refreshing the claimed names")
 
     def _read(self, db: sqlite3.Connection) -> _Revision | None:
-        """Away from the reactor. With nothing new, it reads one row."""
+        """Runs in the database thread. None, after reading one row, if nothing has changed."""
         number = claims.revision(db)
-        # 0 after a claim is a new file at the path, which is about to be given the old one's.
+        # Revision 0 can be a replaced file, into which the store is about to copy the claims.
         if number in (0, self._number):
             return None
         return _Revision(number, Claims(changes.stored_claims(db)))
 
-    def _take(self, revision: _Revision | None) -> None:
+    def _apply(self, revision: _Revision | None) -> None:
         if revision:
             self._number = revision.number
-            self._adopt(revision.claims)
+            self._on_change(revision.claims)

@@ -1,4 +1,4 @@
-"""The messages of the host's socket. Both ends are nimd, so this is not a public protocol."""
+"""The AMP commands of the admin socket. Both ends are nimd, so this is not a public protocol."""
 
 # AMP declares a command in lists that are class attributes.
 # ruff: noqa: RUF012
@@ -17,10 +17,10 @@ from nimd.tournaments.plan import Plan
 
 
 class Declined(Exception):
-    """What the host asked for cannot be done. The text says why, in one line."""
+    """An admin command cannot be carried out. The text says why, in one line."""
 
 
-#: Those that are told to the host. Any other is a bug.
+#: Errors that are reported to the client. Any other is a bug.
 ERRORS: dict[type[Exception], bytes] = {
     Declined: b"DECLINED",
     RecordsUnavailable: b"RECORDS",
@@ -31,7 +31,7 @@ ERRORS: dict[type[Exception], bytes] = {
 class Json(amp.Argument):
     """A value of any size. AMP allows 64 KiB under a key, so it goes under `name.0`, `name.1`...
 
-    `read` makes an object of what has arrived, and raises if that has the wrong shape.
+    `read` converts the decoded JSON, and raises if it has the wrong shape.
     """
 
     def __init__(self, read: Callable[[Any], object] = lambda value: value) -> None:
@@ -48,18 +48,18 @@ class Json(amp.Argument):
         objects[name.decode()] = self._read(json.loads(b"".join(itertools.takewhile(bool, pieces))))
 
 
-def texts(value: object) -> list[str]:
+def _strings(value: object) -> list[str]:
     if not (isinstance(value, list) and all(isinstance(item, str) for item in value)):
         raise TypeError("a list of strings was expected")
     return value
 
 
 def _claims(value: Any) -> list[Claim]:
-    return [Claim(*texts(pair)) for pair in value]
+    return [Claim(*_strings(pair)) for pair in value]
 
 
 class Command(amp.Command):
-    """One thing that a host can ask for. The `Admin` method of the same name says what it does."""
+    """Base class. Each command is documented by the `Admin` method of the same name."""
 
     errors = ERRORS
 
@@ -68,7 +68,7 @@ class Command(amp.Command):
         try:
             return super().parseArguments(box, protocol)  # type: ignore[no-untyped-call]
         except (KeyError, TypeError, ValueError, RecursionError):
-            # As for a command that is not known, and not as for a bug: it is another version's.
+            # The client is another version of nimd, so answer as for an unknown command.
             raise amp.RemoteAmpError(amp.UNHANDLED_ERROR_CODE, "bad arguments", True) from None
 
 
@@ -79,7 +79,7 @@ class Who(Command):
 
 
 class Kick(Command):
-    """Put a player out."""
+    """Disconnect a player."""
 
     arguments = [(b"name", amp.Unicode()), (b"minutes", amp.Float(optional=True))]
     response = [(b"report", amp.Unicode())]
@@ -95,8 +95,8 @@ class ClaimNames(Command):
 class Release(Command):
     """Give up claims."""
 
-    arguments = [(b"names", Json(texts))]
-    response = [(b"released", Json(texts))]
+    arguments = [(b"names", Json(_strings))]
+    response = [(b"released", Json(_strings))]
 
 
 class Forget(Command):
@@ -126,7 +126,7 @@ class ListTournaments(Command):
 
 
 class ShowTournament(Command):
-    """One tournament, with who is here."""
+    """One tournament, with who is online."""
 
     arguments = [(b"id", amp.Integer()), (b"crosstable", amp.Boolean())]
     response = [(b"report", Json())]

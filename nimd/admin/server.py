@@ -18,7 +18,7 @@ from nimd.runtime.timers import Clock, cancel
 from nimd.tournaments.plan import Plan
 
 MAX_CONNECTIONS = 32
-#: A connection is for one command. These hold the longest roster and the slowest write.
+#: A connection is for one command. These allow for the longest roster and the slowest write.
 MAX_BYTES = 16 * 1024 * 1024
 CONNECTION_SECONDS = LONG_WRITE_SECONDS + 5 * WRITE_SECONDS
 
@@ -33,9 +33,9 @@ class AdminProtocol(amp.AMP):
     _deadline: IDelayedCall | None = None
     _received = 0
 
-    def __init__(self, host: Admin, clock: Clock) -> None:
+    def __init__(self, admin: Admin, clock: Clock) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        self._admin = host
+        self._admin = admin
         self._clock = clock
 
     @commands.Who.responder
@@ -83,9 +83,9 @@ class AdminProtocol(amp.AMP):
 
     def dispatchCommand(self, box: amp.Box) -> Deferred[Any]:
         answer: Deferred[Any] = super().dispatchCommand(box)  # type: ignore[no-untyped-call]
-        return answer.addErrback(self._declined, box[amp.COMMAND])
+        return answer.addErrback(self._log_failure, box[amp.COMMAND])
 
-    def _declined(self, failure: Failure, command: bytes) -> Failure:
+    def _log_failure(self, failure: Failure, command: bytes) -> Failure:
         error = failure.value
         if isinstance(error, amp.RemoteAmpError) and error.errorCode in commands.ERRORS.values():
             self._admin.log(f"{command.decode()} failed: {error.description}")
@@ -93,36 +93,36 @@ class AdminProtocol(amp.AMP):
 
     def connectionMade(self) -> None:
         self.factory.connections.add(self)
-        self._deadline = self._clock.callLater(CONNECTION_SECONDS, self._cut_off, "it is too slow")
+        self._deadline = self._clock.callLater(CONNECTION_SECONDS, self._abort, "it is too slow")
 
     def dataReceived(self, data: bytes) -> None:
         self._received += len(data)
         if self._received > MAX_BYTES:
-            self._cut_off("it has sent too much")
+            self._abort("it has sent too much")
             return
         try:
             super().dataReceived(data)  # type: ignore[no-untyped-call]
         except Exception:
-            # A bug in a responder does not come here, but to its Deferred, and is logged.
-            self._cut_off("it has sent something that is not a command")
+            # Only parse errors arrive here. AMP catches and logs a responder's exceptions.
+            self._abort("it has sent something that is not a command")
 
     def connectionLost(self, reason: Failure) -> None:  # type: ignore[override]
         cancel(self._deadline)
         self.factory.connections.discard(self)
         super().connectionLost(reason)  # type: ignore[no-untyped-call]
 
-    def _cut_off(self, why: str) -> None:
+    def _abort(self, why: str) -> None:
         self._admin.log(f"closed a connection: {why}")
         self.transport.abortConnection()
 
 
 class AdminFactory(Factory):
-    """Makes a `AdminProtocol` for each command, up to a limit."""
+    """Makes an `AdminProtocol` for each command, up to a limit."""
 
     noisy = False
 
-    def __init__(self, host: Admin, clock: Clock) -> None:
-        self._admin = host
+    def __init__(self, admin: Admin, clock: Clock) -> None:
+        self._admin = admin
         self._clock = clock
         self.connections: set[AdminProtocol] = set()
 
@@ -136,14 +136,14 @@ class AdminFactory(Factory):
 
 
 class AdminService(Service):
-    """Keeps the claims in force and the host's socket open. A daemon can run without the socket."""
+    """Starts `Admin` and listens on the admin socket. Failing to listen is only a warning."""
 
     def __init__(
-        self, reactor: Any, log: Log, host: Admin, database: str, path: str | None
+        self, reactor: Any, log: Log, admin: Admin, database: str, path: str | None
     ) -> None:
         self._reactor = reactor
         self._log = log
-        self._admin = host
+        self._admin = admin
         self._database = database
         self._path = path
         self._port: sockets.PrivatePort | None = None

@@ -1,4 +1,4 @@
-"""The host's socket as a file: where it is, who may open it, and when it may be removed."""
+"""The admin socket's file: where it is, who may open it, and when it may be removed."""
 
 import errno
 import os
@@ -19,12 +19,12 @@ OFF = "off"
 
 
 def path_beside(database: str) -> str | None:
-    """The default socket of a results file, by whichever link that is reached."""
+    """The default socket path for a results file, with symbolic links resolved."""
     return None if database == files.MEMORY else f"{os.path.realpath(database)}.sock"
 
 
 class PrivatePort(NonUnlinkingPort):
-    """A listening socket for its owner and root, which removes no file but its own or a stale one.
+    """A UNIX socket with mode 0600. It unlinks only its own file or a stale socket.
 
     Twisted sets the mode before it listens, so there is no moment at which others can connect.
     """

@@ -9,9 +9,8 @@ import re
 import sys
 
 from nimd import __version__
-from nimd.console import stdout
-from nimd.console.arguments import Failed, WrongUsage, abandon_output
-from nimd.core.names import printable
+from nimd.console import output
+from nimd.console.arguments import Failed, WrongUsage
 from nimd.core.names.keys import redact
 
 COMMANDS = {
@@ -24,7 +23,7 @@ COMMANDS = {
     "leaderboard": "the best-rated players",
     "history": "finished games, newest first",
     "replay": "one game, move by move",
-    "admin": "see who is connected, kick, hand out keys, forget a name",
+    "admin": "see who is connected, kick, issue keys, forget a name",
     "tournament": "start, show, list and stop tournaments",
     "backup": "copy the results, while the daemon runs or not",
     "restore": "put a backup in the results file's place",
@@ -34,7 +33,7 @@ INTERRUPTED = 130
 
 
 def main(arguments: list[str] | None = None) -> int:
-    stdout.install()
+    output.install()
     try:
         try:
             return _dispatch(sys.argv[1:] if arguments is None else arguments)
@@ -42,19 +41,19 @@ def main(arguments: list[str] | None = None) -> int:
             sys.stdout.flush()
     except Failed as failure:
         return _report(failure)
-    except stdout.WriteError as error:
-        abandon_output()
+    except output.WriteError as error:
+        output.discard_output()
         return _report(Failed(f"cannot write to standard output: {error.strerror}"))
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
-        abandon_output()  # The reader has had enough, as `head` does.
+        output.discard_output()  # The reader closed the pipe, as `head` does.
         return 0
 
 
 def _report(failure: Failed) -> int:
     # A key is easily pasted where a name or an option should be.
-    print(printable(redact(f"nimd: {failure}")), file=sys.stderr)
+    output.note(redact(f"nimd: {failure}"))
     return failure.status
 
 
@@ -85,7 +84,7 @@ def _help() -> str:
             "Pair players, referee Nim and tic-tac-toe, and record who won.",
             "",
             "commands:",
-            *(f"  {command:<13}{job}" for command, job in COMMANDS.items()),
+            *(f"  {command:<13}{summary}" for command, summary in COMMANDS.items()),
             "",
             "nimd COMMAND --help says more; nimd --version gives the version.",
         ]

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from nimd.admin import commands
 from nimd.admin.actions import MAX_BAR_MINUTES
-from nimd.admin.remote import daemons, handouts
+from nimd.admin.remote import daemons, key_file
 from nimd.admin.remote.admin import RemoteAdmin
 from nimd.console import tables
 from nimd.console.arguments import Actions, Failed, WrongUsage, player_name
@@ -25,11 +25,11 @@ def main(arguments: list[str]) -> int:
 
 
 def _actions() -> Actions:
-    actions = Actions("admin", "Look after a daemon's players and their names.")
+    actions = Actions("admin", "Manage a daemon's players and their names.")
     who = actions.add("who", _who, "list who is connected")
     tables.add_format_options(who)
 
-    kick = actions.add("kick", _kick, "put a player out; a game in play is forfeited")
+    kick = actions.add("kick", _kick, "disconnect a player, who forfeits any game")
     kick.add_argument("name", metavar="NAME", type=_name)
     kick.add_argument(
         "--minutes", metavar="N", type=_minutes, help="bar the name for this long; 0 lifts a bar"
@@ -91,7 +91,7 @@ def _keys(options: argparse.Namespace) -> None:
     if not options.names and options.roster is None:
         raise WrongUsage("give a NAME or --roster FILE (see nimd admin keys --help)")
     if options.roster and options.output:
-        handouts.check_output(options.output, options.roster)
+        key_file.check_output(options.output, options.roster)
     wanted: dict[str, str] = {}
     for name in [
         *map(_claimable, options.names),
@@ -99,8 +99,8 @@ def _keys(options: argparse.Namespace) -> None:
     ]:
         if (other := wanted.setdefault(names.fold(name), name)) != name:
             raise Failed(f"{name} could pass for {other}, so nothing was claimed")
-    with RemoteAdmin(options) as host:
-        handouts.hand_out(host, [*wanted.values()], options.output, replace=options.replace)
+    with RemoteAdmin(options) as admin:
+        key_file.issue_keys(admin, [*wanted.values()], options.output, replace=options.replace)
 
 
 def _claimable(text: str) -> str:
@@ -111,11 +111,11 @@ def _claimable(text: str) -> str:
 
 
 def _release(options: argparse.Namespace) -> None:
-    with RemoteAdmin(options) as host:
-        for name in host.release(options.names):
-            say(f"Released {name}: its key is void, and it keeps its games.")
+    with RemoteAdmin(options) as admin:
+        for name in admin.release(options.names):
+            say(f"Released {name}: its key no longer works, and it keeps its games.")
 
 
 def _forget(options: argparse.Namespace) -> None:
-    with RemoteAdmin(options) as host:
-        say(host.forget(options.name))
+    with RemoteAdmin(options) as admin:
+        say(admin.forget(options.name))

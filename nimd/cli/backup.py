@@ -18,7 +18,7 @@ def main(arguments: list[str]) -> int:
     options = parser.parse_args(arguments)
     if options.file == "-":
         parser.error("a backup cannot go to standard output; give a file's name")
-    with progress.long_work(f"Copying {options.db}"):
+    with progress.spinner(f"Copying {options.db}"):
         games = backups.back_up(Path(options.db), Path(options.file), replace=options.force)
     say(f"Saved {plural(games, 'game')} from {options.db} in {options.file}.")
     return 0

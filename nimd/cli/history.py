@@ -13,7 +13,9 @@ from nimd.records.tables import lookup, queries
 
 def main(arguments: list[str]) -> int:
     parser = Parser("history", "Finished games, newest first.")
-    parser.add_argument("name", metavar="NAME", nargs="?", type=player_name, help="one player's")
+    parser.add_argument(
+        "name", metavar="NAME", nargs="?", type=player_name, help="only this player"
+    )
     command_line.add_list_options(parser, game=None)
     parser.add_argument(
         "--since", metavar="WHEN", type=_time, help="such as 2026-09-01 or 2026-09-01T14:30"
@@ -31,7 +33,7 @@ def main(arguments: list[str]) -> int:
             ),
             headings=(">Id", "Ended", "Game", "Players", "Winner", "Reason", "Unrated"),
             cells=_cells,
-            nothing=_why_none(db, name, options),
+            nothing=_no_games_message(db, name, options),
             flatten=_flatten,
         )
     return 0
@@ -44,7 +46,7 @@ def _time(text: str) -> float:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def _why_none(db: sqlite3.Connection, name: str | None, options: argparse.Namespace) -> str:
+def _no_games_message(db: sqlite3.Connection, name: str | None, options: argparse.Namespace) -> str:
     if not queries.history(db, None, None, 1):
         return command_line.no_games(options.db)
     if name is not None and not queries.history(db, name, None, 1):

@@ -7,8 +7,8 @@ import sys
 from nimd.console.addresses import CUSTOMARY_PORTS, add_address, read_address
 from nimd.console.arguments import KEY_VARIABLE, Parser, environment_key, own_name
 from nimd.console.output import say
+from nimd.terminal.play import PROTOCOLS, Session, suggest
 from nimd.terminal.prompt import open_terminal
-from nimd.terminal.session import PROTOCOLS, Session, suggest
 
 
 def main(arguments: list[str]) -> int:

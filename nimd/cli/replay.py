@@ -17,7 +17,7 @@ from nimd.records.tables import queries
 
 
 def main(arguments: list[str]) -> int:
-    parser = Parser("replay", "Draw each position of a game, and mark where it was thrown away.")
+    parser = Parser("replay", "Draw each position of a game, and mark the blunders.")
     parser.add_argument("id", metavar="ID", type=whole_number, help="from nimd history")
     command_line.add_database_option(parser)
     parser.add_argument("--json", action="store_true", help="a JSON object, for programs")
@@ -29,12 +29,12 @@ def main(arguments: list[str]) -> int:
     print(
         json.dumps(replay_row(result))
         if options.json
-        else "\n".join(map(printable, _story(result)))
+        else "\n".join(map(printable, _lines(result)))
     )
     return 0
 
 
-def _story(result: Result) -> Iterator[str]:
+def _lines(result: Result) -> Iterator[str]:
     first, second = result.players
     began = datetime.fromtimestamp(result.started)
     yield f"Game {result.id}, {result.opening.game}: {first} vs. {second}, {began:%Y-%m-%d %H:%M}"

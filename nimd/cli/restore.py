@@ -15,7 +15,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("file", metavar="FILE", type=file_name, help="from nimd backup")
     command_line.add_database_option(parser)
     options = parser.parse_args(arguments)
-    with progress.long_work(f"Checking and copying {options.file}"):
+    with progress.spinner(f"Checking and copying {options.file}"):
         games, kept = backups.restore(Path(options.file), Path(options.db))
     say(f"Restored {plural(games, 'game')} from {options.file} to {options.db}.")
     if kept:

@@ -28,20 +28,20 @@ class Address(NamedTuple):
 def read_address(
     parser: Parser, words: Sequence[str | None], default_port: int, *, spare: int = 0
 ) -> tuple[Address, list[str]]:
-    """The address that `words` begin with, and up to `spare` words that follow it.
+    """Parse the address at the start of `words`, and return it with up to `spare` further words.
 
-    A word that is None, as an absent positional argument is, does not count.
+    None, which argparse gives for an absent argument, is skipped.
     """
     first, *rest = (word for word in words if word is not None)
-    host, port = _split(_plain(first))
+    host, port = _split(_normalise(first))
     if port is None and rest and (len(rest) > spare or _NUMBER.fullmatch(rest[0].strip())):
         port = rest.pop(0)
     elif port is None and _NUMBER.fullmatch(host) and host != "0":
-        host, port = "", host  # The counterpart of `nimd 5000`.
+        host, port = "", host  # A port alone means this machine.
     if len(rest) > spare:
         parser.error(f"{first} has a port already, so {rest[0]!r} is one word too many")
     try:
-        number = default_port if port is None else port_number(_plain(port))
+        number = default_port if port is None else port_number(_normalise(port))
     except argparse.ArgumentTypeError as error:
         parser.error(f"argument PORT: {error}")
     return Address(host.strip("[]") or "localhost", number), rest
@@ -53,7 +53,7 @@ def add_address(parser: Parser, default_port: int | str) -> None:
     parser.add_argument("port", metavar="PORT", nargs="?", help=f"default: {default_port}")
 
 
-def _plain(word: str) -> str:
+def _normalise(word: str) -> str:
     return unicodedata.normalize("NFKC", word).strip()
 
 

@@ -1,19 +1,20 @@
-"""What every subcommand shares: failing in one plain line, and reading arguments."""
+"""Argument parsing, and the exceptions that end a command with a one-line error."""
 
 import argparse
 import os
 import re
-import sys
 import unicodedata
 from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import Any, NoReturn
 
+from nimd.console.output import discard_output
 from nimd.core import names
 from nimd.core.names import keys
 from nimd.core.refusals import Refusal
 
 KEY_VARIABLE = "NIMD_KEY"
+abandon_output = discard_output
 
 
 class Failed(Exception):
@@ -23,14 +24,9 @@ class Failed(Exception):
 
 
 class WrongUsage(Failed):
-    """A command line that cannot be obeyed."""
+    """The command line is invalid."""
 
     status = 2
-
-
-def abandon_output() -> None:
-    """After a failed write, about which Python would otherwise complain again at exit."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class Parser(argparse.ArgumentParser):
@@ -41,12 +37,12 @@ class Parser(argparse.ArgumentParser):
     ) -> None:
         # `add_subparsers` makes more of these, and names them by `prog`.
         settings.setdefault("prog", f"nimd {command}")
-        # An accepted abbreviation would become a flag that can never be taken back.
+        # Once released, an abbreviation would have to be supported for ever.
         super().__init__(usage=usage, description=description, allow_abbrev=False, **settings)
 
     def add_argument(self, *names: str, **settings: Any) -> argparse.Action:
         if choices := settings.get("choices"):
-            settings["type"] = _in_any_case(choices, settings.get("type", str))
+            settings["type"] = _ignoring_case(choices, settings.get("type", str))
         return super().add_argument(*names, **settings)
 
     def print_help(self, file: Any = None) -> None:
@@ -57,14 +53,16 @@ class Parser(argparse.ArgumentParser):
 
 
 class Actions:
-    """A command whose first word, in any letter case, says what to do."""
+    """A command with case-insensitive subcommands, such as `nimd admin kick`."""
 
     def __init__(self, command: str, description: str) -> None:
         self.parser = Parser(command, description)
         self._actions = self.parser.add_subparsers(metavar="ACTION", required=True)
 
-    def add(self, name: str, run: Callable[[argparse.Namespace], object], job: str) -> Parser:
-        action = self._actions.add_parser(name, help=job, description=f"{job[0].upper()}{job[1:]}.")
+    def add(self, name: str, run: Callable[[argparse.Namespace], object], summary: str) -> Parser:
+        action = self._actions.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
         action.set_defaults(run=run)
         return action
 
@@ -79,7 +77,7 @@ class Actions:
         options.run(options)
 
 
-def _in_any_case(
+def _ignoring_case(
     choices: Iterable[object], read: Callable[[str], object]
 ) -> Callable[[str], object]:
     spellings = {str(choice).casefold(): str(choice) for choice in choices}
@@ -115,7 +113,7 @@ def player_name(text: str) -> str:
 
 
 def own_name(text: str) -> str:
-    """A name to play under. One that is only a little too long is left for the server to refuse."""
+    """The user's own name. A slightly long one passes, since another server may allow it."""
     name = player_name(text)
     try:
         (names.check_characters if len(name.encode()) <= 90 else names.check)(name)
@@ -125,9 +123,9 @@ def own_name(text: str) -> str:
 
 
 def environment_key() -> str | None:
-    """The key that the user keeps out of `ps` and their shell's history, if there is one."""
+    """The key in NIMD_KEY, if any. A variable keeps it out of `ps` and the shell's history."""
     key = unicodedata.normalize("NFKC", os.environ.get(KEY_VARIABLE, "")).strip().lower()
-    # Anything else would be played as a name, for all to see.
+    # A server would take a malformed key for a name, and show it to other players.
     if key and not (keys.looks_like_key(key) and re.fullmatch("[a-z0-9_-]{1,32}", key)):
         shape = f"{keys.PREFIX} and {keys.LENGTH} letters and digits"
         raise WrongUsage(f"{KEY_VARIABLE} does not hold a key, which is {shape}")

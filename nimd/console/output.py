@@ -1,17 +1,61 @@
-"""Printing. Whatever the text holds, it reaches the terminal as text."""
+"""Printing with control characters escaped, and detecting a failed write to standard output."""
 
+import io
 import os
 import sys
-
-from rich.style import Style
+from typing import Any
 
 from nimd.core.names import printable
 
 
+class WriteError(OSError):
+    """A write to standard output failed, as on a full disk. Not raised for a closed pipe."""
+
+
+class _File(io.FileIO):
+    """The raw file under `sys.stdout`."""
+
+    def write(self, data: Any) -> int:
+        try:
+            return super().write(data)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise WriteError(error.errno, error.strerror) from None
+
+
+def install() -> None:
+    """Make `sys.stdout` raise `WriteError`, unless the caller of `main` has redirected it."""
+    original = sys.__stdout__
+    if sys.stdout is not original:
+        return
+    if original is None:  # Started with the descriptor closed.
+        sys.stdout = open(os.devnull, "w")  # noqa: SIM115
+    else:
+        sys.stdout = io.TextIOWrapper(
+            io.BufferedWriter(_File(original.fileno(), "w", closefd=False)),
+            original.encoding,
+            errors="backslashreplace",
+            line_buffering=original.line_buffering or original.write_through,
+        )
+
+
 def say(line: str = "", style: str = "") -> None:
-    """Print one line; in a style of rich's, such as "bold red", if colour is wanted."""
+    """Print one line. `style`, such as "bold red", is ignored unless colour is enabled."""
     line = printable(line)
     colour = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
     if style and colour and not os.environ.get("NO_COLOR"):
+        from rich.style import Style  # Imported late, so that the daemon never loads rich.
+
         line = Style.parse(style).render(line)
     print(line, flush=True)
+
+
+def note(line: str) -> None:
+    """Print one line on standard error."""
+    print(printable(line), file=sys.stderr)
+
+
+def discard_output() -> None:
+    """Call after a failed write, or Python reports the failure again when it flushes at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,4 +1,4 @@
-"""Showing that a command is at work, and letting it be stopped cleanly."""
+"""A progress spinner for slow database work."""
 
 import signal
 import sys
@@ -14,8 +14,8 @@ from nimd.core.recorder import RecordsUnavailable
 
 
 @contextmanager
-def long_work(doing: str) -> Iterator[None]:
-    """Work on the database that a terminal is shown, and that clears up if it is told to stop."""
+def spinner(message: str) -> Iterator[None]:
+    """Show a spinner, and turn signals into `KeyboardInterrupt` so that the block can clean up."""
     stopped = []
 
     def stop(*_: object) -> None:
@@ -28,7 +28,7 @@ def long_work(doing: str) -> Iterator[None]:
         if signal.getsignal(number) is not signal.SIG_IGN
     }
     try:
-        with Console(stderr=True, quiet=not sys.stderr.isatty()).status(Text(printable(doing))):
+        with Console(stderr=True, quiet=not sys.stderr.isatty()).status(Text(printable(message))):
             yield
     except RecordsUnavailable as error:
         # SQLite turns an exception in the middle of a statement into an error of its own.

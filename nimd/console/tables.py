@@ -27,7 +27,7 @@ Row = Mapping[str, Any]
 
 
 def add_format_options(parser: Parser) -> None:
-    """The options that `show` obeys."""
+    """Add the options that `show` reads."""
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--json", action="store_true", help="JSON, for programs")
     formats.add_argument("--csv", action="store_true", help="CSV, on standard output")
@@ -44,7 +44,7 @@ def _output_file(text: str) -> str:
     path = os.path.expanduser(text)
     if path in ("", "-"):
         raise argparse.ArgumentTypeError("give a file's name")
-    # Looked at now, because closing a file gives up every lock that the process holds on it.
+    # Check before the database is opened: closing any descriptor of a file drops SQLite's locks.
     for candidate in filter(os.path.isfile, {path, path.removesuffix("-wal").removesuffix("-shm")}):
         with suppress(OSError), open(candidate, "rb") as file:
             if file.read(16) == b"SQLite format 3\0":
@@ -62,9 +62,9 @@ def show(
     nothing: str,
     flatten: Callable[[Any], Row] = dict,
 ) -> None:
-    """Give rows in the chosen format, and say `nothing` if there are none.
+    """Print or save rows in the chosen format, or the message `nothing` if there are none.
 
-    CSV has the `fields` of each row, after `flatten`. People get its `cells` under `headings`.
+    CSV has the `fields` of `flatten(row)`. A table has `cells(row)` under `headings`.
     """
     if options.output and options.json:
         raise WrongUsage("--output saves CSV; to save JSON, use --json > FILE")
@@ -83,7 +83,7 @@ def show(
 
 
 def print_json(rows: Iterable[Row]) -> int:
-    """Like the other formats, this holds few rows at a time and returns how many there were."""
+    """Stream the rows and return their count, as `write_csv` and `print_table` do."""
     count = 0
     for count, row in enumerate(rows, 1):
         sys.stdout.write(("[\n" if count == 1 else ",\n") + json.dumps(row))
@@ -93,15 +93,15 @@ def print_json(rows: Iterable[Row]) -> int:
 
 def write_csv(rows: Iterable[Row], fields: Sequence[str], file: TextIO) -> int:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_inert, fields))
+    writer.writerow(map(_escape_formula, fields))
     count = 0
     for row in rows:
-        writer.writerow(_inert(row[field]) for field in fields)
+        writer.writerow(_escape_formula(row[field]) for field in fields)
         count += 1
     return count
 
 
-def _inert(value: object) -> object:
+def _escape_formula(value: object) -> object:
     """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
     if not isinstance(value, str):
         return value
@@ -111,14 +111,13 @@ def _inert(value: object) -> object:
 
 @contextmanager
 def spreadsheet(path: str, *, private: bool = False) -> Iterator[TextIO]:
-    """A file for `write_csv`, with the byte order mark without which Excel misreads UTF-8.
+    """Open a file for `write_csv`, with the byte order mark that Excel needs to detect UTF-8.
 
-    It takes the place of `path` only if the block ends well. Only its owner can read one that is
-    `private`.
+    `path` is replaced only if the block succeeds. A `private` file is readable by its owner only.
     """
     try:
         with (
-            _whole_or_not_at_all(Path(path), private) as descriptor,
+            _atomic_write(Path(path), private) as descriptor,
             open(
                 descriptor, "w", encoding="utf-8-sig", errors="backslashreplace", newline="\r\n"
             ) as file,
@@ -131,18 +130,18 @@ def spreadsheet(path: str, *, private: bool = False) -> Iterator[TextIO]:
 
 
 @contextmanager
-def _whole_or_not_at_all(path: Path, private: bool) -> Iterator[int]:
+def _atomic_write(path: Path, private: bool) -> Iterator[int]:
     if path.exists() and not path.is_file():
         yield os.open(path, os.O_WRONLY)  # A pipe or a device cannot be replaced.
         return
     path = Path(os.path.realpath(path))
     mode = 0o600 if private else path.stat().st_mode & 0o777 if path.exists() else 0o666
-    draft = path.with_name(f".nimd-{secrets.token_hex(4)}.part")
+    temporary = path.with_name(f".nimd-{secrets.token_hex(4)}.part")
     try:
-        yield os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
-        draft.replace(path)
+        yield os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
+        temporary.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def print_table(rows: Iterable[Sequence[str]], headings: Sequence[str]) -> int:
@@ -169,7 +168,7 @@ def print_table(rows: Iterable[Sequence[str]], headings: Sequence[str]) -> int:
 
 
 def percent(share: float | None) -> str:
-    """A cell for a share from 0 to 1. Only a whole one reads 100%."""
+    """Format a fraction from 0 to 1, never rounding up to 100%."""
     return "-" if share is None else f"{share if share == 1 else min(share, 0.999):.1%}"
 
 

@@ -1,7 +1,7 @@
-"""Text as people save it: UTF-8, UTF-16 or Windows-1252, with any line end and any mark in front.
+"""Decoding text files of unknown encoding, with any line ending.
 
-The encoding is taken from a byte-order mark, or else from where the zero bytes of UTF-16 fall.
-Anything else is read a line at a time as names are: UTF-8, or Windows-1252 where it is not that.
+A byte order mark decides the encoding. Without one, zero bytes indicate UTF-16. Otherwise each
+line is decoded as UTF-8, falling back to Windows-1252.
 """
 
 import codecs
@@ -13,7 +13,7 @@ from nimd.core import names
 
 MAX_LINE_CHARACTERS = 64 * 1024
 
-#: Stands for "one byte at a time" until a whole line can be judged.
+#: Passes bytes through unchanged, so that each line can be decoded separately later.
 _BYTES = "latin-1"
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -26,7 +26,7 @@ _LINE_END = re.compile("\r\n?|\n")
 
 
 class NotText(ValueError):
-    """Input that no editor would have saved as text. The message starts with the line's number."""
+    """The input is binary, or a line is too long. The message starts with the line's number."""
 
 
 def decode(data: bytes) -> str:
@@ -52,7 +52,7 @@ def lines(chunks: Iterable[bytes]) -> Iterator[str]:
 
 
 def _first_line(chunks: Iterator[bytes]) -> bytes:
-    """Enough to tell the encoding by, without waiting for a writer who is waiting for us."""
+    """Read just enough to detect the encoding: an interactive writer may not send more yet."""
     head = b""
     for chunk in chunks:
         head += chunk
@@ -62,13 +62,13 @@ def _first_line(chunks: Iterator[bytes]) -> bytes:
 
 
 def _encoding(head: bytes) -> tuple[str, bytes]:
-    """The encoding, and `head` without the mark of it."""
+    """The encoding, and `head` without its byte order mark."""
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding, head.removeprefix(mark)
     if b"\0" not in head:
         return _BYTES, head
-    # Read the right way round, UTF-16 in any script has some ASCII, if only its line ends.
+    # In the right byte order, UTF-16 in any script has some ASCII, if only its line ends.
     encoding = max(("utf-16-le", "utf-16-be"), key=lambda order: _ascii(head, order))
     # A stray zero in any other encoding would turn it all into one line of Chinese.
     line_ends = _LINE_END.search(head.decode(encoding, "replace"))
@@ -80,7 +80,7 @@ def _ascii(data: bytes, encoding: str) -> int:
 
 
 def _split(text: Iterable[str]) -> Iterator[str]:
-    """Lines. One that goes on too long is handed over unfinished, for the caller to refuse."""
+    """Split into lines. An overlong line is yielded unfinished, for the caller to reject."""
     rest = previous = ""
     for piece in text:
         fresh = piece.removeprefix("\n") if previous.endswith("\r") else piece

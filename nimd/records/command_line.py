@@ -43,7 +43,7 @@ def _game(text: str) -> str:
 
 @contextmanager
 def database(path: str) -> Iterator[sqlite3.Connection]:
-    """The results, to read. Where there is no file yet, an empty database stands in."""
+    """Open the results file to read, or an empty database if the file does not exist yet."""
     try:
         db = files.open_to_read(path) or files.open_to_write(files.MEMORY)
         with closing(db):

@@ -1,1 +1,1 @@
-"""The interactive clients: `nimd play` and `nimd shell`."""
+"""The terminal clients: `nimd play`, `nimd shell` and `nimd bot`."""

@@ -1,7 +1,9 @@
-"""Lines in and out: an editable prompt that news appears above, or plain lines from a pipe."""
+"""Reading and parsing lines, from a line editor on a terminal or from a pipe."""
 
 import asyncio
 import os
+import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
@@ -16,9 +18,9 @@ from nimd.console import output, text_files
 from nimd.console.arguments import Failed
 from nimd.core import names
 from nimd.core.names import keys
+from nimd.protocols.framing import read_number
 from nimd.runtime.worker import Worker
-from nimd.terminal import phrases
-from nimd.terminal.running import Runner
+from nimd.terminal.runner import Runner
 
 QUIT = ("quit", "q", "exit", "bye")
 
@@ -27,7 +29,7 @@ Suggest = Callable[[list[str]], Iterable[str]]
 
 
 class Terminal:
-    """Where a person's or a script's lines come from, and where the answers go."""
+    """Line input from a person or a script, and output to them."""
 
     #: Whether lines come from a script, which may be ahead of the game and cannot try again.
     scripted = False
@@ -36,14 +38,14 @@ class Terminal:
         output.say(keys.redact(line), style)
 
     def refuse(self, why: str) -> None:
-        """Turn down the latest line."""
+        """Reject the last line read."""
         self.say(why, "yellow")
 
-    def ask(self, prompt: str) -> None:
+    def set_prompt(self, prompt: str) -> None:
         """Change the prompt, keeping whatever has been typed."""
 
     async def read(self) -> str | None:
-        """The next line, tidied, or None once the user has finished."""
+        """The next line, normalised, or None once the user has finished."""
         raise NotImplementedError
 
 
@@ -58,7 +60,7 @@ class Pipe(Terminal):
         self._reader = Worker(runner.reactor.callFromThread, "input")
 
     def refuse(self, why: str) -> None:
-        if self.scripted:  # To go on would play each later move a turn too soon.
+        if self.scripted:  # Continuing would play every later move a turn early.
             raise Failed(f"line {self._line_number}: {why}")
         super().refuse(why)
 
@@ -69,7 +71,7 @@ class Pipe(Terminal):
             raise Failed(error) from None
 
     def _next_line(self) -> str | None:
-        for line in map(phrases.tidy, self._lines):
+        for line in map(normalise, self._lines):
             self._line_number += 1
             if line or not self.scripted:
                 return line
@@ -77,11 +79,11 @@ class Pipe(Terminal):
 
 
 class Prompt(Terminal):
-    """A line editor with history and completion, which news does not disturb."""
+    """A line editor with history and completion, which prints output above the prompt."""
 
     def __init__(self, suggest: Suggest) -> None:
         self._loop = asyncio.get_event_loop()
-        # Not every terminal answers a question about the cursor, and none is needed.
+        # Some terminals never answer a cursor position request, and we do not need one.
         os.environ["PROMPT_TOOLKIT_NO_CPR"] = "1"
         self._session: PromptSession[str] = PromptSession(
             "> ",
@@ -97,7 +99,7 @@ class Prompt(Terminal):
             app.invalidate()
         super().say(line, style)
 
-    def ask(self, prompt: str) -> None:
+    def set_prompt(self, prompt: str) -> None:
         self._session.message = names.printable(keys.redact(prompt))
         self._session.app.invalidate()
 
@@ -106,17 +108,17 @@ class Prompt(Terminal):
         return await typed
 
     async def _prompt(self) -> str | None:
-        # Cancelling ends the prompt in good order, and so puts the terminal back as it was.
+        # On cancellation, prompt_toolkit restores the terminal's modes.
         with suppress(EOFError, asyncio.CancelledError):
             try:
-                return phrases.tidy(await self._session.prompt_async(handle_sigint=False))
+                return normalise(await self._session.prompt_async(handle_sigint=False))
             except KeyboardInterrupt:
                 pass
         return None
 
 
 class _Completer(Completer):
-    """Offers the suggested words that begin as the last word does."""
+    """Completes the last word from the suggestions."""
 
     def __init__(self, suggest: Suggest) -> None:
         self._suggest = suggest
@@ -143,3 +145,31 @@ def _standard_input() -> Iterator[bytes]:
     """Unbuffered, because Python cannot exit while a thread holds a buffer's lock."""
     with suppress(OSError):
         yield from iter(lambda: os.read(0, 4096), b"")
+
+
+# Separators that people and spreadsheets put between numbers.
+_BETWEEN_NUMBERS = re.compile(r"""[\s,;、"'()\[\]]+""")
+_TAKE = re.compile(
+    r"(?i)(?:take|remove) (\S+) (?:(?:stone|object|coin)s? )?from (?:(?:pile|set|heap) )?(\S+?)\.?"
+)
+
+
+def normalise(line: str) -> str:
+    """Strip any `#` comment, collapse spaces, and convert full-width characters to ASCII."""
+    plain = unicodedata.normalize("NFKC", line).partition("#")[0]
+    visible = "".join(char for char in plain if unicodedata.category(char) != "Cf")
+    return " ".join(visible.split()).strip(",; ")
+
+
+def read_pair(text: str) -> tuple[int, int] | None:
+    """The two numbers of `5 9`, `5,9` or `(5, 9)`."""
+    match [read_number(word) for word in _BETWEEN_NUMBERS.split(text) if word]:
+        case [int(first), int(second)]:
+            return first, second
+    return None
+
+
+def read_nim_move(text: str) -> tuple[int, int] | None:
+    """The pile, counted from 1, and the count in `5 9` or in `take 9 from 5`."""
+    found = _TAKE.fullmatch(text)
+    return read_pair(f"{found[2]} {found[1]}" if found else text)

@@ -1,7 +1,7 @@
 from unittest.mock import Mock
 
 import pytest
-from twisted.internet.defer import ensureDeferred
+from twisted.trial.unittest import SynchronousTestCase
 
 from nimd import cli
 from nimd.admin.actions import Admin
@@ -11,18 +11,17 @@ from tests.records.helpers import InlineWorker
 from tests.world import World
 
 
-def outcome(work):
-    """What a coroutine returns or raises, when it has nothing to wait for."""
-    outcomes = []
-    ensureDeferred(work).addBoth(outcomes.append)
-    [value] = outcomes
-    if hasattr(value, "raiseException"):
-        value.raiseException()
-    return value
+def result_of(coroutine):
+    """What a coroutine returns, when it has nothing to wait for."""
+    return SynchronousTestCase().successResultOf(coroutine)
 
 
-class HostedWorld(World):
-    """A world with real records, and a host."""
+def failure_of(coroutine, *types):
+    return SynchronousTestCase().failureResultOf(coroutine, *types).getErrorMessage()
+
+
+class AdminWorld(World):
+    """A world with real records, and an `Admin`."""
 
     def __init__(self, path=":memory:"):
         self.worker = InlineWorker()
@@ -31,26 +30,26 @@ class HostedWorld(World):
         )
         self.recorder.open()
         self.director = Director(self.lobby, self.recorder)
-        self.host = Admin(self.lobby, self.recorder, self.limiter, self.director)
-        self.host.start()
+        self.admin = Admin(self.lobby, self.recorder, self.limiter, self.director)
+        self.admin.start()
 
     def rows(self, query):
-        return outcome(self.recorder.read(lambda db: db.execute(query).fetchall()))
+        return result_of(self.recorder.read(lambda db: db.execute(query).fetchall()))
 
     def finish(self):
         for client in self.clients:
             client.leave()
-        self.host.stop()
-        outcome(self.recorder.close())
+        self.admin.stop()
+        result_of(self.recorder.close())
         super().finish()
 
 
 @pytest.fixture
-def make_hosted():
+def make_admin_world():
     worlds = []
 
     def make(*path):
-        worlds.append(HostedWorld(*map(str, path)))
+        worlds.append(AdminWorld(*map(str, path)))
         return worlds[-1]
 
     yield make
@@ -59,8 +58,8 @@ def make_hosted():
 
 
 @pytest.fixture
-def hosted(make_hosted):
-    return make_hosted()
+def world(make_admin_world):
+    return make_admin_world()
 
 
 @pytest.fixture
@@ -68,9 +67,8 @@ def admin(capsys, monkeypatch, tmp_path):
     """Run `nimd admin` in this process, on n.db: its status, output and errors."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("nimd.admin.remote.admin.SPREAD_SECONDS", 0)
-    monkeypatch.setattr(
-        "nimd.console.progress.signal", Mock()
-    )  # Which only the main thread may use.
+    # Only the main thread may set signal handlers.
+    monkeypatch.setattr("nimd.console.progress.signal", Mock())
 
     def run(*arguments):
         return cli.main(["admin", "--db", "n.db", *map(str, arguments)]), *capsys.readouterr()

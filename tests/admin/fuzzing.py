@@ -8,7 +8,7 @@ from twisted.protocols import amp
 from nimd.console import tables
 from nimd.core.names import keys
 from nimd.course import roster
-from tests.admin.conftest import HostedWorld
+from tests.admin.conftest import AdminWorld
 from tests.admin.test_socket import connect, hang_up
 from tests.world import FACTORIES, World, greeting
 
@@ -43,7 +43,7 @@ def give_key(data):
 
 
 def send_commands(data):
-    world = HostedWorld()
+    world = AdminWorld()
     world.pair("ngp")
     protocol = connect(world)
     protocol.dataReceived(data)

@@ -13,7 +13,7 @@ from subprocess import PIPE, Popen, run
 import pytest
 
 from nimd.admin import changes
-from nimd.admin.remote import client, handouts
+from nimd.admin.remote import daemons, key_file
 from nimd.admin.remote.admin import RemoteAdmin
 from nimd.console.arguments import Failed
 from nimd.core.names import keys
@@ -25,7 +25,7 @@ KEY = "key-7h2kq9x0m4bnw8c1zr5t"
 VERSION_1 = Path(__file__).parents[1] / "records/fixtures/v1.db"
 
 
-def handed_out(text):
+def read_keys(text):
     header, *rows = csv.reader(text.removeprefix("\ufeff").splitlines())
     assert header == ["name", "key"]
     return dict(rows)
@@ -39,7 +39,7 @@ def stored():
 @in_thread
 def test_a_host_at_work(serve, admin):
     daemon = serve("--db", "n.db")
-    key = handed_out(admin("keys", "Ada")[1])["Ada"]
+    key = read_keys(admin("keys", "Ada")[1])["Ada"]
     daemon.connect().open("ada").expect(b"43 Key Needed")
     _, ben = daemon.pair(key, "Ben")
     assert [row["name"] for row in json.loads(admin("who", "--json")[1])] == ["Ada", "Ben"]
@@ -57,24 +57,30 @@ def test_a_host_at_work(serve, admin):
 def test_keys_made_beforehand_open_a_private_server(serve, admin):
     Path("class.csv").write_text("First name,Last name\nAda,King\n")
     _, output, errors = admin("keys", "--roster", "class.csv")
-    assert 'under "First name" and "Last name"' in errors and "straight into n.db" in errors
+    assert 'under "First name" and "Last name"' in errors
+    assert "straight into n.db" in errors
     daemon = serve("--db", "n.db", "--require-keys")
     daemon.connect().open("Ben").expect(b"43 Key Needed")
-    daemon.connect().open(handed_out(output)["Ada King"]).expect(b"WAIT")
+    daemon.connect().open(read_keys(output)["Ada King"]).expect(b"WAIT")
 
 
 def test_only_a_hash_is_stored(admin):
-    key = handed_out(admin("keys", "Ada")[1])["Ada"]
+    key = read_keys(admin("keys", "Ada")[1])["Ada"]
     assert stored() == {"Ada": keys.hash_key(key)}
     assert key[4:].encode() not in Path("n.db").read_bytes()
 
 
-def test_a_longer_roster_changes_no_key_and_replace_does(admin):
+def test_a_longer_roster_changes_no_key(admin):
     admin("keys", "Ada")
     before = stored()["Ada"]
-    assert handed_out(admin("keys", "ada", "Ben", "Ben")[1])["Ada"] == ""
+    assert read_keys(admin("keys", "ada", "Ben", "Ben")[1])["Ada"] == ""
     assert stored()["Ada"] == before
-    new = handed_out(admin("keys", "Ada", "--replace")[1])["Ada"]
+
+
+def test_replace_changes_the_key(admin):
+    admin("keys", "Ada")
+    before = stored()["Ada"]
+    new = read_keys(admin("keys", "Ada", "--replace")[1])["Ada"]
     assert stored()["Ada"] == keys.hash_key(new) != before
 
 
@@ -84,7 +90,7 @@ def test_saving_over_a_file_of_keys_loses_none_that_work(admin):
     admin("keys", "Ada", "=Ed", "--output", "keys.csv")
     admin("keys", "Ben", "--replace", "--output", "keys.csv")
     admin("keys", "--roster", "keys.csv", "--output", "keys.csv")
-    saved = handed_out(Path("keys.csv").read_text())
+    saved = read_keys(Path("keys.csv").read_text())
     assert sorted(saved) == ["'=Ed", "Ada", "Ben", "Cy"]
     assert {name.lstrip("'"): keys.hash_key(key) for name, key in saved.items()} == stored()
     assert os.stat("keys.csv").st_mode & 0o777 == 0o600
@@ -97,12 +103,14 @@ def test_the_keys_of_other_results_are_not_saved_over(admin):
     before = Path("keys.csv").read_bytes()
     for db in "typo.db", "other.db", "old.db":
         status, _, errors = admin("keys", "Late", "--db", db, "--output", "keys.csv")
-        assert status == 1 and re.search("none of the keys in keys.csv.*another file", errors)
-    assert Path("keys.csv").read_bytes() == before and not os.path.exists("typo.db")
+        assert status == 1
+        assert re.search("none of the keys in keys.csv.*another file", errors)
+    assert Path("keys.csv").read_bytes() == before
+    assert not os.path.exists("typo.db")
 
 
 @in_thread
-def test_a_daemon_is_asked_about_the_saved_keys_before_anyone_is_put_out(serve, admin):
+def test_a_daemon_is_asked_about_the_saved_keys_before_anyone_is_kicked(serve, admin):
     admin("keys", "Ada", "--db", "other.db", "--output", "other.csv")
     serve("--db", "n.db").pair("Late", "Ben")
     assert admin("keys", "Late", "--output", "other.csv")[0] == 1
@@ -113,28 +121,31 @@ def test_a_daemon_is_asked_about_the_saved_keys_before_anyone_is_put_out(serve, 
 def test_a_class_list_is_not_saved_over(admin):
     Path("class.csv").write_text("name,email\nAda,al@example.org\n")
     assert admin("keys", "--roster", "class.csv", "--output", "./class.csv")[0] == 2
-    assert "al@example.org" in Path("class.csv").read_text() and not stored()
+    assert "al@example.org" in Path("class.csv").read_text()
+    assert not stored()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("roster", ["book.csv", "-"])
 def test_a_gradebook_with_keys_in_it_is_not_saved_over(admin, roster):
-    key = handed_out(admin("keys", "Ada")[1])["Ada"]
+    key = read_keys(admin("keys", "Ada")[1])["Ada"]
     Path("book.csv").write_text(text := f"name,email,grade,key\nAda,al@example.org,A,{key}\n")
     with open("book.csv") as book:
         arguments = ("--db", "n.db", "--roster", roster, "--output", "book.csv")
         done = run([*NIMD, "admin", "keys", *arguments], stdin=book)
-    assert done.returncode == 2 and Path("book.csv").read_text() == text
+    assert done.returncode == 2
+    assert Path("book.csv").read_text() == text
 
 
 @pytest.mark.parametrize(
     ("header", "encoding"), [("name;key", "cp1252"), ('"Name";"Key"', "utf-16")]
 )
 def test_a_file_of_keys_that_a_spreadsheet_has_saved_is_its_own_roster(admin, header, encoding):
-    key = handed_out(admin("keys", "Ada")[1])["Ada"]
+    key = read_keys(admin("keys", "Ada")[1])["Ada"]
     Path("keys.csv").write_text(f"{header}\r\nAda;{key}\r\nBen;\r\n", encoding)
     assert admin("keys", "--roster", "keys.csv", "--output", "keys.csv")[0] == 0
-    assert handed_out(Path("keys.csv").read_text())["Ada"] == key and "Ben" in stored()
+    assert read_keys(Path("keys.csv").read_text())["Ada"] == key
+    assert "Ben" in stored()
 
 
 @pytest.mark.parametrize("output", ["/dev/full", "nowhere/keys.csv"])
@@ -142,25 +153,28 @@ def test_keys_that_cannot_be_written_are_not_in_force(admin, output):
     admin("keys", "Ada")
     before = stored()
     status, _, errors = admin("keys", "Ada", "Ben", "--replace", "--output", output)
-    assert status == 1 and f"cannot write {output}" in errors and stored() == before
+    assert status == 1
+    assert f"cannot write {output}" in errors
+    assert stored() == before
 
 
 def test_if_they_cannot_be_taken_back_either_it_says_how_to_recover(admin, monkeypatch):
     def fail(*_):
         raise Failed("no")
 
-    monkeypatch.setattr(handouts, "_make_durable", fail)
+    monkeypatch.setattr(key_file, "_sync", fail)
     monkeypatch.setattr(RemoteAdmin, "release", fail)
     assert re.search("still claimed.*--replace", admin("keys", "Ada")[2])
 
 
 def test_a_claim_that_got_no_answer_says_how_to_recover(admin, monkeypatch):
     def hang_up(*_, **__):
-        raise client.NoAnswer("no answer")
+        raise daemons.NoAnswer("no answer")
 
-    monkeypatch.setattr(client, "call", hang_up)
+    monkeypatch.setattr(daemons, "call", hang_up)
     status, output, errors = admin("keys", "Ada")
-    assert (status, output) == (1, "") and re.search("may have been claimed.*--replace", errors)
+    assert (status, output) == (1, "")
+    assert re.search("may have been claimed.*--replace", errors)
 
 
 def test_forget_works_with_no_daemon(admin):
@@ -190,8 +204,10 @@ def test_forget_works_with_no_daemon(admin):
 )
 def test_a_mistake_gets_one_line_and_makes_no_file(admin, arguments, status, message):
     got, output, errors = admin(*arguments)
-    assert (got, output, errors.count("\n")) == (status, "", 1) and message in errors
-    assert KEY not in errors and not os.listdir()
+    assert (got, output, errors.count("\n")) == (status, "", 1)
+    assert message in errors
+    assert KEY not in errors
+    assert not os.listdir()
 
 
 @pytest.mark.slow
@@ -199,7 +215,7 @@ def test_when_keys_returns_they_hold_on_a_second_daemon(start, tmp_path):
     _, second = start("--db", "n.db"), start("--db", "n.db")
     made = nimd("admin", "keys", "--roster", "-", "--db", "n.db", cwd=tmp_path, input="Ada\n")
     second.connect().open("Ada").expect(b"43 Key Needed")
-    second.connect().open(handed_out(made.stdout)["Ada"]).expect(b"WAIT")
+    second.connect().open(read_keys(made.stdout)["Ada"]).expect(b"WAIT")
 
 
 def test_an_older_file_is_not_migrated_under_the_daemon_that_has_it_open(admin):
@@ -209,7 +225,9 @@ def test_an_older_file_is_not_migrated_under_the_daemon_that_has_it_open(admin):
         earlier.stdout.read(1)
         status, output, errors = admin("keys", "Zed")
         earlier.communicate(b"\n")
-    assert (status, output) == (1, "") and "stop the daemon first" in errors
+    assert (status, output) == (1, "")
+    assert "stop the daemon first" in errors
     assert Path("n.db").read_bytes() == VERSION_1.read_bytes()
     status, _, errors = admin("keys", "Zed")
-    assert status == 0 and "n.db: migrated to format 2" in errors
+    assert status == 0
+    assert "n.db: migrated to format 2" in errors

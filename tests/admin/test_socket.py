@@ -13,7 +13,7 @@ from twisted.protocols import amp
 from twisted.python.failure import Failure
 
 from nimd.admin import commands, server
-from nimd.admin.remote import client
+from nimd.admin.remote import daemons
 from nimd.core.names.keys import Claim
 from nimd.core.player import Player
 from tests.daemons import in_thread
@@ -21,8 +21,8 @@ from tests.daemons import in_thread
 NOBODY = {"players": [], "unnamed": 0}
 
 
-def connect(hosted, factory=None):
-    protocol = (factory or server.AdminFactory(hosted.host, hosted.clock)).buildProtocol(None)
+def connect(world, factory=None):
+    protocol = (factory or server.AdminFactory(world.admin, world.clock)).buildProtocol(None)
     protocol.makeConnection(StringTransport())
     return protocol
 
@@ -32,8 +32,8 @@ def hang_up(*protocols):
         protocol.connectionLost(Failure(connectionDone))
 
 
-def ask(hosted, command, **arguments):
-    ours, theirs, answers = amp.AMP(), connect(hosted), []
+def ask(world, command, **arguments):
+    ours, theirs, answers = amp.AMP(), connect(world), []
     ours.makeConnection(StringTransport())
     ours.callRemote(command, **arguments).addBoth(answers.append)
     theirs.dataReceived(ours.transport.value())
@@ -42,22 +42,22 @@ def ask(hosted, command, **arguments):
     return answers[0]
 
 
-def test_a_list_may_be_longer_than_an_amp_value(hosted):
+def test_a_list_may_be_longer_than_an_amp_value(world):
     crowd = [Player() for _ in range(1500)]
     claims = [Claim(f"player {number}", f"{number:064}") for number in range(len(crowd))]
-    ask(hosted, commands.ClaimNames, claims=claims, replace=False)
-    assert {*ask(hosted, commands.ClaimNames, claims=[], replace=False)["earlier"]} == {*claims}
+    ask(world, commands.ClaimNames, claims=claims, replace=False)
+    assert {*ask(world, commands.ClaimNames, claims=[], replace=False)["earlier"]} == {*claims}
     for number, player in enumerate(crowd):
-        hosted.lobby.join(player, f"guest {number}")
-    assert len(ask(hosted, commands.Who)["players"]) == len(crowd)
+        world.lobby.join(player, f"guest {number}")
+    assert len(ask(world, commands.Who)["players"]) == len(crowd)
     for player in crowd:
-        hosted.lobby.leave(player)
+        world.lobby.leave(player)
 
 
-def test_a_locked_database_is_told_and_logged(hosted, monkeypatch):
+def test_a_locked_database_is_told_and_logged(world, monkeypatch):
     monkeypatch.setattr("nimd.records.store.MAX_JOBS_WAITING", 0)
-    assert ask(hosted, commands.Forget, name="Ada").getErrorMessage().startswith("too many writes")
-    assert hosted.log.lines("admin: Forget failed: too many writes")
+    assert ask(world, commands.Forget, name="Ada").getErrorMessage().startswith("too many writes")
+    assert world.log.lines("admin: Forget failed: too many writes")
 
 
 @pytest.mark.parametrize(
@@ -74,24 +74,36 @@ def test_a_locked_database_is_told_and_logged(hosted, monkeypatch):
     ],
     ids=lambda data: repr(data[-16:]),
 )
-def test_what_is_not_a_command_closes_its_connection_and_no_other(hosted, data):
-    ada, protocol = hosted.login("Ada"), connect(hosted)
+def test_what_is_not_a_command_closes_its_connection_and_no_other(world, data):
+    ada, protocol = world.login("Ada"), connect(world)
     transport = protocol.transport
     protocol.dataReceived(data)
-    assert transport.disconnecting and not ada.closed
+    assert transport.disconnecting
+    assert not ada.closed
     hang_up(protocol)
 
 
-def test_a_connection_is_bounded_in_bytes_time_and_number(hosted, monkeypatch):
+def test_a_connection_that_sends_too_much_is_closed(world, monkeypatch):
     monkeypatch.setattr(server, "MAX_BYTES", 4)
-    factory = server.AdminFactory(hosted.host, hosted.clock)
-    talker, *silent = [connect(hosted, factory) for _ in range(server.MAX_CONNECTIONS)]
+    noisy, silent = connect(world), connect(world)
+    noisy.dataReceived(b"\0\1a\0\1")
+    assert noisy.transport.disconnecting
+    assert not silent.transport.disconnecting
+    hang_up(noisy, silent)
+
+
+def test_a_slow_connection_is_closed(world):
+    protocol = connect(world)
+    world.clock.advance(server.CONNECTION_SECONDS)
+    assert protocol.transport.disconnecting
+    hang_up(protocol)
+
+
+def test_the_number_of_connections_is_limited(world):
+    factory = server.AdminFactory(world.admin, world.clock)
+    protocols = [connect(world, factory) for _ in range(server.MAX_CONNECTIONS)]
     assert factory.buildProtocol(None) is None
-    talker.dataReceived(b"\0\1a\0\1")
-    assert talker.transport.disconnecting and not silent[0].transport.disconnecting
-    hosted.clock.advance(server.CONNECTION_SECONDS)
-    assert silent[0].transport.disconnecting
-    hang_up(talker, *silent)
+    hang_up(*protocols)
     assert factory.buildProtocol(None)
 
 
@@ -99,7 +111,7 @@ def test_a_connection_is_bounded_in_bytes_time_and_number(hosted, monkeypatch):
 def test_the_socket_is_private_and_goes_with_the_daemon(serve):
     daemon = serve("--db", "n.db")
     assert os.stat("n.db.sock").st_mode == stat.S_IFSOCK | 0o600
-    assert client.call("n.db.sock", commands.Who) == NOBODY
+    assert daemons.call("n.db.sock", commands.Who) == NOBODY
     daemon.call(daemon.service.stopService)
     assert not os.path.exists("n.db.sock")
 
@@ -108,10 +120,10 @@ def test_the_socket_is_private_and_goes_with_the_daemon(serve):
 def test_a_stale_socket_is_replaced(serve):
     with socket.socket(socket.AF_UNIX) as dead:
         dead.bind("s")
-    with pytest.raises(client.NoDaemon):
-        client.call("s", commands.Who)
+    with pytest.raises(daemons.NoDaemon):
+        daemons.call("s", commands.Who)
     serve("--admin", "s")
-    assert client.call("s", commands.Who) == NOBODY
+    assert daemons.call("s", commands.Who) == NOBODY
 
 
 @in_thread
@@ -120,7 +132,7 @@ def test_a_second_daemon_neither_takes_nor_removes_the_socket(serve):
     second.logged("no admin socket at .*: another daemon is listening")
     second.call(second.service.stopService)
     first.connect().open("Ada").expect(b"WAIT")
-    assert len(client.call("s", commands.Who)["players"]) == 1
+    assert len(daemons.call("s", commands.Who)["players"]) == 1
 
 
 @in_thread
@@ -162,5 +174,5 @@ def test_a_daemon_that_does_not_answer_is_given_up(tmp_path, monkeypatch, hangs_
     with socket.create_server("s", family=socket.AF_UNIX) as listener:
         if hangs_up:
             threading.Thread(target=lambda: listener.accept()[0].close()).start()
-        with pytest.raises(client.NoAnswer, match=message):
-            client.call("s", commands.Who, seconds=20 if hangs_up else 0.01)
+        with pytest.raises(daemons.NoAnswer, match=message):
+            daemons.call("s", commands.Who, seconds=20 if hangs_up else 0.01)

@@ -6,7 +6,7 @@ import pytest
 from twisted.internet.threads import blockingCallFromThread
 
 from nimd import cli
-from nimd.terminal.running import Runner
+from nimd.terminal.runner import Runner
 from tests.cli.terminals import Terminal
 from tests.daemons import PATIENCE
 
@@ -60,7 +60,7 @@ def command(monkeypatch, capsys):
     current = Command.current
     monkeypatch.setattr(Runner, "run", lambda runner, main: current.command.run(runner, main))
     monkeypatch.setattr("nimd.terminal.prompt._standard_input", lambda: [current.command.script])
-    monkeypatch.setattr("nimd.cli.shell.POLL_SECONDS", 0.02)
+    monkeypatch.setattr("nimd.terminal.shell.POLL_SECONDS", 0.02)
     monkeypatch.setattr(os, "isatty", lambda descriptor: False)
     threads = ThreadPoolExecutor()
     yield lambda *arguments, script=b"": Command(threads, capsys, arguments, script)

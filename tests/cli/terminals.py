@@ -52,7 +52,7 @@ class Terminal:
 
 
 @contextmanager
-def saying(*answers):
+def scripted_server(*answers):
     """The port of a server that gives one answer to each read from its first client, then EOF."""
 
     def serve():

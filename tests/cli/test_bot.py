@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from nimd.cli import bot
-from tests.cli.terminals import saying
+from nimd.terminal import bot
+from tests.cli.terminals import scripted_server
 from tests.daemons import free_port, in_thread
 
 pytestmark = pytest.mark.slow
@@ -39,7 +39,9 @@ def test_a_looping_bot_outlasts_a_stop_and_a_start(serve, command):
     serve("--port", port)
     assert command("bot", HOST, port, "--name=Ben", "--games=2").status() == 0
     status, said, _ = ada.finish()
-    assert status == 0 and said.count("Reconnecting") == 1 and "Ada played 2 games" in said
+    assert status == 0
+    assert said.count("Reconnecting") == 1
+    assert "Ada played 2 games" in said
 
 
 @pytest.mark.parametrize(
@@ -53,9 +55,10 @@ def test_a_looping_bot_outlasts_a_stop_and_a_start(serve, command):
 )
 @in_thread
 def test_a_bot_does_not_always_reconnect(command, games, said, error):
-    with saying(said) as port:
+    with scripted_server(said) as port:
         status, output, errors = command("bot", HOST, port, "--games", games).finish()
-    assert (status, output) == (1, "") and error in errors
+    assert (status, output) == (1, "")
+    assert error in errors
 
 
 @in_thread
@@ -66,4 +69,5 @@ def test_a_bot_gives_up_on_a_server_that_stays_away(serve, command, monkeypatch)
     daemon.logged("is Ada")
     daemon.call(daemon.service.stopService)
     status, _, errors = ada.finish()
-    assert status == 1 and re.fullmatch("nimd: cannot reach .*; gave up after .*\n", errors)
+    assert status == 1
+    assert re.fullmatch("nimd: cannot reach .*; gave up after .*\n", errors)

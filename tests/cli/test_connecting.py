@@ -9,14 +9,14 @@ import pytest_twisted
 from twisted.internet.defer import CancelledError, ensureDeferred
 
 from nimd.protocols.ngp.client import NGPClient
-from nimd.terminal import connecting
-from tests.cli.terminals import saying
+from nimd.terminal import runner
+from tests.cli.terminals import scripted_server
 from tests.daemons import free_port, in_thread
 
 HOST = "127.0.0.1"
 KEY = "key-0123456789abcdefghij"
 #: Each command's protocol and arguments.
-TALKERS = [
+CLIENTS = [
     ("ngp", "play", "Ada"),
     ("hello", "play", "Ada", "--protocol=hello"),
     ("ttt", "play", "Ada", "--protocol=ttt"),
@@ -30,25 +30,28 @@ ADVICE = {
     "nim3": "nimd shell {}",
     "web": "http://{}/",
 }
-each_talker = pytest.mark.parametrize("talker", TALKERS, ids=lambda talker: " ".join(talker[:2]))
+each_client = pytest.mark.parametrize("client", CLIENTS, ids=lambda client: " ".join(client[:2]))
 
 
-def talk(command, talker, port):
-    return command(talker[1], HOST, port, *talker[2:]).finish()
+def talk(command, client, port):
+    return command(client[1], HOST, port, *client[2:]).finish()
 
 
 @pytest.mark.slow
-@each_talker
+@each_client
 @in_thread
-def test_a_bad_server_is_one_line_and_status_1(command, talker):
-    endings = [talk(command, talker, free_port())]
+def test_a_bad_server_is_one_line_and_status_1(command, client):
+    with socket.socket() as closed:  # Bound, so that no other process can start listening there.
+        closed.bind((HOST, 0))
+        endings = [talk(command, client, closed.getsockname()[1])]
     for said in (b"", b"\x1b[2J[bold]\n\n", b"SSH-2.0-OpenSSH_9.2\r\n"):
-        with saying(said) as port:
-            endings.append(talk(command, talker, port))
+        with scripted_server(said) as port:
+            endings.append(talk(command, client, port))
     for (status, _, errors), cause in zip(
         endings, ("cannot reach", "hung up", "nonsense", "an SSH port"), strict=True
     ):
-        assert status == 1 and re.fullmatch(f"nimd: [^\x1b\n]*{cause}[^\x1b\n]*\n", errors)
+        assert status == 1
+        assert re.fullmatch(f"nimd: [^\x1b\n]*{cause}[^\x1b\n]*\n", errors)
 
 
 @pytest_twisted.ensureDeferred
@@ -63,10 +66,10 @@ async def test_a_cancelled_attempt_is_not_taken_for_a_server_that_is_away():
 @in_thread
 def test_every_wrong_port_is_named_with_what_to_use(serve, command):
     daemon = serve(*(word for label in list(ADVICE)[1:] for word in (f"--{label}-port", 0)))
-    for talker in TALKERS:
-        for label in ADVICE.keys() - {talker[0]}:
-            status, said, errors = talk(command, talker, daemon.port(label))
-            assert (status, said, errors.count("\n")) == (1, "", 1), (talker, label)
+    for client in CLIENTS:
+        for label in ADVICE.keys() - {client[0]}:
+            status, said, errors = talk(command, client, daemon.port(label))
+            assert (status, said, errors.count("\n")) == (1, "", 1), (client, label)
             assert ADVICE[label].format(f"{HOST}:{daemon.port(label)}") in errors
 
 
@@ -78,22 +81,23 @@ def test_every_wrong_port_is_named_with_what_to_use(serve, command):
 def test_a_silent_server_is_guessed_at_and_waited_for_on_one_connection(
     command, monkeypatch, custom, guess
 ):
-    monkeypatch.setattr(connecting, "SILENCE_SECONDS", 0)
+    monkeypatch.setattr(runner, "SILENCE_SECONDS", 0)
     with socket.create_server((HOST, 0)) as listener:
         port = listener.getsockname()[1]
         if custom:
-            monkeypatch.setitem(connecting.CUSTOMARY_PORTS, custom, port)
+            monkeypatch.setitem(runner.CUSTOMARY_PORTS, custom, port)
         bot = command("bot", HOST, port)
         with listener.accept()[0] as player:
             # A student's server would seat another connection as the second player.
             assert not select.select([listener], [], [], 0.1)[0]
             player.sendall(b"0|05|WAIT|0|11|NAME|1|Ben|0|17|OVER|1|1|Forfeit|")
             status, said, _ = bot.finish()
-    assert status == 0 and re.match(f"No answer from .* yet.*{guess}.*\nGame 1: beat Ben", said)
+    assert status == 0
+    assert re.match(f"No answer from .* yet.*{guess}.*\nGame 1: beat Ben", said)
 
 
 @pytest.mark.parametrize(
-    ("talker", "answers", "shown"),
+    ("client", "answers", "shown"),
     [
         (
             ["play", "--trace"],
@@ -114,25 +118,33 @@ def test_a_silent_server_is_guessed_at_and_waited_for_on_one_connection(
 )
 @in_thread
 def test_a_key_is_taken_from_the_environment_and_never_shown(
-    command, monkeypatch, talker, answers, shown
+    command, monkeypatch, client, answers, shown
 ):
     monkeypatch.setenv("NIMD_KEY", f" {KEY.upper()}\r\n")
-    with saying(*answers) as port:
-        _, said, errors = command(*talker, HOST, port, script=b"1 1\n").finish()
-    assert re.search(shown, said + errors, re.DOTALL) and KEY[4:] not in (said + errors).lower()
+    with scripted_server(*answers) as port:
+        _, said, errors = command(*client, HOST, port, script=b"1 1\n").finish()
+    assert re.search(shown, said + errors, re.DOTALL)
+    assert KEY[4:] not in (said + errors).lower()
 
 
 @in_thread
 def test_a_name_that_is_given_keeps_the_key_at_home(command, monkeypatch):
     monkeypatch.setenv("NIMD_KEY", KEY)
-    with saying(b"") as port:
+    with scripted_server(b"") as port:
         assert "OPEN|Ada|" in command("play", HOST, port, "Ada", "--trace").finish()[1]
 
 
-@pytest.mark.parametrize("talker", ["play", "shell", "bot"])
-def test_a_key_in_the_wrong_place_is_not_repeated(run, monkeypatch, talker):
-    status, _, errors = run(talker, HOST, KEY, "Ada")
-    assert status == 2 and KEY[4:] not in errors
+@pytest.mark.parametrize("client", ["play", "shell", "bot"])
+def test_a_key_in_the_wrong_place_is_not_repeated(run, monkeypatch, client):
+    status, _, errors = run(client, HOST, KEY, "Ada")
+    assert status == 2
+    assert KEY[4:] not in errors
+
+
+@pytest.mark.parametrize("client", ["play", "shell", "bot"])
+def test_a_malformed_key_is_rejected_without_being_shown(run, monkeypatch, client):
     monkeypatch.setenv("NIMD_KEY", KEY[4:])
-    status, _, errors = run(talker, HOST)
-    assert status == 2 and "NIMD_KEY does not hold a key" in errors and KEY[4:] not in errors
+    status, _, errors = run(client, HOST)
+    assert status == 2
+    assert "NIMD_KEY does not hold a key" in errors
+    assert KEY[4:] not in errors

@@ -6,9 +6,9 @@ import pytest
 
 from nimd.console.addresses import read_address
 from nimd.console.arguments import Parser, WrongUsage
-from nimd.terminal import session
-from nimd.terminal.phrases import read_nim_move, tidy
-from tests.cli.terminals import saying
+from nimd.terminal import play
+from nimd.terminal.prompt import normalise, read_nim_move
+from tests.cli.terminals import scripted_server
 from tests.daemons import in_thread
 
 HOST = "127.0.0.1"
@@ -17,8 +17,8 @@ OPENING = b"0|05|WAIT|0|11|NAME|1|Ben|0|17|PLAY|1|9 2 9 4 1|"
 
 
 @pytest.fixture(autouse=True)
-def no_last_word(monkeypatch):
-    monkeypatch.setattr(session, "LAST_WORD_SECONDS", 0.05)
+def short_grace(monkeypatch):
+    monkeypatch.setattr(play, "SCRIPT_GRACE_SECONDS", 0.05)
 
 
 def where(daemon, protocol="ngp"):
@@ -46,7 +46,10 @@ def test_two_scripts_play_a_whole_game(serve, command, protocol, first, second):
     ben = command("play", *where(daemon, protocol), "Ben", "--trace", script=second)
     assert ada.status() == 0
     status, said, _ = ben.finish()
-    assert status == 0 and "You win!" in said and "You lose." in said and "\x1b" not in said
+    assert status == 0
+    assert "You win!" in said
+    assert "You lose." in said
+    assert "\x1b" not in said
     assert re.search(r"^> [^\n]*Ben.*^< ", said, re.MULTILINE | re.DOTALL)
     assert not re.search("refused|forfeit", daemon.log())
 
@@ -69,25 +72,28 @@ def test_a_refused_line_stops_a_script(serve, command, script, error):
     daemon.logged("is Ada")
     daemon.connect().open("Ben")
     status, _, errors = ada.finish()
-    assert status == 1 and re.fullmatch(f"nimd: {error}.*\n", errors)
+    assert status == 1
+    assert re.fullmatch(f"nimd: {error}.*\n", errors)
     assert "takes" not in daemon.log()
 
 
 @in_thread
 def test_a_servers_refusal_falls_on_the_line_that_earned_it(command):
-    with saying(OPENING, b"0|17|FAIL|33 Quantity|") as port:
+    with scripted_server(OPENING, b"0|17|FAIL|33 Quantity|") as port:
         status, _, errors = command("play", HOST, port, "Ada", script=b"\n1 9\n2 2\n").finish()
-    assert status == 1 and re.fullmatch(r"nimd: line 2: Refused: .*\(33 Quantity\).\n", errors)
+    assert status == 1
+    assert re.fullmatch(r"nimd: line 2: Refused: .*\(33 Quantity\).\n", errors)
 
 
 @in_thread
 def test_a_scripts_move_that_crosses_a_draw_offer_is_made_again(command):
     begin, crossing = b"WAIT|0|BEGN|6|X|Ben|", b"DRAW|2|S|INVL|17|!Protocol error.|"
-    with saying(begin, crossing, b"OVER|27|W|One player has resigned.|") as port:
+    with scripted_server(begin, crossing, b"OVER|27|W|One player has resigned.|") as port:
         arguments = "play", HOST, port, "Ada", "--protocol=ttt", "--trace"
         status, said, _ = command(*arguments, script=b"2 2\n1 1\n").finish()
     sent = re.findall("^> (.*)", said, re.MULTILINE)
-    assert status == 0 and sent[1:] == ["MOVE|6|X|2,2|", "DRAW|2|R|", "MOVE|6|X|2,2|"]
+    assert status == 0
+    assert sent[1:] == ["MOVE|6|X|2,2|", "DRAW|2|R|", "MOVE|6|X|2,2|"]
 
 
 @in_thread
@@ -106,16 +112,20 @@ def test_a_draw_is_offered_declined_and_agreed(serve, command):
 
 @in_thread
 def test_a_servers_text_stays_text(command):
-    with saying(b"0|05|WAIT|0|19|NAME|2|\x1b[2J[red]x\n|0|09|PLAY|1|1|0|10|OVER|1|0||") as port:
+    with scripted_server(
+        b"0|05|WAIT|0|19|NAME|2|\x1b[2J[red]x\n|0|09|PLAY|1|1|0|10|OVER|1|0||"
+    ) as port:
         _, said, _ = command("play", HOST, port, "Ada").finish()
-    assert r"You are playing \x1b[2J[red]x\n." in said and "You lose." in said
+    assert r"You are playing \x1b[2J[red]x\n." in said
+    assert "You lose." in said
 
 
 @pytest.mark.parametrize("name", [[""], ["a|b"], ["x" * 100], ["a\nb"], []])
 def test_a_name_that_cannot_be_sent_is_wrong_usage(run, monkeypatch, name):
     monkeypatch.setattr("os.isatty", lambda descriptor: False)
     status, _, error = run("play", HOST, 1, *name)
-    assert (status, error.count("\n")) == (2, 1) and "NAME" in error
+    assert (status, error.count("\n")) == (2, 1)
+    assert "NAME" in error
 
 
 @pytest.mark.parametrize(
@@ -151,6 +161,6 @@ def test_a_move_is_read_as_people_write_it():
         *("5 9", " 5,9 ", "5 , 9", "(5, 9)", "5;9;", '"5","9"', "\uff15\uff0c\uff19", "5\xa09"),
         *("take 9 from 5", "Take 9 stones from pile 5.", "remove 9 from set 5 # all", "\u200b5 9"),
     ):
-        assert read_nim_move(tidy(line)) == (5, 9), line
+        assert read_nim_move(normalise(line)) == (5, 9), line
     for line in ("59", "5 9 1", "5.9", "take 9 5", "take 9 from", "take 1,9 from 5", "# 5 9"):
-        assert read_nim_move(tidy(line)) is None, line
+        assert read_nim_move(normalise(line)) is None, line

@@ -39,7 +39,8 @@ def test_news_does_not_spoil_a_half_typed_line(serve, terminal, key):
     ada.expect(b"Ben is to move").type(b"2 ").expect(b"2")
     ben.close()
     ada.expect(b"You win!.*y/n> 2").type(b"y\r").expect(b"Waiting.*>")
-    assert ada.type(key).status() == 0 and b"Traceback" not in ada.shown
+    assert ada.type(key).status() == 0
+    assert b"Traceback" not in ada.shown
 
 
 @in_thread
@@ -67,7 +68,8 @@ def test_a_bot_minds_no_wall_clock_and_ends_well_on_a_signal(serve):
             ben.close()
             assert bot.stdout.readline().startswith("Game 1: beat Ben.")
             bot.send_signal(signal.SIGINT)
-            assert "played 1 game" in bot.communicate(timeout=PATIENCE)[0] and bot.returncode == 0
+            assert "played 1 game" in bot.communicate(timeout=PATIENCE)[0]
+            assert bot.returncode == 0
         finally:
             bot.kill()
 

@@ -68,7 +68,8 @@ def test_names_are_not_formulas_but_ratings_are_numbers(games, run):
 
 def test_a_table_shows_names_as_typed_and_in_line(games, run):
     table = run("leaderboard")[1]
-    assert "[bold]Zoë" in table and "\x1b" not in table
+    assert "[bold]Zoë" in table
+    assert "\x1b" not in table
     assert len({cell_len(line) for line in table.splitlines()}) == 1
 
 
@@ -82,7 +83,8 @@ def test_a_replay_draws_each_position_and_marks_the_losing_move(games, run):
 @pytest.mark.parametrize("command", ["history", "leaderboard"])
 def test_no_games_is_explained_and_creates_no_file(run, tmp_path, command):
     status, output, _ = run(command)
-    assert status == 0 and "No games yet" in output
+    assert status == 0
+    assert "No games yet" in output
     assert run(command, "--json")[:2] == (0, "[]\n")
     assert not list(tmp_path.iterdir())
 
@@ -106,7 +108,8 @@ def test_no_games_is_explained_and_creates_no_file(run, tmp_path, command):
 )
 def test_errors_are_one_plain_line(games, run, arguments, status):
     got, output, errors = run(*arguments)
-    assert (got, output, errors.count("\n")) == (status, "", 1) and errors.startswith("nimd: ")
+    assert (got, output, errors.count("\n")) == (status, "", 1)
+    assert errors.startswith("nimd: ")
 
 
 @pytest.mark.parametrize("command", ["history", "leaderboard"])
@@ -115,7 +118,9 @@ def test_output_is_the_same_csv_as_excel_wants_it(games, run, tmp_path, command)
     saved.write_text("last week's")
     assert run(command, "--output", saved) == (0, "", "")
     printed = run(command, "--csv")[1]
-    assert "Zoë" in printed and "\r" not in printed and printed[0].isascii()
+    assert "Zoë" in printed
+    assert "\r" not in printed
+    assert printed[0].isascii()
     assert saved.read_bytes() == b"\xef\xbb\xbf" + printed.replace("\n", "\r\n").encode()
 
 
@@ -132,7 +137,8 @@ def test_a_spreadsheet_is_saved_whole_or_not_at_all(tmp_path):
     with pytest.raises(KeyboardInterrupt), tables.spreadsheet(str(saved)) as file:
         file.write("new")
         raise KeyboardInterrupt
-    assert saved.read_text("utf-8-sig") == "old" and [*tmp_path.iterdir()] == [saved]
+    assert saved.read_text("utf-8-sig") == "old"
+    assert [*tmp_path.iterdir()] == [saved]
     assert saved.stat().st_mode & 0o777 == 0o600
 
 
@@ -166,17 +172,27 @@ def test_history_since(games, run):
     def ids(since):
         return [row["id"] for row in json.loads(run("history", "--json", "--since", since)[1])]
 
-    assert ids("1970-01-01T00:00:03.500Z") == [3, 2] and ids("2000-01-01") == []
+    assert ids("1970-01-01T00:00:03.500Z") == [3, 2]
+    assert ids("2000-01-01") == []
     assert run("history", "--since", "soon")[0] == 2
 
 
-def test_accuracy_is_shown_can_rank_and_comes_last_in_csv(games, run):
+def test_the_leaderboard_can_rank_by_accuracy(games, run):
     lines = run("leaderboard", "--by", "Accuracy", "--csv")[1].splitlines()
     assert lines[0] == "rank,game,name,rating,wins,losses,draws,accuracy,claimed"
     assert [row["name"] for row in csv.DictReader(lines)] == ["'=1+1", "李雷", "' @x", "[bold]Zoë"]
+
+
+def test_the_leaderboard_shows_accuracy(games, run):
     assert "33.3%" in run("leaderboard")[1]
+
+
+def test_a_replay_shows_accuracy(games, run):
     assert "Accuracy of =1+1: 33.3% (1 right of 3)" in run("replay", 1)[1]
     assert json.loads(run("replay", 1, "--json")[1])["accuracy"] == [1 / 3, 0]
+
+
+def test_the_columns_of_history(games, run):
     assert run("history", "--csv")[1].startswith(
         "id,game,first,second,winner,reason,started,ended,unrated,tournament\n"
     )
@@ -186,7 +202,7 @@ def test_accuracy_is_shown_can_rank_and_comes_last_in_csv(games, run):
 def test_a_version_1_file_is_read_and_not_changed(run, tmp_path, command):
     path = shutil.copy(FIXTURES / "v1.db", tmp_path / "old.db")
     status, output, _ = run(*command.split(), "--db", path)
-    assert status == 0 and "Ada" in output
-    assert path.read_bytes() == (FIXTURES / "v1.db").read_bytes() and [*tmp_path.iterdir()] == [
-        path
-    ]
+    assert status == 0
+    assert "Ada" in output
+    assert path.read_bytes() == (FIXTURES / "v1.db").read_bytes()
+    assert [*tmp_path.iterdir()] == [path]

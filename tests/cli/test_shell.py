@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from nimd.cli.shell import complaint, read_command
-from nimd.terminal.boards import Boards
-from nimd.terminal.phrases import tidy
+from nimd.terminal.game_tracker import GameTracker
+from nimd.terminal.prompt import normalise
+from nimd.terminal.shell import read_command, usage_error
 from tests.daemons import in_thread
 
 HOST = "127.0.0.1"
@@ -19,7 +19,8 @@ def test_a_script_is_run(serve, command):
     shell = command("shell", HOST, daemon.port("nim3"), script=script.encode("utf-16"))
     status, said, _ = shell.finish()
     wanted = "unobserve ID.*No games.*Hello.*Best of 3.*1 - ada vs.*resigned.*neither.*rated.*Goodb"
-    assert status == 0 and re.search(wanted, said, re.DOTALL)
+    assert status == 0
+    assert re.search(wanted, said, re.DOTALL)
 
 
 @pytest.mark.parametrize(
@@ -31,7 +32,8 @@ def test_a_refused_line_stops_a_script(serve, command, line, error):
     daemon = serve("--nim3-port", 0)
     shell = command("shell", HOST, daemon.port("nim3"), script=b"who\n\n%b\nlogin ada" % line)
     status, said, errors = shell.finish()
-    assert status == 1 and re.fullmatch(f"nimd: line 3: {error}.*\n", errors)
+    assert status == 1
+    assert re.fullmatch(f"nimd: line 3: {error}.*\n", errors)
     assert "Hello" not in said
 
 
@@ -56,11 +58,12 @@ def test_unseek_leaves_the_queue_and_keeps_the_name_and_what_is_observed(serve, 
     daemon.pair("Cy", "Di")
     script = b"login ada\nobserve 1\nseek\nunseek\nseek\nunseek\nboard\nunobserve 1\nboard\n"
     status, said, _ = command("shell", HOST, daemon.port("nim3"), script=script).finish()
-    assert status == 0 and re.search("(?s)(stopped seeking.*){2}Cy vs. Di.*neither", said)
+    assert status == 0
+    assert re.search("(?s)(stopped seeking.*){2}Cy vs. Di.*neither", said)
 
 
 def test_boards_follow_several_games_in_one_stream_of_news():
-    boards = Boards()
+    boards = GameTracker()
     boards.read(
         "a vs. b\nset   1  2\nsize  4  1\nb is to move.\n"
         "c d vs. e\n   1 2 3\n1  . . .\n2  . . .\n3  . . .\nc d is to move.\n"
@@ -77,7 +80,7 @@ def test_boards_follow_several_games_in_one_stream_of_news():
     "line", ["remove 9 5", "REMOVE 9,5", "remove \uff19 \uff15", "take 9 from 5", "5 9", "5,9"]
 )
 def test_a_move_is_taken_in_the_shells_form_and_in_plays(line):
-    assert read_command(tidy(line)) == ("remove", ["9", "5"])
+    assert read_command(normalise(line)) == ("remove", ["9", "5"])
 
 
 def test_a_command_is_checked_before_it_is_sent():
@@ -86,4 +89,4 @@ def test_a_command_is_checked_before_it_is_sent():
         *("play a 11", "remove 1", "remove 0 1", "remove x 1", "remove -1 1", "observe ٣"),
         "take 1 1",
     ):
-        assert complaint(*read_command(line)), line
+        assert usage_error(*read_command(line)), line

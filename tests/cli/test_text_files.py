@@ -58,7 +58,8 @@ def test_what_is_not_text_is_refused_by_line(data, complaint):
 
 def test_a_line_is_handed_over_before_the_next_is_asked_for():
     chunks = iter([b"1 1\r", b"\n2 2\n"])
-    assert next(lines(chunks)) == "1 1" and next(chunks) == b"\n2 2\n"
+    assert next(lines(chunks)) == "1 1"
+    assert next(chunks) == b"\n2 2\n"
 
 
 def test_input_without_a_line_end_is_not_gathered_for_ever():

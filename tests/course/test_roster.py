@@ -96,7 +96,8 @@ def test_a_lone_heading_over_addresses_is_not_a_name():
 def test_a_header_that_is_a_guess_is_pointed_out_with_a_remedy_that_works(text, columns):
     assert "Line 1 was taken for a header" in parse(text.encode(), columns)[1]
     found, words = parse(f"name,other\n{text}".encode(), columns)
-    assert found == ["Ada", "Ben", "Cy"] and "taken for" not in words
+    assert found == ["Ada", "Ben", "Cy"]
+    assert "taken for" not in words
 
 
 def test_with_no_header_the_first_name_is_shown_since_it_may_be_a_title():

@@ -1,1 +1,1 @@
-"""The command's end of the admin socket."""
+"""The client side of the admin socket."""

@@ -1,9 +1,8 @@
-"""Changing claims and records: through the daemon, or with none, straight on the file."""
+"""Changing claims and records: through the daemon if one is running, else in the file itself."""
 
 import argparse
 import os
 import sqlite3
-import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -15,7 +14,7 @@ from nimd.admin.claims_cache import SPREAD_SECONDS
 from nimd.admin.remote import daemons
 from nimd.console import progress
 from nimd.console.arguments import Failed
-from nimd.core.names import printable
+from nimd.console.output import note
 from nimd.core.names.keys import Claim
 from nimd.records import command_line
 from nimd.records.sqlite import files
@@ -24,12 +23,12 @@ from nimd.records.tables import lookup
 
 T = TypeVar("T")
 
-#: Longer than the daemon waits for the database, so that its own account of a failure arrives.
+#: Longer than the daemon waits for the database, so that its own error message arrives first.
 ANSWER_SECONDS = LONG_WRITE_SECONDS + 4 * WRITE_SECONDS
 
 
 class RemoteAdmin:
-    """`Admin`, from a command. Its block ends once every daemon has seen the changes."""
+    """The client side of `Admin`. Leaving its `with` block waits for all daemons to see changes."""
 
     def __init__(self, options: argparse.Namespace) -> None:
         self._options = options
@@ -43,7 +42,7 @@ class RemoteAdmin:
             time.sleep(SPREAD_SECONDS)
 
     def claims(self) -> list[Claim]:
-        """Those that stand. Nothing is changed, and no file is made."""
+        """The current claims. This changes nothing and creates no file."""
         if answer := self._ask(commands.ClaimNames, claims=[], replace=False):
             return list(answer["earlier"])
         with command_line.database(self._options.db) as db:
@@ -54,7 +53,7 @@ class RemoteAdmin:
             return list(answer["earlier"])
         earlier = self._write(lambda db: changes.claim(db, claims, replace), create=True)
         # A mistaken --db would otherwise show only when the keys are refused.
-        _note(f"No daemon is listening, so the claims went straight into {self._options.db}.")
+        note(f"No daemon is listening, so the claims went straight into {self._options.db}.")
         return earlier
 
     def release(self, names: Sequence[str]) -> list[str]:
@@ -69,7 +68,7 @@ class RemoteAdmin:
 
     def _ask(self, command: type[commands.Command], **arguments: object) -> dict[str, Any] | None:
         """None if the file is to be changed directly."""
-        with progress.long_work("Waiting for the daemon"):
+        with progress.spinner("Waiting for the daemon"):
             answer = daemons.ask_if_running(
                 self._options, command, seconds=ANSWER_SECONDS, **arguments
             )
@@ -80,16 +79,12 @@ class RemoteAdmin:
         path = self._options.db
         # SQLite has a write-ahead log for as long as any process has the file open.
         self._may_be_shared = os.path.exists(files.side_files(Path(os.path.realpath(path)))[0])
-        with progress.long_work(f"Changing {path}"), files.translate_errors(path):
+        with progress.spinner(f"Changing {path}"), files.translate_errors(path):
             if not (create or Path(path).exists()):
                 raise Failed(f"there is no {path}; if the results are elsewhere, give --db FILE")
             files.check_safe_to_migrate(path)
-            with closing(files.open_to_write(path, lambda line: _note(f"{path}: {line}"))) as db:
+            with closing(files.open_to_write(path, lambda line: note(f"{path}: {line}"))) as db:
                 try:
                     return job(db)
                 except commands.Declined as error:
                     raise Failed(error) from None
-
-
-def _note(line: str) -> None:
-    print(printable(line), file=sys.stderr)

@@ -1,4 +1,4 @@
-"""One person's games in `nimd play`: what they are shown, and what their words do."""
+"""One person's games in `nimd play`: showing the server's events and handling input."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,13 +14,11 @@ from nimd.protocols.hello.client import HelloClient
 from nimd.protocols.ngp.client import NGPClient
 from nimd.protocols.seat import DrawOffer, Event, EventType, GameClient, Phase
 from nimd.protocols.ttt.client import TTTClient
-from nimd.terminal import phrases
-from nimd.terminal.connecting import SILENCE_SECONDS, connect
-from nimd.terminal.prompt import QUIT, Terminal
-from nimd.terminal.running import Runner
+from nimd.terminal.prompt import QUIT, Terminal, read_nim_move, read_pair
+from nimd.terminal.runner import SILENCE_SECONDS, Runner, connect
 
 #: When a script ends, the opponent gets this long to finish the game.
-LAST_WORD_SECONDS = 2
+SCRIPT_GRACE_SECONDS = 2
 
 
 class Game(NamedTuple):
@@ -30,7 +28,7 @@ class Game(NamedTuple):
     form: str
     example: str
     read_move: Callable[[str], tuple[int, int] | None]
-    #: What to take from each typed number to get a `Move`.
+    #: What to subtract from the typed numbers to get a `Move`.
     origin: Move
     commands: tuple[str, ...]
 
@@ -39,7 +37,7 @@ NIM = Game(
     "Nim: take one or more stones from one pile. Whoever takes the last stone wins.",
     "PILE COUNT",
     "2 3, or take 3 from 2, takes 3 stones from pile 2",
-    phrases.read_nim_move,
+    read_nim_move,
     (1, 0),
     ("board", "hint"),
 )
@@ -47,7 +45,7 @@ TICTACTOE = Game(
     "Tic-tac-toe: X moves first, and three in a row, column or diagonal win.",
     "ROW COLUMN",
     "1 3 is the top right corner",
-    phrases.read_pair,
+    read_pair,
     (1, 1),
     ("board", "hint", "draw"),
 )
@@ -67,7 +65,7 @@ def suggest(finished: list[str]) -> list[str]:
 
 
 class Session:
-    """Two jobs share its client: `run` obeys the player, and `_follow` shows the server's news."""
+    """One player's games. `run` handles input while `_show_events` prints the server's events."""
 
     def __init__(
         self,
@@ -84,23 +82,23 @@ class Session:
         self._refuse = terminal.refuse
         self._address = address
         self._name = name
-        self._kind, self._game = PROTOCOLS[protocol]
+        self._client_class, self._game = PROTOCOLS[protocol]
         self._trace = self._show_bytes if trace else None
-        #: What a script that is ahead of the game waits on.
+        #: Fires at the next event, for a script that is waiting.
         self._next_event: Deferred[None] = Deferred()
 
     async def run(self) -> None:
-        await self._join(introduce=True)
+        await self._join(show_help=True)
         try:
             while (line := await self._terminal.read()) is not None and line.lower() not in QUIT:
                 words = line.lower()
                 if self._terminal.scripted:
-                    await self._wait_for_its_moment(words)
+                    await self._wait_until_ready_for(words)
                 answer = words.rpartition(" ")[2]  # A half-typed move may stand before it.
                 if not self._client.outcome:
-                    self._obey(words)
+                    self._handle_command(words)
                     if self._terminal.scripted:
-                        await self._see_move_through()
+                        await self._wait_for_move_result()
                 elif answer in _YES:
                     await self._join()
                 elif answer in (*_NO, ""):
@@ -113,25 +111,25 @@ class Session:
         finally:
             await self._leave()
 
-    async def _join(self, introduce: bool = False) -> None:
+    async def _join(self, show_help: bool = False) -> None:
         self._client = await connect(
-            self._runner, self._kind, self._address, self._say, self._trace
+            self._runner, self._client_class, self._address, self._say, self._trace
         )
         self._client.join(self._name)
-        self._following = self._runner.start(self._follow(self._client, introduce))
+        self._event_job = self._runner.start(self._show_events(self._client, show_help))
 
     async def _leave(self) -> None:
-        self._following.cancel()
+        self._event_job.cancel()
         client = self._client
         if client.position and not client.outcome and client.can_resign:
             client.resign()
         await client.close()
 
-    # What the server says
+    # Server events
 
-    async def _follow(self, client: GameClient[Any, Any], introduce: bool) -> None:
+    async def _show_events(self, client: GameClient[Any, Any], show_help: bool) -> None:
         event = await client.next_event()
-        if introduce:  # Not before, when the port may yet prove to be for another game.
+        if show_help:  # Only after the first event, which proves that the port is right.
             self._help()
         while True:
             self._show(event)
@@ -158,7 +156,7 @@ class Session:
             case EventType.REFUSED:
                 self._refuse(f"Refused: {event.text.rstrip('.')}.")
             case EventType.CROSSED:
-                self._say("That came too late: the offer stands first.", "yellow")
+                self._say("That came too late: answer the draw offer first.", "yellow")
             case EventType.DRAW_OFFERED:
                 self._say(f"{client.opponent} offers a draw. Type accept or reject.", "bold")
             case EventType.DRAW_DECLINED:
@@ -181,18 +179,18 @@ class Session:
     def _prompt(self) -> None:
         client = self._client
         if client.outcome:
-            self._terminal.ask("y/n> ")
+            self._terminal.set_prompt("y/n> ")
         elif client.draw_offer is DrawOffer.THEIRS:
-            self._terminal.ask("accept/reject> ")
+            self._terminal.set_prompt("accept/reject> ")
         else:
-            self._terminal.ask(f"{self._game.form}> " if client.may_move else "> ")
+            self._terminal.set_prompt(f"{self._game.form}> " if client.may_move else "> ")
 
     def _show_bytes(self, direction: str, data: bytes) -> None:
         self._say(f"{direction} {repr(data)[2:-1]}", "dim")
 
-    # What the player says
+    # Player input
 
-    def _obey(self, words: str) -> None:
+    def _handle_command(self, words: str) -> None:
         client = self._client
         if words in _HELP:
             self._help()
@@ -239,44 +237,49 @@ class Session:
     def _help(self) -> None:
         self._say(self._game.rules)
         self._say(f"Move with {self._game.form}: {self._game.example}.")
-        commands = [*self._game.commands, *["resign"] * self._kind.can_resign, "help", "quit"]
+        commands = [
+            *self._game.commands,
+            *["resign"] * self._client_class.can_resign,
+            "help",
+            "quit",
+        ]
         self._say(f"Other commands: {', '.join(commands)}.")
 
-    # A script's lines arrive early, so each waits for the moment when a person would type it.
+    # A script's lines all arrive at once, so each waits until the game is ready for it.
 
-    def _wanted(self) -> bool:
+    def _input_expected(self) -> bool:
         client = self._client
         return client.may_move or client.draw_offer is DrawOffer.THEIRS or bool(client.outcome)
 
-    async def _wait_for_its_moment(self, words: str) -> None:
+    async def _wait_until_ready_for(self, words: str) -> None:
         client = self._client
         if words in ("board", "draw", "resign"):
             await self._until(lambda: client.position is not None)
             await self._until(lambda: words != "draw" or client.draw_offer is not DrawOffer.MINE)
         elif words not in _HELP:
-            await self._until(self._wanted)
+            await self._until(self._input_expected)
             while client.draw_offer is DrawOffer.THEIRS and words not in _ACCEPT + _DECLINE:
                 client.answer_draw(accept=False)  # The script means to play on.
-                await self._until(self._wanted)
+                await self._until(self._input_expected)
 
-    async def _see_move_through(self) -> None:
-        """Read no further until a move is made, so that a refusal falls on the right line."""
+    async def _wait_for_move_result(self) -> None:
+        """Wait for the server's answer to a move, so that an error names the right line."""
         client = self._client
         move, before = client.pending_move, client.position
         while move:
             await self._until(lambda: not client.pending_move)
             if client.outcome or client.position != before:
                 return
-            await self._wait_for_its_moment("a move")  # It crossed an offer of a draw.
+            await self._wait_until_ready_for("a move")  # A draw offer arrived first.
             if client.may_move:
                 client.move(move)
 
     async def _finish_script(self) -> None:
         client = self._client
-        patience = 2 * SILENCE_SECONDS  # Long enough to be told that the port may be wrong.
-        if not await self._until(lambda: client.phase is not Phase.JOINING, patience):
+        timeout = 2 * SILENCE_SECONDS  # Long enough to be told that the port may be wrong.
+        if not await self._until(lambda: client.phase is not Phase.JOINING, timeout):
             raise Failed("the input has ended, and the server has not answered")
-        await self._until(self._wanted, LAST_WORD_SECONDS)
+        await self._until(self._input_expected, SCRIPT_GRACE_SECONDS)
 
     async def _until(self, ready: Callable[[], bool], seconds: float | None = None) -> bool:
         """Wait for events until `ready`; False if none comes for `seconds`."""

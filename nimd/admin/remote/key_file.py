@@ -1,4 +1,4 @@
-"""The CSV file of keys. It is their only copy, so no claim may stand whose key missed it."""
+"""Issuing keys as CSV. That is their only copy, so claims are rolled back if writing it fails."""
 
 import os
 import re
@@ -9,22 +9,23 @@ from contextlib import contextmanager, suppress
 from typing import TextIO
 
 from nimd.admin.remote.admin import RemoteAdmin
-from nimd.admin.remote.daemons import Unanswered
+from nimd.admin.remote.daemons import NoAnswer
 from nimd.console import tables
-from nimd.console.arguments import Failed, WrongUsage, abandon_output
+from nimd.console.arguments import Failed, WrongUsage
+from nimd.console.output import discard_output, note
 from nimd.core import names
 from nimd.core.names import keys
 from nimd.core.names.keys import Claim
 from nimd.course.roster import MAX_BYTES
 
 FIELDS = ("name", "key")
-#: `FIELDS` and no more, after any byte order mark, however a spreadsheet has saved them.
+#: A header of exactly `FIELDS`, with any byte order mark, quoting and separator.
 _HEADER = re.compile(r'(?i)[\xef\xbb\xbf\xfe\xff]*"?name"?[,;\t] *"?key"?[\r\n]')
 _RECOVERY = "run this again, and then with --replace for any name whose key you do not have"
 
 
 def check_output(output: str, roster: str) -> None:
-    """A file of keys can be its own roster. Any other would lose its other columns."""
+    """Refuse to overwrite the roster, unless it holds only names and keys."""
     if not os.path.isfile(output):
         return
     with suppress(OSError):
@@ -35,14 +36,14 @@ def check_output(output: str, roster: str) -> None:
             raise WrongUsage(f"saving to {output} would destroy the roster; choose another file")
 
 
-def hand_out(
-    host: RemoteAdmin, wanted: Sequence[str], output: str | None, *, replace: bool
+def issue_keys(
+    admin: RemoteAdmin, wanted: Sequence[str], output: str | None, *, replace: bool
 ) -> None:
-    """Claim names and write their keys. If those cannot be written, the claims are taken back."""
+    """Claim names and write their keys. If those cannot be written, the claims are rolled back."""
     fresh = {name: keys.new_key() for name in wanted}
     claims = [Claim(name, keys.hash_key(key)) for name, key in fresh.items()]
     saved = _saved_keys(output)
-    if saved and not any(claim.key_hash in saved for claim in host.claims()):
+    if saved and not any(claim.key_hash in saved for claim in admin.claims()):
         raise Failed(
             f"none of the keys in {output} works with these results, and saving would destroy"
             " them; check --db, or choose another file for --output"
@@ -50,15 +51,15 @@ def hand_out(
     earlier = None
     try:
         with _destination(output) as file:
-            earlier = {names.fold(each.name): each for each in host.claim(claims, replace=replace)}
+            earlier = {names.fold(each.name): each for each in admin.claim(claims, replace=replace)}
             rows = _rows(fresh, earlier, saved, replace)
             tables.write_csv((dict(zip(FIELDS, row, strict=True)) for row in rows), FIELDS, file)
     except (Failed, OSError, KeyboardInterrupt) as error:
         if earlier is not None:
             why = getattr(error, "strerror", None) or str(error) or "interrupted"
-            outcome = _take_back(host, wanted, earlier, replace)
+            outcome = _roll_back(admin, wanted, earlier, replace)
             raise Failed(f"the keys were not written ({why}); {outcome}") from None
-        if isinstance(error, Unanswered | KeyboardInterrupt):
+        if isinstance(error, NoAnswer | KeyboardInterrupt):
             why = str(error) or "interrupted"
             raise Failed(f"{why}; names may have been claimed, so {_RECOVERY}") from None
         raise
@@ -93,7 +94,7 @@ def _saved_keys(output: str | None) -> dict[str, str]:
 def _read_saved(output: str) -> str:
     try:
         with open(output, "rb") as file:
-            # Without its zeros, ASCII is the same bytes in every encoding.
+            # Keys are ASCII, so dropping zero bytes is enough to read UTF-16 and UTF-32.
             return file.read(MAX_BYTES).replace(b"\0", b"").decode("latin-1")
     except OSError as error:
         raise Failed(f"cannot read {output}, which may hold keys: {error.strerror}") from None
@@ -104,17 +105,17 @@ def _destination(output: str | None) -> Iterator[TextIO]:
     if output is not None:
         with tables.spreadsheet(output, private=True) as file:
             yield file
-            _make_durable(file)
+            _sync(file)
         return
     try:
         yield sys.stdout
-        _make_durable(sys.stdout)
+        _sync(sys.stdout)
     except OSError:
-        abandon_output()
+        discard_output()
         raise
 
 
-def _make_durable(file: TextIO) -> None:
+def _sync(file: TextIO) -> None:
     file.flush()
     descriptor = None
     with suppress(ValueError):  # A stream in memory has none.
@@ -123,15 +124,15 @@ def _make_durable(file: TextIO) -> None:
         os.fsync(descriptor)
 
 
-def _take_back(
-    host: RemoteAdmin, wanted: Sequence[str], earlier: dict[str, Claim], replace: bool
+def _roll_back(
+    admin: RemoteAdmin, wanted: Sequence[str], earlier: dict[str, Claim], replace: bool
 ) -> str:
     try:
         if new := [name for name in wanted if names.fold(name) not in earlier]:
-            host.release(new)
+            admin.release(new)
         had = [earlier[folded] for folded in map(names.fold, wanted) if folded in earlier]
         if replace and had:
-            host.claim(had, replace=True)
+            admin.claim(had, replace=True)
     except (Failed, KeyboardInterrupt):
         return f"the names are still claimed, so {_RECOVERY}"
     return "the claims are as they were"
@@ -143,4 +144,4 @@ def _summarise(made: int, kept: int, unknown: int, output: str | None) -> None:
         words.append(f"Claimed already, and unchanged: {kept:,}.")
     if unknown:
         words.append("A key cannot be shown twice; --replace makes a new one.")
-    print(names.printable(" ".join(words)), file=sys.stderr)
+    note(" ".join(words))

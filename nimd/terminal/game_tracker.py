@@ -1,6 +1,6 @@
-"""The games that a NIM/3.0 user plays and observes, pieced together from what they are told.
+"""The state of the games that a NIM/3.0 user plays or observes.
 
-The protocol has no request for the board of one's own game, but the shape of its news is fixed.
+The protocol has no request for the board of one's own game, so this parses the notifications.
 """
 
 import re
@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from attrs import define
 
-#: The oldest board is forgotten beyond this many, as when a reader misses the news of an ending.
-MAX_BOARDS = 64
+#: Beyond this many the oldest is dropped, in case the end of a game was missed.
+MAX_GAMES = 64
 
 _SIZES = r"(?:[ \t]+[0-9]+)+"
 _GRID = r" +1 2 3(?:\n[123] .*){3}"
@@ -24,8 +24,8 @@ _NEWS = re.compile(rf"(?m)^(?:{'|'.join(_KINDS_OF_NEWS)})[ \t]*$")
 
 
 @define
-class Board:
-    """One game, as it was last heard of."""
+class TrackedGame:
+    """The last known state of one game."""
 
     players: tuple[str, str]
     picture: list[str]
@@ -35,34 +35,36 @@ class Board:
         return [" vs. ".join(self.players), *self.picture, f"{self.to_move} is to move."]
 
 
-class Boards:
-    """The games in progress. A name is in one at a time, so a player's name finds theirs."""
+class GameTracker:
+    """The games in progress. A player is in one at a time, so they are looked up by name."""
 
     def __init__(self) -> None:
-        self._boards: list[Board] = []
+        self._games: list[TrackedGame] = []
 
-    def __iter__(self) -> Iterator[Board]:
-        return iter(self._boards)
+    def __iter__(self) -> Iterator[TrackedGame]:
+        return iter(self._games)
 
-    def of(self, name: str) -> Board | None:
-        return next((board for board in self._boards if name in board.players), None)
+    def of(self, name: str) -> TrackedGame | None:
+        return next((game for game in self._games if name in game.players), None)
 
     def forget(self, *names: str) -> None:
-        self._boards = [board for board in self._boards if set(names).isdisjoint(board.players)]
+        self._games = [game for game in self._games if set(names).isdisjoint(game.players)]
 
     def read(self, text: str) -> None:
-        """Take in the body of a response."""
+        """Update from the body of a response."""
         for news in _NEWS.finditer(text.replace("\r\n", "\n")):
             if news["title"]:
                 first, second = players(news["title"])
                 self.forget(first, second)
                 picture = _picture(news["opening"], news["first_grid"])
-                self._boards = [*self._boards, Board((first, second), picture, first)][-MAX_BOARDS:]
-            elif board := self.of(news["mover"]):
-                board.picture = _picture(news["sizes"], news["grid"])
-                board.to_move = board.players[board.players[0] == news["mover"]]
-            elif board := self.of(news["next"]):
-                board.to_move = news["next"]
+                self._games = [*self._games, TrackedGame((first, second), picture, first)][
+                    -MAX_GAMES:
+                ]
+            elif game := self.of(news["mover"]):
+                game.picture = _picture(news["sizes"], news["grid"])
+                game.to_move = game.players[game.players[0] == news["mover"]]
+            elif game := self.of(news["next"]):
+                game.to_move = news["next"]
             elif news["finisher"]:
                 self.forget(news["finisher"])
             elif news["drawn"]:
