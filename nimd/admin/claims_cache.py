@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar, cast
+from typing import TypeVar, cast
 
 from twisted.internet.defer import ensureDeferred
 from twisted.internet.interfaces import IReactorTime
@@ -23,9 +23,7 @@ POLL_SECONDS = 0.5
 SPREAD_SECONDS = POLL_SECONDS + 0.25
 
 
-class _Revision(NamedTuple):
-    number: int
-    claims: Claims
+_Revision = tuple[int, Claims]
 
 
 class ClaimsCache:
@@ -77,9 +75,9 @@ class ClaimsCache:
         # Revision 0 can be a replaced file, into which the store is about to copy the claims.
         if number in (0, self._number):
             return None
-        return _Revision(number, Claims(changes.stored_claims(db)))
+        return number, Claims(changes.stored_claims(db))
 
     def _apply(self, revision: _Revision | None) -> None:
         if revision:
-            self._number = revision.number
-            self._on_change(revision.claims)
+            self._number, current = revision
+            self._on_change(current)

@@ -33,48 +33,43 @@ class AdminProtocol(amp.AMP):
     _deadline: IDelayedCall | None = None
     _received = 0
 
-    def __init__(self, admin: Admin, clock: Clock) -> None:
-        super().__init__()  # type: ignore[no-untyped-call]
-        self._admin = admin
-        self._clock = clock
-
     @commands.Who.responder
     def who(self) -> Response:
-        players, unnamed = self._admin.who()
+        players, unnamed = self.factory.admin.who()
         return {"players": players, "unnamed": unnamed}
 
     @commands.Kick.responder
     def kick(self, name: str, minutes: float | None) -> Response:
-        return {"report": self._admin.kick(name, minutes)}
+        return {"report": self.factory.admin.kick(name, minutes)}
 
     @commands.ClaimNames.responder
     async def claim(self, claims: list[Claim], replace: bool) -> Response:
-        return {"earlier": await self._admin.claim(claims, replace)}
+        return {"earlier": await self.factory.admin.claim(claims, replace)}
 
     @commands.Release.responder
     async def release(self, names: list[str]) -> Response:
-        return {"released": await self._admin.release(names)}
+        return {"released": await self.factory.admin.release(names)}
 
     @commands.Forget.responder
     async def forget(self, name: str) -> Response:
-        return {"report": await self._admin.forget(name)}
+        return {"report": await self.factory.admin.forget(name)}
 
     @commands.StartTournament.responder
     async def start_tournament(self, plan: Plan) -> Response:
-        return {"report": await self._admin.start_tournament(plan)}
+        return {"report": await self.factory.admin.start_tournament(plan)}
 
     @commands.StopTournament.responder
     async def stop_tournament(self, id: int) -> Response:
-        await self._admin.stop_tournament(id)
+        await self.factory.admin.stop_tournament(id)
         return {}
 
     @commands.ListTournaments.responder
     async def list_tournaments(self) -> Response:
-        return {"report": await self._admin.list_tournaments()}
+        return {"report": await self.factory.admin.list_tournaments()}
 
     @commands.ShowTournament.responder
     async def show_tournament(self, id: int, crosstable: bool) -> Response:
-        return {"report": await self._admin.show_tournament(id, crosstable)}
+        return {"report": await self.factory.admin.show_tournament(id, crosstable)}
 
     def ampBoxReceived(self, box: amp.Box) -> None:
         if amp.COMMAND not in box or amp.ASK not in box or amp.ANSWER in box or amp.ERROR in box:
@@ -88,12 +83,14 @@ class AdminProtocol(amp.AMP):
     def _log_failure(self, failure: Failure, command: bytes) -> Failure:
         error = failure.value
         if isinstance(error, amp.RemoteAmpError) and error.errorCode in commands.ERRORS.values():
-            self._admin.log(f"{command.decode()} failed: {error.description}")
+            self.factory.admin.log(f"{command.decode()} failed: {error.description}")
         return failure
 
     def connectionMade(self) -> None:
         self.factory.connections.add(self)
-        self._deadline = self._clock.callLater(CONNECTION_SECONDS, self._abort, "it is too slow")
+        self._deadline = self.factory.clock.callLater(
+            CONNECTION_SECONDS, self._abort, "it is too slow"
+        )
 
     def dataReceived(self, data: bytes) -> None:
         self._received += len(data)
@@ -112,27 +109,26 @@ class AdminProtocol(amp.AMP):
         super().connectionLost(reason)  # type: ignore[no-untyped-call]
 
     def _abort(self, why: str) -> None:
-        self._admin.log(f"closed a connection: {why}")
+        self.factory.admin.log(f"closed a connection: {why}")
         self.transport.abortConnection()
 
 
 class AdminFactory(Factory):
     """Makes an `AdminProtocol` for each command, up to a limit."""
 
+    protocol = AdminProtocol
     noisy = False
 
     def __init__(self, admin: Admin, clock: Clock) -> None:
-        self._admin = admin
-        self._clock = clock
+        self.admin = admin
+        self.clock = clock
         self.connections: set[AdminProtocol] = set()
 
-    def buildProtocol(self, addr: object) -> Any:
+    def buildProtocol(self, addr: Any) -> Any:
         if len(self.connections) >= MAX_CONNECTIONS:
-            self._admin.log("closed a connection: too many are open")
+            self.admin.log("closed a connection: too many are open")
             return None
-        protocol = AdminProtocol(self._admin, self._clock)
-        protocol.factory = self
-        return protocol
+        return super().buildProtocol(addr)
 
 
 class AdminService(Service):

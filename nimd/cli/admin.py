@@ -20,11 +20,6 @@ WHO_FIELDS = ("name", "protocol", "address", "state", "claimed")
 
 
 def main(arguments: list[str]) -> int:
-    _actions().run(arguments)
-    return 0
-
-
-def _actions() -> Actions:
     actions = Actions("admin", "Manage a daemon's players and their names.")
     who = actions.add("who", _who, "list who is connected")
     tables.add_format_options(who)
@@ -50,7 +45,8 @@ def _actions() -> Actions:
     forget.add_argument("name", metavar="NAME", type=_name)
 
     daemons.add_daemon_options(actions.parser, who, kick, claim, release, forget)
-    return actions
+    actions.run(arguments)
+    return 0
 
 
 def _name(text: str) -> str:

@@ -34,7 +34,7 @@ def main(arguments: list[str]) -> int:
             headings=(">Id", "Ended", "Game", "Players", "Winner", "Reason", "Unrated"),
             cells=_cells,
             nothing=_no_games_message(db, name, options),
-            flatten=_flatten,
+            flatten=lambda row: row | {"first": row["players"][0], "second": row["players"][1]},
         )
     return 0
 
@@ -56,11 +56,6 @@ def _no_games_message(db: sqlite3.Connection, name: str | None, options: argpars
     of = f" of {options.game}" if options.game else ""
     by = f" for {name!r}" if name else ""
     return f"No games{of}{by} {'yet' if options.since is None else 'since then'}."
-
-
-def _flatten(row: Row) -> Row:
-    first, second = row["players"]
-    return row | {"first": first, "second": second}
 
 
 def _cells(row: Row) -> list[str]:

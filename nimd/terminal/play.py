@@ -96,7 +96,8 @@ class Session:
                     await self._wait_until_ready_for(words)
                 answer = words.rpartition(" ")[2]  # A half-typed move may stand before it.
                 if not self._client.outcome:
-                    self._handle_command(words)
+                    if words:
+                        self._handle_command(words)
                     if self._terminal.scripted:
                         await self._wait_for_move_result()
                 elif answer in _YES:
@@ -194,8 +195,6 @@ class Session:
         client = self._client
         if words in _HELP:
             self._help()
-        elif not words:
-            pass
         elif client.position is None:
             self._refuse("The game has not begun. Type quit to stop waiting.")
         elif words == "board":

@@ -124,9 +124,8 @@ async def connect(
         # No second connection to probe with: a server might pair it with the first.
         await deferLater(runner.reactor, SILENCE_SECONDS)
         if client.transport.connected:
-            say(
-                f"No answer from {address} yet; still waiting. {_guess(client_class.label, address)}"
-            )
+            guess = _guess(client_class.label, address)
+            say(f"No answer from {address} yet; still waiting. {guess}")
 
     def observe(direction: str, data: bytes) -> None:
         if trace:

@@ -33,7 +33,14 @@ def call(
     """Send one command to the socket at `path`, and return the response. Raises `Failed`."""
     with socket.socket(socket.AF_UNIX) as connection:
         connection.settimeout(seconds)
-        _connect(connection, path)
+        try:
+            connection.connect(path)
+        except PermissionError:
+            raise Failed(f"only the daemon's user and root may open {path}") from None
+        except OSError as error:
+            if isinstance(error, ConnectionRefusedError) or not os.path.exists(path):
+                raise NoDaemon from None
+            raise Failed(f"cannot open {path}: {error.strerror or error}") from None
         try:
             outcome = _exchange(connection, command, arguments, time.monotonic() + seconds)
         except TimeoutError:
@@ -47,17 +54,6 @@ def call(
     if outcome.check(amp.UnhandledCommand):
         raise Failed(f"the daemon at {path} is another version of nimd; restart it")
     raise NoAnswer(f"the daemon at {path} has made an error; see its log")
-
-
-def _connect(connection: socket.socket, path: str) -> None:
-    try:
-        connection.connect(path)
-    except PermissionError:
-        raise Failed(f"only the daemon's user and root may open {path}") from None
-    except OSError as error:
-        if isinstance(error, ConnectionRefusedError) or not os.path.exists(path):
-            raise NoDaemon from None
-        raise Failed(f"cannot open {path}: {error.strerror or error}") from None
 
 
 def _exchange(

@@ -117,11 +117,9 @@ def _destination(output: str | None) -> Iterator[TextIO]:
 
 def _sync(file: TextIO) -> None:
     file.flush()
-    descriptor = None
-    with suppress(ValueError):  # A stream in memory has none.
-        descriptor = file.fileno()
-    if descriptor is not None and stat.S_ISREG(os.fstat(descriptor).st_mode):
-        os.fsync(descriptor)
+    with suppress(ValueError):  # A stream in memory has no descriptor.
+        if stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+            os.fsync(file)
 
 
 def _roll_back(
