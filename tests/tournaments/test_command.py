@@ -29,26 +29,56 @@ def points(run):
     return report["state"], {row["name"]: row["points"] for row in report["standings"]}
 
 
-@in_thread
-def test_from_roster_to_gradebook(serve, run, tmp_path):
+def start_week_9(serve, run, tmp_path):
+    """Start a round robin and play one game. Returns what the command gave."""
     daemon = serve("--db", tmp_path / "nimd.db")
-    status, out, err = run("start", "Week 9", roster=["=Ada", "Ben", "Zoë"])
-    assert (status, out.split()[0]) == (0, "1")
-    assert "3 entrants have 6 games" in err
+    started = run("start", "Week 9", roster=["=Ada", "Ben", "Zoë"])
     daemon.play("=Ada", "Ben")
     daemon.connect().open("Zoë").expect(b"WAIT")
+    return started
 
+
+@in_thread
+def test_start_prints_the_id_and_the_number_of_games(serve, run, tmp_path):
+    status, out, err = start_week_9(serve, run, tmp_path)
+    assert (status, out.split()[0]) == (0, "1")
+    assert "3 entrants have 6 games" in err
+
+
+@in_thread
+def test_show_has_standings_a_crosstable_and_who_is_absent(serve, run, tmp_path):
+    start_week_9(serve, run, tmp_path)
     lines = [line.split() for line in run("show", 1)[1].splitlines()]
     assert lines[5] == ["1", "=Ada", "1", "1", "1", "0", "0", "33.3%", "away,", "3", "to", "play"]
     assert ["1", "=Ada", "x", "1", "."] in lines
     assert lines[-3][:3] == ["Holding", "things", "up"]
+
+
+@in_thread
+def test_start_refuses_a_name_that_is_already_entered(serve, run, tmp_path):
+    start_week_9(serve, run, tmp_path)
     assert run("start", "Again", roster=["Ben", "Cy"])[2].endswith("is still running.\n")
-    assert run("stop", 1)[0] == 0
+
+
+@in_thread
+def test_stop_refuses_an_unknown_id(serve, run, tmp_path):
+    start_week_9(serve, run, tmp_path)
     assert run("stop", 2) == (1, "", "nimd: There is no tournament 2.\n")
+
+
+@in_thread
+def test_a_stopped_tournament_is_listed(serve, run, tmp_path):
+    start_week_9(serve, run, tmp_path)
+    assert run("stop", 1)[0] == 0
     assert (
         run("list", "--csv")[1].splitlines()[1].startswith("1,Week 9,round-robin,nim,stopped,3,1")
     )
 
+
+@in_thread
+def test_show_writes_a_gradebook(serve, run, tmp_path):
+    start_week_9(serve, run, tmp_path)
+    run("stop", 1)
     assert run("show", 1, "--output", tmp_path / "marks.csv")[0] == 0
     with open(tmp_path / "marks.csv", encoding="utf-8-sig") as file:
         marks = [(row["rank"], row["name"], row["points"]) for row in csv.DictReader(file)]
