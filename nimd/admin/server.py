@@ -116,7 +116,7 @@ class AdminProtocol(amp.AMP):
 class AdminFactory(Factory):
     """Makes an `AdminProtocol` for each command, up to a limit."""
 
-    protocol = AdminProtocol
+    protocol: Any = AdminProtocol
     noisy = False
 
     def __init__(self, admin: Admin, clock: Clock) -> None:
