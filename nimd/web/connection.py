@@ -14,13 +14,13 @@ from nimd.web.http import exchange, websocket
 from nimd.web.visitor import Visitor
 
 LIVE_PATH = ["live"]
-#: A socket's input is handled in pieces this small, so that the flood limit can act between them.
-PIECE_BYTES = 128
-#: A browser's message costs this many of another protocol's, since its answer is a whole game.
+#: WebSocket input is parsed in small chunks, so that the rate limit can apply between them.
+CHUNK_BYTES = 128
+#: Counts as this many messages against the rate limit, because each reply holds a whole game.
 MESSAGE_COST = 4
 MAX_PINGS_UNANSWERED = 4
 
-# Scripts cannot see pings, so a page learns from this that its socket is alive.
+# Scripts cannot see pings, so a page is also sent a message to show that its socket is alive.
 _HEARTBEAT = websocket.PING + websocket.text_frame({"type": "beat"})
 _STATUSES = {Disconnect.TIMEOUT: 408, Disconnect.BUG: 500}
 _CODES = {Disconnect.BUG: CloseReason.INTERNAL_ERROR}
@@ -30,7 +30,7 @@ class WebConnection(Connection):
     """Speaks HTTP until it has answered, or has switched to WebSocket and gained a `Visitor`."""
 
     label = "web"
-    # Long enough for a phone to take in a response.
+    # Long enough for a phone to download a response.
     linger_seconds = 20
 
     _visitor: Visitor | None = None
@@ -55,7 +55,7 @@ class WebConnection(Connection):
 
     def _parse(self, data: bytes) -> tuple[h11.Request | bytes | None, bytes]:
         if self._visitor:
-            return data[:PIECE_BYTES], data[PIECE_BYTES:]
+            return data[:CHUNK_BYTES], data[CHUNK_BYTES:]
         return self._exchange.parse(data)
 
     def _handle(self, received: h11.Request | bytes) -> None:
@@ -70,7 +70,7 @@ class WebConnection(Connection):
         try:
             request = exchange.read_request(head)
             if request.path == LIVE_PATH:
-                self._switch(request)
+                self._upgrade(request)
             else:
                 self.inbox.hold("request")
                 ensureDeferred(self._answer(request))
@@ -81,7 +81,7 @@ class WebConnection(Connection):
         try:
             response = await self.factory.routes.answer(request)
             if not self.closing:
-                self.factory.unsent.add(self, len(response.body))
+                self.factory.send_buffers.add(self, len(response.body))
             self._respond(response)
         except exchange.HttpError as error:
             self._refuse(error)
@@ -101,16 +101,16 @@ class WebConnection(Connection):
         self._refuse(exchange.HttpError(400, str(error)))
 
     def writeConnectionLost(self) -> None:
-        self.factory.unsent.discard(self)
+        self.factory.send_buffers.discard(self)
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
-        self.factory.unsent.discard(self)
+        self.factory.send_buffers.discard(self)
         super().connectionLost(reason)
 
     # WebSocket
 
-    def _switch(self, request: exchange.Request) -> None:
-        self.write(self._exchange.switch(websocket.accept(request)))
+    def _upgrade(self, request: exchange.Request) -> None:
+        self.write(self._exchange.upgrade(websocket.accept(request)))
         self.limiter.greeted(self)
         self._reader = websocket.MessageReader()
         self._visitor = self.factory.make_visitor(self)
@@ -121,17 +121,17 @@ class WebConnection(Connection):
             for received in self._reader.receive(data):
                 if self.closing:
                     return
-                self.spend(MESSAGE_COST)
+                self.charge(MESSAGE_COST)
                 if isinstance(received, str):
-                    visitor.act(received)
+                    visitor.message_received(received)
                 else:
                     self.write(received)
         except websocket.Closed as closed:
             if str(closed):
                 self.refused(int(closed.code), closed)
-            self.hang_up(closed.code, str(closed))
+            self.close_websocket(closed.code, str(closed))
 
-    def spend(self, messages: int) -> None:
+    def charge(self, messages: int) -> None:
         self.inbox.charge(messages)
 
     def ping(self) -> None:
@@ -141,7 +141,7 @@ class WebConnection(Connection):
             self.abort()
         self.write(_HEARTBEAT)
 
-    def hang_up(self, code: int, why: str) -> None:
+    def close_websocket(self, code: int, why: str) -> None:
         self.write(websocket.close_frame(code, why))
         self.close()
 
@@ -149,7 +149,7 @@ class WebConnection(Connection):
         """Close a WebSocket, so that its page reconnects to the next process."""
         if self._visitor:
             self._visitor.restarting()
-            self.hang_up(CloseReason.SERVICE_RESTART, "The server is restarting.")
+            self.close_websocket(CloseReason.SERVICE_RESTART, "The server is restarting.")
 
     # Both
 
@@ -159,15 +159,15 @@ class WebConnection(Connection):
 
     def disconnect(self, why: Disconnect) -> None:
         if self._visitor:
-            self.hang_up(_CODES.get(why, CloseReason.GOING_AWAY), why.value)
+            self.close_websocket(_CODES.get(why, CloseReason.GOING_AWAY), why.value)
         else:
             self._refuse(exchange.HttpError(_STATUSES.get(why, 503), why.value))
 
     def pauseProducing(self) -> None:
-        if self._visitor:  # A response is bounded by `UnsentAnswers`, and has time to be read.
+        if self._visitor:  # Only a WebSocket is dropped for reading slowly; see `SendBuffers`.
             super().pauseProducing()
 
     def departed(self) -> None:
         visitor, self._visitor = self._visitor, None
         if visitor:
-            visitor.gone()
+            visitor.connection_lost()

@@ -1,4 +1,8 @@
-"""The web listener's factory, which puts the package's parts together."""
+"""The web listener's factory, and its HTTP routes."""
+
+import hashlib
+from importlib.resources import files
+from pathlib import PurePath
 
 import twisted
 from twisted.internet.interfaces import IProtocolNegotiationFactory
@@ -10,18 +14,65 @@ from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
 from nimd.runtime.json_types import Json
 from nimd.tournaments.director import Director
+from nimd.web import views
 from nimd.web.cache import ReportCache
 from nimd.web.connection import WebConnection
 from nimd.web.http.api import Api
+from nimd.web.http.exchange import HttpError, Request, Response, SendBuffers, apply_etag, to_json
 from nimd.web.http.metrics import Metrics
-from nimd.web.http.routes import Routes
-from nimd.web.http.unsent import UnsentAnswers
 from nimd.web.http.websocket import Page
 from nimd.web.play.offers import Offers
 from nimd.web.play.session import Session
 from nimd.web.play.sessions import Sessions
 from nimd.web.spectate.publisher import Publisher
 from nimd.web.visitor import Visitor
+
+_TYPES = {
+    ".html": "text/html; charset=utf-8",
+    ".css": "text/css; charset=utf-8",
+    ".js": "text/javascript; charset=utf-8",
+    ".py": "text/plain; charset=utf-8",
+    ".svg": "image/svg+xml",
+}
+
+
+class Routes:
+    """Finds the response to a request. The page's files are read once, at the start."""
+
+    def __init__(self, api: Api, metrics: Metrics) -> None:
+        self._api = api
+        self._metrics = metrics
+        self._files = {
+            file.name: _static(file.name, file.read_bytes())
+            for file in files("nimd.web").joinpath("static").iterdir()
+            if PurePath(file.name).suffix in _TYPES
+        }
+        # The page imports this like any other module, so it knows the games before it first draws.
+        tables = f"GAMES = {to_json(views.games())}, BOARDS = {to_json(views.boards())}"
+        self._files["games.js"] = _static("games.js", f"export const {tables};\n".encode())
+
+    async def answer(self, request: Request) -> Response:
+        """Raises `HttpError`."""
+        return apply_etag(request, await self._find(request))
+
+    async def _find(self, request: Request) -> Response:
+        match request.path:
+            case [""]:
+                return self._files["index.html"]
+            case ["static", name] if name in self._files:
+                return self._files[name]
+            case ["healthz"]:
+                return Response(b"ok\n", "text/plain")
+            case ["metrics"]:
+                return self._metrics.answer()
+            case ["api", *path]:
+                return await self._api.answer(path, request.query)
+        raise HttpError(404, "There is no such page.")
+
+
+def _static(name: str, body: bytes) -> Response:
+    tag = f'"{hashlib.sha256(body).hexdigest()[:16]}"'
+    return Response(body, _TYPES[PurePath(name).suffix], {"ETag": tag})
 
 
 @implementer(IProtocolNegotiationFactory)
@@ -38,12 +89,13 @@ class WebFactory(LobbyFactory):
         self.offers = Offers(lobby)
         self.sessions = Sessions(lobby, self.offers)
         self._director = director
-        self.unsent = UnsentAnswers()
+        self.send_buffers = SendBuffers()
         self._publisher = Publisher(lobby, store, director, standings)
         self._metrics = Metrics(lobby, limiter, store)
         self.routes = Routes(Api(lobby, store, director, standings), self._metrics)
 
     def make_visitor(self, page: Page) -> Visitor:
+        self._publisher.add(page)
         return Visitor(
             page, self.lobby, self._director, self.sessions, self.offers, self._publisher
         )
@@ -61,7 +113,7 @@ class WebFactory(LobbyFactory):
 
     # Restarts
 
-    transient = ("routes", "unsent", "_publisher", "_metrics")
+    transient = ("routes", "send_buffers", "_publisher", "_metrics")
 
     def snapshot(self) -> Json:
         return {"sessions": self.sessions.snapshot(), **self.offers.snapshot()}

@@ -69,7 +69,7 @@ def live_game(lobby: Lobby, match: Match) -> Row:
 
 def finished_game(lobby: Lobby, result: Result) -> Row:
     claimed = [lobby.names.is_claimed(name) for name in result.players]
-    # By seat as well as by name, since two forgotten players have one name between them.
+    # By seat as well as by name, since both players may be named "[forgotten]".
     return rows.replay_row(result) | {"claimed": claimed, "winner_seat": result.winner}
 
 
@@ -88,7 +88,7 @@ def _best_move(position: Position) -> Row | None:
 
 
 def game(lobby: Lobby, match: Match, result: Result | None) -> Row:
-    """A game as the page draws it. The result is shown only once it may be told."""
+    """A game as the page draws it. Pass `result` only once it has been stored."""
     series = series_of(match.contest)
     return (finished_game(lobby, result) if result else live_game(lobby, match)) | {
         "board": _board_id(match.opening),
@@ -130,7 +130,7 @@ def online_row(lobby: Lobby, player: Player) -> Row:
 
 
 def _open_to(player: Player) -> list[str]:
-    """The games that a page can challenge an idle player to. A browser takes offers of any."""
+    """The games that a page can challenge an idle player to. For a browser, all of them."""
     if player.state is not IDLE:
         return []
     return list(GAMES if player.needs_consent else player.open_to)

@@ -1,86 +1,135 @@
 """One open page, and what each of its messages does.
 
-The page that speaks this is served by the same process, so it is not a public protocol.
+A message is a JSON object: `do` names a command, and the other keys are its arguments. Only the
+page that this process serves sends them, so they are not a public protocol.
 """
 
+import inspect
+import json
+import re
+from contextlib import suppress
 from typing import Any
 
 import segno
+from attrs import define
 
-from nimd.core import challenges, names
+from nimd.core import challenges, names, series
 from nimd.core.lobby import Lobby
 from nimd.core.names import keys
 from nimd.core.player import Terms
 from nimd.core.refusals import Impossible, NotFound, NotNow, Refusal
-from nimd.games import GAMES, IllegalMove
+from nimd.games import BOARDS, GAMES, IllegalMove, Nim, Position
 from nimd.protocols.inbox import BURST_MESSAGES
 from nimd.tournaments.director import Director
-from nimd.web import messages
 from nimd.web.http.websocket import Page, text_frame
 from nimd.web.play.offers import Offers
 from nimd.web.play.session import Session
 from nimd.web.play.sessions import Sessions
 from nimd.web.spectate.publisher import Publisher
 
-#: The bot that a position is tried again against. It never forgives, so a win means something.
-COACH = "bot.perfect"
+#: The opponent in "Try it from here".
+PRACTICE_BOT = "bot.perfect"
 MAX_QR_BYTES = 160
-#: Charged for whatever lets a game end at once, since such games could flood the log.
+#: Rate-limit cost of a command that can end a game at once, since such games could flood the log.
 QUICK_GAME_COST = BURST_MESSAGES
 
 
+_SEATS = {"first": 0, "second": 1, "either": None}
+
+
+class BadMessage(Refusal):
+    """Something that our own page would never send."""
+
+
+class Commands:
+    """Parses messages, checking their arguments against the signatures of a class's do_ methods."""
+
+    def __init__(self, handler: type) -> None:
+        self.parameters = {
+            name.removeprefix("do_"): [*inspect.signature(method).parameters.values()][1:]
+            for name, method in vars(handler).items()
+            if name.startswith("do_")
+        }
+
+    def parse(self, text: str) -> tuple[str, list[Any]]:
+        try:
+            message = json.loads(text)
+            parameters = self.parameters[message["do"]]
+        except (ValueError, LookupError, TypeError, RecursionError):
+            raise BadMessage("A message is a JSON object that says what to do.") from None
+        arguments = [message.get(wanted.name, wanted.default) for wanted in parameters]
+        for wanted, argument in zip(parameters, arguments, strict=True):
+            if type(argument) is not wanted.annotation:
+                kind = wanted.annotation.__name__
+                raise BadMessage(f"{message['do']} needs {wanted.name}, as {kind}.")
+        return message["do"], arguments
+
+
+def _parse_terms(board: str, best_of: int) -> Terms:
+    if board not in BOARDS or best_of not in series.LENGTHS:
+        raise BadMessage("There is no such board, or no series of that length.")
+    return Terms(BOARDS[board][1], best_of)
+
+
+def _parse_side(side: str) -> int | None:
+    if side not in _SEATS:
+        raise BadMessage(f"A side is one of {', '.join(_SEATS)}.")
+    return _SEATS[side]
+
+
+def _parse_position(game: str, text: str) -> Position:
+    """Parse a position to practise from. It must have a move left, and fit on the page."""
+    with suppress(KeyError, ValueError):
+        found = GAMES[game].parse(text)
+        fits = not isinstance(found, Nim) or re.fullmatch("[0-9]( [0-9]){0,4}", text)
+        if fits and not found.ending:
+            return found
+    raise BadMessage("No game can be played from that position.")
+
+
+@define(eq=False)
 class Visitor:
     """Translates one page's messages into calls on the lobby, its session and its feed."""
 
-    def __init__(
-        self,
-        page: Page,
-        lobby: Lobby,
-        director: Director,
-        sessions: Sessions,
-        offers: Offers,
-        publisher: Publisher,
-    ) -> None:
-        self._page = page
-        self._lobby = lobby
-        self._director = director
-        self._sessions = sessions
-        self._offers = offers
-        self._publisher = publisher
-        self._messages_heard = 0
-        publisher.add(page)
+    _page: Page
+    _lobby: Lobby
+    _director: Director
+    _sessions: Sessions
+    _offers: Offers
+    _publisher: Publisher
+    _messages_received: int = 0
 
     @property
     def playing(self) -> bool:
-        session = self._sessions.of(self._page)
+        session = self._sessions.for_page(self._page)
         return session is not None and session.match is not None
 
-    def gone(self) -> None:
+    def connection_lost(self) -> None:
         self._publisher.remove(self._page)
-        if session := self._sessions.of(self._page):
+        if session := self._sessions.for_page(self._page):
             self._sessions.page_lost(session)
 
     def restarting(self) -> None:
-        """The count lets the page send again, once, exactly what came too late to be acted on."""
-        self._send({"type": "restarting", "heard": self._messages_heard})
+        """Tell the page how many messages were handled, so that it can resend the rest."""
+        self._send({"type": "restarting", "heard": self._messages_received})
 
-    def act(self, text: str) -> None:
-        self._messages_heard += 1
-        verb = None
+    def message_received(self, text: str) -> None:
+        self._messages_received += 1
+        command = None
         try:
-            verb, arguments = VERBS.read(text)
-            getattr(self, f"do_{verb}")(*arguments)
+            command, arguments = COMMANDS.parse(text)
+            getattr(self, f"do_{command}")(*arguments)
         except (Refusal, IllegalMove) as refusal:
             kind, why = type(refusal).__name__, keys.redact(names.printable(str(refusal)))
             self._page.refused(kind, why)
-            self._send({"type": "refused", "do": verb, "kind": kind, "why": why})
+            self._send({"type": "refused", "do": command, "kind": kind, "why": why})
 
     def _send(self, message: dict[str, Any]) -> None:
         self._page.write(text_frame(message))
 
     @property
     def _player(self) -> Session:
-        if session := self._sessions.of(self._page):
+        if session := self._sessions.for_page(self._page):
             return session
         raise NotNow("You have not given a name.")
 
@@ -88,14 +137,14 @@ class Visitor:
         if self.playing:
             raise NotNow("You are in a game.")
 
-    # Having a name
+    # Signing in
 
     def do_join(self, name: str, token: str = "") -> None:
         self._require_no_game()
         self._sessions.join(self._page, names.normalise(name), token)
 
     def do_key(self, key: str) -> None:
-        """Unlike `join`, this never takes a key for a name, even while no name is claimed."""
+        """Unlike `join`, this never treats the text as a name, even on a server with no keys."""
         self._lobby.names.require_key(key)
         self.do_join(key)
 
@@ -113,25 +162,25 @@ class Visitor:
     # Finding a game
 
     def do_seek(self, board: str, best_of: int) -> None:
-        self._seek(messages.terms(board, best_of))
+        self._seek(_parse_terms(board, best_of))
 
     def _seek(self, terms: Terms) -> None:
         player = self._player
         self._lobby.seek(player, terms)
-        self._offers.take_back(player)
+        self._offers.withdraw_offer(player)
 
     def do_challenge(self, name: str, board: str, best_of: int, side: str = "first") -> None:
         name, claims = names.canonical(names.normalise(name)), self._lobby.names.claims
         if claims and claims.contains_key(name):
             raise NotFound("That is a key, or nearly, and nobody's name.")
-        terms, seat = messages.terms(board, best_of), messages.seat(side)
+        terms, seat = _parse_terms(board, best_of), _parse_side(side)
         self._offers.challenge(self._player, name, terms, seat)
 
     def do_rematch(self) -> None:
         self._offers.rematch(self._player)
 
     def do_invite(self, board: str, best_of: int, side: str) -> None:
-        self._offers.invite(self._player, messages.terms(board, best_of), messages.seat(side))
+        self._offers.invite(self._player, _parse_terms(board, best_of), _parse_side(side))
 
     def do_accept(self, code: str) -> None:
         self._offers.accept(self._player, code)
@@ -140,12 +189,12 @@ class Visitor:
         self._offers.decline(self._player, code)
 
     def do_practise(self, game: str, position: str) -> None:
-        self._page.spend(QUICK_GAME_COST)
-        player, opening = self._player, messages.position(game, position)
-        challenges.challenge(self._lobby, player, COACH, Terms(opening))
+        self._page.charge(QUICK_GAME_COST)
+        player, opening = self._player, _parse_position(game, position)
+        challenges.challenge(self._lobby, player, PRACTICE_BOT, Terms(opening))
 
     def do_enter(self, id: int) -> None:
-        """Unlike `seek`, this never leads to the open queue."""
+        """Wait for a game in this tournament. Unlike `seek`, never join the open queue."""
         player = self._player
         for entry in self._director.entries(player.name):
             if entry["id"] == id and entry["has_games"] and not player.unrated:
@@ -155,7 +204,7 @@ class Visitor:
 
     def do_withdraw(self) -> None:
         self._offers.withdraw(self._player)
-        self._player.introduce()
+        self._player.send_status()
 
     # Playing
 
@@ -164,7 +213,7 @@ class Visitor:
         player.require_match().play(player.seat, (first, second))
 
     def do_resign(self) -> None:
-        self._page.spend(QUICK_GAME_COST)
+        self._page.charge(QUICK_GAME_COST)
         self._player.resign()
 
     def do_offer(self) -> None:
@@ -173,11 +222,11 @@ class Visitor:
 
     def do_answer(self, accept: bool) -> None:
         if accept:
-            self._page.spend(QUICK_GAME_COST)
+            self._page.charge(QUICK_GAME_COST)
         player = self._player
         player.require_match().answer_draw(player.seat, accept)
 
-    # Looking
+    # Watching
 
     def do_watch(self, id: int) -> None:
         self._publisher.watch_game(self._page, id)
@@ -189,8 +238,8 @@ class Visitor:
         self._publisher.watch_tournament(self._page, id)
 
     def do_entries(self, name: str) -> None:
-        """By name, since a page does not take its name until it has something to ask for."""
-        self._page.spend(BURST_MESSAGES // 2)
+        """Takes a name, because a page that has not asked for a game has no session yet."""
+        self._page.charge(BURST_MESSAGES // 2)
         self._send({"type": "entries", "entries": self._director.entries(name)})
 
     def do_unwatch(self) -> None:
@@ -200,12 +249,12 @@ class Visitor:
         """Only the page knows the address at which it was reached, so it says what to encode."""
         content = text.encode(errors="replace")
         if len(content) > MAX_QR_BYTES:
-            raise messages.BadMessage(f"A QR code here holds at most {MAX_QR_BYTES} bytes.")
-        self._page.spend(BURST_MESSAGES)
+            raise BadMessage(f"A QR code here holds at most {MAX_QR_BYTES} bytes.")
+        self._page.charge(BURST_MESSAGES)
         # Speed: trying all eight masks takes five times as long, and any of them is valid.
         code = segno.make_qr(content, error="m", mask=2)
         rows = ["".join(map(str, row)) for row in code.matrix]
         self._send({"type": "qr", "text": content.decode(), "rows": rows})
 
 
-VERBS = messages.Verbs(Visitor)
+COMMANDS = Commands(Visitor)

@@ -3,7 +3,7 @@
 import json
 from typing import NamedTuple
 
-from twisted.internet.defer import ensureDeferred
+from twisted.trial.unittest import SynchronousTestCase
 from wsproto import ConnectionType, WSConnection, events
 
 from nimd.admin.actions import Admin
@@ -35,9 +35,7 @@ class Site(World):
         self.factories["web"] = WebFactory(self.lobby, limiter=self.limiter, director=self.director)
 
     def run(self, coroutine):
-        outcome = []
-        ensureDeferred(coroutine).addCallback(outcome.append)
-        return outcome[0]
+        return SynchronousTestCase().successResultOf(coroutine)
 
     def claim(self, name):
         self.run(self.host.claim([Claim(name, hash_key(KEY))], replace=True))

@@ -81,7 +81,8 @@ def test_a_player_has_a_record_whatever_their_name(stored, path):
 )
 def test_what_is_bad_or_unknown_gets_an_error_in_json(stored, path, status):
     refusal = get(stored, path)
-    assert refusal.status == status and refusal.json()["error"]
+    assert refusal.status == status
+    assert refusal.json()["error"]
 
 
 def test_the_index_lists_paths_that_answer_and_that_the_manual_has(stored):
@@ -98,25 +99,42 @@ def test_the_history_starts_at_since(stored, since):
     assert [row["id"] for row in get(stored, f"/api/history?since={since}").json()] == [2006, 2005]
 
 
-def test_the_leaderboard_is_searched_and_ranked_by_accuracy_with_true_ranks(site):
+@pytest.fixture
+def ranked(site):
     # Ben wins on time from a lost position, having made no decision.
     for id in (1, 2):
         game = result(id, winner=1)._replace(moves=((4, 9),))
         site.recorder.record(game, lambda: None, more_coming=False)
+
+
+def test_a_filtered_leaderboard_keeps_true_ranks(site, ranked):
     for query, rank in [("search=AD", 2), ("name=Ada", 2), ("name=Ada&by=accuracy", 1)]:
         found = get(site, f"/api/leaderboard?{query}")
         assert [(row["name"], row["rank"], row["accuracy"]) for row in found.json()] == [
             ("Ada", rank, 1)
         ]
+
+
+def test_a_page_of_the_leaderboard_gives_its_whole_length(site, ranked):
     assert get(site, "/api/leaderboard?limit=1").headers["x-total-count"] == "2"
+
+
+def test_a_players_record_has_their_rank(site, ranked):
     assert get(site, "/api/players/Ada").json()["standings"][0]["rank"] == 2
+
+
+def test_a_name_in_the_wrong_case_gets_a_hint(site, ranked):
     assert "Did you mean Ada?" in get(site, "/api/players/ADA").json()["error"]
 
 
-def test_who_is_online_is_listed_with_those_who_wait_first_and_no_address(site):
+@pytest.fixture
+def busy(site):
     site.pair("ngp")
     site.login("cy")
     Page(site, "Zoë").do("seek", **NIM)
+
+
+def test_who_is_online_is_listed_with_those_who_wait_first(site, busy):
     everyone = get(site, "/api/online")
     assert [(row["name"], row["state"], row["playing"]) for row in everyone.json()] == [
         ("Zoë", "waiting", None),
@@ -124,20 +142,34 @@ def test_who_is_online_is_listed_with_those_who_wait_first_and_no_address(site):
         ("Ada", "playing", 1),
         ("Ben", "playing", 1),
     ]
+
+
+def test_who_is_online_shows_no_address(site, busy):
+    everyone = get(site, "/api/online")
     assert b"192.0.2" not in everyone.body
+
+
+def test_a_players_record_names_their_live_game(site, busy):
     assert get(site, "/api/players/Ada").json()["online"]["playing"] == 1
+
+
+def test_players_and_live_games_can_be_searched(site, busy):
     for query, total in [("online?search=zoe", 1), ("online?search=*[", 0), ("games?search=bE", 1)]:
         assert get(site, f"/api/{query}").headers["x-total-count"] == str(total)
     assert get(site, "/api/games?search=cy").json() == []
 
 
-def test_a_finished_game_has_its_best_moves_and_what_it_did_to_the_ratings(stored):
+def test_a_finished_game_has_its_best_moves(stored):
     game = get(stored, "/api/games/2001").json()
     assert game["analysis"][0] == {
         "value": 1,
         "best": {"move": [4, 9], "words": "takes 9 from pile 5", "position": [1, 3, 5, 7, 0]},
     }
     assert game["analysis"][-1] == {"value": -1, "best": None}
+
+
+def test_a_finished_game_has_what_it_did_to_the_ratings(stored):
+    game = get(stored, "/api/games/2001").json()
     winner, loser = game["ratings"]
     assert winner["after"] > winner["before"] == 0 > loser["after"]
 
@@ -164,7 +196,8 @@ def test_a_search_leaves_no_compiled_pattern_behind(site, monkeypatch):
     monkeypatch.setattr(re, "compile", None)
     found = get(site, "/api/online?search=zoe")
     monkeypatch.undo()
-    assert found.status == 200 and len(found.json()) == 1
+    assert found.status == 200
+    assert len(found.json()) == 1
 
 
 def test_a_search_of_those_here_agrees_with_a_search_of_the_stored(site):

@@ -82,7 +82,8 @@ def test_a_page_that_follows_nothing_is_sent_only_heartbeats(site):
     page.take("lobby")
     site.pair("ngp")
     pass_time(site, 11)
-    assert page.take("beat") and not page.heard
+    assert page.take("beat")
+    assert not page.heard
 
 
 def test_a_forgotten_name_is_shown_to_no_page_that_comes_afterwards(site):
@@ -92,7 +93,8 @@ def test_a_forgotten_name_is_shown_to_no_page_that_comes_afterwards(site):
     assert onlooker.last("lobby")["recent"][0]["players"] == ["Ada", "Ben"]
     site.run(site.host.forget("Ada"))
     lobby = Page(site).last("lobby")
-    assert "Ada" not in json.dumps(lobby) and lobby["recent"][0]["players"][0] == "[forgotten]"
+    assert "Ada" not in json.dumps(lobby)
+    assert lobby["recent"][0]["players"][0] == "[forgotten]"
     assert get(site, "/api/players/[forgotten]").status == 404
     assert get(site, "/api/games/1").headers["cache-control"] == "no-store"
 
@@ -123,4 +125,5 @@ def test_a_page_that_keeps_changing_feeds_cannot_fill_the_queue_of_queries(site)
     waiting = len(site.worker.jobs)
     site.worker.finish()
     pass_time(site, 0.2)
-    assert waiting == 1 and page.last("lobby")["recent"] == []
+    assert waiting == 1
+    assert page.last("lobby")["recent"] == []

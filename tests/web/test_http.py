@@ -11,15 +11,31 @@ from tests.daemons import SHORT_GAME
 from tests.web.pages import get, response
 
 
-def test_the_page_forbids_inline_script_and_other_sites_and_can_be_cached(site):
+def test_the_page_forbids_inline_script_and_other_sites(site):
     page = get(site, "/")
-    assert page.status == 200 and b"<script>" not in page.body and b"//" not in page.body
+    assert page.status == 200
+    assert b"<script>" not in page.body
+    assert b"//" not in page.body
     assert "script-src 'self';" in page.headers["content-security-policy"]
+
+
+def test_the_page_can_be_cached(site):
+    page = get(site, "/")
     again = get(site, "/", f"If-None-Match: {page.headers['etag']}")
     assert (again.status, again.body) == (304, b"")
+
+
+def test_a_head_request_gets_the_length_without_the_body(site):
+    page = get(site, "/")
     head = get(site, "/", method="HEAD")
     assert (head.headers["content-length"], head.body) == (str(len(page.body)), b"")
+
+
+def test_a_script_is_served_as_javascript(site):
     assert get(site, "/static/app.js").headers["content-type"].startswith("text/javascript")
+
+
+def test_the_health_check_answers(site):
     assert get(site, "/healthz").status == 200
 
 
@@ -48,7 +64,8 @@ def test_the_page_forbids_inline_script_and_other_sites_and_can_be_cached(site):
 )
 def test_a_connection_gets_one_answer_and_no_body_is_read(site, request_, status):
     answer = response(site.connect("web").send(request_))
-    assert answer.status == status and b"HTTP/1.1" not in answer.body
+    assert answer.status == status
+    assert b"HTTP/1.1" not in answer.body
     assert answer.headers["date"].endswith(" GMT")
 
 
@@ -57,7 +74,8 @@ def test_a_connection_gets_one_answer_and_no_body_is_read(site, request_, status
 )
 def test_a_refused_head_request_gets_no_body(site, rest):
     refusal = response(site.connect("web").send(f"HEAD {rest}\n\n"))
-    assert refusal.status >= 400 and refusal.body == b""
+    assert refusal.status >= 400
+    assert refusal.body == b""
 
 
 @pytest.mark.parametrize(

@@ -57,8 +57,10 @@ def test_an_offer_that_is_not_accepted_closes_with_a_reason(site, pages, how, to
         "withdraw": lambda: ada.do("withdraw"),
         "seek": lambda: ada.do("seek", **NIM),
     }[how]()
-    assert pages[told].last("notice")["text"] == words and ada.offers() == []
-    assert ben.do("accept", code=code).take("refused") and not ada.take("play")
+    assert pages[told].last("notice")["text"] == words
+    assert ada.offers() == []
+    assert ben.do("accept", code=code).take("refused")
+    assert not ada.take("play")
 
 
 @pytest.mark.parametrize(("asked", "best_of", "seated"), [(1, 1, 1), (3, 3, 1), (1, 9, 0)])
@@ -72,7 +74,8 @@ def test_nim3_lists_and_seats_a_browser_only_for_what_it_has_asked(site, pages):
     cy = site.login("cy")
     pages[1].do("seek", **NIM)
     listed = cy.ask("WHO").body
-    assert "Ben" in listed and "Ada" not in listed
+    assert "Ben" in listed
+    assert "Ada" not in listed
     assert cy.ask("PLAY Ada").status == cy.ask("PLAY Ben 9").status == 401
     assert cy.ask("PLAY Ben").status == 203
 
@@ -84,7 +87,8 @@ def test_a_rematch_waits_for_both_and_swaps_the_first_games_seats(site, best_of)
     if best_of > 1:
         ben.do("resign")
     ada.do("rematch")
-    assert ben.offers()[0]["kind"] == "rematch" and not site.lobby.matches
+    assert ben.offers()[0]["kind"] == "rematch"
+    assert not site.lobby.matches
     game = ben.do("rematch").last("play")
     assert (game["players"], game["ended"], bool(game["series"])) == (
         ["Ben", "Ada"],
@@ -93,30 +97,46 @@ def test_a_rematch_waits_for_both_and_swaps_the_first_games_seats(site, best_of)
     )
 
 
-def test_a_rematch_with_a_bot_swaps_seats_and_one_with_nobody_is_refused(site):
+def test_a_rematch_with_one_who_has_left_is_refused(site):
     page, _ = against(site)
     assert page.do("resign").do("rematch").refusal() == "Your opponent has left."
+
+
+def test_a_rematch_with_a_bot_swaps_seats(site):
+    page = Page(site, "Ada")
     page.do("challenge", name="bot.easy", **NIM).do("resign").do("rematch")
     assert page.last("play")["players"] == ["bot.easy", "Ada"]
 
 
-def test_nobody_can_be_pestered(site, pages):
+def test_one_who_is_declined_several_times_cannot_ask_again(site, pages):
     ada, ben = pages
     for _ in range(challenges.MAX_DECLINES):
         ben.do("decline", code=ada.do("challenge", name="Ben", **NIM).offers()[0]["code"])
     assert "several times" in ada.do("challenge", name="Ben", **NIM).refusal()
+
+
+def test_a_player_is_shown_only_a_few_offers_at_once(site):
+    ben = Page(site, "Ben")
     crowd = [Page(site, name).do("challenge", name="Ben", **NIM) for name in "CDEF"]
-    assert len(ben.offers()) == offers.MAX_RECEIVED and "other offers" in crowd[-1].refusal()
+    assert len(ben.offers()) == offers.MAX_RECEIVED
+    assert "other offers" in crowd[-1].refusal()
 
 
 @pytest.mark.parametrize(("side", "first"), [("first", "Ada"), ("second", "Ben")])
-def test_an_invitation_keeps_its_link_as_its_terms_change_and_is_used_once(
-    site, pages, side, first
-):
+def test_an_invitation_keeps_its_link_as_its_terms_change(site, pages, side, first):
     ada, ben = pages
     code = invite(ada, "either")
-    assert invite(ada, side) == code and "your own" in ada.do("accept", code=code).refusal()
+    assert invite(ada, side) == code
     assert ben.do("accept", code=code).last("play")["players"][0] == first
+
+
+def test_an_invitation_cannot_be_accepted_by_its_sender(pages):
+    assert "your own" in pages[0].do("accept", code=invite(pages[0])).refusal()
+
+
+def test_an_invitation_is_used_once(site, pages):
+    code = invite(pages[0])
+    pages[1].do("accept", code=code)
     assert "taken" in Page(site, "Cy").do("accept", code=code).refusal()
 
 
@@ -134,7 +154,8 @@ def test_an_invitation_waits_for_a_host_who_has_stepped_away(site, pages):
     ada.client.leave()
     site.clock.advance(INVITER_SECONDS - 1)
     Page(site, "Cy").do("accept", code=code).client.leave()
-    assert ben.do("accept", code=code).offers()[0]["agreed"] and not site.lobby.matches
+    assert ben.do("accept", code=code).offers()[0]["agreed"]
+    assert not site.lobby.matches
     assert Page(site).do("resume", token=ada.token).last("play")["players"] == ["Ada", "Ben"]
 
 

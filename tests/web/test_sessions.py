@@ -27,7 +27,8 @@ def test_a_page_meets_each_protocols_queue(site, protocol, board):
     page.do("move", first=1, second=1).do("resign")
     game = page.last("play")
     assert (game["winner"], game["reason"], len(game["moves"])) == ("Ben", "resigned", 1)
-    assert rival.closed and not page.client.closed
+    assert rival.closed
+    assert not page.client.closed
 
 
 def test_a_game_is_resumed_by_its_token_and_no_other(site):
@@ -36,7 +37,8 @@ def test_a_game_is_resumed_by_its_token_and_no_other(site):
     rival.send(SHORT_GAME[1])
     pass_time(site, RESUME_SECONDS - 1)
     back = Page(site).do("resume", token=page.token[:-1]).do("join", name="Ada")
-    assert len(back.take("refused")) == 2 and not back.take("play")
+    assert len(back.take("refused")) == 2
+    assert not back.take("play")
     assert back.do("resume", token=page.token).last("play")["position"] == [0, 0, 5, 7, 9]
     pass_time(site, 2)
     assert not rival.closed
@@ -64,7 +66,8 @@ def test_the_newer_of_two_pages_gets_the_session(site):
     older.take()
     older.client.leave()
     newer.do("move", first=0, second=1)
-    assert older.closed_with == REPLACED and b"PLAY|2|" in rival.take()
+    assert older.closed_with == REPLACED
+    assert b"PLAY|2|" in rival.take()
 
 
 def test_a_page_that_drops_while_waiting_is_not_matched_and_frees_its_name(site):
@@ -85,7 +88,8 @@ def test_inviters_who_are_away_leave_room_for_games(site, monkeypatch):
         Page(site, f"host {number}").do("invite", side="first", **NIM).client.leave()
     page, rival = against(site)
     page.client.leave()
-    assert not rival.closed and list(site.lobby.players) == ["host 0", "host 1", "Ada", "Ben"]
+    assert not rival.closed
+    assert list(site.lobby.players) == ["host 0", "host 1", "Ada", "Ben"]
 
 
 def test_a_new_name_frees_the_old_only_if_it_is_accepted(site):
@@ -100,10 +104,12 @@ def test_a_stopping_server_keeps_players_until_their_game_ends(site):
     spectator = Page(site)
     site.lobby.close(30)
     site.limiter.disconnect_idle()
-    assert spectator.client.closed and not page.client.closed
+    assert spectator.client.closed
+    assert not page.client.closed
     assert page.last("stopping")["seconds_left"] == 30
     site.lobby.abort_matches()
-    assert page.last("play")["reason"] == "aborted" and page.closed_with == 1001
+    assert page.last("play")["reason"] == "aborted"
+    assert page.closed_with == 1001
 
 
 @pytest.mark.parametrize("order", [("drop", "stop"), ("stop", "drop")])
@@ -215,9 +221,13 @@ def test_draws_that_are_agreed_at_once_are_paced_like_resigning(site):
 # Keys and the host
 
 
-def test_a_key_gives_its_name_and_takes_its_game_to_another_browser(site):
+def test_a_claimed_name_is_refused_without_its_key(site):
     site.claim("Ada")
     assert "claimed" in Page(site).do("join", name="ADA").refusal()
+
+
+def test_a_key_gives_its_name_and_takes_its_game_to_another_browser(site):
+    site.claim("Ada")
     first = Page(site).do("key", key=KEY).do("challenge", name="bot.easy", **NIM)
     assert first.last("you").items() >= {"name": "Ada", "claimed": True}.items()
     assert Page(site).do("join", name=KEY.upper()).last("play")["claimed"] == [True, False]
@@ -234,7 +244,11 @@ def test_no_key_is_echoed_or_logged(site, text):
 
 
 def test_a_key_is_not_made_a_name_by_a_server_that_has_no_keys(site):
-    assert "not one of" in Page(site).do("key", key=KEY).refusal() and not site.lobby.players
+    assert "not one of" in Page(site).do("key", key=KEY).refusal()
+    assert not site.lobby.players
+
+
+def test_a_key_that_is_challenged_is_redacted_in_the_refusal(site):
     assert "[a key]" in Page(site, "Ada").do("challenge", name=KEY, **NIM).refusal()
 
 
@@ -243,7 +257,8 @@ def test_a_private_server_says_so_and_takes_no_guests(site):
     site.claim("Ada")
     page = Page(site).do("guest").do("join", name="Ben")
     assert [refusal["kind"] for refusal in page.take("refused")] == ["KeyNeeded"] * 2
-    assert page.last("lobby")["private"] and page.do("key", key=KEY).take("you")
+    assert page.last("lobby")["private"]
+    assert page.do("key", key=KEY).take("you")
 
 
 @pytest.mark.parametrize("away", [False, True])
@@ -257,5 +272,6 @@ def test_a_kicked_page_is_told_and_cannot_resume(site, away):
     if away:
         page = Page(site).do("resume", token=token)
     page.take()
-    assert page.closed_with == KICKED and rival.take().endswith(b"Forfeit|")
+    assert page.closed_with == KICKED
+    assert rival.take().endswith(b"Forfeit|")
     assert Page(site).do("resume", token=token).take("refused")

@@ -1,7 +1,7 @@
 import pytest
 
 from nimd.tournaments.plan import Plan
-from nimd.web.http import api, unsent
+from nimd.web.http import api, exchange
 from tests.web.pages import NIM, Page, ask, get, pass_time, response
 
 
@@ -10,26 +10,46 @@ def cup(site):
     return site.run(site.director.create(Plan("Cup", roster=("Ada", "Ben", "Cy"))))
 
 
-def test_an_entrant_is_told_what_they_wait_for_and_cannot_be_challenged(site, cup):
+def test_an_entrant_is_told_what_they_wait_for(site, cup):
     ada = Page(site, "Ada").do("seek", **NIM)
     assert ada.last("you")["tournament"] == cup
     assert ada.do("entries", name="Ada").last("entries")["entries"][0]["waiting_for"] == [
         "Ben",
         "Cy",
     ]
+
+
+def test_a_waiting_entrant_cannot_be_challenged(site, cup):
+    Page(site, "Ada").do("seek", **NIM)
     assert "tournament" in Page(site, "Di").do("challenge", name="Ada", **NIM).refusal()
+
+
+def test_an_entrant_is_listed_as_waiting(site, cup):
+    Page(site, "Ada").do("seek", **NIM)
     assert get(site, "/api/online").json()[0]["state"] == "waiting"
+
+
+def test_an_entrant_can_stop_waiting(site, cup):
+    ada = Page(site, "Ada").do("seek", **NIM)
     assert ada.do("withdraw").last("you")["tournament"] is None
 
 
-def test_entering_never_leads_to_the_open_queue(site, cup):
+def test_one_who_is_not_on_the_roster_cannot_enter(site, cup):
     assert Page(site, "Di").do("enter", id=cup).take("refused")
+
+
+def test_a_stopped_tournament_has_no_more_games_for_an_entrant(site, cup):
     ada = Page(site, "Ada").do("enter", id=cup)
     site.run(site.director.stop(cup))
-    assert "no more games" in ada.last("notice")["text"] and not ada.last("you")["tournament"]
+    assert "no more games" in ada.last("notice")["text"]
+    assert not ada.last("you")["tournament"]
     assert ada.do("enter", id=cup).take("refused")
+
+
+def test_a_guest_cannot_enter_a_tournament(site):
     arena = site.run(site.director.create(Plan("Arena", "arena", minutes=5)))
-    assert Page(site).do("guest").do("enter", id=arena).take("refused") and not site.lobby.queues
+    assert Page(site).do("guest").do("enter", id=arena).take("refused")
+    assert not site.lobby.queues
 
 
 def test_the_feed_and_the_api_follow_the_standings(site, cup):
@@ -51,6 +71,9 @@ def test_the_feed_and_the_api_follow_the_standings(site, cup):
     assert found == whole["standings"][:1]
     site.run(site.host.forget("Ben"))
     assert b"Ben" not in get(site, f"/api/tournaments/{cup}/standings").body
+
+
+def test_an_unknown_tournament_has_no_feed(site, cup):
     assert Page(site).do("tournament", id=cup + 1).take("refused")
 
 
@@ -70,7 +93,8 @@ def test_those_who_ask_for_a_large_tournament_share_one_reading(site, cup, path,
     waiting = [ask(site, path) for _ in range(3)]
     site.worker.finish()
     [body] = {*(response(client).body for client in waiting), get(site, path).body}
-    assert site.worker.runs == before + 1 and b"Ben" in body
+    assert site.worker.runs == before + 1
+    assert b"Ben" in body
     Page(site, "Ben")
     site.run(site.host.forget("Ben"))
     assert b"Ben" not in get(site, path).body
@@ -93,7 +117,7 @@ def test_large_answers_that_are_not_read_are_limited(site, monkeypatch, way_out)
     roster = [f"entrant {number}" for number in range(150)]
     site.run(site.director.create(Plan("Arena", "arena", minutes=5, roster=roster)))
     path = "/api/tournaments/1"
-    monkeypatch.setattr(unsent, "MAX_BYTES", 2.5 * len(get(site, path).body))
+    monkeypatch.setattr(exchange, "MAX_BUFFERED_BYTES", 2.5 * len(get(site, path).body))
     slow = [ask(site, path) for _ in range(2)]
     assert [get(site, other).status for other in (path, f"{path}/standings")] == [503, 200]
     getattr(slow[0].protocol, way_out)()

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from wsproto import events
 
 from nimd.web.http.websocket import REPLACED
-from nimd.web.visitor import VERBS
+from nimd.web.visitor import COMMANDS
 from tests.web.pages import (
     KEY,
     Page,
@@ -23,14 +23,19 @@ def test_a_wrong_websocket_version_is_told_the_right_one(site):
     assert (refusal.status, refusal.headers["sec-websocket-version"]) == (426, "13")
 
 
-def test_a_page_that_does_not_read_or_answer_pings_is_cut_off(site):
-    slow, deaf, alive = Page(site), Page(site), Page(site)
+def test_a_page_that_does_not_read_is_cut_off(site):
+    slow = Page(site)
     slow.client.transport.producer.pauseProducing()
     assert slow.client.transport.disconnected
+
+
+def test_a_page_that_does_not_answer_pings_is_cut_off(site):
+    deaf, alive = Page(site), Page(site)
     for _ in range(6):
         pass_time(site, 10)
         alive.send(events.Pong())
-    assert deaf.client.transport.disconnected and not alive.client.closed
+    assert deaf.client.transport.disconnected
+    assert not alive.client.closed
 
 
 @pytest.mark.parametrize(
@@ -64,7 +69,8 @@ def test_a_bad_frame_closes_with_its_code(site, data, code):
     page = Page(site)
     page.client.send(data)
     page.take()
-    assert page.closed_with == code and page.client.closed
+    assert page.closed_with == code
+    assert page.client.closed
 
 
 def test_a_flood_of_messages_is_slowed(site):
@@ -75,10 +81,15 @@ def test_a_flood_of_messages_is_slowed(site):
     assert page.take("refused")
 
 
-def test_a_qr_code_is_square_and_limited(site):
+def test_a_qr_code_is_square(site):
     page = Page(site).do("qr", text="http://nim.example/")
     rows = page.last("qr")["rows"]
-    assert len(rows) == len(rows[0]) == 25 and rows[0].startswith("11111110")
+    assert len(rows) == len(rows[0]) == 25
+    assert rows[0].startswith("11111110")
+
+
+def test_a_qr_codes_text_is_limited(site):
+    page = Page(site)
     assert "at most" in page.do("qr", text="é" * 81).refusal()
 
 
@@ -102,11 +113,11 @@ def _message(verb):
     def value(wanted):
         return st.sampled_from(_SENSIBLE.get(wanted.name, []) * 8 + _VALUES[wanted.annotation])
 
-    arguments = {wanted.name: value(wanted) for wanted in VERBS.parameters[verb]}
+    arguments = {wanted.name: value(wanted) for wanted in COMMANDS.parameters[verb]}
     return st.fixed_dictionaries({"do": st.just(verb), **arguments})
 
 
-messages = st.one_of(*map(_message, VERBS.parameters), st.fixed_dictionaries({"do": _ANY}), _ANY)
+messages = st.one_of(*map(_message, COMMANDS.parameters), st.fixed_dictionaries({"do": _ANY}), _ANY)
 
 
 @pytest.mark.slow

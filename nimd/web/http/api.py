@@ -1,7 +1,10 @@
 """The read-only JSON API."""
 
+import re
 import sqlite3
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple, TypeVar
+from urllib.parse import urlencode
 
 from nimd.core import names
 from nimd.core.lobby import Lobby
@@ -15,40 +18,109 @@ from nimd.records.tables import lookup, queries
 from nimd.tournaments.director import Director
 from nimd.web import views
 from nimd.web.cache import ReportCache
-from nimd.web.http.exchange import HttpError, Response
-from nimd.web.http.query import LARGEST_ID, ROWS, Query, answer, number
-from nimd.web.http.unsent import SMALL_BYTES
+from nimd.web.http.exchange import JSON, SMALL_BYTES, HttpError, Response, to_json
 
-#: The history goes deeper by `before`, which costs nothing.
+#: Lower for the history, where `before` reaches older games cheaply.
 MAX_HISTORY_SKIPPED = 10_000
 RATINGS_PLOTTED = 200
 MAX_TOURNAMENTS_LISTED = 1000
 
 
-class Part(NamedTuple):
-    """What one path of the API answers, and the parameters that it takes."""
+class Endpoint(NamedTuple):
+    """One path of the API: its description, and the parameters that it takes."""
 
     about: str
     parameters: tuple[str, ...] = ()
 
 
 _PAGED = ("limit", "offset")
-PARTS = {
-    "/api": Part("This list."),
-    "/api/games": Part("Live games, oldest first.", ("game", "search", *_PAGED)),
-    "/api/games/ID": Part("One game with its moves, live or finished."),
-    "/api/history": Part(
+ENDPOINTS = {
+    "/api": Endpoint("This list."),
+    "/api/games": Endpoint("Live games, oldest first.", ("game", "search", *_PAGED)),
+    "/api/games/ID": Endpoint("One game with its moves, live or finished."),
+    "/api/history": Endpoint(
         "Finished games, newest first.", ("game", "name", "since", "before", *_PAGED)
     ),
-    "/api/leaderboard": Part(
+    "/api/leaderboard": Endpoint(
         "Players by rating or by accuracy.", ("game", "by", "search", "name", *_PAGED)
     ),
-    "/api/online": Part("Who is here, and what each is doing.", ("search", *_PAGED)),
-    "/api/players/NAME": Part("One player's record.", ("name",)),
-    "/api/tournaments": Part("Tournaments: those that are running, then the newest.", _PAGED),
-    "/api/tournaments/ID": Part("One tournament, with its standings.", ("crosstable",)),
-    "/api/tournaments/ID/standings": Part("Its standings, in pages.", ("search", "name", *_PAGED)),
+    "/api/online": Endpoint("Who is here, and what each is doing.", ("search", *_PAGED)),
+    "/api/players/NAME": Endpoint("One player's record.", ("name",)),
+    "/api/tournaments": Endpoint("Tournaments: those that are running, then the newest.", _PAGED),
+    "/api/tournaments/ID": Endpoint("One tournament, with its standings.", ("crosstable",)),
+    "/api/tournaments/ID/standings": Endpoint(
+        "Its standings, in pages.", ("search", "name", *_PAGED)
+    ),
 }
+
+
+T = TypeVar("T")
+
+ROWS, MAX_ROWS = 20, 100
+#: Limited, because SQLite reads every row that it skips.
+MAX_SKIPPED = 1_000_000
+LARGEST_ID = 2**63 - 1
+
+
+class Query:
+    """A request's parameters. A bad one raises `HttpError`."""
+
+    def __init__(self, given: dict[str, list[str]], known: Sequence[str]) -> None:
+        for key, values in given.items():
+            if key not in known or len(values) > 1:
+                allowed = f"{', '.join(known)}, each once" if known else "no parameters"
+                raise HttpError(400, f"This takes {allowed}.")
+        self.given = {key: values[0] for key, values in given.items()}
+        self.limit = self.number("limit", 1, MAX_ROWS) or ROWS
+        self.offset = self.number("offset", 0, MAX_SKIPPED) or 0
+        self.game = self.choice("game", GAMES)
+        self.search = self.given.get("search", "")
+
+    def number(self, key: str, least: int, most: int) -> int | None:
+        return number(key, self.given[key], least, most) if key in self.given else None
+
+    def choice(self, key: str, choices: Collection[str]) -> str | None:
+        if key in self.given and self.given[key] not in choices:
+            raise HttpError(400, f"{key} is one of {', '.join(choices)}.")
+        return self.given.get(key)
+
+    def time(self, key: str) -> float | None:
+        if key not in self.given:
+            return None
+        # An unescaped + in a time zone arrives as a space.
+        text = re.sub(r"(:[\d.]+) (?=[\d:]+$)", r"\1+", self.given[key])
+        try:
+            return rows.read_time(text)
+        except ValueError as error:
+            raise HttpError(400, f"For {key}, {error}.") from None
+
+    def page_of(self, things: Sequence[T], row: Callable[[T], Row]) -> Response:
+        shown = things[self.offset : self.offset + self.limit]
+        return self.page([*map(row, shown)], len(things))
+
+    def page(self, shown: list[Row], total: int) -> Response:
+        headers = {"X-Total-Count": str(total)}
+        if total > self.offset + self.limit:
+            headers |= self.link(offset=self.offset + self.limit)
+        return answer(shown, headers)
+
+    def link(self, **step: int) -> dict[str, str]:
+        """The header that gives the next page's address."""
+        rest = {key: value for key, value in self.given.items() if key != "offset"}
+        return {"Link": f'<?{urlencode(rest | step)}>; rel="next"'}
+
+
+def number(meaning: str, text: str, least: int = 0, most: int = LARGEST_ID) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) < 20 and least <= int(text) <= most):
+        raise HttpError(400, f"{meaning} is a whole number from {least} to {most}.")
+    return int(text)
+
+
+def answer(value: object, headers: dict[str, str] | None = None) -> Response:
+    # Escaped so that a name is not markup even to a reader that ignores the content type.
+    body = to_json(value).replace("<", r"\u003c").encode() + b"\n"
+    # no-store, so that a forgotten name stays in no cache.
+    return Response(body, JSON, {"Cache-Control": "no-store", **(headers or {})})
 
 
 class Api:
@@ -61,7 +133,7 @@ class Api:
         self._store = store
         self._director = director
         self._standings = standings
-        #: A large one is kept encoded: 1,000 entrants are 5 MB, and 75 ms in which nobody moves.
+        #: Cached as JSON if large: 1,000 entrants make 5 MB, and block the reactor for 75 ms.
         self._crosstables = ReportCache(
             lobby, self._with_crosstable, keep=lambda response: len(response.body) > SMALL_BYTES
         )
@@ -76,13 +148,13 @@ class Api:
             raise HttpError(503, "The results cannot be read just now.") from None
 
     async def _find(self, path: list[str], given: dict[str, list[str]]) -> Response:
-        def query(part: str) -> Query:
-            return Query(given, PARTS[part].parameters)
+        def query(endpoint: str) -> Query:
+            return Query(given, ENDPOINTS[endpoint].parameters)
 
         match path:
             case [] | [""]:
                 query("/api")
-                return answer([{"path": path, **part._asdict()} for path, part in PARTS.items()])
+                return answer([{"path": path, **it._asdict()} for path, it in ENDPOINTS.items()])
             case ["games"]:
                 return self._games(query("/api/games"))
             case ["games", id]:
@@ -104,7 +176,7 @@ class Api:
                 return await self._tournament(number("An id", id), query("/api/tournaments/ID"))
             case ["tournaments", id, "standings"]:
                 paged = query("/api/tournaments/ID/standings")
-                return await self._standings_of(number("An id", id), paged)
+                return await self._standings_page(number("An id", id), paged)
         raise NotFound("There is no such part of the API. /api lists what there is.")
 
     def _games(self, query: Query) -> Response:
@@ -177,14 +249,14 @@ class Api:
     async def _tournament(self, id: int, query: Query) -> Response:
         if query.choice("crosstable", ("true", "false")) == "false":
             return answer(await self._director.show(id, crosstable=False))
-        return await self._crosstables.of(id)
+        return await self._crosstables.get(id)
 
     async def _with_crosstable(self, id: int) -> Response:
         return answer(await self._director.show(id))
 
-    async def _standings_of(self, id: int, query: Query) -> Response:
+    async def _standings_page(self, id: int, query: Query) -> Response:
         wanted, name = lookup.name_filter(query.search), query.given.get("name")
-        standings = (await self._standings.of(id))["standings"]
+        standings = (await self._standings.get(id))["standings"]
         found = [row for row in standings if name in (None, row["name"]) and wanted(row["name"])]
         return query.page_of(found, dict)
 
@@ -199,8 +271,8 @@ def _record(db: sqlite3.Connection, text: str) -> tuple[Row, list[str]]:
     name, standings = lookup.stored_name(db, text), []
     for game in GAMES:
         if row := _ranked(db, game, name):
-            course = queries.recent_ratings(db, game, name, RATINGS_PLOTTED)
-            ratings = [{"id": id, "rating": rating} for id, rating in course]
+            recent = queries.recent_ratings(db, game, name, RATINGS_PLOTTED)
+            ratings = [{"id": id, "rating": rating} for id, rating in recent]
             standings.append(row | {"ratings": ratings})
     history = [*map(rows.history_row, queries.history(db, name, None, ROWS))]
     record = {"name": name, "standings": standings, "history": history}

@@ -1,7 +1,6 @@
 """HTTP over h11, as this server speaks it: one request a connection, and no request bodies.
 
-So there is no pipelining to pace and no idle connection to count, and the limits that every
-protocol shares are the only ones needed. No I/O.
+With no pipelining and no keep-alive, the limits that all protocols share are enough. No I/O.
 """
 
 import json
@@ -52,7 +51,7 @@ class Request:
 
 @frozen
 class Response:
-    """A whole answer. `headers` are those beyond the ones that every response has."""
+    """A complete response. `headers` are sent in addition to `HEADERS`."""
 
     body: bytes
     type: str
@@ -70,8 +69,30 @@ class HttpError(Exception):
         self.response = Response(body, JSON, headers or {}, status)
 
 
+#: Any connection may leave this much unread. Larger responses count against the total below.
+SMALL_BYTES = 64 * 1024
+MAX_BUFFERED_BYTES = 64 * 1024 * 1024
+
+
+class SendBuffers:
+    """Limits the memory held by large responses that slow clients have not yet read."""
+
+    def __init__(self) -> None:
+        self._sizes: dict[object, int] = {}
+
+    def add(self, connection: object, size: int) -> None:
+        """Raises `HttpError` if there is no room."""
+        if size > SMALL_BYTES:
+            if sum(self._sizes.values()) + size > MAX_BUFFERED_BYTES:
+                raise HttpError(503, "Too many large answers are being sent. Try again shortly.")
+            self._sizes[connection] = size
+
+    def discard(self, connection: object) -> None:
+        self._sizes.pop(connection, None)
+
+
 class Exchange:
-    """One request and its response: bytes in by `parse`, and bytes out by `respond` or `switch`."""
+    """One request and its response: `parse` decodes, and `respond` or `upgrade` encodes."""
 
     def __init__(self) -> None:
         self._h11 = h11.Connection(h11.SERVER, MAX_HEAD_BYTES)
@@ -79,9 +100,9 @@ class Exchange:
         self._received = 0
 
     def parse(self, data: bytes) -> tuple[h11.Request | None, bytes]:
-        """A parser, as `framing` describes them.
+        """Return the request, or None if it is incomplete, and the bytes that were not consumed.
 
-        Half a head is left with the caller, for a restart to carry, though h11 is given it once.
+        An incomplete request is not consumed, so a restart can save it. h11 sees each byte once.
         """
         if not self._received:
             data = data.lstrip(b"\r\n")
@@ -121,18 +142,15 @@ class Exchange:
         bodiless = self._method == b"HEAD" or status is HTTPStatus.NOT_MODIFIED
         return self._h11.send(head) + (b"" if bodiless else response.body)
 
-    def switch(self, headers: Mapping[str, str]) -> bytes:
+    def upgrade(self, headers: Mapping[str, str]) -> bytes:
         """Agree to an upgrade, after which the connection is no longer HTTP."""
-        status = HTTPStatus.SWITCHING_PROTOCOLS
-        return self._h11.send(
-            h11.InformationalResponse(
-                status_code=status, reason=status.phrase, headers=[*headers.items()]
-            )
-        )
+        status, fields = HTTPStatus.SWITCHING_PROTOCOLS, [*headers.items()]
+        head = h11.InformationalResponse(status_code=status, reason=status.phrase, headers=fields)
+        return self._h11.send(head)
 
 
 def read_request(head: h11.Request) -> Request:
-    """Raises `HttpError` unless the request only wants to read."""
+    """Raises `HttpError` unless it is a GET or a HEAD with no body."""
     headers: dict[str, str] = {}
     for raw_name, raw_value in head.headers:
         name, value = raw_name.decode(), raw_value.decode("latin-1")
@@ -176,7 +194,7 @@ def _text(latin1: str) -> str:
     return names.decode(latin1.encode("latin-1"))
 
 
-def unless_cached(request: Request, response: Response) -> Response:
+def apply_etag(request: Request, response: Response) -> Response:
     """`response`, or 304 if the client says that it has it. Weak tags match too."""
     tags = {tag.removeprefix("W/") for tag in request.listed("if-none-match")}
     cached = response.status == 200 and ("*" in tags or response.headers.get("ETag") in tags)

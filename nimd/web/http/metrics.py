@@ -16,7 +16,7 @@ from nimd.records.store import Store
 from nimd.runtime.timers import cancel
 from nimd.web.http.exchange import Response
 
-#: The reactor's lag is how late a timer is: the worst of this many, this far apart.
+#: Reactor lag is how late a timer fires. The metric is the worst of the latest samples.
 LAG_SAMPLES, LAG_SECONDS = 60, 0.25
 
 
@@ -31,7 +31,7 @@ class Metrics:
         self._timer: IDelayedCall | None = None
 
     def start(self) -> None:
-        # The lobby's clock leaves out stalls, which are the very thing to be measured.
+        # Not the lobby's clock, which does not count the stalls that this measures.
         due = time.monotonic() + LAG_SECONDS
         self._timer = self._lobby.clock.callLater(LAG_SECONDS, self._sample, due)
 

@@ -13,7 +13,7 @@ from nimd.web.http.exchange import HttpError, Request, to_json
 
 VERSION = "13"
 MAX_MESSAGE_BYTES = 1024
-#: The closing codes that tell a page not to come back by itself.
+#: Close codes that tell a page not to reconnect.
 REPLACED, KICKED = 4000, 4001
 
 # A server's frames are not masked, so one frame serves any number of sockets.
@@ -22,7 +22,7 @@ PING = bytes(_FRAMES.ping())
 
 
 class Closed(Exception):
-    """The conversation is over; `code` is for the closing frame."""
+    """The WebSocket must close, with `code` in its close frame."""
 
     def __init__(self, code: int, why: str) -> None:
         super().__init__(why)
@@ -38,19 +38,19 @@ class Page(Protocol):
         """Send whole frames."""
 
     def ping(self) -> None:
-        """Ask for a sign of life, and cut the page off if it has left too many unanswered."""
+        """Send a ping, and disconnect the page if too many are unanswered."""
 
-    def hang_up(self, code: int, why: str) -> None:
+    def close_websocket(self, code: int, why: str) -> None:
         """Send a closing frame, and close."""
 
     def log_capped(self, words: str) -> None:
-        """Log something that the page can cause at will."""
+        """Log a line, up to a limit, so that a page cannot flood the log."""
 
     def refused(self, code: object, cause: object) -> None:
         """Count and log a refusal."""
 
-    def spend(self, messages: int) -> None:
-        """Count a costly request as this many more messages."""
+    def charge(self, messages: int) -> None:
+        """Count a costly request as this many more messages against the rate limit."""
 
 
 def text_frame(message: object) -> bytes:
@@ -62,7 +62,7 @@ def close_frame(code: int, why: str) -> bytes:
 
 
 def accept(request: Request) -> dict[str, str]:
-    """The headers that agree to an opening request. Raises `HttpError`."""
+    """The response headers that accept a WebSocket handshake. Raises `HttpError`."""
     key = request.headers.get("sec-websocket-key")
     upgrading = "upgrade" in map(str.lower, request.listed("connection"))
     to_websocket = "websocket" in map(str.lower, request.listed("upgrade"))
@@ -87,7 +87,7 @@ class MessageReader:
         self._text = ""
 
     def receive(self, data: bytes) -> Iterator[str | bytes]:
-        """Each whole message as text, and as bytes whatever is owed in answer. Raises `Closed`."""
+        """Yield each complete message as text, and each pong to send as bytes. Raises `Closed`."""
         self._connection.receive_data(data)
         for event in self._connection.events():
             match event:
@@ -109,14 +109,11 @@ class MessageReader:
 def _is_one_of(origin: str, hosts: tuple[str, ...]) -> bool:
     try:
         page = urlsplit(origin)
+        default_port = 443 if page.scheme == "https" else 80
         # A proxy often passes the host without its port.
         return page.hostname is not None and any(
-            site.hostname == page.hostname and site.port in (None, _port(page.scheme, page.port))
+            site.hostname == page.hostname and site.port in (None, page.port or default_port)
             for site in (urlsplit(f"//{host.strip()}") for host in hosts)
         )
     except ValueError:
         return False
-
-
-def _port(scheme: str, port: int | None) -> int:
-    return port or (443 if scheme == "https" else 80)

@@ -67,10 +67,8 @@ class Offer:
     @classmethod
     def restore(cls, saved: Json, sessions: Mapping[str, Session]) -> Self:
         parties = sessions[saved["host"]], saved["guest"] and sessions[saved["guest"]]
-        terms = Terms.restore(saved["terms"])
-        return cls(
-            Kind(saved["kind"]), *parties, terms, saved["seat"], saved["agreed"], saved["code"]
-        )
+        kind, terms = Kind(saved["kind"]), Terms.restore(saved["terms"])
+        return cls(kind, *parties, terms, saved["seat"], saved["agreed"], saved["code"])
 
 
 class Offers:
@@ -89,11 +87,9 @@ class Offers:
     # Asking
 
     def challenge(self, sender: Session, name: str, terms: Terms, seat: int | None) -> None:
-        """A browser that is not waiting for such a game gets an offer. Anyone else is seated."""
-        rival = self._lobby.players.get(name)
-        if isinstance(rival, Session) and challenges.unavailable(
-            rival, terms.opening.game, terms.best_of
-        ):
+        """Start the game at once, unless the rival is a browser that has not asked for one."""
+        rival, game = self._lobby.players.get(name), terms.opening.game
+        if isinstance(rival, Session) and challenges.unavailable(rival, game, terms.best_of):
             self._propose(Offer(Kind.CHALLENGE, sender, rival, terms, seat))
         else:
             challenges.challenge(self._lobby, sender, name, terms, seat=self._choose_seat(seat))
@@ -114,7 +110,7 @@ class Offers:
         """Asking again changes the terms and keeps the link, which may have been sent already."""
         self._lobby.require_free(sender)
         offer = Offer(Kind.INVITATION, sender, None, terms, seat)
-        if (earlier := self._asked_by(sender)) and self.is_inviting(sender):
+        if (earlier := self._current_request(sender)) and self.is_inviting(sender):
             offer.code = earlier.code
         self.withdraw(sender)
         self._add(offer, INVITATION_SECONDS)
@@ -125,7 +121,7 @@ class Offers:
         self._lobby.require_free(sender)
         if recipient is sender:
             raise Yourself("You cannot play yourself.")
-        theirs = self._asked_by(recipient)
+        theirs = self._current_request(recipient)
         if theirs and theirs.recipient is sender and theirs.terms == offer.terms:
             self.accept(sender, theirs.code)
         elif why := self._refusal(sender, recipient):
@@ -139,10 +135,8 @@ class Offers:
             return why
         if recipient.page is None:
             return "is away"
-        if (
-            sum(offer.sender not in (sender, recipient) for offer in self._of(recipient))
-            >= MAX_RECEIVED
-        ):
+        senders = [offer.sender for offer in self._involving(recipient)]
+        if sum(other not in (sender, recipient) for other in senders) >= MAX_RECEIVED:
             return "has other offers to answer first"
         return self._declines.refusal(sender.name, recipient.name)
 
@@ -153,7 +147,7 @@ class Offers:
         self._by_code[offer.code] = offer
         for session in _parties(offer):
             self._by_session.setdefault(session, []).append(offer)
-            self._show(session)
+            self._send_offers(session)
 
     # Answering
 
@@ -169,17 +163,17 @@ class Offers:
             if offer.recipient is None:
                 self._by_session.setdefault(recipient, []).append(offer)
             offer.recipient, offer.agreed = recipient, True
-        self.returned(recipient)
+        self.page_attached(recipient)
 
     def decline(self, recipient: Session, code: str) -> None:
         offer = self._by_code.get(code)
         if offer and offer.recipient is recipient:
             self._declines.add(offer.sender.name, recipient.name)
-            self._back_out(recipient, offer, f"has declined your {offer.kind}")
+            self._leave_offer(recipient, offer, f"has declined your {offer.kind}")
 
-    def returned(self, session: Session) -> None:
-        """A session has a page. Start the game that waited only for that, or show what is open."""
-        for offer in self._of(session):
+    def page_attached(self, session: Session) -> None:
+        """Start an agreed game if both pages are now connected, or else send the open offers."""
+        for offer in self._involving(session):
             if offer.agreed and offer.recipient and offer.recipient.page and offer.sender.page:
                 self._close(offer)
                 first, second = offer.sender, offer.recipient
@@ -187,30 +181,30 @@ class Offers:
                     first, second = second, first
                 self._lobby.pair(first, second, offer.terms)
                 return
-        self._show(session)
+        self._send_offers(session)
 
     # Closing
 
     def withdraw(self, session: Session) -> None:
-        """Stop asking, whether in a queue or here."""
+        """Leave the queue, and withdraw any offer."""
         if session.state is WAITING:
             self._lobby.withdraw(session)
-            session.introduce()
-        self.take_back(session)
+            session.send_status()
+        self.withdraw_offer(session)
 
-    def take_back(self, session: Session) -> None:
-        if offer := self._asked_by(session):
-            self._back_out(session, offer, f"has withdrawn the {offer.kind}")
+    def withdraw_offer(self, session: Session) -> None:
+        if offer := self._current_request(session):
+            self._leave_offer(session, offer, f"has withdrawn the {offer.kind}")
 
     def cancel_all(self, session: Session, why: str) -> None:
-        """`why` follows the session's name, in what the other parties are told."""
-        for offer in self._of(session):
-            self._back_out(session, offer, why)
+        """Cancel a session's offers. The other parties are sent its name followed by `why`."""
+        for offer in self._involving(session):
+            self._leave_offer(session, offer, why)
 
-    def _back_out(self, session: Session, offer: Offer, why: str) -> None:
+    def _leave_offer(self, session: Session, offer: Offer, why: str) -> None:
         if offer.kind is Kind.INVITATION and session is offer.recipient:
             offer.recipient, offer.agreed = None, False  # The link is good for somebody else.
-            self._unlist(session, offer)
+            self._remove_from(session, offer)
             return
         self._close(offer)
         for other in _parties(offer):
@@ -226,31 +220,31 @@ class Offers:
         cancel(self._timers.pop(offer))
         del self._by_code[offer.code]
         for session in _parties(offer):
-            self._unlist(session, offer)
+            self._remove_from(session, offer)
 
-    def _unlist(self, session: Session, offer: Offer) -> None:
+    def _remove_from(self, session: Session, offer: Offer) -> None:
         self._by_session[session].remove(offer)
         if not self._by_session[session]:
             del self._by_session[session]
-        self._show(session)
+        self._send_offers(session)
 
-    # Looking
+    # Queries and views
 
     def is_inviting(self, session: Session) -> bool:
-        offer = self._asked_by(session)
+        offer = self._current_request(session)
         return offer is not None and offer.sender is session and offer.kind is Kind.INVITATION
 
-    def _of(self, session: Session) -> list[Offer]:
+    def _involving(self, session: Session) -> list[Offer]:
         return [*self._by_session.get(session, ())]
 
-    def _asked_by(self, session: Session) -> Offer | None:
-        return next((o for o in self._of(session) if o.sender is session or o.agreed), None)
+    def _current_request(self, session: Session) -> Offer | None:
+        return next((o for o in self._involving(session) if o.sender is session or o.agreed), None)
 
     def _choose_seat(self, seat: int | None) -> int:
         return self._lobby.random.randrange(2) if seat is None else seat
 
-    def _show(self, session: Session) -> None:
-        offers = [self._view(offer, session) for offer in self._of(session)]
+    def _send_offers(self, session: Session) -> None:
+        offers = [self._view(offer, session) for offer in self._involving(session)]
         session.send({"type": "offers", "offers": offers})
 
     def _view(self, offer: Offer, session: Session) -> dict[str, Any]:

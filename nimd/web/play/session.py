@@ -17,8 +17,8 @@ from nimd.web import views
 from nimd.web.http.websocket import Page, text_frame
 
 
-class Screen(Watcher):
-    """A watcher that shows a game whole, so that any event in it is only a reason to redraw."""
+class RedrawingWatcher(Watcher):
+    """A watcher that sends the whole game again after every event."""
 
     def redraw(self) -> None:
         raise NotImplementedError
@@ -44,14 +44,14 @@ class SessionOwner(Protocol):
 
 
 class Rematch(NamedTuple):
-    """The last game or series over again, with `seat` the one that this player did not have."""
+    """How to repeat the last game or series. `seat` is the one that this player did not have."""
 
     rival: str
     terms: Terms
     seat: int
 
 
-class Session(Screen, Player):
+class Session(RedrawingWatcher, Player):
     """A browser's player. It outlives its page for a while, and its token lets a page resume it."""
 
     label = "web"
@@ -62,7 +62,7 @@ class Session(Screen, Player):
         self._owner = owner
         self.token = secrets.token_urlsafe(24)
         self.page: Page | None = None
-        #: While it has no page: when it will end.
+        #: When the session ends unless a page resumes it. None while it has a page.
         self.away_until: float | None = None
         #: The message with the last game's result, until a page has been sent it.
         self._unseen_result: Json = None
@@ -72,7 +72,7 @@ class Session(Screen, Player):
 
     def resign(self) -> None:
         match = self.require_match()
-        # The page cannot know that its game is over and being stored, and means the series.
+        # If the game is over and its result is still being stored, resign the next one instead.
         self._resigned_series = match.decided
         match.resign(self.seat)
 
@@ -82,7 +82,8 @@ class Session(Screen, Player):
         if self.page:
             self.page.write(text_frame(message))
 
-    def introduce(self) -> None:
+    def send_status(self) -> None:
+        """Tell the page who it is, and what it is waiting for."""
         self.send(
             {
                 "type": "you",
@@ -104,15 +105,15 @@ class Session(Screen, Player):
             self._unseen_result = None
 
     def _game_message(self, match: Match, result: Result | None) -> Json:
-        return {"type": "play", "seat": self.seat, **picture(self._lobby, match, result)}
+        return {"type": "play", "seat": self.seat, **game_view(self._lobby, match, result)}
 
     # Events
 
     def queued(self) -> None:
-        self.introduce()
+        self.send_status()
 
     def dismissed(self) -> bool:
-        self.introduce()
+        self.send_status()
         self.send({"type": "notice", "text": "The tournament has no more games for you."})
         return True
 
@@ -133,7 +134,7 @@ class Session(Screen, Player):
         self._unseen_result = self._game_message(match, result)
         self.redraw()
         if self.page and self._lobby.closing:
-            self.page.hang_up(CloseReason.GOING_AWAY, Disconnect.STOPPING.value)
+            self.page.close_websocket(CloseReason.GOING_AWAY, Disconnect.STOPPING.value)
 
     def stopping(self, seconds: float | None) -> None:
         if self.page:
@@ -148,7 +149,7 @@ class Session(Screen, Player):
         page = self.page
         self._owner.end(self)
         if page:
-            page.hang_up(CloseReason.INTERNAL_ERROR, Disconnect.BUG.value)
+            page.close_websocket(CloseReason.INTERNAL_ERROR, Disconnect.BUG.value)
 
     # Restarts
 
@@ -179,8 +180,8 @@ class Session(Screen, Player):
             self.mark_gone()
 
 
-def picture(lobby: Lobby, match: Match, result: Result | None) -> dict[str, Any]:
-    """A game as the page draws it, with the time that a seat which has dropped has left."""
+def game_view(lobby: Lobby, match: Match, result: Result | None) -> dict[str, Any]:
+    """A game as the page draws it, with the seconds that each dropped player has to reconnect."""
     away: list[float | None] = [None, None]
     for player in match.audience:
         if isinstance(player, Session) and player.away_until is not None and not result:

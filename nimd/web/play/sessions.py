@@ -3,7 +3,7 @@
     attached ── the page drops ──▶ away ── a page shows its token or key ──▶ attached
     away ── the wait runs out, or the server stops ──▶ ended
 
-Only a game or an invitation is worth waiting for. Any other session ends with its page.
+A session outlives its page only if it is in a game or has sent an invitation.
 """
 
 from collections.abc import Iterator
@@ -19,12 +19,12 @@ from nimd.runtime.json_types import Json
 from nimd.runtime.timers import cancel
 from nimd.web.http.websocket import KICKED, REPLACED, Page
 from nimd.web.play.offers import Offers
-from nimd.web.play.session import Screen, Session
+from nimd.web.play.session import RedrawingWatcher, Session
 
 RESUME_SECONDS = 30
 #: A phone drops its socket while its owner is in another app, sending the link.
 INVITER_SECONDS = 600
-#: With this many sessions away, one more that drops ends at once. An inviter does at half of it.
+#: The most sessions that are kept without a page. Inviters are kept only while under half of it.
 MAX_AWAY = 10_000
 
 
@@ -38,7 +38,7 @@ class Sessions:
         self._by_page: dict[Page, Session] = {}
         self._away: dict[Session, IDelayedCall] = {}
 
-    def of(self, page: Page) -> Session | None:
+    def for_page(self, page: Page) -> Session | None:
         return self._by_page.get(page)
 
     def __iter__(self) -> Iterator[Session]:
@@ -47,7 +47,7 @@ class Sessions:
     # A page gets a session
 
     def join(self, page: Page, text: str, token: str = "") -> None:
-        """Give a page a name. If a browser has it, its token or its key takes that session over."""
+        """Give a page a name. With its token or key, take over the session that has the name."""
         name, key_hash = self._lobby.names.resolve(text)
         session = self._lobby.players.get(name)
         if not isinstance(session, Session) or not (
@@ -66,31 +66,31 @@ class Sessions:
         self._attach(session, page)
 
     def resume(self, page: Page, token: str) -> None:
-        if session := self.of(page):
+        if session := self.for_page(page):
             raise NotNow(f"You are already {session.name}.")
         session = self._by_token.get(token)
         if session is None:
             raise NotFound("There is no game to resume.")
         if session.has_left:
             self.end(session)
-            page.hang_up(KICKED, Disconnect.KICKED.value)
+            page.close_websocket(KICKED, Disconnect.KICKED.value)
         else:
             self._attach(session, page)
 
     def _attach(self, session: Session, page: Page) -> None:
         if session.page is not page:
-            if earlier := self.of(page):
+            if earlier := self.for_page(page):
                 self.end(earlier)
             if other := self._detach_page(session):
-                other.hang_up(REPLACED, "You are playing in another window.")
+                other.close_websocket(REPLACED, "You are playing in another window.")
             self._by_token[session.token] = self._by_page[page] = session
             session.page, session.address = page, page.address
             page.log_capped(f"is {session.name}")
-        session.introduce()
+        session.send_status()
         self._redraw_game(session)
-        self._offers.returned(session)
+        self._offers.page_attached(session)
 
-    # And loses it
+    # A page loses its session
 
     def page_lost(self, session: Session) -> None:
         worth_keeping = session.match or self._offers.is_inviting(session)
@@ -112,7 +112,7 @@ class Sessions:
         self._by_token.pop(session.token, None)
         self._offers.cancel_all(session, "has left")
         if session.match and self._lobby.closing:
-            session.match.abort()  # Nothing is listening, so it had no way back.
+            session.match.abort()  # The port is closed, so the page could not have reconnected.
         self._lobby.leave(session)
 
     def end_all(self) -> None:
@@ -120,10 +120,10 @@ class Sessions:
             self.end(session)
 
     def kick(self, session: Session) -> None:
-        """One that is away is kept until its page returns, to be told why it cannot go on."""
+        """A session with no page is kept until one resumes it, so that it learns of the kick."""
         if page := session.page:
             self.end(session)
-            page.hang_up(KICKED, Disconnect.KICKED.value)
+            page.close_websocket(KICKED, Disconnect.KICKED.value)
         else:
             self._offers.cancel_all(session, "has left")
 
@@ -139,7 +139,7 @@ class Sessions:
 
     def _redraw_game(self, session: Session) -> None:
         for watcher in session.match.audience if session.match else (session,):
-            if isinstance(watcher, Screen):
+            if isinstance(watcher, RedrawingWatcher):
                 watcher.redraw()
 
     # Restarts
@@ -151,7 +151,7 @@ class Sessions:
         return [session.snapshot(RESUME_SECONDS) for session in self._by_token.values()]
 
     def restore(self, saved: Json) -> dict[str, Session]:
-        """Return the sessions by the names that the lobby is about to give back to them."""
+        """Return the sessions by name. The lobby gives them their names back afterwards."""
         named = {}
         for own in saved:
             session = self._by_token[own["token"]] = Session(self._lobby, self)

@@ -22,14 +22,14 @@ from nimd.tournaments.director import Director
 from nimd.web import views
 from nimd.web.cache import ReportCache
 from nimd.web.http.websocket import Page, text_frame
-from nimd.web.play.session import Screen, picture
+from nimd.web.play.session import RedrawingWatcher, game_view
 
-#: A frame must stay well under what a page may leave unread, so every list in one is cut short.
+#: Lists are cut short, to keep a frame well under the limit on a page's unread output.
 ROWS_SHOWN, TOURNAMENTS_SHOWN, STANDINGS_SHOWN = 10, 6, 15
 
 
 class Feed:
-    """One view, the frame that shows it, and the pages that follow it. This one shows nothing."""
+    """A view, its encoded frame, and the pages that follow it. The base class shows nothing."""
 
     def __init__(self) -> None:
         self.pages: set[Page] = set()
@@ -39,7 +39,7 @@ class Feed:
         return None
 
     def refresh(self) -> bool:
-        """Return whether there is anything new."""
+        """Encode the view again, and return whether it has changed."""
         before, message = self.frame, self.render()
         self.frame = text_frame(message) if message else b""
         return self.frame != before
@@ -51,21 +51,21 @@ class Feed:
         """Its last page has gone."""
 
 
-class GameFeed(Feed, Screen):
-    """A live game. It has one watcher however many pages follow it, and says when it is stale."""
+class GameFeed(Feed, RedrawingWatcher):
+    """A live game, with one watcher for all its pages. It calls `mark_stale` on a change."""
 
-    def __init__(self, lobby: Lobby, match: Match, stale: Callable[[Feed], None]) -> None:
+    def __init__(self, lobby: Lobby, match: Match, mark_stale: Callable[[Feed], None]) -> None:
         super().__init__()
         self._lobby = lobby
         self._match = match
-        self._stale = stale
-        self._last_picture: Row | None = None
+        self._mark_stale = mark_stale
+        self._final_view: Row | None = None
         self.observe(match)
 
     def render(self) -> Row:
-        if self._last_picture is None:
-            return {"type": "watch", **picture(self._lobby, self._match, None)}
-        return {"type": "watch", **self._last_picture, "next": self._next_in_series()}
+        if self._final_view is None:
+            return {"type": "watch", **game_view(self._lobby, self._match, None)}
+        return {"type": "watch", **self._final_view, "next": self._next_in_series()}
 
     def _next_in_series(self) -> int | None:
         series = series_of(self._match.contest)
@@ -73,27 +73,27 @@ class GameFeed(Feed, Screen):
         return following.id if following and following.contest is series else None
 
     def joined(self) -> None:
-        self.refresh()  # For the clock as it is now.
+        self.refresh()  # So that the move clock is up to date.
 
     def close(self) -> None:
         self.stop_observing()
 
     def redraw(self) -> None:
-        self._stale(self)
+        self._mark_stale(self)
 
     def ended(self, match: Match, result: Result) -> None:
-        # Taken at once, while the score of a series is as this game left it.
-        self._last_picture = picture(self._lobby, match, result)
+        # Saved now, before the next game of a series changes the score.
+        self._final_view = game_view(self._lobby, match, result)
         self.redraw()
 
 
 class PolledFeed(Feed):
-    """A view that is looked at from time to time, and partly read from the results file."""
+    """A view that is refreshed on a timer, and partly read from the results file."""
 
-    def __init__(self, lobby: Lobby, stale: Callable[[Feed], None]) -> None:
+    def __init__(self, lobby: Lobby, mark_stale: Callable[[Feed], None]) -> None:
         super().__init__()
         self._lobby = lobby
-        self._stale = stale
+        self._mark_stale = mark_stale
         self._stored: Row | None = None
         self._names_forgotten = lobby.stats.names_forgotten
         self._reading = False
@@ -103,18 +103,18 @@ class PolledFeed(Feed):
 
     @property
     def stored(self) -> Row | None:
-        """What was read last, unless the host has had a name forgotten since."""
+        """The last data read, or None if a name has been forgotten since."""
         return self._stored if self._names_forgotten == self._lobby.stats.names_forgotten else None
 
     def joined(self) -> None:
         if self.stored is None:
-            self.read_again()
+            self.reload()
             self.refresh()
 
     def close(self) -> None:
         self._stored, self.frame = None, b""
 
-    def read_again(self) -> None:
+    def reload(self) -> None:
         if not self._reading:
             self._reading = True
             ensureDeferred(self._read())
@@ -129,16 +129,16 @@ class PolledFeed(Feed):
         if not self.pages:
             self.close()
         elif first:
-            self._stale(self)
+            self._mark_stale(self)
 
 
 class LobbyFeed(PolledFeed):
     """The front page: who is here, what is being played, and who has won."""
 
     def __init__(
-        self, lobby: Lobby, store: Store, director: Director, stale: Callable[[Feed], None]
+        self, lobby: Lobby, store: Store, director: Director, mark_stale: Callable[[Feed], None]
     ) -> None:
-        super().__init__(lobby, stale)
+        super().__init__(lobby, mark_stale)
         self._store = store
         self._director = director
 
@@ -160,15 +160,15 @@ class TournamentFeed(PolledFeed):
         director: Director,
         standings: ReportCache[Row],
         id: int,
-        stale: Callable[[Feed], None],
+        mark_stale: Callable[[Feed], None],
     ) -> None:
-        super().__init__(lobby, stale)
+        super().__init__(lobby, mark_stale)
         self._director = director
         self._standings = standings
         self._id = id
 
     async def read(self) -> Row:
-        report = await self._standings.of(self._id)
+        report = await self._standings.get(self._id)
         return report | {
             "standings": report["standings"][:STANDINGS_SHOWN],
             "holding_up": report["holding_up"][:ROWS_SHOWN],

@@ -1,7 +1,8 @@
-"""Sending feeds to pages. Changes are gathered and sent in turns, so no player waits."""
+"""Sending feeds to pages. Changes go out on a timer, in batches, so no player waits."""
 
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from operator import methodcaller
 
 from twisted.internet.interfaces import IDelayedCall
 
@@ -19,7 +20,7 @@ TICK_SECONDS = 0.1
 #: How often each thing is done, in ticks.
 POLL_TICKS, READ_TICKS, PING_TICKS = 5, 10, 100
 #: The reactor gets a turn after this many pages have been served.
-PAGES_A_TURN = 64
+PAGES_PER_BATCH = 64
 
 #: A kind of feed, and the id of its game or tournament.
 Topic = tuple[type[Feed], int | None]
@@ -40,9 +41,9 @@ class Publisher:
         self._feeds: dict[Topic, Feed] = {}
         self._following: dict[Page, Topic] = {}
         self._stale: set[Feed] = set()
-        # Always the same, so that pages which come and go have only one query waiting among them.
+        # Never discarded, so that pages that come and go cannot queue more than one query.
         self._lobby_feed = LobbyFeed(lobby, store, director, self._stale.add)
-        self._due: deque[tuple[Page, Callable[[Page], None]]] = deque()
+        self._pending: deque[tuple[Page, Callable[[Page], None]]] = deque()
         self._ticks = 0
         self._timer: IDelayedCall | None = None
 
@@ -55,7 +56,7 @@ class Publisher:
         self._unfollow(page)
         if not self._following:
             cancel(self._timer)
-            self._due.clear()
+            self._pending.clear()
 
     def watch_lobby(self, page: Page) -> None:
         self._follow(page, (LobbyFeed, None), lambda: self._lobby_feed)
@@ -99,29 +100,26 @@ class Publisher:
             self._poll(read=self._ticks % READ_TICKS == 0)
         while self._stale:
             feed = self._stale.pop()
-            # A stale game has changed, even if a page that joined has refreshed it since.
+            # Always send a game: a page that joined may have refreshed it before the others saw it.
             if feed.refresh() or isinstance(feed, GameFeed):
-                self._queue(feed.pages, self._update)
+                self._pending.extend((page, self._update) for page in feed.pages)
         if self._ticks % PING_TICKS == 0:
-            self._queue(self._following, lambda page: page.ping())
+            self._pending.extend((page, methodcaller("ping")) for page in self._following)
 
     def _poll(self, *, read: bool) -> None:
         for feed in self._feeds.values():
             if isinstance(feed, PolledFeed):
                 self._stale.add(feed)
                 if read:
-                    feed.read_again()
-
-    def _queue(self, pages: Iterable[Page], serve: Callable[[Page], None]) -> None:
-        self._due.extend((page, serve) for page in pages)
+                    feed.reload()
 
     def _serve(self) -> None:
-        more = len(self._due) > PAGES_A_TURN
+        more = len(self._pending) > PAGES_PER_BATCH
         then = (0, self._serve) if more else (TICK_SECONDS, self._tick)
         self._timer = self._lobby.clock.callLater(*then)
-        for _ in range(PAGES_A_TURN):
-            if self._due:
-                page, serve = self._due.popleft()
+        for _ in range(PAGES_PER_BATCH):
+            if self._pending:
+                page, serve = self._pending.popleft()
                 if page in self._following:
                     serve(page)
 
