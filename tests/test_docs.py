@@ -62,4 +62,5 @@ def test_importing_the_public_api_installs_no_reactor():
     names = re.findall(r"``(nimd\.[\w.]+)", API.read_text())
     script = f"import sys, pkgutil; [*map(pkgutil.resolve_name, {names})]; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "twisted.internet.defer" in modules and "twisted.internet.reactor" not in modules
+    assert "twisted.internet.defer" in modules
+    assert "twisted.internet.reactor" not in modules

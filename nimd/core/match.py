@@ -266,6 +266,8 @@ class Watcher:
     """
 
     observing: tuple[Match, ...] = ()
+    #: Only a connection observes for itself, and it saves the ids.
+    transient: tuple[str, ...] = ("observing",)
 
     def observe(self, match: Match) -> None:
         if match in self.observing:

@@ -107,12 +107,12 @@ class IncomingPayload:
     def __bool__(self) -> bool:
         return self._file is not None or self._sockets is not None
 
-    def snapshot(self) -> bytes:
+    def read_snapshot(self) -> bytes:
         if self._file is None:
             return b""
         return os.pread(self._file, min(os.fstat(self._file).st_size, MAX_SNAPSHOT_BYTES), 0)
 
-    def sockets(self, most: int) -> list[tuple[str, socket.socket]]:
+    def read_sockets(self, most: int) -> list[tuple[str, socket.socket]]:
         """Copies of up to `most` of the clients' sockets, each with its protocol's label."""
         found: list[tuple[str, socket.socket]] = []
         if pair_end := self._sockets:

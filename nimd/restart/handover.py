@@ -68,11 +68,12 @@ class Handover:
         if not (payload := IncomingPayload(self._manager)):
             return
         connections = [
-            self._connect(label, handle) for label, handle in payload.sockets(self._max_sockets)
+            self._connect(label, handle)
+            for label, handle in payload.read_sockets(self._max_sockets)
         ]
         try:
-            if connections or payload.snapshot():
-                self._restore(payload.snapshot(), connections)
+            if connections or payload.read_snapshot():
+                self._restore(payload.read_snapshot(), connections)
         finally:
             payload.clear()
         self._abort_abandoned_games()

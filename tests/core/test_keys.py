@@ -37,7 +37,8 @@ def claimed(world):
 
 def test_a_new_key_has_the_promised_shape():
     made = {keys.new_key() for _ in range(50)}
-    assert len(made) == 50 and all(re.fullmatch("key-[a-z0-9]{20}", key) for key in made)
+    assert len(made) == 50
+    assert all(re.fullmatch("key-[a-z0-9]{20}", key) for key in made)
     assert all(map(keys.looks_like_key, made))
 
 
@@ -55,7 +56,8 @@ def test_a_new_key_has_the_promised_shape():
     ],
 )
 def test_ordinary_names_are_not_taken_for_keys(name):
-    assert not keys.looks_like_key(name) and keys.redact(name) == name
+    assert not keys.looks_like_key(name)
+    assert keys.redact(name) == name
 
 
 @pytest.mark.parametrize("typed", [KEY, KEY[:-1], KEY[1:], "key-7h2kq 9x0m4 bnw8c 1zr5t"])
@@ -77,7 +79,8 @@ def test_only_the_key_is_taken_out_of_a_line(line, typed):
     ],
 )
 def test_a_k_and_some_digits_do_not_make_a_key(text):
-    assert not keys.looks_like_key(text) and keys.redact(text) == text
+    assert not keys.looks_like_key(text)
+    assert keys.redact(text) == text
 
 
 def test_a_key_with_three_slips_is_still_known_for_one(monkeypatch):
@@ -112,7 +115,8 @@ def test_a_key_plays_as_its_name_and_is_seen_nowhere(claimed, protocol, typed):
 @pytest.mark.parametrize("typed", ["Ada", "ADA", *MISTYPED])
 def test_a_claimed_name_or_a_wrong_key_is_refused_and_not_repeated(claimed, protocol, typed):
     answer = claimed.seek(protocol, typed).take()
-    assert answer.startswith(REFUSED[protocol]) and not claimed.lobby.players
+    assert answer.startswith(REFUSED[protocol])
+    assert not claimed.lobby.players
     assert KEY[8:-4] not in str([claimed.log.lines(), answer]).lower()
 
 
@@ -122,7 +126,7 @@ def test_what_passes_for_a_claimed_name_is_refused(claimed, typed):
 
 
 @pytest.mark.parametrize(("typed", "name"), [("Ada", "Ada (2)"), *((k, "guest") for k in MISTYPED)])
-def test_hello_mends_what_others_refuse(claimed, typed, name):
+def test_hello_sanitizes_what_others_refuse(claimed, typed, name):
     claimed.seek("hello", typed)
     assert list(claimed.lobby.players) == [name]
 
@@ -155,7 +159,7 @@ def test_a_key_in_the_wrong_place_is_not_repeated(claimed, protocol, sent):
     assert KEY[6:-6] not in str([claimed.log.lines(), answer]).lower()
 
 
-def test_whoever_holds_a_name_when_it_is_claimed_is_an_impostor(world):
+def test_whoever_holds_a_name_when_it_is_claimed_is_unauthorized(world):
     squatter = world.login("ada")
     world.login("Ben")
     world.lobby.names.claims = Claims([Claim("Ada", hash_key(KEY))])

@@ -25,11 +25,13 @@ class Witness(Player):
     gone = False
 
     def started(self, match):
-        assert self.current is None and not self.gone
+        assert self.current is None
+        assert not self.gone
         self.current = match
 
     def moved(self, match, seat, move):
-        assert (match is self.current or match in self.observing) and not self.gone
+        assert match is self.current or match in self.observing
+        assert not self.gone
 
     def ended(self, match, result):
         assert not self.gone

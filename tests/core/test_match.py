@@ -84,14 +84,16 @@ def test_a_bug_in_a_bots_timer_aborts_that_game(seat, monkeypatch):
     ada.match.play(ADA, (0, 1))
     world.clock.advance(0)
     assert [result.reason for result in world.recorder.results] == [Reason.ABORTED]
-    assert ada.match is None and len(world.log.take_bugs()) == 1
+    assert ada.match is None
+    assert len(world.log.take_bugs()) == 1
 
 
 def test_a_bug_in_the_recorder_does_not_strand_the_players(seat):
     world, ada, _ = seat(Nim())
     world.recorder.record = lambda *_, **__: 1 / 0
     ada.match.resign(ADA)
-    assert ada.match is None and len(world.log.take_bugs()) == 1
+    assert ada.match is None
+    assert len(world.log.take_bugs()) == 1
 
 
 @pytest.mark.parametrize(

@@ -73,4 +73,5 @@ def test_windows_1252_is_read_but_its_gaps_are_not():
 def test_anything_can_be_mended(raw):
     mended = names.sanitize(names.decode(raw), " (12)")
     names.check(mended)
-    assert mended.endswith(" (12)") and names.normalise(mended) == mended
+    assert mended.endswith(" (12)")
+    assert names.normalise(mended) == mended

@@ -44,12 +44,14 @@ def test_a_bug_in_telling_a_result_does_not_lose_the_next_game(seat):
     ada.ended = lambda *_: 1 / 0
     ada.match.play(ada.seat, (0, 1))
     assert [result.winner_name for result in world.recorder.results] == ["Ada", None]
-    assert ben.match is None and len(world.log.take_bugs()) == 1
+    assert ben.match is None
+    assert len(world.log.take_bugs()) == 1
 
 
 def test_a_stopping_server_ends_a_series_with_the_game_in_hand(seat):
     world, ada, _ = seat(Nim((1,)), best_of=3)
     series, drained = ada.match.contest, world.lobby.close()
     ada.match.play(ada.seat, (0, 1))
-    assert drained.called and ada.match is None
+    assert drained.called
+    assert ada.match is None
     assert series.summary() == "Best of 3: Ada 1, Ben 0. The series ends with no winner."

@@ -53,7 +53,8 @@ def box(installed):
     installed.close_peers()
     log = installed.log()
     print(log[-5000:])
-    assert "Traceback" not in log and "plugin cache" not in log
+    assert "Traceback" not in log
+    assert "plugin cache" not in log
 
 
 def winners(box):
@@ -89,7 +90,8 @@ def test_a_stop_lets_a_game_finish_and_stays_stopped(box):
         stopping.result()
     with pytest.raises(ConnectionRefusedError):
         box.connect()
-    assert winners(box) == ["Ada"] and box.show("Result") == "success"
+    assert winners(box) == ["Ada"]
+    assert box.show("Result") == "success"
 
 
 def test_it_comes_back_after_kill_9(box):
@@ -118,7 +120,8 @@ def test_it_never_gives_up_and_takes_a_file_that_root_copied_in(box):
     waiting = box.connect().open("Cy")
     until(lambda: int(box.show("NRestarts")) > 5, seconds=120)
     box.run("cd /var/lib/nimd; install -m 600 /root/kept.db new; mv new nimd.db")
-    assert waiting.expect(b"WAIT") and winners(box) == ["Ada"]
+    assert waiting.expect(b"WAIT")
+    assert winners(box) == ["Ada"]
 
 
 def test_a_backup_under_load_is_restored_while_visitors_knock(box):
@@ -135,7 +138,9 @@ def test_a_backup_under_load_is_restored_while_visitors_knock(box):
         box.follow("restore")
     box.play("Restored", "Ben")
     board = box.get("/api/history?name=Ben")
-    assert b"Before" in board and b"Restored" in board and b"After" not in board
+    assert b"Before" in board
+    assert b"Restored" in board
+    assert b"After" not in board
     box.follow("stop")
     assert box.run("sqlite3 /var/lib/nimd/nimd.db 'PRAGMA integrity_check'") == "ok"
 
@@ -146,7 +151,8 @@ def test_a_restore_is_refused_while_the_daemon_runs_or_a_visitor_could_start_it(
     box.play()
     box.run(before)
     refusal, status = box.run("nimd restore /root/nimd-*.db 2>&1 || echo $?").splitlines()
-    assert "systemctl stop" in refusal and status == "1"
+    assert "systemctl stop" in refusal
+    assert status == "1"
     assert winners(box) == ["Ada"]
 
 
@@ -169,7 +175,8 @@ def test_root_reads_the_results_while_the_service_is_down_and_it_starts_again(bo
     box.follow("backup")
     box.run("systemctl start nimd")
     box.play("Cy", "Di")
-    assert winners(box) == ["Cy", "Ada"] and box.show("NRestarts") == "0"
+    assert winners(box) == ["Cy", "Ada"]
+    assert box.show("NRestarts") == "0"
 
 
 def test_ten_restarts_under_load_and_one_of_them_an_upgrade(box):
@@ -185,8 +192,10 @@ def test_ten_restarts_under_load_and_one_of_them_an_upgrade(box):
     assert box.log().count("nimd 99.0 is ready") == 5
     assert sorted(filter(None, winners(box))) == sorted(load.winners)
     assert {name.split("_")[0] for name in load.winners} == {"ngp", "nim3", "hello", "ttt"}
-    assert load.interrupted == [] and len(winners(box)) == len(load.winners)
-    assert box.log().count("took up") == 10 and box.show("NFileDescriptorStore") == "0"
+    assert load.interrupted == []
+    assert len(winners(box)) == len(load.winners)
+    assert box.log().count("took up") == 10
+    assert box.show("NFileDescriptorStore") == "0"
     finish(through_them_all)
 
 
@@ -208,7 +217,8 @@ def test_games_outlast_new_code_that_does_not_start(box):
     until(lambda: int(box.show("NRestarts")) > 2)
     box.run(f"sed -i '$ d' {module}")
     finish(players)
-    assert winners(box) == ["Ada"] and box.show("NFileDescriptorStore") == "0"
+    assert winners(box) == ["Ada"]
+    assert box.show("NFileDescriptorStore") == "0"
 
 
 def test_under_a_unit_that_keeps_no_descriptors_a_restart_drains(box):
@@ -232,7 +242,8 @@ def test_systemd_waits_for_a_migration_that_outlasts_its_timeouts(box):
     began = time.monotonic()
     box.run("systemctl start nimd")
     assert time.monotonic() - began > 3, "the file is too small to show anything on this machine"
-    assert box.show("NRestarts") == "0" and "games done" in box.log()
+    assert box.show("NRestarts") == "0"
+    assert "games done" in box.log()
     box.play()
 
 
@@ -254,7 +265,8 @@ def test_nginx_in_front_of_a_unix_socket(box):
     site = f"server {{ listen 80; {recipes()['nginx']} }}"
     box.path("/etc/nginx/sites-available/default").write_text(site)
     box.run("systemctl restart nginx")
-    assert b"<title>" in box.get("/nim/", 80) and b" 403 " in box.get("/nim/metrics", 80)
+    assert b"<title>" in box.get("/nim/", 80)
+    assert b" 403 " in box.get("/nim/metrics", 80)
     box.peers.append(browser := Peer.to(80))
     browser.send(
         b"GET /nim/live HTTP/1.1\r\nHost: localhost\r\nOrigin: http://localhost\r\n"
@@ -293,7 +305,9 @@ def test_twistd_in_a_chroot_as_another_user(box):
         box.run(f"kill {pid}; while kill -0 {pid}; do sleep .1; done")
     assert "Ada" in box.run("nimd history --db /srv/nimd/nimd.db")
     log = box.path("/srv/nimd/nimd.log").read_text()
-    assert "Ada beats Ben" in log and "#error" not in log and "#critical" not in log
+    assert "Ada beats Ben" in log
+    assert "#error" not in log
+    assert "#critical" not in log
 
 
 def test_twistd_as_another_user_keeps_the_results_in_their_home(box):

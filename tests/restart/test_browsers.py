@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from nimd.core.challenges import MAX_DECLINES
 from nimd.restart.state import DaemonState
 from nimd.web.http.websocket import KICKED
 from nimd.web.play.offers import OFFER_SECONDS
@@ -28,7 +29,8 @@ def site():
 
 def back(site, page):
     page.take()
-    assert page.closed_with == 1012 and not page.take("notice")
+    assert page.closed_with == 1012
+    assert not page.take("notice")
     page.client.leave()
     return Page(site).do("resume", token=page.token)
 
@@ -75,7 +77,8 @@ def test_a_page_is_told_how_much_of_what_it_sent_was_acted_on(site):
     site.pause()
     page.do("move", first=0, second=1)
     site.restore(site.hand_over())
-    assert page.last("restarting")["heard"] == 2 and not rival.take()
+    assert page.last("restarting")["heard"] == 2
+    assert not rival.take()
     assert back(site, page).last("play")["moves"] == []
 
 
@@ -113,4 +116,33 @@ def test_a_browsers_game_is_aborted_if_the_web_port_has_gone(site, monkeypatch):
     boot = site.boot
     monkeypatch.setattr(site, "boot", lambda: (boot(), site.factories.pop("web")))
     site.restart()
-    assert rival.closed and b"Forfeit" not in rival.take()
+    assert rival.closed
+    assert b"Forfeit" not in rival.take()
+
+
+def test_a_result_that_a_dropped_page_has_not_seen_is_kept(site):
+    page, rival = against(site)
+    page.client.leave()
+    rival.leave()
+    site.restart()
+    assert Page(site).do("resume", token=page.token).last("play")["winner"] == "Ada"
+
+
+def test_declined_challenges_are_still_counted(site):
+    ada, ben = Page(site, "Ada"), Page(site, "Ben")
+    for _ in range(MAX_DECLINES):
+        ada.do("challenge", name="Ben", **NIM)
+        ben.do("decline", code=ben.offers()[0]["code"])
+    ada.take("notice")
+    site.restart()
+    ada, _ = back(site, ada), back(site, ben)
+    assert "declined you" in ada.do("challenge", name="Ben", **NIM).refusal()
+
+
+def test_a_name_that_is_claimed_during_the_restart_is_taken_from_its_holder(site):
+    squatter = site.seek("ngp", "Ada")
+    site.pause()
+    data, boot = site.hand_over(), site.boot
+    site.boot = lambda: (boot(), site.claim("Ada"))
+    site.restore(data)
+    assert squatter.closed

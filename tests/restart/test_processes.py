@@ -90,7 +90,8 @@ def test_games_go_on_and_the_gap_is_acted_on_afterwards(make_unit, options):
     assert subprocess.run([*command, *options], capture_output=True, **how).returncode == 1
     new = unit.start(*options[:-1])
 
-    assert unit.manager.stored == [] and new.logged("took up 10 connections and 3 games")
+    assert unit.manager.stored == []
+    assert new.logged("took up 10 connections and 3 games")
     for winner in (cy, di):
         assert winner.rest() == b"0|25|OVER|2|1 3 5 7 9|Forfeit|"
     assert waiting.expect(rb"\A0\|11\|NAME\|1\|Flo\|")
@@ -125,7 +126,8 @@ def test_a_result_that_a_locked_database_would_not_take_is_carried(make_unit, tm
         db.execute("BEGIN IMMEDIATE")
         old.play()
         unit.hand_over()
-    assert unit.start(option).stop() == 0 and "lost" not in old.log()
+    assert unit.start(option).stop() == 0
+    assert "lost" not in old.log()
     assert nimd("history", "--csv", option).stdout.count("Ada,Ben,Ada,last-stone") == 1
 
 
@@ -147,7 +149,8 @@ def test_a_damaged_snapshot_aborts_its_games_and_is_used_once(make_unit):
     os.pwrite(dict(stale)[SNAPSHOT_NAME], b"?", 200)
     new = unit.start()
     assert [player.rest() for player in players] == [STOPPING] * 2
-    assert new.logged("it is damaged") and "Ada" not in history()
+    assert new.logged("it is damaged")
+    assert "Ada" not in history()
     new.kill()
     unit.manager.stored = stale
     assert not re.search("took up|cannot take up", unit.start().log())
@@ -172,8 +175,10 @@ def test_a_process_with_too_few_descriptors_for_them_all_still_starts(make_unit)
     options, command, how = unit.activation()
     how["preexec_fn"] = lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128))
     new = unit._start(*options, command=command, **how)
-    assert new.logged("of its 140 sockets came") and games[0][0].rest() == STOPPING
-    assert games[-1][-1].rest() == b"" and "forfeit" not in history()
+    assert new.logged("of its 140 sockets came")
+    assert games[0][0].rest() == STOPPING
+    assert games[-1][-1].rest() == b""
+    assert "forfeit" not in history()
     old.close_peers()
     new.play()
 
@@ -196,7 +201,8 @@ def test_under_a_manager_that_does_not_keep_them_it_is_a_stop(make_unit, most):
     daemon.process.send_signal(signal.SIGUSR2)
     daemon.logged("(?s)keeps no descriptors.*games in play: 1")
     finish(players)
-    assert daemon.process.wait(PATIENCE) == 0 and unit.manager.stored == []
+    assert daemon.process.wait(PATIENCE) == 0
+    assert unit.manager.stored == []
 
 
 def test_with_no_manager_it_is_a_stop(start):
@@ -205,7 +211,8 @@ def test_with_no_manager_it_is_a_stop(start):
     daemon.process.send_signal(signal.SIGUSR2)
     daemon.logged("(?s)no service manager.*games in play: 1")
     finish(players)
-    assert daemon.process.wait(PATIENCE) == 0 and "Ada" in history()
+    assert daemon.process.wait(PATIENCE) == 0
+    assert "Ada" in history()
 
 
 def test_a_proxys_clients_keep_their_addresses_and_tls_ends_with_no_loser(make_unit, tmp_path):
@@ -229,9 +236,11 @@ def test_a_proxys_clients_keep_their_addresses_and_tls_ends_with_no_loser(make_u
     secure = Peer(context.wrap_socket(old.connect("nim3").socket, server_hostname="localhost"))
     secure.send(b"LOGIN Tess NIM/3.0\n\nPLAY Ned NIM/3.0\n\n").expect(b" 203 ")
     unit.hand_over()
-    assert secure.expect(b" 503 .*nobody has lost") and ned.rest().endswith(STOPPING)
+    assert secure.expect(b" 503 .*nobody has lost")
+    assert ned.rest().endswith(STOPPING)
 
     new = unit.start(*options)
     assert proxied(new, 4).open("Twin").rest() == b"0|20|FAIL|40 Server Full|"
-    assert silent.open("Cy").expect(b"WAIT") and new.logged("192.0.2.4:7 is Cy")
+    assert silent.open("Cy").expect(b"WAIT")
+    assert new.logged("192.0.2.4:7 is Cy")
     finish(players)

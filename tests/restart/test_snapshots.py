@@ -43,18 +43,21 @@ def test_a_snapshot_of_version_1_is_restored(make_world):
     world.carried = [world.connect(label) for label in labels]
     ada, ben, ex, oh, hal, cy, observer, silent, closing = world.carried
     world.restore((FIXTURES / "v1.json").read_bytes())
-    assert not any(map(Client.take, world.carried)) and closing.closed
+    assert not any(map(Client.take, world.carried))
+    assert closing.closed
 
     ben.send("VE|3|7|")
     assert ada.take() == ben.take() == b"0|17|PLAY|1|1 3 5 0 0|"
     assert ada.protocol.key_hash == hash_key(KEY)
     oh.send("DRAW|2|A|")
-    assert ex.take().startswith(b"OVER|") and outcomes(world) == [(None, Reason.AGREED)]
+    assert ex.take().startswith(b"OVER|")
+    assert outcomes(world) == [(None, Reason.AGREED)]
     assert observer.hear().startswith("Ex marks row 2, column 2")
     assert cy.ask("RESIGN").body.endswith("bot.perfect wins the series.")
     assert world.seek("ngp", "Rude").closed
     world.clock.advance(26)
-    assert hal.take().startswith(b"200 bot.medium\n") and not silent.closed
+    assert hal.take().startswith(b"200 bot.medium\n")
+    assert not silent.closed
     assert hal.protocol.match.id == 4
     world.clock.advance(270)
     assert silent.take() == b"0|16|FAIL|42 Timeout|"
@@ -73,7 +76,8 @@ def test_todays_snapshot_has_all_that_the_fixture_has_under_the_same_names(make_
     data = world.hand_over()
     world.restore(data)
     old = json.loads((FIXTURES / f"v{snapshot.VERSION}.json").read_bytes())
-    assert paths(old) <= paths(json.loads(data)) and KEY.encode() not in data
+    assert paths(old) <= paths(json.loads(data))
+    assert KEY.encode() not in data
 
 
 def test_any_damage_is_noticed():
@@ -111,7 +115,8 @@ def test_a_decided_game_is_stored_and_told_first_and_the_wait_is_charged_to_nobo
     assert not at_rest.called
     world.recorder.commit()
     world.clock.advance(0.25)
-    assert at_rest.called and b"OVER|2|" in ben.take()
+    assert at_rest.called
+    assert b"OVER|2|" in ben.take()
     world.restore(world.hand_over())
     world.clock.advance(0.25)
     assert cy.protocol.match.move_clock.seconds_left == 0.25
@@ -135,7 +140,8 @@ def test_unsent_output_goes_first_even_to_one_who_is_being_closed(world):
     world.pause()
     world.restore(world.hand_over(unsent=b"\xff unsent "))
     assert ada.send("0|09|OPEN|Ada|").take() == b"\xff unsent 0|05|WAIT|"
-    assert junk.take() == b"\xff unsent " and junk.closed
+    assert junk.take() == b"\xff unsent "
+    assert junk.closed
 
 
 def test_a_pause_that_is_lifted_leaves_the_clocks_as_they_were(make_world):
@@ -148,7 +154,8 @@ def test_a_pause_that_is_lifted_leaves_the_clocks_as_they_were(make_world):
     world.clock.advance(100)
     world.paused.cancel()
     world.clock.pump([0, 3])
-    assert outcomes(world) == [] and len(cy.protocol.match.moves) == 1
+    assert outcomes(world) == []
+    assert len(cy.protocol.match.moves) == 1
     world.clock.advance(1)
     assert outcomes(world) == [("Ben", Reason.TIMEOUT)]
 
@@ -158,7 +165,8 @@ def test_a_request_that_is_never_answered_cannot_hold_up_a_restart(world):
     stuck.protocol.inbox.hold("top")
     at_rest = world.pause()
     world.clock.advance(pause.MAX_WAIT_SECONDS)
-    assert at_rest.called and stuck.responses()[0].status == 503
+    assert at_rest.called
+    assert stuck.responses()[0].status == 503
     world.restore(world.hand_over())
 
 

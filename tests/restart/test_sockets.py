@@ -30,8 +30,10 @@ def test_what_the_socket_took_and_what_it_would_not_make_up_the_whole(direct):
         connection.transport.write(output)
         unsent = sockets.detach(reactor, connection)
         outbox.clear()
-        assert unsent and client.recv(99_999) + unsent == output
-        assert kept.send(b"still open") and client.recv(99) == b"still open"
+        assert unsent
+        assert client.recv(99_999) + unsent == output
+        assert kept.send(b"still open")
+        assert client.recv(99) == b"still open"
     assert connection.transport not in reactor.getReaders() + reactor.getWriters()
     assert repr(connection.transport)  # A reactor logs a transport that goes wrong.
 
@@ -60,13 +62,13 @@ async def test_a_payload_can_be_read_any_number_of_times_until_it_is_emptied(tmp
         stored = [(name, os.dup(number)) for name, number in manager.stored]
         readings = [read(), read(), read()]
         for incoming in readings[:2]:
-            assert incoming.snapshot() == b"snapshot"
-            for (label, handle), (_, client) in zip(incoming.sockets(9), pairs, strict=True):
+            assert incoming.read_snapshot() == b"snapshot"
+            for (label, handle), (_, client) in zip(incoming.read_sockets(9), pairs, strict=True):
                 with handle:
                     handle.send(label.encode())
                 assert client.recv(9, socket.MSG_DONTWAIT).decode() == label
         readings[0].clear()
-        assert (readings[2].snapshot(), readings[2].sockets(9)) == (b"", [])
+        assert (readings[2].read_snapshot(), readings[2].read_sockets(9)) == (b"", [])
         for incoming in readings[1:]:
             incoming.clear()
         for _, number in stored:

@@ -24,7 +24,8 @@ class RestartingWorld(World):
         state = self.state().snapshot()
         state |= self.state().detach(carried, lambda connection: unsent)
         self.carried = [next(c for c in self.clients if c.protocol is one) for one in carried]
-        assert self.clock.getDelayedCalls() == [] and self.limiter.count() == 0
+        assert self.clock.getDelayedCalls() == []
+        assert self.limiter.count() == 0
         return snapshot.encode(state)
 
     def restore(self, data):
