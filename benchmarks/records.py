@@ -22,7 +22,7 @@ from benchmarks.tournament import round_robin
 from nimd.core.result import Result
 from nimd.games import Nim, Reason
 from nimd.records.sqlite import files, schema
-from nimd.records.tables import ledger, lookup, queries
+from nimd.records.tables import name_search, queries, writing
 
 SIZES = [1000, 1_000_000, 10_000_000]
 GAMES_A_NAME = 10
@@ -94,7 +94,7 @@ def _queries(db: sqlite3.Connection, games: int) -> dict[str, float]:
     work: dict[str, Callable[[], object]] = {
         "history since": lambda: queries.history(db, None, None, 20, since=games - 5),
         "rating change": lambda: queries.rating_changes(db, games // 2),
-        "similar names": lambda: lookup.similar_names(db, "P7"),
+        "similar names": lambda: name_search.similar_names(db, "P7"),
         "a middling rank": lambda: queries.rank(db, "nim", middling.name),
         "search": lambda: queries.leaderboard_page(db, "nim", 20, search=middling.name),
     }
@@ -109,11 +109,11 @@ def _storing(db: sqlite3.Connection, names: int) -> dict[str, float]:
         first, second = (f"p{number}" for number in random.sample(range(names), 2))
         return Result(id, Nim(), (first, second), MOVES, 0, 1, 0, Reason.LAST_STONE, None)
 
-    for size in (1, ledger.MAX_AT_ONCE):
+    for size in (1, writing.MAX_BATCH):
         batches = [[game(next(_ids)) for _ in range(size)] for _ in range(120 // size)]
         began = time.process_time()
         for batch in batches:
-            ledger.write(db, batch)
+            writing.write(db, batch)
         figures[f"storing by {size}, µs"] = (time.process_time() - began) / 120 * 1e6
     return figures
 

@@ -51,7 +51,8 @@ SEEDS = {
         {"do":"decline","code":"CODE"} {"do":"invite","board":"heaps","best_of":1,"side":"second"}
         {"do":"key","key":"KEY"} {"do":"enter","id":1} {"do":"tournament","id":1}
         {"do":"entries","name":"Ada"} {"do":"enter","id":1} {"do":"qr","text":"x"} {"do":"resign"}
-        {"do":"leave"} {"do":"practise","position":"X........"} {"do":"guest"} {"do":"unwatch"}
+        {"do":"leave"} {"do":"practise","game":"tictactoe","position":"X........"}
+        {"do":"guest"} {"do":"unwatch"}
         {"do":"join","name":"x","token":"TOKEN"} {"do":"lobby"} {"do":"withdraw"}
         """.replace(b"KEY", KEY.encode()).split()
     ),

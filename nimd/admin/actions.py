@@ -13,7 +13,7 @@ from nimd.core.names.keys import Claim, Claims
 from nimd.core.player import IDLE, Player
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
-from nimd.records.tables import lookup
+from nimd.records.tables import name_search
 from nimd.runtime.plurals import plural
 from nimd.tournaments.director import Director
 from nimd.tournaments.plan import Plan
@@ -112,7 +112,7 @@ class Admin:
         """Disconnect a player, and erase the name from the records. Returns a report."""
         name, was_online = text, False
         if name not in self._lobby.players:
-            name = await self._store.read(lambda db: lookup.stored_name(db, text))
+            name = await self._store.read(lambda db: name_search.stored_name(db, text))
         # Wait until their results are stored, or a late one would bring the name back. A game
         # that is already over counts too: leaving a series forfeits its next game.
         for _ in range(FORGET_ATTEMPTS):

@@ -9,7 +9,7 @@ from nimd.core.names import keys
 from nimd.core.names.keys import Claim
 from nimd.core.refusals import Refusal
 from nimd.records import sql
-from nimd.records.tables import claims, forgetting, lookup, tournaments
+from nimd.records.tables import claims, forgetting, name_search, tournaments
 from nimd.runtime.plurals import plural
 
 
@@ -56,7 +56,7 @@ def forget(db: sqlite3.Connection, name: str, *, was_online: bool = False) -> st
     forgotten = forgetting.forget(db, name)
     if not (forgotten.games or forgotten.tournaments or forgotten.was_claimed or was_online):
         claimed = [other for other, _ in stored_claims(db) if names.fold(other) == names.fold(name)]
-        similar = dict.fromkeys(claimed + lookup.similar_names(db, name))
+        similar = dict.fromkeys(claimed + name_search.similar_names(db, name))
         caveat = f". {forgotten.caveat}" if forgotten.caveat and not similar else ""
         raise Declined(
             f"nothing is stored under the name {shown}{did_you_mean([*similar])}{caveat}"
@@ -69,7 +69,9 @@ def forget(db: sqlite3.Connection, name: str, *, was_online: bool = False) -> st
 
 
 def did_you_mean(similar: Sequence[str]) -> str:
-    quoted = " or ".join(f'"{keys.redact(name)}"' for name in similar[: lookup.MAX_SUGGESTIONS])
+    quoted = " or ".join(
+        f'"{keys.redact(name)}"' for name in similar[: name_search.MAX_SUGGESTIONS]
+    )
     return f"; did you mean {quoted}?" if similar else ""
 
 

@@ -7,8 +7,8 @@ import sys
 from functools import partial
 
 from nimd.console.addresses import CUSTOMARY_PORTS, read_address
-from nimd.console.arguments import Parser, abandon_output, whole_number
-from nimd.console.output import say
+from nimd.console.arguments import Parser, whole_number
+from nimd.console.output import discard_output, say
 from nimd.course.check import checker, reports
 from nimd.course.check.cases import TIERS, Case
 from nimd.course.check.checker import JOBS, LIMIT_TIMEOUTS, TIMEOUT, Settings
@@ -44,7 +44,7 @@ def main(arguments: list[str]) -> int:
     try:
         _print(reports.document(diagnosis, rerun), options, server)
     except BrokenPipeError:
-        abandon_output()  # The status still says how the check went.
+        discard_output()  # The status still says how the check went.
     return int(any(verdict.status is Status.FAILED for verdict in diagnosis.verdicts))
 
 

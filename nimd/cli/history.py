@@ -8,7 +8,7 @@ from nimd.console import tables
 from nimd.console.arguments import Parser, player_name
 from nimd.records import command_line
 from nimd.records.rows import Row, history_row, read_time
-from nimd.records.tables import lookup, queries
+from nimd.records.tables import name_search, queries
 
 
 def main(arguments: list[str]) -> int:
@@ -22,7 +22,7 @@ def main(arguments: list[str]) -> int:
     )
     options = parser.parse_args(arguments)
     with command_line.database(options.db) as db:
-        name = options.name and lookup.stored_name(db, options.name)
+        name = options.name and name_search.stored_name(db, options.name)
         results = queries.whole_history(db, name, options.game, options.since)
         tables.show(
             options,
@@ -50,7 +50,7 @@ def _no_games_message(db: sqlite3.Connection, name: str | None, options: argpars
     if not queries.history(db, None, None, 1):
         return command_line.no_games(options.db)
     if name is not None and not queries.history(db, name, None, 1):
-        similar = " or ".join(map(lookup.quoted, lookup.similar_names(db, name)))
+        similar = " or ".join(map(name_search.quoted, name_search.similar_names(db, name)))
         hint = f"Did you mean {similar}?" if similar else "nimd history lists everyone's."
         return f"No games found for {name!r}. {hint}"
     of = f" of {options.game}" if options.game else ""

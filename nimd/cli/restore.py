@@ -6,7 +6,7 @@ from nimd.console import progress
 from nimd.console.arguments import Parser, file_name
 from nimd.console.output import say
 from nimd.records import command_line
-from nimd.records.sqlite import backups, places
+from nimd.records.sqlite import backups, paths
 from nimd.runtime.plurals import plural
 
 
@@ -20,6 +20,6 @@ def main(arguments: list[str]) -> int:
     say(f"Restored {plural(games, 'game')} from {options.file} to {options.db}.")
     if kept:
         say(f"The file that was there is now {kept}.")
-    if options.db == places.SERVICE_PATH:
-        say(f"To go on, run: systemctl start {' '.join(places.UNITS)}")
+    if options.db == paths.SERVICE_PATH:
+        say(f"To go on, run: systemctl start {' '.join(paths.UNITS)}")
     return 0

@@ -8,13 +8,11 @@ from collections.abc import Callable, Iterable
 from functools import wraps
 from typing import Any, NoReturn
 
-from nimd.console.output import discard_output
 from nimd.core import names
 from nimd.core.names import keys
 from nimd.core.refusals import Refusal
 
 KEY_VARIABLE = "NIMD_KEY"
-abandon_output = discard_output
 
 
 class Failed(Exception):

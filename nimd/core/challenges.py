@@ -43,11 +43,11 @@ class Challenge(Series):
         self._was_waiting = was_waiting
         self._clock = lobby.clock
 
-    def asked(self, name: str) -> bool:
+    def requested_by(self, name: str) -> bool:
         return self._was_waiting or name == self.players[self._seat].name
 
-    def count(self, result: Result, *, interrupted: bool) -> None:
-        super().count(result, interrupted=interrupted)
+    def record_result(self, result: Result, *, interrupted: bool) -> None:
+        super().record_result(result, interrupted=interrupted)
         challenger, rival = self.players[self._seat].name, self.players[1 - self._seat].name
         rival_lost = result.winner_name == challenger
         if result.reason in GIVING_UP and (rival_lost or self._was_waiting) and rival not in BOTS:

@@ -11,11 +11,11 @@ class Contest:
     #: Seconds for a move, if not the lobby's.
     move_timeout: float | None = None
 
-    def asked(self, name: str) -> bool:
+    def requested_by(self, name: str) -> bool:
         """Whether this player asked to play, rather than being seated by someone else."""
         return True
 
-    def count(self, result: Result, *, interrupted: bool) -> None:
+    def record_result(self, result: Result, *, interrupted: bool) -> None:
         """Update the score. Start no game yet, because the players have not heard this result.
 
         `interrupted` means that no game may follow: the lobby is closing, or aborted the match.

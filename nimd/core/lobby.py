@@ -215,7 +215,7 @@ class Lobby:
             watcher.release_match(match)
         self.log.info(f"game {match.id}: {result.summary()}")
         if match.contest:
-            match.contest.count(result, interrupted=self.closing or match.cancelled)
+            match.contest.record_result(result, interrupted=self.closing or match.cancelled)
         match.announce(result)
         if match.contest:
             match.contest.start_next(result)

@@ -214,7 +214,7 @@ class Match:
         """An early forfeit is rated only if the loser asked to play."""
         if self.unrated or winner is None or moves >= 2 or self.contest is None:
             return self.unrated
-        return None if self.contest.asked(self.names[1 - winner]) else Unrated.ABANDONED
+        return None if self.contest.requested_by(self.names[1 - winner]) else Unrated.ABANDONED
 
     # Restarts
 

@@ -138,7 +138,7 @@ class Player(Watcher):
     def queued(self) -> None:
         """The player is waiting, in a queue or for a contest. This may be called repeatedly."""
 
-    def dismissed(self) -> bool:
+    def notify_no_game(self) -> bool:
         """A contest has no game for the player. Return False to put them in the open queue."""
         return False
 

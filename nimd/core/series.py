@@ -34,7 +34,7 @@ class Series(Contest):
         self.winner: str | None = None
         self._start = start
 
-    def count(self, result: Result, *, interrupted: bool) -> None:
+    def record_result(self, result: Result, *, interrupted: bool) -> None:
         self.played += 1
         if result.winner_name is not None:
             self.wins[result.winner_name] += 1

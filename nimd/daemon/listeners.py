@@ -115,12 +115,12 @@ class Listener(Service):
     def _add(self, port: Any) -> None:
         self._ports.append(port)
         if handle := getattr(port, "socket", None):
-            sockets.tune(handle)
+            sockets.set_options(handle)
             if "backlog=" not in str(self._where):
                 handle.listen(BACKLOG)
         # On a full server, accepting a whole burst would use up the spare descriptors, and clients
         # would be closed before they were told why.
-        limit_accepts(port, lambda: 1 if self._factory.limiter.crowded else MAX_ACCEPTED_A_TURN)
+        limit_accepts(port, lambda: 1 if self._factory.limiter.near_limit else MAX_ACCEPTED_A_TURN)
         if self._fast:
             fastpaths.install(self._reactor, port, self._log)
 

@@ -13,7 +13,7 @@ from typing import Any
 from twisted.python.usage import UsageError
 
 from nimd.daemon.logfiles import Destination, RotatingFile, StandardOutput
-from nimd.records.sqlite import files, places
+from nimd.records.sqlite import files, paths
 
 
 def log_destination(twistd: Mapping[str, Any]) -> Destination | None:
@@ -91,7 +91,7 @@ def database_path(twistd: Mapping[str, Any], given: str | None) -> str:
         return _inside(jail, given or "/nimd.db")
     if given:
         return os.path.abspath(os.path.expanduser(given))
-    path, user = places.default_path(twistd.get("uid")), _other_user(twistd.get("uid"))
+    path, user = paths.default_path(twistd.get("uid")), _other_user(twistd.get("uid"))
     if user and Path(path).is_relative_to(user.pw_dir) and not os.path.isdir(user.pw_dir):
         raise UsageError(f"--uid: {user.pw_name} has no home to keep the results in; give --db")
     return path

@@ -38,13 +38,13 @@ def install(port: Any, log: Log) -> bool:
                 return
             handle: Any = socket.SocketType(family, socket.SOCK_STREAM, 0, descriptor)
             if not inherits_options:
-                sockets.tune(handle)
+                sockets.set_options(handle)
             try:
                 protocol = port.factory.buildProtocol(None)
                 protocol.makeConnection(DirectTransport(handle, peer, protocol, port.reactor))
             except Exception:
                 log.exception("a bug while accepting a connection")
-            if port.factory.limiter.crowded:
+            if port.factory.limiter.near_limit:
                 return  # An aborted connection frees its descriptor only on the next turn.
 
     port.doRead = accept_some

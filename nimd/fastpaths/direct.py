@@ -20,8 +20,8 @@ MAX_BUFFERED_BYTES = 16 * 1024
 READ_BYTES = 4096
 
 # The socket is left blocking, which saves a system call, so every call on it says not to wait.
-NOW = int(socket.MSG_DONTWAIT)
-_MORE_NOW = NOW | getattr(socket, "MSG_MORE", 0)
+DONTWAIT = int(socket.MSG_DONTWAIT)
+_MORE_DONTWAIT = DONTWAIT | getattr(socket, "MSG_MORE", 0)
 
 #: The transports that have buffered something. `polling` empties it.
 outbox: list["DirectTransport"] = []
@@ -56,7 +56,7 @@ class DirectTransport:
 
     def loseWriteConnection(self) -> None:
         # With MSG_MORE, the last message and the close share a packet.
-        if plain := self.flush(_MORE_NOW):
+        if plain := self.flush(_MORE_DONTWAIT):
             plain.loseWriteConnection()
             return
         try:
@@ -95,7 +95,7 @@ class DirectTransport:
 
     # What the reactor and `polling` call
 
-    def flush(self, flags: int = NOW) -> Any:
+    def flush(self, flags: int = DONTWAIT) -> Any:
         """Send what is buffered. Returns the plain transport if that had to take over."""
         data, self._buffered = self._buffered, b""
         if data and self.protocol is not None:
@@ -110,7 +110,7 @@ class DirectTransport:
 
     def doRead(self) -> Exception | None:
         try:
-            data = self.socket.recv(READ_BYTES, NOW)
+            data = self.socket.recv(READ_BYTES, DONTWAIT)
         except BlockingIOError:
             return None
         except OSError:

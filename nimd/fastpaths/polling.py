@@ -13,7 +13,7 @@ from collections.abc import Callable
 from time import monotonic
 from typing import Any
 
-from nimd.fastpaths.direct import NOW, READ_BYTES, DirectTransport, outbox
+from nimd.fastpaths.direct import DONTWAIT, READ_BYTES, DirectTransport, outbox
 from nimd.runtime.log import Log
 
 #: Timers and output get their turn after at most this many sockets.
@@ -106,7 +106,7 @@ class _Loop:
             source, protocol, data = self._selectables.get(descriptor), None, None
             if type(source) is DirectTransport and not event & select.EPOLLERR:
                 try:
-                    protocol, data = source.protocol, source.socket.recv(READ_BYTES, NOW)
+                    protocol, data = source.protocol, source.socket.recv(READ_BYTES, DONTWAIT)
                 except OSError:
                     data = None
             ready.append((source, protocol, descriptor, event, data))

@@ -148,7 +148,7 @@ class Client(Protocol, Generic[Sent, Received]):
             waiter.errback(Unavailable(f"the server has not answered in {ANSWER_SECONDS} seconds"))
 
     def connectionMade(self) -> None:
-        sockets.tune_transport(self.transport)
+        sockets.set_transport_options(self.transport)
 
     def dataReceived(self, data: bytes) -> None:
         self._trace("<", data)

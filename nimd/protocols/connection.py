@@ -102,7 +102,7 @@ class Connection(Protocol):
     # Opening and reading
 
     def connectionMade(self) -> None:
-        sockets.tune_transport(self.transport)
+        sockets.set_transport_options(self.transport)
         self.transport.registerProducer(self, True)
         host, self.address = sockets.describe(self.transport.getPeer())
         if self.socket_state is AWAITING_ADDRESS:

@@ -69,7 +69,7 @@ class ConnectionLimiter:
         return iter([*self.admitted, *self._lingering])
 
     @property
-    def crowded(self) -> bool:
+    def near_limit(self) -> bool:
         """Whether the next connection will cut off one that is closing."""
         return (
             self.max_connections is not None

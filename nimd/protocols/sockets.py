@@ -29,7 +29,7 @@ _OPTIONS = [
 ]
 
 
-def tune(handle: socket.socket) -> None:
+def set_options(handle: socket.socket) -> None:
     """Set the options, unless they were inherited from a listening socket that has them."""
     # A UNIX socket has no TCP options, and a connection may already have been reset.
     with suppress(OSError):
@@ -39,12 +39,12 @@ def tune(handle: socket.socket) -> None:
                 handle.setsockopt(level, option, value)
 
 
-def tune_transport(transport: Any) -> None:
+def set_transport_options(transport: Any) -> None:
     """Tune the socket under a transport and any wrappers, such as TLS, if there is one."""
     while hasattr(transport, "transport"):
         transport = transport.transport
     if hasattr(transport, "getHandle"):
-        tune(transport.getHandle())
+        set_options(transport.getHandle())
 
 
 def can_half_close(transport: object) -> bool:

@@ -8,14 +8,14 @@ from nimd.console import tables
 from nimd.console.arguments import Failed, Parser, file_name, whole_number
 from nimd.core.recorder import RecordsUnavailable
 from nimd.games import GAMES
-from nimd.records.sqlite import files, places
+from nimd.records.sqlite import files, paths
 
 
 def add_database_option(parser: Parser) -> None:
     parser.add_argument(
         "--db",
         metavar="FILE",
-        default=places.default_path_for_commands(),
+        default=paths.default_path_for_commands(),
         type=file_name,
         help="the results file (default: where the daemon keeps it)",
     )

@@ -21,7 +21,7 @@ from nimd.records import sql
 from nimd.records.ids import BLOCK_SIZE, IdAllocator
 from nimd.records.sqlite import files
 from nimd.records.sqlite.database import Database, FileDatabase, MemoryDatabase
-from nimd.records.tables import ledger, queries
+from nimd.records.tables import queries, writing
 from nimd.records.write_queue import WriteQueue
 from nimd.runtime.log import Log
 from nimd.runtime.timers import Clock, cancel, within
@@ -144,7 +144,7 @@ class Store(Recorder):
     def _close_database(self) -> None:
         unused = self._game_ids.unused
         with suppress(sqlite3.Error, RecordsUnavailable):
-            self._database.write(lambda db: ledger.return_ids(db, unused))
+            self._database.write(lambda db: writing.return_ids(db, unused))
         self._database.close()
 
     # Writing
@@ -210,7 +210,7 @@ class Store(Recorder):
         return self._run(lambda: self._database.store(batch), COMMIT_BLOCK_SECONDS)
 
     def _reserve_ids(self) -> range:
-        return self._database.write(lambda db: ledger.reserve_ids(db, BLOCK_SIZE))
+        return self._database.write(lambda db: writing.reserve_ids(db, BLOCK_SIZE))
 
     def _check_file(self) -> Deferred[None]:
         # An error that reached the LoopingCall would stop it.

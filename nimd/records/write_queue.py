@@ -13,7 +13,7 @@ from twisted.python.failure import Failure
 
 from nimd.core.result import Result
 from nimd.records import sql
-from nimd.records.tables.ledger import MAX_AT_ONCE
+from nimd.records.tables.writing import MAX_BATCH
 from nimd.runtime.log import Log
 from nimd.runtime.timers import Clock, Deadlines, cancel
 
@@ -113,7 +113,7 @@ class WriteQueue:
     def _write_soon(self) -> None:
         if self._state in (State.WRITING, State.BACKING_OFF):
             return
-        if not self._more_coming or self.jobs or len(self.results) >= MAX_AT_ONCE:
+        if not self._more_coming or self.jobs or len(self.results) >= MAX_BATCH:
             self._write()
         elif self.results and self._state is State.IDLE:
             if (seconds := self._batch_until - self._clock.seconds()) > 0:
@@ -129,7 +129,7 @@ class WriteQueue:
         cancel(self._timer)
         self._state = State.WRITING
         ready = self.jobs[0].after - self.stored if self.jobs else len(self.results)
-        if batch := list(islice(self.results, min(ready, MAX_AT_ONCE))):
+        if batch := list(islice(self.results, min(ready, MAX_BATCH))):
             began = self._clock.seconds()
             commit = self._commit(batch)
             now = self._clock.seconds()
@@ -149,7 +149,7 @@ class WriteQueue:
         self.stored += count
         self._state = State.IDLE
         self._write_soon()
-        if self._health is not Health.GOOD and len(self.results) < MAX_AT_ONCE:
+        if self._health is not Health.GOOD and len(self.results) < MAX_BATCH:
             self._health = Health.GOOD
             self._log.warn("results are being stored again")
         self._announce(*serials)

@@ -24,7 +24,7 @@ class Worker:
         self._started = False
 
     def run(self, job: Callable[[], T], block_for: float = 0) -> Deferred[T]:
-        """The Deferred fires on a later turn, even if the caller has stood aside for the job.
+        """The Deferred fires on a later turn, even if the caller has blocked for the job.
 
         Two busy threads take the interpreter's lock from each other at every system call. A brief
         job costs less, and is done sooner, if the caller blocks for up to `block_for` seconds.

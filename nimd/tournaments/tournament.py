@@ -135,7 +135,7 @@ class Tournament(Contest):
     def _player(self, name: str) -> Player:
         return self._lobby.bot(name) if name in BOTS else self._reserved[name][0]
 
-    def count(self, result: Result, *, interrupted: bool) -> None:
+    def record_result(self, result: Result, *, interrupted: bool) -> None:
         self.matches.pop(result.id, None)
         points = 0.5 if result.winner is None else 1 - result.winner
         aborted = result.reason is Reason.ABORTED
@@ -194,7 +194,15 @@ class Tournament(Contest):
     # Restarts
 
     #: These come from the results file, except `matches`, which `adopt` fills again.
-    transient = ("tournament", "rules", "move_timeout", "matches", "_started", "_board")
+    transient = (
+        "tournament",
+        "rules",
+        "move_timeout",
+        "matches",
+        "_started",
+        "_board",
+        "stopwatch",
+    )
 
     def snapshot(self) -> dict[str, Any]:
         now = self.now
@@ -222,7 +230,7 @@ class Tournament(Contest):
 def dismiss_or_requeue(lobby: Lobby, dismissed: Iterable[tuple[Player, Terms]]) -> None:
     """Tell players that there is no game for them. Queue those whose protocol cannot say so."""
     for player, terms in dismissed:
-        if not (player.has_left or player.match or player.dismissed()):
+        if not (player.has_left or player.match or player.notify_no_game()):
             lobby.seek(player, terms)
 
 

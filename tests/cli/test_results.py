@@ -8,16 +8,16 @@ import pytest
 from rich.cells import cell_len
 
 from nimd.console import tables
-from nimd.records.sqlite import files, places
-from nimd.records.tables import ledger
+from nimd.records.sqlite import files, paths
+from nimd.records.tables import writing
 from tests.records.helpers import result
 from tests.records.write_fixture import FIXTURES
 
 
 @pytest.fixture
 def games():
-    with closing(files.open_to_write(places.default_path())) as db:
-        ledger.write(
+    with closing(files.open_to_write(paths.default_path())) as db:
+        writing.write(
             db,
             [
                 result(1, "=1+1", "[bold]Zoë"),
@@ -38,7 +38,7 @@ def test_history_is_newest_first_and_can_be_narrowed(games, run):
 
 @pytest.mark.parametrize("command", [["history"], ["replay", 2]])
 def test_a_damaged_game_is_one_line(games, run, command):
-    with closing(files.open_to_write(places.default_path())) as db:
+    with closing(files.open_to_write(paths.default_path())) as db:
         db.execute("UPDATE games SET moves = '9,9 x' WHERE id = 2")
     assert run(*command) == (1, "", "nimd: the record of game 2 is damaged\n")
 
@@ -125,8 +125,8 @@ def test_output_is_the_same_csv_as_excel_wants_it(games, run, tmp_path, command)
 
 
 def test_output_never_replaces_the_database(games, run):
-    assert run("history", "--output", places.default_path())[0] == 2
-    assert run("history", "--output", places.default_path() + "-wal")[0] == 2
+    assert run("history", "--output", paths.default_path())[0] == 2
+    assert run("history", "--output", paths.default_path() + "-wal")[0] == 2
     assert len(json.loads(run("history", "--json")[1])) == 3
 
 
@@ -143,24 +143,24 @@ def test_a_spreadsheet_is_saved_whole_or_not_at_all(tmp_path):
 
 
 def test_a_backup_is_made_and_put_back(games, run, tmp_path, monkeypatch):
-    monkeypatch.setattr(places, "active_units", list)
+    monkeypatch.setattr(paths, "active_units", list)
     copy, history = tmp_path / "copy.db", run("history", "--json")
     assert run("backup", copy) == (
         0,
-        f"Saved 3 games from {places.default_path()} in {copy}.\n",
+        f"Saved 3 games from {paths.default_path()} in {copy}.\n",
         "",
     )
     assert run("backup", copy)[0] == 1
-    os.remove(places.default_path())
+    os.remove(paths.default_path())
     assert run("backup", tmp_path / "nothing.db")[0] == 1
     assert "Restored 3 games" in run("restore", copy)[1]
     assert run("history", "--json") == history
-    assert run("restore", places.default_path())[0] == 1
+    assert run("restore", paths.default_path())[0] == 1
 
 
 def test_a_name_that_was_nearly_right_is_suggested_and_an_old_one_is_found(run):
-    with closing(files.open_to_write(places.default_path())) as db:
-        ledger.write(db, [result(1, "Ada", "José"), result(2, "Ada ", "Di\u3164")])
+    with closing(files.open_to_write(paths.default_path())) as db:
+        writing.write(db, [result(1, "Ada", "José"), result(2, "Ada ", "Di\u3164")])
     assert "Did you mean 'José'?" in run("history", "jose")[1]
     assert "Did you mean 'Ada' or 'Ada '?" in run("history", "ADA")[1]
     assert "Did you mean 'Di\\u3164'?" in run("history", "Di")[1]

@@ -94,9 +94,9 @@ def test_a_reset_leaves_no_socket_open(serve):
 def test_socket_options(inherited):
     with socket.create_server(("127.0.0.1", 0)) as listener:
         if inherited:
-            sockets.tune(listener)
+            sockets.set_options(listener)
         with socket.create_connection(listener.getsockname()), listener.accept()[0] as accepted:
-            sockets.tune(accepted)
+            sockets.set_options(accepted)
             assert accepted.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
             assert accepted.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE)
             assert accepted.getsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPINTVL) == 10

@@ -9,7 +9,7 @@ from twisted.python.failure import Failure
 from nimd.core.result import Result, Unrated
 from nimd.games import GAMES, Nim, Reason, TicTacToe, choose_move
 from nimd.records.store import Store
-from nimd.records.tables import ledger
+from nimd.records.tables import writing
 from tests.world import KeptLog
 
 SHORT_MOVES = tuple((pile, 2 * pile + 1) for pile in range(5))
@@ -54,8 +54,8 @@ def random_results(count, names="ABCDE"):
 
 
 def write_all(db, results):
-    for start in range(0, len(results), ledger.MAX_AT_ONCE):
-        ledger.write(db, results[start : start + ledger.MAX_AT_ONCE])
+    for start in range(0, len(results), writing.MAX_BATCH):
+        writing.write(db, results[start : start + writing.MAX_BATCH])
 
 
 def stored_ids(path):

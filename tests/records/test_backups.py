@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from nimd.core.recorder import RecordsUnavailable
-from nimd.records.sqlite import backups, files, places, schema
-from nimd.records.tables import ledger
+from nimd.records.sqlite import backups, files, paths, schema
+from nimd.records.tables import writing
 from tests.records.helpers import result, stored_ids
 from tests.records.write_fixture import FIXTURES
 
@@ -22,7 +22,7 @@ as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can give files
 def systemd(monkeypatch):
     """What `systemctl` answers, by its first argument."""
     answers = {}
-    monkeypatch.setattr(places, "_systemctl", lambda verb, *_: answers.get(verb, ""))
+    monkeypatch.setattr(paths, "_systemctl", lambda verb, *_: answers.get(verb, ""))
     return answers
 
 
@@ -39,14 +39,14 @@ def backup(tmp_path):
 
 def write(path, *ids):
     with closing(files.open_to_write(str(path))) as db:
-        ledger.write(db, [*map(result, ids)])
+        writing.write(db, [*map(result, ids)])
     return path
 
 
 def crash(path, id):
     """Leave a game in the write-ahead log only, as kill -9 does."""
     with closing(files.open_to_write(str(path))) as db:
-        ledger.write(db, [result(id)])
+        writing.write(db, [result(id)])
         left = {file: file.read_bytes() for file in path.parent.iterdir()}
     for file, data in left.items():
         file.write_bytes(data)
@@ -70,10 +70,10 @@ def test_a_backup_is_one_private_file(path, tmp_path):
 
 
 def test_a_backup_finishes_though_games_are_stored_at_every_step(db, tmp_path):
-    ledger.write(db, [result(1)])
+    writing.write(db, [result(1)])
     ids = iter(range(2, 10_000))
     with closing(files.open_as_stored(str(tmp_path / "nimd.db"))) as source:
-        source.set_progress_handler(lambda: ledger.write(db, [result(next(ids))]), 20)
+        source.set_progress_handler(lambda: writing.write(db, [result(next(ids))]), 20)
         games = backups.save(source, tmp_path / "copy.db")
     assert stored_ids(tmp_path / "copy.db") == [*range(1, games + 1)]
     assert next(ids) > games + 1
@@ -204,11 +204,11 @@ def test_roots_reading_makes_no_file_that_the_daemon_cannot_use(path, left):
 def test_the_default_place(monkeypatch):
     monkeypatch.setenv("HOME", "/home/ada")
     monkeypatch.setenv("XDG_STATE_HOME", "")
-    assert places.default_path() == "/home/ada/.local/state/nimd/nimd.db"
+    assert paths.default_path() == "/home/ada/.local/state/nimd/nimd.db"
     monkeypatch.setenv("XDG_STATE_HOME", "/state")
-    assert places.default_path() == "/state/nimd/nimd.db"
+    assert paths.default_path() == "/state/nimd/nimd.db"
     monkeypatch.setenv("STATE_DIRECTORY", "/var/lib/nimd:/other")
-    assert places.default_path() == "/var/lib/nimd/nimd.db"
+    assert paths.default_path() == "/var/lib/nimd/nimd.db"
 
 
 @pytest.mark.parametrize(
@@ -217,6 +217,6 @@ def test_the_default_place(monkeypatch):
 def test_root_means_the_services_file(monkeypatch, tmp_path, uid, installed, the_services):
     monkeypatch.delenv("XDG_STATE_HOME")
     monkeypatch.setattr(os, "geteuid", lambda: uid)
-    monkeypatch.setattr(places, "SERVICE_PATH", str(tmp_path / "nimd.db"))
-    monkeypatch.setattr(places, "SERVICE_UNIT", __file__ if installed else str(tmp_path / "none"))
-    assert (places.default_path_for_commands() == places.SERVICE_PATH) == the_services
+    monkeypatch.setattr(paths, "SERVICE_PATH", str(tmp_path / "nimd.db"))
+    monkeypatch.setattr(paths, "SERVICE_UNIT", __file__ if installed else str(tmp_path / "none"))
+    assert (paths.default_path_for_commands() == paths.SERVICE_PATH) == the_services

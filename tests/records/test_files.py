@@ -8,7 +8,7 @@ import pytest
 
 from nimd.core.recorder import RecordsUnavailable
 from nimd.records.sqlite import files, schema
-from nimd.records.tables import ledger
+from nimd.records.tables import writing
 from tests.records.helpers import result
 from tests.records.write_fixture import FIXTURES, contents
 
@@ -69,7 +69,7 @@ def test_a_migration_runs_wholly_or_not_at_all(path, monkeypatch):
     with closing(files.open_to_write(str(path))) as db:
         assert schema.version(db) == len(schema.MIGRATIONS)
         assert as_in_version_1(db) == json.loads((FIXTURES / "v1.json").read_text())
-        ledger.write(db, [result(1000)])
+        writing.write(db, [result(1000)])
 
 
 def scribble(path):

@@ -7,7 +7,7 @@ from nimd.admin import changes
 from nimd.admin.changes import Declined
 from nimd.core.names import FORGOTTEN
 from nimd.records.sqlite import backups
-from nimd.records.tables import claims, forgetting, ledger, queries
+from nimd.records.tables import claims, forgetting, queries, writing
 from nimd.records.tables.forgetting import forget
 from tests.records.helpers import random_results, result, write_all
 
@@ -34,7 +34,7 @@ def test_opponents_keep_their_games_and_figures(db):
 
 
 def test_forgetting_again_finds_nothing(db):
-    ledger.write(db, [result(1, RUDE)])
+    writing.write(db, [result(1, RUDE)])
     claims.add(db, [(RUDE, RUDE.lower(), "hash")])
     forget(db, RUDE)
     assert forget(db, RUDE) == (0, 0, False, None)
@@ -49,7 +49,7 @@ def test_only_that_names_claim_is_released(db):
 
 
 def test_the_forgotten_have_no_standing_or_history(db):
-    ledger.write(db, [result(1), result(2, "Cy", FORGOTTEN), result(3, FORGOTTEN, FORGOTTEN)])
+    writing.write(db, [result(1), result(2, "Cy", FORGOTTEN), result(3, FORGOTTEN, FORGOTTEN)])
     forget(db, "Ada")
     forget(db, "Ben")
     assert queries.result(db, 1).players == (FORGOTTEN, FORGOTTEN)
@@ -78,7 +78,7 @@ def test_of_a_file_too_large_to_rebuild_the_host_is_told_how_to_get_a_clean_copy
 
 
 def test_a_reader_delays_the_erasing_but_not_the_forgetting(db, tmp_path):
-    ledger.write(db, [result(1, RUDE)])
+    writing.write(db, [result(1, RUDE)])
     db.execute("PRAGMA busy_timeout = 0")
     with closing(sqlite3.connect(tmp_path / "nimd.db", isolation_level=None)) as reader:
         reader.executescript("BEGIN; SELECT * FROM games")
@@ -93,7 +93,7 @@ def test_a_reader_delays_the_erasing_but_not_the_forgetting(db, tmp_path):
 
 def test_forgetting_costs_what_the_name_has_played(db, monkeypatch):
     def steps(id):
-        ledger.write(db, [result(id, RUDE)])
+        writing.write(db, [result(id, RUDE)])
         count = []
         db.set_progress_handler(lambda: count.append(1), 1)
         forget(db, RUDE)

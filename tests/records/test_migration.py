@@ -9,7 +9,7 @@ import pytest
 
 from nimd.games import GAMES
 from nimd.records.sqlite import files, migration, schema
-from nimd.records.tables import ledger, queries
+from nimd.records.tables import queries, writing
 from tests.records.helpers import Rig, random_results, result, write_all
 from tests.records.write_fixture import FIXTURES, contents
 
@@ -106,5 +106,5 @@ def test_stored_games_keep_their_standing(tmp_path):
     assert "abandoned" in {game["unrated"] for game in before["games"]}
     with closing(files.open_to_write(path)) as db:
         assert contents(db) == before
-        ledger.write(db, [result(1000)])
+        writing.write(db, [result(1000)])
         assert queries.rating_changes(db, 1000)["Ada"].before == ada.rating

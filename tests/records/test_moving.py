@@ -10,7 +10,7 @@ from twisted.trial.unittest import SynchronousTestCase
 
 from nimd.records.sqlite import files
 from nimd.records.store import CHECK_SECONDS
-from nimd.records.tables import claims, ledger, queries
+from nimd.records.tables import claims, queries, writing
 from nimd.records.write_queue import RETRY_SECONDS
 from tests.records.helpers import Rig, result, stored_ids
 
@@ -33,7 +33,7 @@ def rig(path):
 @pytest.fixture
 def other(tmp_path):
     with closing(files.open_to_write(str(tmp_path / "other.db"))) as db:
-        ledger.write(db, [result(ledger.reserve_ids(db, 5000)[-1])])
+        writing.write(db, [result(writing.reserve_ids(db, 5000)[-1])])
     return tmp_path / "other.db"
 
 

@@ -4,7 +4,7 @@ from random import Random
 import pytest
 
 from nimd.games import Nim, TicTacToe, choose_move
-from nimd.records.tables import claims, ledger, lookup, queries
+from nimd.records.tables import claims, name_search, queries, writing
 from tests.records.helpers import played, random_results, result, write_all
 
 
@@ -73,13 +73,13 @@ def test_an_unknown_name_has_no_rank(db, by, whole):
     ids=lambda value: ascii(value)[:20],
 )
 def test_a_search_ignores_case_and_accents_and_has_no_wildcards(db, part, found):
-    ledger.write(db, [result(1, "José M", "юля"), result(2, "李雷", "a*[b]?%_^-")])
+    writing.write(db, [result(1, "José M", "юля"), result(2, "李雷", "a*[b]?%_^-")])
     page = queries.leaderboard_page(db, "nim", 9, search=part)
     assert [row.name for _, row in page.ranked] == found
 
 
 def test_standings_say_who_is_claimed(db):
-    ledger.write(db, [result(1)])
+    writing.write(db, [result(1)])
     claims.add(db, [("Ben", "ben", "hash")])
     assert [row.claimed for row in queries.leaderboard(db, "nim", 0)] == [False, True]
 
@@ -110,7 +110,7 @@ def test_no_query_does_more_work_when_more_is_stored(db):
                 queries.history(db, name, game, 50, since=last.ended)
         queries.recent_ratings(db, "nim", "A", 5)
         queries.rating_changes(db, last.id)
-        lookup.similar_names(db, "a")
+        name_search.similar_names(db, "a")
         db.set_progress_handler(None, 1)
         return len(count)
 
@@ -145,11 +145,11 @@ OLD_NAMES = ["Ada ", "Ada\u200b", "Ada\u3164", " ", "\u3164"]
 
 
 def test_a_name_that_nobody_could_take_today_is_still_found(db):
-    ledger.write(db, [result(id, name) for id, name in enumerate(["Ada", *OLD_NAMES])])
+    writing.write(db, [result(id, name) for id, name in enumerate(["Ada", *OLD_NAMES])])
     for name in OLD_NAMES:
-        assert queries.standing(db, "nim", lookup.stored_name(db, name)).name == name
-    assert lookup.stored_name(db, " Ada\u2060") == "Ada"
-    assert lookup.similar_names(db, "ADA") == ["Ada", *OLD_NAMES[:3]]
+        assert queries.standing(db, "nim", name_search.stored_name(db, name)).name == name
+    assert name_search.stored_name(db, " Ada\u2060") == "Ada"
+    assert name_search.similar_names(db, "ADA") == ["Ada", *OLD_NAMES[:3]]
 
 
 @pytest.mark.parametrize(
@@ -165,5 +165,5 @@ def test_a_name_that_nobody_could_take_today_is_still_found(db):
 )
 def test_names_that_differ_in_case_accents_or_spaces_are_suggested(db, typed, meant):
     names = ["Jose", "José", "Joseph", "Ann", "Ann Lee", "Straße", "юля"]
-    ledger.write(db, [result(id, name) for id, name in enumerate(names)])
-    assert lookup.similar_names(db, typed) == meant
+    writing.write(db, [result(id, name) for id, name in enumerate(names)])
+    assert name_search.similar_names(db, typed) == meant

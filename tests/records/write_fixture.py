@@ -12,7 +12,7 @@ from random import Random
 from nimd.games import GAMES
 from nimd.records import rows
 from nimd.records.sqlite import files, schema
-from nimd.records.tables import claims, ledger, queries, tournaments
+from nimd.records.tables import claims, queries, tournaments, writing
 from nimd.records.tables.forgetting import forget
 from nimd.tournaments import reports
 from nimd.tournaments.plan import Plan
@@ -23,11 +23,11 @@ FIXTURES = Path(__file__).with_name("fixtures")
 
 def fill(db):
     """Add to the oldest fixture something of every kind that it could not hold."""
-    first, second = ledger.reserve_ids(db, 2)
+    first, second = writing.reserve_ids(db, 2)
     plan = Plan("Cup", roster=["Ada", "Ben", "Zoë", "Gone"], pairs=2)
     cup = tournaments.create(db, plan.rules(Random(1)), plan.entrants())
     results = result(first, "Zoë", "Ada"), result(second, "Gone")
-    ledger.write(db, [each._replace(tournament=cup) for each in results])
+    writing.write(db, [each._replace(tournament=cup) for each in results])
     claims.add(db, [("Zoë", "zoë", "0" * 64)])
     forget(db, "Gone")
 

@@ -16,7 +16,7 @@ FIXTURE = Path(__file__).with_name("fixtures") / "v1-browsers.json"
 class RestartingSite(Site, RestartingWorld):
     def state(self):
         return DaemonState(
-            self.lobby, self.limiter, self.host, self.director, self.factories.get("web")
+            self.lobby, self.limiter, self.admin, self.director, self.factories.get("web")
         )
 
 
@@ -97,7 +97,7 @@ def test_a_key_and_a_kick_are_carried(site):
     site.claim("Cy")
     cy, (ada, _) = Page(site, KEY), against(site)
     ada.client.leave()
-    site.host.kick("Ada")
+    site.admin.kick("Ada")
     site.restart()
     assert back(site, cy).last("you")["claimed"]
     kicked = Page(site).do("resume", token=ada.token)

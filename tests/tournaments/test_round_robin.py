@@ -125,7 +125,7 @@ def test_one_who_has_finished_plays_in_the_open_queue_or_is_told(world):
     class Patient(Player):
         told = False
 
-        def dismissed(self):
+        def notify_no_game(self):
             self.told = True
             return True
 

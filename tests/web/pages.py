@@ -31,14 +31,14 @@ class Site(World):
         super().boot()
         self.director = Director(self.lobby, self.recorder)
         self.director.start()
-        self.host = Admin(self.lobby, self.recorder, self.limiter, self.director)
+        self.admin = Admin(self.lobby, self.recorder, self.limiter, self.director)
         self.factories["web"] = WebFactory(self.lobby, limiter=self.limiter, director=self.director)
 
     def run(self, coroutine):
         return SynchronousTestCase().successResultOf(coroutine)
 
     def claim(self, name):
-        self.run(self.host.claim([Claim(name, hash_key(KEY))], replace=True))
+        self.run(self.admin.claim([Claim(name, hash_key(KEY))], replace=True))
 
     def finish(self):
         """Sessions outlive their sockets, so they are given time to end."""

@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from nimd.records.tables import lookup
+from nimd.records.tables import name_search
 from nimd.tournaments.plan import Plan
 from tests.daemons import SHORT_GAME
 from tests.records.helpers import result
@@ -177,12 +177,12 @@ def test_a_finished_game_has_what_it_did_to_the_ratings(stored):
 def test_a_name_is_claimed_or_not_wherever_it_is_shown(site):
     def shown():
         player = get(site, "/api/players/Ada").json()
-        return {player["claimed"], player["online"]["claimed"], site.host.who()[0][0]["claimed"]}
+        return {player["claimed"], player["online"]["claimed"], site.admin.who()[0][0]["claimed"]}
 
     site.claim("Ada")
     Page(site).do("key", key=KEY)
     assert shown() == {True}
-    site.run(site.host.release(["Ada"]))
+    site.run(site.admin.release(["Ada"]))
     assert shown() == {False}
 
 
@@ -212,5 +212,5 @@ def test_a_search_of_those_here_agrees_with_a_search_of_the_stored(site):
 
     names = [word(8) for _ in range(200)]
     for part in [word(4) for _ in range(200)]:
-        pattern = lookup.containing(part)
-        assert [*map(lookup.name_filter(part), names)] == site.recorder.read_now(stored_search)
+        pattern = name_search.containing(part)
+        assert [*map(name_search.name_filter(part), names)] == site.recorder.read_now(stored_search)

@@ -91,7 +91,7 @@ def test_a_forgotten_name_is_shown_to_no_page_that_comes_afterwards(site):
     against(site)[0].do("resign")
     pass_time(site, 2)
     assert onlooker.last("lobby")["recent"][0]["players"] == ["Ada", "Ben"]
-    site.run(site.host.forget("Ada"))
+    site.run(site.admin.forget("Ada"))
     lobby = Page(site).last("lobby")
     assert "Ada" not in json.dumps(lobby)
     assert lobby["recent"][0]["players"][0] == "[forgotten]"

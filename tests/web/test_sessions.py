@@ -265,10 +265,10 @@ def test_a_private_server_says_so_and_takes_no_guests(site):
 def test_a_kicked_page_is_told_and_cannot_resume(site, away):
     page, rival = against(site)
     token = page.token
-    assert site.host.who()[0][0]["address"] == "192.0.2.1:1234"
+    assert site.admin.who()[0][0]["address"] == "192.0.2.1:1234"
     if away:
         page.client.leave()
-    site.host.kick("Ada")
+    site.admin.kick("Ada")
     if away:
         page = Page(site).do("resume", token=token)
     page.take()

@@ -69,7 +69,7 @@ def test_the_feed_and_the_api_follow_the_standings(site, cup):
     assert onlooker.last("tournament")["standings"] == whole["standings"]
     found = get(site, f"/api/tournaments/{cup}/standings?search=BE").json()
     assert found == whole["standings"][:1]
-    site.run(site.host.forget("Ben"))
+    site.run(site.admin.forget("Ben"))
     assert b"Ben" not in get(site, f"/api/tournaments/{cup}/standings").body
 
 
@@ -96,7 +96,7 @@ def test_those_who_ask_for_a_large_tournament_share_one_reading(site, cup, path,
     assert site.worker.runs == before + 1
     assert b"Ben" in body
     Page(site, "Ben")
-    site.run(site.host.forget("Ben"))
+    site.run(site.admin.forget("Ben"))
     assert b"Ben" not in get(site, path).body
     Page(site, "Ada").do("enter", id=cup)
     pass_time(site, 1)

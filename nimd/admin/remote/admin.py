@@ -19,7 +19,7 @@ from nimd.core.names.keys import Claim
 from nimd.records import command_line
 from nimd.records.sqlite import files
 from nimd.records.store import LONG_WRITE_SECONDS, WRITE_SECONDS
-from nimd.records.tables import lookup
+from nimd.records.tables import name_search
 
 T = TypeVar("T")
 
@@ -64,7 +64,7 @@ class RemoteAdmin:
     def forget(self, name: str) -> str:
         if answer := self._ask(commands.Forget, name=name):
             return str(answer["report"])
-        return self._write(lambda db: changes.forget(db, lookup.stored_name(db, name)))
+        return self._write(lambda db: changes.forget(db, name_search.stored_name(db, name)))
 
     def _ask(self, command: type[commands.Command], **arguments: object) -> dict[str, Any] | None:
         """None if the file is to be changed directly."""

@@ -14,7 +14,7 @@ from twisted.python.failure import Failure
 from nimd.admin import sockets
 from nimd.admin.commands import ERRORS, Command
 from nimd.console.arguments import Failed, Parser, file_name
-from nimd.records.sqlite import files, places
+from nimd.records.sqlite import files, paths
 
 ANSWER_SECONDS = 30.0
 
@@ -86,7 +86,7 @@ def add_daemon_options(parser: Parser, *actions: Parser) -> None:
             "--db",
             metavar="FILE",
             type=file_name,
-            default=places.default_path_for_commands() if each is parser else argparse.SUPPRESS,
+            default=paths.default_path_for_commands() if each is parser else argparse.SUPPRESS,
             help="the daemon's results file (default: where it keeps one)",
         )
         each.add_argument(

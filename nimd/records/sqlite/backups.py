@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from nimd.core.recorder import RecordsUnavailable
-from nimd.records.sqlite import files, places
+from nimd.records.sqlite import files, paths
 
 
 def back_up(path: Path, target: Path, *, replace: bool = False) -> int:
@@ -122,10 +122,10 @@ def _fsync(path: Path) -> None:
 @contextmanager
 def _lock_out_daemons(path: Path) -> Iterator[None]:
     """Lock the file. Raises if it is open, or if systemd could start the daemon on it."""
-    if (units := places.active_units()) and places.is_used_by_service(path):
+    if (units := paths.active_units()) and paths.is_used_by_service(path):
         raise RecordsUnavailable(
             f"{units[0]} is active, so the daemon could start at any moment;"
-            f" first run: systemctl stop {' '.join(places.UNITS)}"
+            f" first run: systemctl stop {' '.join(paths.UNITS)}"
         )
     with files.exclusive_lock(path, f"{path} is open in another process; stop the daemon first"):
         yield

@@ -13,7 +13,7 @@ from nimd.core.result import Result
 from nimd.records.sqlite import files
 from nimd.records.sqlite.migration import Report
 from nimd.records.sqlite.open_file import OpenFile
-from nimd.records.tables import claims, ledger, tournaments
+from nimd.records.tables import claims, tournaments, writing
 
 T = TypeVar("T")
 
@@ -60,7 +60,7 @@ class Database(ABC):
     def _store_or_skip(self, results: Sequence[Result]) -> None:
         """If the batch holds a bad result, store the others one by one."""
         try:
-            for wanted, used in self.write(lambda db: ledger.write(db, results)):
+            for wanted, used in self.write(lambda db: writing.write(db, results)):
                 self.errors.append(f"game {wanted} is stored as game {used}, for its id was taken")
         except _BAD_RESULT_ERRORS as error:
             if len(results) == 1:
@@ -91,7 +91,7 @@ class MemoryDatabase(Database):
     def store(self, results: Sequence[Result]) -> None:
         if self._games >= MAX_IN_MEMORY:
             self._games = 0
-            self.write(ledger.clear)
+            self.write(writing.clear)
         super().store(results)
         self._games += len(results)
 

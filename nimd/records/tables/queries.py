@@ -10,7 +10,7 @@ from nimd.core.recorder import Standing
 from nimd.core.result import Result
 from nimd.games import GAMES, accuracy
 from nimd.records import sql
-from nimd.records.tables import lookup
+from nimd.records.tables import name_search
 from nimd.records.tables.columns import GAME_COLUMNS, from_row
 
 #: What a leaderboard can be ranked by, and the column for each. Ties are ordered by name.
@@ -67,7 +67,7 @@ def leaderboard_page(
         return Page(ranked, int(db.execute(total, [game]).fetchone()[0]))
     matching, values = (
         "FROM standings WHERE game = ? AND name GLOB ?",
-        [game, lookup.containing(search)],
+        [game, name_search.containing(search)],
     )
     column = ORDERS[by]
     found = db.execute(

@@ -14,7 +14,7 @@ from nimd.games import GAMES
 from nimd.records import rows
 from nimd.records.rows import Row
 from nimd.records.store import Store
-from nimd.records.tables import lookup, queries
+from nimd.records.tables import name_search, queries
 from nimd.tournaments.director import Director
 from nimd.web import views
 from nimd.web.cache import ReportCache
@@ -182,14 +182,14 @@ class Api:
     def _games(self, query: Query) -> Response:
         matches = [m for m in self._lobby.matches.values() if query.game in (None, m.opening.game)]
         if query.search:
-            wanted = lookup.name_filter(query.search)
+            wanted = name_search.name_filter(query.search)
             matches = [match for match in matches if any(map(wanted, match.names))]
         return query.page_of(matches, lambda match: views.live_row(self._lobby, match))
 
     def _online(self, query: Query) -> Response:
         players = [*views.online(self._lobby)]
         if query.search:
-            wanted = lookup.name_filter(query.search)
+            wanted = name_search.name_filter(query.search)
             players = [player for player in players if wanted(player.name)]
         return query.page_of(players, lambda player: views.online_row(self._lobby, player))
 
@@ -209,7 +209,7 @@ class Api:
         game, by = query.game or "nim", query.choice("by", queries.ORDERS) or "rating"
         if (name := query.given.get("name")) is not None:
             row = await self._store.read(
-                lambda db: _ranked(db, game, lookup.stored_name(db, name), by)
+                lambda db: _ranked(db, game, name_search.stored_name(db, name), by)
             )
             return query.page_of([row] if row else [], dict)
         found = await self._store.read(
@@ -225,7 +225,7 @@ class Api:
         offset = query.number("offset", 0, MAX_HISTORY_SKIPPED) or 0
 
         def read(db: sqlite3.Connection) -> list[Row]:
-            stored = name and lookup.stored_name(db, name)
+            stored = name and name_search.stored_name(db, name)
             found = queries.history(db, stored, query.game, query.limit + 1, before, offset, since)
             return [*map(rows.history_row, found)]
 
@@ -255,7 +255,7 @@ class Api:
         return answer(await self._director.show(id))
 
     async def _standings_page(self, id: int, query: Query) -> Response:
-        wanted, name = lookup.name_filter(query.search), query.given.get("name")
+        wanted, name = name_search.name_filter(query.search), query.given.get("name")
         standings = (await self._standings.get(id))["standings"]
         found = [row for row in standings if name in (None, row["name"]) and wanted(row["name"])]
         return query.page_of(found, dict)
@@ -268,7 +268,7 @@ def _ranked(db: sqlite3.Connection, game: str, name: str, by: str = "rating") ->
 
 def _record(db: sqlite3.Connection, text: str) -> tuple[Row, list[str]]:
     """A name's record and, if it is empty, the names that may have been meant."""
-    name, standings = lookup.stored_name(db, text), []
+    name, standings = name_search.stored_name(db, text), []
     for game in GAMES:
         if row := _ranked(db, game, name):
             recent = queries.recent_ratings(db, game, name, RATINGS_PLOTTED)
@@ -276,4 +276,4 @@ def _record(db: sqlite3.Connection, text: str) -> tuple[Row, list[str]]:
             standings.append(row | {"ratings": ratings})
     history = [*map(rows.history_row, queries.history(db, name, None, ROWS))]
     record = {"name": name, "standings": standings, "history": history}
-    return record, [] if history else lookup.similar_names(db, name)
+    return record, [] if history else name_search.similar_names(db, name)

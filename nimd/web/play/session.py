@@ -112,7 +112,7 @@ class Session(RedrawingWatcher, Player):
     def queued(self) -> None:
         self.send_status()
 
-    def dismissed(self) -> bool:
+    def notify_no_game(self) -> bool:
         self.send_status()
         self.send({"type": "notice", "text": "The tournament has no more games for you."})
         return True

@@ -14,7 +14,7 @@ from nimd.records.tables.columns import GAME_COLUMNS, to_row
 from nimd.records.tables.ratings import Skill, rate
 
 #: Results in one transaction.
-MAX_AT_ONCE = 60
+MAX_BATCH = 60
 
 _SKILLS = (
     f"SELECT name, {', '.join(Skill._fields)}"
