@@ -5,8 +5,9 @@ a second. That write also detects outside changes: a tournament stopped, or a na
 """
 
 import sqlite3
-from collections.abc import Callable, Coroutine, Iterable
+from collections.abc import Callable, Coroutine, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from twisted.internet.defer import Deferred, DeferredLock
@@ -18,14 +19,15 @@ from nimd.core.names import BOTS
 from nimd.core.player import Player, Terms
 from nimd.core.recorder import RecordsUnavailable
 from nimd.core.refusals import Impossible, ShuttingDown
+from nimd.core.result import Result
 from nimd.games import GAMES
 from nimd.records.rows import Row
 from nimd.records.sqlite import files
 from nimd.records.store import Store
 from nimd.records.tables import tournaments
-from nimd.records.tables.tournaments import Entry, Header, Progress, Rules, Score, State
+from nimd.records.tables.tournaments import Progress, Rules, State
 from nimd.runtime.timers import cancel, within
-from nimd.tournaments import reports
+from nimd.tournaments import loading, reports
 from nimd.tournaments.formats import format_named
 from nimd.tournaments.lock import Lock
 from nimd.tournaments.plan import Plan
@@ -36,8 +38,6 @@ TICK_SECONDS = 0.25
 SAVE_SECONDS = 1.0
 #: How long shutdown waits for the last save. No game result depends on it.
 CLOSE_SECONDS = 0.5
-
-Stored = tuple[Header, list[Entry], list[Score]]
 
 
 class Director:
@@ -78,7 +78,8 @@ class Director:
             self._lobby.log.error(f"{error}; the tournaments are paused")
             return
         if is_ours:
-            self._run_stored(self._store.read_now(_load))
+            for header in headers:
+                self._run(self._store.read_now(partial(loading.load, id=header.id)))
         else:
             self._taking_over = self._lock.holder_is_stopping()
             until = " until it has stopped" if self._taking_over else ""
@@ -119,11 +120,22 @@ class Director:
         """The state that is not in the results file."""
         return [tournament.snapshot() for tournament in self.running.values()]
 
-    def restore(self, data: list[dict[str, Any]], games: Iterable[tuple[Match, int]]) -> None:
+    def restore(
+        self,
+        data: list[dict[str, Any]],
+        games: Iterable[tuple[Match, int]],
+        results: Sequence[Result] = (),
+    ) -> None:
         """Call between `load` and `start`, once the lobby is restored. It sends players nothing.
 
-        `games` are the matches in play, each with its tournament's id.
+        `games` are the matches in play, each with its tournament's id. `results` are those that the
+        last process handed over, oldest first. It does not matter which of them are stored by now.
         """
+        for id in list(self.running):
+            if own := [result for result in results if result.tournament == id]:
+                del self.running[id]
+                loaded = self._store.read_now(partial(loading.load, id=id, results=own))
+                self._run(loaded, f"counts the results that were handed over ({len(own):,})")
         for match, id in games:
             if id in self.running:
                 self.running[id].adopt(match)
@@ -152,9 +164,9 @@ class Director:
             if not (self.running or await self._take_over()):
                 raise Impossible("Another daemon runs this file's tournaments; ask that one.")
             self._check_conflicts(rules, names)
-            stored = await self._store.write(lambda db: _create(db, rules, names))
-            self._run_stored([stored], "starts")
-            return stored[0].id
+            loaded = await self._store.write(lambda db: loading.create(db, rules, names))
+            self._run(loaded, "starts")
+            return loaded[0].id
         finally:
             self._release_if_idle()
 
@@ -238,15 +250,19 @@ class Director:
         """Take the lock and load the file's tournaments. False if another daemon has it."""
         if not self._lock.acquire():
             return False
-        self._run_stored(await self._store.read(_load))
+        for header in await self._store.read(tournaments.running):
+            if header.id not in self.running:
+                self._run(await self._store.read(partial(loading.load, id=header.id)))
         self._taking_over = False
         return True
 
-    def _run_stored(self, stored: Iterable[Stored], verb: str = "goes on") -> None:
-        for header, entries, scores in stored:
-            tournament = Tournament(self._lobby, header, entries, scores, self._save_now)
-            self.running[header.id] = tournament
-            tournament.log(f"{header.rules.title} {verb}; entrants: {header.entrants}")
+    def _run(self, loaded: loading.Loaded | None, verb: str = "goes on") -> None:
+        if loaded is None:
+            return
+        header, schedule = loaded
+        tournament = Tournament(self._lobby, header, schedule, self._save_now)
+        self.running[header.id] = tournament
+        tournament.log(f"{header.rules.title} {verb}; entrants: {header.entrants}")
         if not self._paused:
             self.start()
 
@@ -308,18 +324,6 @@ class Director:
         else:
             for name in expected - stored:
                 tournament.forget(name)
-
-
-def _create(db: sqlite3.Connection, rules: Rules, names: list[str]) -> Stored:
-    return _read(db, reports.require(db, tournaments.create(db, rules, names)))
-
-
-def _load(db: sqlite3.Connection) -> list[Stored]:
-    return [_read(db, header) for header in tournaments.running(db)]
-
-
-def _read(db: sqlite3.Connection, header: Header) -> Stored:
-    return header, tournaments.entries(db, header.id), [*tournaments.scores(db, header.id)]
 
 
 def _save(db: sqlite3.Connection, progress: Progress, over: bool) -> set[str] | None:

@@ -1,8 +1,6 @@
 """One running tournament, which connects its format to the lobby."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
-from itertools import groupby
-from operator import attrgetter
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 from nimd.core.contest import Contest
@@ -11,10 +9,9 @@ from nimd.core.match import Match
 from nimd.core.names import BOTS
 from nimd.core.player import Player, Terms
 from nimd.core.result import Result, Unrated
-from nimd.games import GAMES, Reason
-from nimd.records.tables.tournaments import Entry, Header, Progress, Score
+from nimd.games import GAMES
+from nimd.records.tables.tournaments import Header, Progress
 from nimd.runtime.timers import Clock
-from nimd.tournaments.formats import format_named
 from nimd.tournaments.formats.base import Format, Status
 
 
@@ -50,18 +47,13 @@ class Tournament(Contest):
     """
 
     def __init__(
-        self,
-        lobby: Lobby,
-        header: Header,
-        entries: Sequence[Entry],
-        scores: Sequence[Score],
-        save_now: Callable[[], None],
+        self, lobby: Lobby, header: Header, schedule: Format, save_now: Callable[[], None]
     ) -> None:
         self.id = self.tournament = header.id
         self.rules = header.rules
         self.move_timeout = header.rules.move_timeout
         self.stopwatch = Stopwatch(lobby.clock, header.elapsed)
-        self.schedule = _load_schedule(header, entries, scores)
+        self.schedule = schedule
         #: The games in play, by their ids.
         self.matches: dict[int, Match] = {}
         self._lobby = lobby
@@ -137,9 +129,7 @@ class Tournament(Contest):
 
     def record_result(self, result: Result, *, interrupted: bool) -> None:
         self.matches.pop(result.id, None)
-        points = 0.5 if result.winner is None else 1 - result.winner
-        aborted = result.reason is Reason.ABORTED
-        self.schedule.end(result.players, None if aborted else points, self.now)
+        self.schedule.record(result, self.now)
         for name in result.players:
             # A player may have reconnected while the result was being stored.
             if name in BOTS or name in self._reserved:
@@ -211,6 +201,7 @@ class Tournament(Contest):
             "game": self.rules.game,
             "elapsed": now,
             "absences": {name: e.away_for(now) for name, e in self.schedule.entrants.items()},
+            "forfeited": self.progress().forfeited,
             "waiting": [[name, terms.best_of] for name, (_, terms) in self._reserved.items()],
         }
 
@@ -219,10 +210,13 @@ class Tournament(Contest):
         for name, absence in dict(data["absences"]).items():
             if entrant := self.schedule.entrants.get(name):
                 entrant.since, entrant.absence = self.now, float(absence)
+        for name in data.get("forfeited", ()):
+            if entrant := self.schedule.entrants.get(name):
+                self.schedule.forfeit(entrant, self.now)
 
     def adopt(self, match: Match) -> None:
         """Attach a restored match, unless one of its players has been forgotten since."""
-        if self.rules.open or all(name in self.schedule.entrants for name in match.names):
+        if self.schedule.admits(match.names):
             match.contest, self.matches[match.id] = self, match
             self.schedule.begin(match.names, self.now)
 
@@ -232,23 +226,3 @@ def dismiss_or_requeue(lobby: Lobby, dismissed: Iterable[tuple[Player, Terms]]) 
     for player, terms in dismissed:
         if not (player.has_left or player.match or player.notify_no_game()):
             lobby.seek(player, terms)
-
-
-def _load_schedule(header: Header, entries: Sequence[Entry], scores: Sequence[Score]) -> Format:
-    """Rebuild the schedule from the file. Entrants who were connected count as just gone."""
-    rules, now = header.rules, header.elapsed
-    # A forgotten entrant still counts in the others' scores. No real name contains "|".
-    names = {entry.number: entry.name or f"|{entry.number}" for entry in entries}
-    schedule = format_named(rules.format)(rules, names.values())
-    entrants = {number: schedule.entrants[name] for number, name in names.items()}
-    for _, own in groupby(scores, attrgetter("entrant")):
-        for one, other, games, moved_first, points, _ in sorted(own, key=attrgetter("last_played")):
-            schedule.credit(entrants[one], entrants[other], games, moved_first, points)
-    for entry in entries:
-        entrant = entrants[entry.number]
-        entrant.since = now if entry.away_since is None else entry.away_since
-        if entry.name is None:
-            schedule.remove(entrant, now)
-        elif entry.forfeited:
-            schedule.forfeit(entrant, now)
-    return schedule

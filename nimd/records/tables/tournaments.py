@@ -323,6 +323,20 @@ def scores(db: sqlite3.Connection, id: int) -> Iterator[Score]:
     )
 
 
+def not_stored(db: sqlite3.Connection, id: int, results: Sequence[Result]) -> list[Result]:
+    """Those of a tournament's results that are not in the file.
+
+    They are recognised by their times, because a game is stored under a new id if its own is taken.
+    """
+    if not results:
+        return []
+    query = """SELECT started, ended FROM games WHERE tournament = ?
+        AND seq >= (SELECT min(seq) FROM minutes WHERE minute >= ?)"""
+    missing = {(result.started, result.ended) for result in results}
+    missing.difference_update(db.execute(query, [id, min(end for _, end in missing) // 60]))
+    return [result for result in results if (result.started, result.ended) in missing]
+
+
 def _fetch(db: sqlite3.Connection, columns: str, source: str, values: list[Any]) -> Iterator[Any]:
     """`SELECT columns FROM source`, with many rows to each step of the cursor.
 

@@ -160,7 +160,7 @@ def _neighbours(entrant: Entrant, table: list[Entrant]) -> list[Entrant]:
 def _distance(one: Entrant, other: Entrant) -> tuple[bool, float, int, float]:
     """Sort key for opponents: no rematch, a close score, few meetings, a long wait."""
     gap = abs(one.points - other.points)
-    return _have_just_met(one, other), gap, one.met.get(other, 0), other.since
+    return _have_just_met(one, other), gap, one.games_against(other), other.since
 
 
 def _have_just_met(one: Entrant, other: Entrant) -> bool:

@@ -10,6 +10,7 @@ finish a half-played pair. The format decides who starts a new one.
 
 import itertools
 from abc import ABC, abstractmethod
+from array import array
 from collections.abc import Iterable
 from enum import StrEnum
 from typing import ClassVar, NamedTuple
@@ -17,7 +18,8 @@ from typing import ClassVar, NamedTuple
 from attrs import Factory, define
 
 from nimd.core.refusals import Refusal
-from nimd.games import Position
+from nimd.core.result import Result
+from nimd.games import Position, Reason
 from nimd.records.rows import Row
 from nimd.records.tables.tournaments import Rules
 
@@ -54,10 +56,15 @@ class Entrant:
     #: Games as the first mover, less games as the second.
     first_moves_ahead: int = 0
     last_opponent: "Entrant | None" = None
-    #: Games played, by opponent.
-    met: "dict[Entrant, int]" = Factory(dict)
+    #: Its index in the others' `met`. Only those who have played have one, to keep `met` short.
+    index: int | None = None
+    #: Games played, by the opponent's index. A dict would take nine times the memory.
+    met: "array[int]" = Factory(lambda: array("I"))
     #: Opponents in half-played pairs, and whether this entrant moves first in the second game.
     unfinished: "dict[Entrant, bool]" = Factory(dict)
+
+    def games_against(self, other: "Entrant") -> int:
+        return 0 if other.index is None or other.index >= len(self.met) else self.met[other.index]
 
     def away_for(self, now: float) -> float:
         """Seconds away since its last game. Only playing resets this; connecting does not."""
@@ -93,6 +100,7 @@ class Format(ABC):
         self.rules = rules
         self.entrants: dict[str, Entrant] = {}
         self._numbers = itertools.count()
+        self._indexes = itertools.count()
         # Each waiting entrant is in one of these ordered sets: new, held for a partner, or free.
         self._arrivals: dict[Entrant, None] = {}
         self._held: dict[Entrant, None] = {}
@@ -213,9 +221,17 @@ class Format(ABC):
             (self._held if held else self._free)[entrant] = None
         return None
 
+    def admits(self, names: Iterable[str]) -> bool:
+        """Whether a game between these counts. It does not if one of them has been forgotten."""
+        return self.rules.open or all(name in self.entrants for name in names)
+
     def begin(self, names: tuple[str, str], now: float) -> None:
         for name in names:
             self._set_status(self.entrants.get(name) or self._enter(name), Status.PLAYING, now)
+
+    def record(self, result: Result, now: float) -> None:
+        points = 0.5 if result.winner is None else 1 - result.winner
+        self.end(result.players, None if result.reason is Reason.ABORTED else points, now)
 
     def end(self, names: tuple[str, str], points: float | None, now: float) -> None:
         """`points` are the first mover's, or None for a game that must be played again."""
@@ -234,8 +250,12 @@ class Format(ABC):
         entrant.points += points
         entrant.first_moves_ahead += 2 * moved_first - games
         entrant.last_opponent = opponent
-        entrant.met[opponent] = entrant.met.get(opponent, 0) + games
-        if entrant.met[opponent] % 2:
+        if opponent.index is None:
+            opponent.index = next(self._indexes)
+        if opponent.index >= len(entrant.met):
+            entrant.met.extend([0] * (opponent.index + 1 - len(entrant.met)))
+        entrant.met[opponent.index] += games
+        if entrant.met[opponent.index] % 2:
             entrant.unfinished[opponent] = 2 * moved_first < games
         else:
             entrant.unfinished.pop(opponent, None)
@@ -258,7 +278,7 @@ class Format(ABC):
 
     def _game(self, one: Entrant, other: Entrant) -> Game:
         """Choose the opening and the first mover, regardless of who arrived first."""
-        opening = self.rules.openings[one.met.get(other, 0) // 2 % len(self.rules.openings)]
+        opening = self.rules.openings[one.games_against(other) // 2 % len(self.rules.openings)]
         behind = (one.first_moves_ahead, one.number) < (other.first_moves_ahead, other.number)
         if one.unfinished.get(other, behind):
             return Game(one, other, opening)

@@ -119,7 +119,7 @@ class RoundRobin(Format):
         return next((other for other in self._free if self._owed(entrant, other)), None)
 
     def _owed(self, one: Entrant, other: Entrant) -> int:
-        return 0 if one is other else self._games_each - one.met.get(other, 0)
+        return 0 if one is other else self._games_each - one.games_against(other)
 
     def _deduct_games(self, entrant: Entrant, games: int) -> None:
         self._left[entrant] -= games
