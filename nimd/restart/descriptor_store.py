@@ -11,9 +11,10 @@ import os
 import select
 import socket
 import stat
+import tempfile
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from typing import Protocol, Self
+from typing import IO, Protocol, Self
 
 SNAPSHOT_NAME, SOCKETS_NAME = "nimd-snapshot", "nimd-sockets"
 #: Linux takes no more descriptors in one message.
@@ -41,16 +42,14 @@ class OutgoingPayload:
 
     def __init__(self, manager: Manager) -> None:
         self._manager = manager
-        self._file = open(os.memfd_create(SNAPSHOT_NAME), "wb")  # noqa: SIM115
         self._near, self._far = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         self._near.setblocking(False)
         self._near.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 2**22)
+        self._file = _file_in_memory()
 
     @classmethod
     async def reserve(cls, manager: Manager) -> Self:
         """Raises `OSError` unless the manager keeps it, which is found out before play stops."""
-        if not hasattr(os, "memfd_create"):
-            raise OSError("this system has no descriptor store")
         payload = cls(manager)
         try:
             await payload._store()
@@ -136,6 +135,16 @@ class IncomingPayload:
                     pass
         self._file = self._sockets = None
         _unstore(self._manager)
+
+
+def _file_in_memory() -> IO[bytes]:
+    """A file with no name. It is kept off the disk if it can be, because the disk may be full."""
+    # Python lacks memfd_create if it was built for an old C library, as conda's is.
+    with suppress(AttributeError, OSError):
+        return open(os.memfd_create(SNAPSHOT_NAME), "wb")
+    with suppress(OSError):
+        return tempfile.TemporaryFile(dir="/dev/shm")
+    return tempfile.TemporaryFile()
 
 
 def _unstore(manager: Manager) -> None:

@@ -38,9 +38,15 @@ def test_what_the_socket_took_and_what_it_would_not_make_up_the_whole(direct):
     assert repr(connection.transport)  # A reactor logs a transport that goes wrong.
 
 
+@pytest.mark.parametrize("hide_memfd_create", [False, True])
 @pytest_twisted.ensureDeferred
-async def test_a_payload_can_be_read_any_number_of_times_until_it_is_emptied(tmp_path, monkeypatch):
+async def test_a_payload_can_be_read_any_number_of_times_until_it_is_emptied(
+    tmp_path, monkeypatch, hide_memfd_create
+):
     from twisted.internet import reactor
+
+    if hide_memfd_create:
+        monkeypatch.delattr(os, "memfd_create", raising=False)
 
     def read():
         names = dict.fromkeys(range(3, 1024), "") | {os.dup(n): name for name, n in stored}
