@@ -28,6 +28,8 @@ COMMANDS = {
     "backup": "copy the results, while the daemon runs or not",
     "restore": "put a backup in the results file's place",
 }
+#: The rest need file locks, UNIX sockets or POSIX signals, which Windows lacks.
+PORTABLE_COMMANDS = ("play", "shell", "bot")
 
 INTERRUPTED = 130
 
@@ -71,8 +73,18 @@ def _dispatch(arguments: list[str]) -> int:
         command, rest = "serve", [f"--port={command}", *rest]
     if command not in COMMANDS:
         raise WrongUsage(f"{command!r} is neither a port nor a command; nimd --help lists them")
+    if command not in PORTABLE_COMMANDS and not _is_posix():
+        raise Failed(f"{command} needs a POSIX system, such as Linux or macOS; on Windows, use WSL")
     status: int = importlib.import_module(f"nimd.cli.{command}").main(rest)
     return status
+
+
+def _is_posix() -> bool:
+    try:
+        importlib.import_module("fcntl")
+    except ImportError:
+        return False
+    return True
 
 
 def _help() -> str:

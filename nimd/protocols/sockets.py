@@ -9,7 +9,8 @@ from twisted.internet.interfaces import ISSLTransport
 #: Kernel buffers, each way. Left alone they grow to megabytes for a peer that does not read.
 BUFFER_BYTES = 64 * 1024
 
-_PEEK = int(socket.MSG_PEEK | socket.MSG_DONTWAIT)
+# The clients import this module, and Windows has no MSG_DONTWAIT.
+_PEEK = int(socket.MSG_PEEK | getattr(socket, "MSG_DONTWAIT", 0))
 
 # A vanished peer is given up after 50 s of silence. Output sent just before then starts a second
 # 50 s, this time for the acknowledgement, so the whole stays under two minutes.
@@ -21,6 +22,7 @@ _OPTIONS = [
         (socket.SOL_SOCKET, "SO_RCVBUF", BUFFER_BYTES),
         (socket.SOL_SOCKET, "SO_KEEPALIVE", 1),
         (socket.IPPROTO_TCP, "TCP_KEEPIDLE", 20),
+        (socket.IPPROTO_TCP, "TCP_KEEPALIVE", 20),  # The same option, on macOS.
         (socket.IPPROTO_TCP, "TCP_KEEPINTVL", 10),
         (socket.IPPROTO_TCP, "TCP_KEEPCNT", 3),
         (socket.IPPROTO_TCP, "TCP_USER_TIMEOUT", 50_000),

@@ -4,10 +4,11 @@ Each replaces a method or an attribute that Twisted offers no hook for, so check
 Twisted is upgraded.
 """
 
+import socket
 from collections.abc import Callable
 from typing import Any
 
-from twisted.internet import tcp, unix
+from twisted.internet import tcp
 from twisted.internet.interfaces import IHalfCloseableProtocol
 from twisted.python.failure import Failure
 from zope.interface import alsoProvides
@@ -63,8 +64,12 @@ def server_transport(reactor: Any, handle: Any, peer: Any, protocol: Any) -> Any
     return transport
 
 
-class NonUnlinkingPort(unix.Port):
-    """A UNIX port that leaves its path alone. Twisted's unlinks whatever is there by then."""
+# The terminal clients import this module, and on Windows Twisted's `unix` cannot be imported.
+if hasattr(socket, "AF_UNIX"):
+    from twisted.internet import unix
 
-    def connectionLost(self, reason: Failure) -> None:
-        tcp.Port.connectionLost(self, reason)
+    class NonUnlinkingPort(unix.Port):
+        """A UNIX port that leaves its path alone. Twisted's unlinks whatever is there by then."""
+
+        def connectionLost(self, reason: Failure) -> None:
+            tcp.Port.connectionLost(self, reason)

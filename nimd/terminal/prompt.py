@@ -135,7 +135,7 @@ def open_terminal(suggest: Suggest) -> tuple[Runner, Terminal]:
     if not (os.isatty(0) and os.isatty(1)) or os.environ.get("TERM") in ("dumb", "unknown"):
         runner = Runner()
         return runner, Pipe(runner, _standard_input(), scripted=not os.isatty(0))
-    loop = asyncio.new_event_loop()
+    loop = asyncio.SelectorEventLoop()  # Twisted cannot use the loop that Windows defaults to.
     asyncio.set_event_loop(loop)
     asyncioreactor.install(loop)
     return Runner(), Prompt(suggest)
