@@ -4,8 +4,9 @@ import errno
 import os
 import resource
 import socket
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from twisted.application.service import Service
@@ -27,6 +28,8 @@ MAX_FILES = 2**20
 #: select(2) cannot watch a descriptor with this number or a higher one.
 FD_SETSIZE = 1024
 MAX_ACCEPTED_A_TURN = 16
+#: macOS listens here itself, unless AirPlay Receiver is turned off.
+AIRPLAY_PORT = 5000
 
 
 class CannotListen(Exception):
@@ -84,6 +87,9 @@ class Listener(Service):
             cause = getattr(error, "socketError", error)
             why = getattr(cause, "strerror", None) or cause
             where = self._where
+            in_use = getattr(cause, "errno", None) == errno.EADDRINUSE
+            if in_use and where == AIRPLAY_PORT and sys.platform == "darwin":
+                why = f"{why}; give another --port, or turn off AirPlay Receiver in System Settings"
             if isinstance(where, int):
                 where = f"port {where} of {self._interface}" if self._interface else f"port {where}"
             raise CannotListen(f"cannot listen on {where}: {why}") from error
@@ -135,10 +141,14 @@ def _resolve(interface: str | None, number: int) -> list[tuple[socket.AddressFam
 def raise_file_limit(reactor: Any) -> int:
     """Raise the soft file limit, and return how many connections may be open under it."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    most = MAX_FILES if hard == resource.RLIM_INFINITY else min(hard, MAX_FILES)
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(most, soft), hard))
-        soft = most
+    limit = MAX_FILES if hard == resource.RLIM_INFINITY else min(hard, MAX_FILES)
+    while limit > soft:
+        try:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (limit, hard))
+            break
+        except (ValueError, OSError):
+            # macOS reports no hard limit, and yet refuses more than the kernel allows a process.
+            limit = max(limit // 2, soft)
     if isinstance(reactor, SelectReactor):
-        soft = min(soft, FD_SETSIZE)
-    return max(soft - SPARE_FILES, soft // 8)
+        limit = min(limit, FD_SETSIZE)
+    return max(limit - SPARE_FILES, limit // 8)
