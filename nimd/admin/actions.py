@@ -14,6 +14,7 @@ from nimd.core.player import IDLE, Player
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
 from nimd.records.tables import name_search
+from nimd.records.tables.seasons import Copied
 from nimd.runtime.plurals import plural
 from nimd.tournaments.director import Director
 from nimd.tournaments.plan import Plan
@@ -129,6 +130,15 @@ class Admin:
         self._lobby.stats.names_forgotten += 1
         self.log(report[0].lower() + report[1:])
         return report
+
+    async def results_file(self) -> str:
+        """The file's path, once it holds every result so far and is known to be writable."""
+        self.log("asked where the results are")
+        return await self._store.write(changes.results_file)
+
+    async def clear_season(self, copied: Copied) -> None:
+        await self._store.write(lambda db: changes.clear_season(db, copied))
+        self.log("put the results aside, and started a new season")
 
     async def start_tournament(self, plan: Plan) -> dict[str, Any]:
         id = await self._director.create(plan)

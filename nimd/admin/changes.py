@@ -1,5 +1,6 @@
 """Admin changes to the results file, made by the daemon or, if none is running, by the command."""
 
+import os
 import sqlite3
 from collections.abc import Sequence
 
@@ -9,7 +10,7 @@ from nimd.core.names import keys
 from nimd.core.names.keys import Claim
 from nimd.core.refusals import Refusal
 from nimd.records import sql
-from nimd.records.tables import claims, forgetting, name_search, tournaments
+from nimd.records.tables import claims, forgetting, name_search, seasons, tournaments
 from nimd.runtime.plurals import plural
 
 
@@ -66,6 +67,18 @@ def forget(db: sqlite3.Connection, name: str, *, was_online: bool = False) -> st
         games += f" and {plural(forgotten.tournaments, 'tournament')}"
     claim = ", and its key no longer works" if forgotten.was_claimed else ""
     return f"Forgot {shown}: the name is out of {games}{claim}. {forgotten.caveat or ''}".strip()
+
+
+def results_file(db: sqlite3.Connection) -> str:
+    query = "SELECT CAST(file AS BLOB) FROM pragma_database_list WHERE name = 'main'"
+    if not (path := db.execute(query).fetchone()[0]):
+        raise Declined("the daemon keeps its results in memory only; start it with --db FILE")
+    return os.fsdecode(path)
+
+
+def clear_season(db: sqlite3.Connection, copied: seasons.Copied) -> None:
+    if not seasons.clear(db, copied):
+        raise Declined("the results were moved or cleared while they were being copied")
 
 
 def did_you_mean(similar: Sequence[str]) -> str:

@@ -13,6 +13,7 @@ from twisted.protocols import amp
 from nimd.core.names.keys import Claim
 from nimd.core.recorder import RecordsUnavailable
 from nimd.core.refusals import Refusal
+from nimd.records.tables.seasons import Copied
 from nimd.tournaments.plan import Plan
 
 
@@ -104,6 +105,18 @@ class Forget(Command):
 
     arguments = [(b"name", amp.Unicode())]
     response = [(b"report", amp.Unicode())]
+
+
+class ResultsFile(Command):
+    """Where the results are."""
+
+    response = [(b"path", Json())]
+
+
+class ClearSeason(Command):
+    """Clear the results that the command has copied."""
+
+    arguments = [(b"copied", Json(Copied.read))]
 
 
 class StartTournament(Command):

@@ -1,11 +1,14 @@
 """AMP on the admin socket. It translates to `Admin`, as the game protocols do to the lobby."""
 
+import os
+from contextlib import suppress
 from typing import Any
 
 from twisted.application.service import Service
 from twisted.internet.defer import Deferred, maybeDeferred
 from twisted.internet.interfaces import IDelayedCall
 from twisted.internet.protocol import Factory
+from twisted.internet.task import LoopingCall
 from twisted.protocols import amp
 from twisted.python.failure import Failure
 
@@ -13,6 +16,7 @@ from nimd.admin import commands, sockets
 from nimd.admin.actions import Admin
 from nimd.core.names.keys import Claim
 from nimd.records.store import LONG_WRITE_SECONDS, WRITE_SECONDS
+from nimd.records.tables.seasons import Copied
 from nimd.runtime.log import Log
 from nimd.runtime.timers import Clock, cancel
 from nimd.tournaments.plan import Plan
@@ -21,6 +25,8 @@ MAX_CONNECTIONS = 32
 #: A connection is for one command. These allow for the longest roster and the slowest write.
 MAX_BYTES = 16 * 1024 * 1024
 CONNECTION_SECONDS = LONG_WRITE_SECONDS + 5 * WRITE_SECONDS
+#: How often to check that the socket has not been moved or removed.
+CHECK_SECONDS = 1.0
 
 Response = dict[str, Any]
 
@@ -53,6 +59,15 @@ class AdminProtocol(amp.AMP):
     @commands.Forget.responder
     async def forget(self, name: str) -> Response:
         return {"report": await self.factory.admin.forget(name)}
+
+    @commands.ResultsFile.responder
+    async def results_file(self) -> Response:
+        return {"path": await self.factory.admin.results_file()}
+
+    @commands.ClearSeason.responder
+    async def clear_season(self, copied: Copied) -> Response:
+        await self.factory.admin.clear_season(copied)
+        return {}
 
     @commands.StartTournament.responder
     async def start_tournament(self, plan: Plan) -> Response:
@@ -143,30 +158,43 @@ class AdminService(Service):
         self._database = database
         self._path = path
         self._port: sockets.PrivatePort | None = None
+        self._factory = AdminFactory(admin, reactor)
+        self._check = LoopingCall(self._listen_again_if_gone)
+        self._check.clock = reactor
 
     def startService(self) -> None:
         super().startService()  # type: ignore[no-untyped-call]
         self._admin.start()
         if self._path == sockets.OFF:
             return
-        if path := self._path or sockets.path_beside(self._database):
-            self._listen(path)
-        else:
+        if not (path := self._path or sockets.path_beside(self._database)):
             self._log.info("no admin socket: there is no results file; give --admin PATH for one")
-
-    def stopService(self) -> Deferred[Any] | None:
-        super().stopService()  # type: ignore[no-untyped-call]
-        self._admin.stop()
-        port, self._port = self._port, None
-        return maybeDeferred(port.stopListening) if port else None
-
-    def _listen(self, path: str) -> None:
-        port = sockets.PrivatePort(path, AdminFactory(self._admin, self._reactor), self._reactor)
+            return
         try:
-            port.startListening()
+            self._listen(path)
         except OSError as error:
             why = error.strerror or "the path is too long"
             self._log.warn(f"no admin socket at {path}: {why}; give --admin PATH for another")
         else:
-            self._port = port
-            self._log.info(f"the admin socket is {path}")
+            self._check.start(CHECK_SECONDS, now=False)
+
+    def stopService(self) -> Deferred[Any] | None:
+        super().stopService()  # type: ignore[no-untyped-call]
+        self._admin.stop()
+        if self._check.running:
+            self._check.stop()
+        port, self._port = self._port, None
+        return maybeDeferred(port.stopListening) if port else None
+
+    def _listen(self, path: str) -> None:
+        port = sockets.PrivatePort(path, self._factory, self._reactor)
+        port.startListening()
+        self._port = port
+        self._log.info(f"the admin socket is {path}")
+
+    def _listen_again_if_gone(self) -> None:
+        if (old := self._port) and not os.path.lexists(old.path):
+            with suppress(OSError):  # The next check tries again.
+                self._listen(str(old.path))
+                # Or a command on the moved results file would act on this daemon's new one.
+                old.stopListening()  # type: ignore[no-untyped-call]

@@ -23,31 +23,52 @@ def path_beside(database: str) -> str | None:
     return None if database == files.MEMORY else f"{os.path.realpath(database)}.sock"
 
 
+def spare_path(path: str) -> Path:
+    """A hidden second name for a socket, which `mv nimd.db* archive/` leaves behind.
+
+    Commands use it until the daemon has made a new socket. Without it they would take the daemon
+    for stopped, and write to a new results file that does not have its keys yet.
+    """
+    folder, name = os.path.split(path)
+    return Path(folder, f".{name}")
+
+
+def path_to_call(path: str) -> str:
+    spare = spare_path(path)
+    return str(spare) if os.path.lexists(spare) and not os.path.lexists(path) else path
+
+
 class PrivatePort(NonUnlinkingPort):
-    """A UNIX socket with mode 0600. It unlinks only its own file or a stale socket.
+    """A UNIX socket with mode 0600. It unlinks only its own names or a stale socket.
 
     Twisted sets the mode before it listens, so there is no moment at which others can connect.
     """
 
     def __init__(self, path: str, factory: Any, reactor: Any) -> None:
         super().__init__(os.fsencode(path), factory, mode=0o600, reactor=reactor)
-        self._path = Path(path)
+        self.path = Path(path)
+        self._spare = spare_path(path)
 
     def startListening(self) -> None:
         """Raises `OSError`."""
         # A socket that is bound and not yet listening would look stale to another daemon.
-        with files.folder_locked(self._path.parent):
-            _remove_if_stale(self._path)
+        with files.folder_locked(self.path.parent):
+            _remove_if_stale(self.path)
             try:
                 super().startListening()  # type: ignore[no-untyped-call]
             except CannotListenError as error:
                 raise error.socketError from None
-            self._file = self._path.lstat()
+            self._file = self.path.lstat()
+            with suppress(OSError):  # Not every filesystem has hard links.
+                if self._spare.is_socket():
+                    self._spare.unlink()
+                os.link(self.path, self._spare)
 
     def connectionLost(self, reason: Failure) -> None:
-        with suppress(OSError):
-            if os.path.samestat(self._path.lstat(), self._file):
-                self._path.unlink()
+        for path in (self._spare, self.path):
+            with suppress(OSError):
+                if os.path.samestat(path.lstat(), self._file):
+                    path.unlink()
         super().connectionLost(reason)
 
 

@@ -1,4 +1,4 @@
-"""`nimd admin`: who is connected, kicks, keys, and forgetting a name."""
+"""`nimd admin`: who is connected, kicks, keys, forgetting a name, and new seasons."""
 
 import argparse
 import math
@@ -6,21 +6,22 @@ from contextlib import suppress
 
 from nimd.admin import commands
 from nimd.admin.actions import MAX_BAR_MINUTES
-from nimd.admin.remote import daemons, key_file
+from nimd.admin.remote import daemons, key_file, season
 from nimd.admin.remote.admin import RemoteAdmin
 from nimd.console import tables
-from nimd.console.arguments import Actions, Failed, WrongUsage, player_name
-from nimd.console.output import say
+from nimd.console.arguments import Actions, Failed, WrongUsage, file_name, player_name
+from nimd.console.output import note, say
 from nimd.core import names
 from nimd.core.names import keys
 from nimd.core.refusals import Refusal
 from nimd.course import roster
+from nimd.runtime.plurals import plural
 
 WHO_FIELDS = ("name", "protocol", "address", "state", "claimed")
 
 
 def main(arguments: list[str]) -> int:
-    actions = Actions("admin", "Manage a daemon's players and their names.")
+    actions = Actions("admin", "Manage a daemon's players, their names and its results.")
     who = actions.add("who", _who, "list who is connected")
     tables.add_format_options(who)
 
@@ -39,12 +40,17 @@ def main(arguments: list[str]) -> int:
     tables.add_output_option(claim)
 
     release = actions.add("release", _release, "give up a claim, so that anyone may take the name")
-    release.add_argument("names", metavar="NAME", type=_name, nargs="+")
+    release.add_argument("names", metavar="NAME", type=_name, nargs="*", help="a claimed name")
+    roster.add_roster_options(release)
+    release.add_argument("--all", action="store_true", help="give up every claim")
 
     forget = actions.add("forget", _forget, "take a name out of the records, for good")
     forget.add_argument("name", metavar="NAME", type=_name)
 
-    daemons.add_daemon_options(actions.parser, who, kick, claim, release, forget)
+    aside = actions.add("season", _season, "put the results aside as FILE, and go on afresh")
+    aside.add_argument("file", metavar="FILE", type=file_name, help="a new file for the results")
+
+    daemons.add_daemon_options(actions.parser, who, kick, claim, release, forget, aside)
     actions.run(arguments)
     return 0
 
@@ -107,11 +113,30 @@ def _claimable(text: str) -> str:
 
 
 def _release(options: argparse.Namespace) -> None:
+    if options.all == bool(options.names or options.roster):
+        raise WrongUsage(
+            "give NAME or --roster FILE, or else --all (see nimd admin release --help)"
+        )
+    listed = {*map(names.fold, roster.read_roster(options))}
     with RemoteAdmin(options) as admin:
-        for name in admin.release(options.names):
-            say(f"Released {name}: its key no longer works, and it keeps its games.")
+        claims = admin.claims() if options.all or listed else []
+        found = [name for name, _ in claims if options.all or names.fold(name) in listed]
+        released = admin.release([*options.names, *found])
+    if not released and listed:
+        raise Failed("no name on the roster is claimed; check --db and --column")
+    for name in released:
+        say(f"Released {name}: its key no longer works, and it keeps its games.")
+    if not released:
+        say("No name is claimed.")
+    if len(listed) > len(found):
+        note(f"Names on the roster that were not claimed: {len(listed) - len(found):,}.")
 
 
 def _forget(options: argparse.Namespace) -> None:
     with RemoteAdmin(options) as admin:
         say(admin.forget(options.name))
+
+
+def _season(options: argparse.Namespace) -> None:
+    games = season.start_season(RemoteAdmin(options), options.file)
+    say(f"Put {plural(games, 'game')} aside in {options.file}. Keys and running tournaments go on.")

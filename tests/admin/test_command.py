@@ -177,6 +177,28 @@ def test_a_claim_that_got_no_answer_says_how_to_recover(admin, monkeypatch):
     assert re.search("may have been claimed.*--replace", errors)
 
 
+def test_releasing_a_roster_skips_names_that_are_not_claimed(admin):
+    admin("keys", "Ada", "Ben", "Cy")
+    Path("class.csv").write_text("name\nada\nBen\nDi\n")
+    assert "not claimed: 1." in admin("release", "--roster", "class.csv")[2]
+    assert [*stored()] == ["Cy"]
+
+
+def test_releasing_the_wrong_roster_fails(admin):
+    admin("keys", "Ada")
+    Path("class.csv").write_text("name\nDi\n")
+    assert admin("release", "--roster", "class.csv")[0] == 1
+
+
+@in_thread
+def test_releasing_all_frees_every_name(serve, admin):
+    admin("keys", "Ada", "Ben")
+    daemon = serve("--db", "n.db")
+    assert admin("release", "--all")[1].count("Released") == 2
+    daemon.pair("Ada", "Ben")
+    assert admin("release", "--all") == (0, "No name is claimed.\n", "")
+
+
 def test_forget_works_with_no_daemon(admin):
     with closing(files.open_to_write("n.db")) as db:
         write_all(db, [result(1, "Rudeword", "Ben")])
@@ -194,6 +216,12 @@ def test_forget_works_with_no_daemon(admin):
         (["who", KEY], 2, "unrecognized arguments: [a key]"),
         (["who"], 1, "no daemon is listening for n.db"),
         (["release", "Ada"], 1, "there is no n.db"),
+        (["release", "--all"], 1, "there is no n.db"),
+        (["release"], 2, "or else --all"),
+        (["release", "Ada", "--all"], 2, "or else --all"),
+        (["season", "old.db"], 1, "there is no n.db"),
+        (["season", "n.db-journal"], 2, "give a name like"),
+        (["season", "-"], 2, "give a name like"),
         (["keys", "Ada", "--admin", "s"], 1, "no daemon is listening on s"),
         (["keys", "Ada", "--db", ":memory:"], 1, "no daemon"),
         (["keys", "Ada", KEY], 1, "cannot look like a key"),

@@ -16,7 +16,7 @@ from nimd.admin import commands, server
 from nimd.admin.remote import daemons
 from nimd.core.names.keys import Claim
 from nimd.core.player import Player
-from tests.daemons import in_thread
+from tests.daemons import in_thread, until
 
 NOBODY = {"players": [], "unnamed": 0}
 
@@ -69,6 +69,7 @@ def test_a_locked_database_is_told_and_logged(world, monkeypatch):
         amp.Box(_command=b"Kick", _ask=b"1").serialize(),
         amp.Box(_command=b"Kick", _ask=b"1", name=b"\xff").serialize(),
         amp.Box({b"names.0": b"[1]"}, _command=b"Release", _ask=b"1").serialize(),
+        amp.Box({b"copied.0": b"[[1], []]"}, _command=b"ClearSeason", _ask=b"1").serialize(),
         amp.Box(_command=b"Kick", name=b"Nobody").serialize(),
         amp.Box(_command=b"Nothing").serialize(),
     ],
@@ -113,7 +114,30 @@ def test_the_socket_is_private_and_goes_with_the_daemon(serve):
     assert os.stat("n.db.sock").st_mode == stat.S_IFSOCK | 0o600
     assert daemons.call("n.db.sock", commands.Who) == NOBODY
     daemon.call(daemon.service.stopService)
-    assert not os.path.exists("n.db.sock")
+    assert not [path for path in Path().iterdir() if path.is_socket()]
+
+
+def move_to_archive(pattern):
+    os.mkdir("archive")
+    for path in [*Path().glob(pattern)]:
+        path.rename("archive" / path)
+
+
+@in_thread
+def test_commands_reach_the_daemon_before_it_notices_a_move(serve, admin, monkeypatch):
+    monkeypatch.setattr(server, "CHECK_SECONDS", 1000)
+    serve("--db", "n.db").pair("Ada", "Ben")
+    move_to_archive("n.db*")
+    assert "Ada" in admin("who")[1]
+
+
+@in_thread
+def test_a_moved_socket_is_closed_and_made_again(serve, admin, monkeypatch):
+    monkeypatch.setattr(server, "CHECK_SECONDS", 0.01)
+    serve("--db", "n.db")
+    move_to_archive("n.db.sock")
+    until(lambda: "no daemon" in admin("who", "--db", "archive/n.db")[2])
+    assert daemons.call("n.db.sock", commands.Who) == NOBODY
 
 
 @in_thread

@@ -20,6 +20,7 @@ from nimd.records import command_line
 from nimd.records.sqlite import files
 from nimd.records.store import LONG_WRITE_SECONDS, WRITE_SECONDS
 from nimd.records.tables import name_search
+from nimd.records.tables.seasons import Copied
 
 T = TypeVar("T")
 
@@ -65,6 +66,16 @@ class RemoteAdmin:
         if answer := self._ask(commands.Forget, name=name):
             return str(answer["report"])
         return self._write(lambda db: changes.forget(db, name_search.stored_name(db, name)))
+
+    def results_file(self) -> str:
+        """The file's path, once it holds every result so far and is known to be writable."""
+        if answer := self._ask(commands.ResultsFile):
+            return str(answer["path"] if self._options.admin else self._options.db)
+        return self._write(changes.results_file)
+
+    def clear_season(self, copied: Copied) -> None:
+        if self._ask(commands.ClearSeason, copied=copied) is None:
+            self._write(lambda db: changes.clear_season(db, copied))
 
     def _ask(self, command: type[commands.Command], **arguments: object) -> dict[str, Any] | None:
         """None if the file is to be changed directly."""

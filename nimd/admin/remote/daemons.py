@@ -103,7 +103,7 @@ def ask(options: argparse.Namespace, command: type[Command], **arguments: Any) -
     path = options.admin or sockets.path_beside(options.db)
     if path is not None and path != sockets.OFF:
         with suppress(NoDaemon):
-            return call(path, command, **arguments)
+            return call(sockets.path_to_call(path), command, **arguments)
     if options.admin:
         raise NoDaemon(f"no daemon is listening on {path}")
     raise NoDaemon(

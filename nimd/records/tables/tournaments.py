@@ -244,6 +244,11 @@ def forget(db: sqlite3.Connection, name: str) -> int:
     ).rowcount
 
 
+def delete(db: sqlite3.Connection, id: int) -> None:
+    for table, key in _KEYS.items():
+        db.execute(f"DELETE FROM {table} WHERE {key} = ?", [id])
+
+
 def copy(source: sqlite3.Connection, target: sqlite3.Connection) -> None:
     """Copy running tournaments, unless the target is up to date or has reused their ids."""
     with sql.transaction(target):
