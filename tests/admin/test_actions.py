@@ -99,10 +99,10 @@ def test_whoever_holds_a_name_when_it_is_claimed_goes_and_nobody_loses(world, pr
 
 
 def test_a_name_that_looks_like_a_key_goes_with_the_first_claim(world):
-    client = world.login(OTHER_KEY)
+    client = world.login(OTHER_KEY[:-1])
     claim(world, "Ada")
     assert client.closed
-    assert OTHER_KEY not in str(world.log.lines("admin"))
+    assert OTHER_KEY[:-1] not in str(world.log.lines("admin"))
 
 
 def test_a_claimed_name_keeps_its_key(world):

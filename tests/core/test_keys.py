@@ -96,10 +96,45 @@ def test_a_key_with_three_slips_is_still_known_for_one(monkeypatch):
         assert Claims([Claim("Ada", hash_key(key))]).shown(typed) == "[a key]"
 
 
+FIRST = """
+    Luke Keyshawn Keyla Kevin Kenji Kekoa Mike Jake Blake Brooke Ike Nikey Reyna Eyal Ky Kyle
+    Kyung Mikey Mickey Aleksey Andrey Krzysztof Kwabena Skye Joey Casey Rickey Ekaterina
+"""
+LAST = """
+    Sivaramakrishnan Venkatasubramanian Strzelczyk Schwarzschild Przybyszewski Nguyen-Tran
+    Chukwuemeka Papadopoulos Brzeczyszczykiewicz Keyes-Rothschild Srinivasaraghavan
+"""
+WORDS = """
+    key keyboard keystroke monkey donkey turkey hockey whiskey lowkey keyser warrior smasher
+    strength nightshift crypt rhythm sphinx champion grandmaster nim bot xor cs214 team
+"""
+
+
+def generated_names(count):
+    random = Random(1)
+    for _ in range(count):
+        person = [random.choice(FIRST.split()), *random.sample(LAST.split(), random.randint(1, 2))]
+        words = random.choice([person, random.sample(WORDS.split(), random.randint(2, 4))])
+        number = random.choice(["", "2026", "v2", str(random.randrange(10_000))])
+        case = random.choice([str, str.lower, str.upper, str.title])
+        yield random.choice(["", " ", "_", "-", "."]).join(map(case, [*words, number])).strip()
+
+
+def test_a_name_made_of_words_is_never_taken_for_a_key():
+    named = ["KeyboardWarrior2026", "Luke_Sivaramakrishnan", *generated_names(10_000)]
+    assert [name for name in named if keys.looks_like_key(name) and not keys.is_key(name)] == []
+
+
 @everywhere
-def test_until_a_name_is_claimed_a_key_is_only_a_name(world, protocol):
-    world.seek(protocol, KEY)
-    assert list(world.lobby.players) == [KEY]
+@pytest.mark.parametrize("typed", [KEY, KEY.upper()])
+def test_a_key_is_no_name_even_on_a_server_that_has_no_keys(world, protocol, typed):
+    world.seek(protocol, typed)
+    assert list(world.lobby.players) == (["guest"] if protocol == "hello" else [])
+
+
+def test_until_a_name_is_claimed_a_mistyped_key_is_only_a_name(world):
+    world.seek("ngp", KEY[:-1])
+    assert list(world.lobby.players) == [KEY[:-1]]
 
 
 @everywhere

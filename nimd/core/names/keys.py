@@ -5,8 +5,7 @@ import re
 import secrets
 import string
 import unicodedata
-from collections.abc import Callable, Iterable
-from itertools import accumulate
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from nimd.core import names
@@ -18,29 +17,19 @@ PATTERN = f"{PREFIX}[a-z0-9]{{{LENGTH}}}"
 #: What is said in a key's place.
 HIDDEN = "[a key]"
 
-# A key as a person might mistype it. The prefix or the rest may be well off, but not both, or
-# "Ken Christopher Anderson" would be one.
-_MISTYPED = re.compile(
+_EXACT = re.compile(f"(?i)(?<![a-z0-9]){PATTERN}(?![a-z0-9])")
+#: The whole prefix and nearly the length, with more digits than a handle has.
+_NEARLY = re.compile("(?i)(?<![a-z0-9])key[-_](?=(?:[a-z]*[0-9]){6})[a-z0-9]{17,23}(?![a-z0-9])")
+#: A trace of the prefix, then about a key's length of letters and digits, perhaps with gaps.
+_CANDIDATE = re.compile(
     r"""(?ix)
-      (?<![a-z]) key [-_] ((?: [a-z0-9]+ [^a-z0-9|']? ){1,4})
-    | (?: k.?e.?y | k.?y | ke.? | ey | kye | eky ) [-_] ([a-z0-9]{16,})
-    | (?<![a-z]) key [^a-z0-9]{0,3} ([a-z0-9]{16,})
+    (?: (?=key) | (?<![a-z0-9]) (?= [^ ]{0,2} (?: k.{0,2}[ey-] | e.?[y-] | y.?- ) ) )
+    [a-z0-9] (?: [^a-z0-9|'"]{0,4} [a-z0-9] ){17,19} [a-z0-9]*
     """
 )
-# One with slips in both parts. It has a trace of the prefix; `_is_jumble` tells it from words.
-_MANGLED = re.compile(
-    r"""(?ix)
-    (?<![a-z0-9]) (?= [^ ]{0,2} (?: k.{0,2}[ey-] | e.?[y-] | y.?- ) )
-    (?: [^a-z0-9|'"]{0,4} [a-z0-9] ){18,26}
-    """
-)
-#: Where a letter meets a digit, or a consonant a consonant: 7 places in 10 in a key, 3 in words.
-_AWKWARD = re.compile(r"(?i)(?=[a-z][0-9]|[0-9][a-z]|[b-df-hj-np-tv-xz]{2})")
-_MIXED = re.compile("(?i)(?=[a-z][0-9]|[0-9][a-z])")
-_WORD = re.compile("[a-z0-9]+", re.IGNORECASE)
+_LETTER_BY_DIGIT = "[a-z][0-9]|[0-9][a-z]"
+_TWO_CONSONANTS = "[b-df-hj-np-tv-xz]{2}"
 _NOT_OF_A_KEY = re.compile("[^a-z0-9]", re.IGNORECASE)
-#: With fewer of its characters than this, what is left of a key is neither a key nor a secret.
-_FEWEST = LENGTH - 5
 
 
 class Claim(NamedTuple):
@@ -99,7 +88,7 @@ def new_key() -> str:
         number = secrets.randbelow(base**LENGTH)
         secret = "".join(alphabet[number // base**place % base] for place in range(LENGTH))
         # By a wide margin, so that it is still known for a key after a few slips.
-        if _is_jumble(secret, awkward=14, digits=4) and len(_MIXED.findall(secret)) >= 8:
+        if _is_random(secret, mixed=8, unpronounceable=14):
             return PREFIX + secret
 
 
@@ -108,53 +97,38 @@ def hash_key(key: str) -> str:
     return hashlib.sha256(key.encode(errors="replace")).hexdigest()
 
 
+def is_key(text: str) -> bool:
+    """Whether `text` has exactly a key's form. That is never a name, on any server."""
+    return _EXACT.search(text) is not None
+
+
 def looks_like_key(text: str) -> bool:
+    """Whether `text` has a key in it, exact or mistyped. A name made of words has not."""
     plain = names.canonical(unicodedata.normalize("NFKC", text))
     return redact(plain) != plain
 
 
 def redact(text: str) -> str:
     """`text` without whatever looks like a key, for a log or an error."""
-    text = _hide(text, _MISTYPED, _is_long_enough)
-    return _hide(text, _MANGLED, _is_mangled_key)
-
-
-def _hide(text: str, pattern: re.Pattern[str], is_key: Callable[[re.Match[str]], bool]) -> str:
-    at = 0
-    while found := pattern.search(text, at):
-        at = found.end()
-        if is_key(found):
-            start, end = _extent(found)
-            text, at = text[:start] + HIDDEN + text[end:], start + len(HIDDEN)
+    text, at = _NEARLY.sub(HIDDEN, _EXACT.sub(HIDDEN, text)), 0
+    while found := _CANDIDATE.search(text, at):
+        at = found.start() + 1
+        # Typing slips leave a key in a few pieces, and a sentence is in many.
+        if len(found[0].split()) <= 4 and _is_random(found[0], mixed=4, unpronounceable=10):
+            text = text[: found.start()] + HIDDEN + text[found.end() :]
+            at = found.start() + len(HIDDEN)
     return text
 
 
-def _extent(found: re.Match[str]) -> tuple[int, int]:
-    """A key may have gaps in it, so a match runs on. This ends it nearest to a key's length."""
-    words = [*_WORD.finditer(found.string, *found.span())]
-    sizes = dict(zip(accumulate(len(word[0]) for word in words), words, strict=True))
-    whole = len("key") + LENGTH
-    best = min(sizes, key=lambda size: (size < len("key") + _FEWEST, abs(size - whole)))
-    return words[0].start(), sizes[best].end()
+def _is_random(text: str, mixed: int, unpronounceable: int) -> bool:
+    """Whether `text` reads like random letters and digits, not like words or a hexadecimal id.
 
-
-def _is_long_enough(found: re.Match[str]) -> bool:
-    return len(_NOT_OF_A_KEY.sub("", found[1] or found[2] or found[3])) >= _FEWEST
-
-
-def _is_mangled_key(found: re.Match[str]) -> bool:
-    """Slips leave a key in a piece or two. A sentence or a person's name has words in it."""
-    start = " ".join(found[0].split()[:3])
-    if len(_NOT_OF_A_KEY.sub("", start)) < LENGTH - 2:
-        return False
-    return _is_jumble(start) and len(_MIXED.findall(start)) >= 3
-
-
-def _is_jumble(text: str, awkward: int = 10, digits: int = 1) -> bool:
-    """Whether it reads like random letters and digits, and not like words or a hexadecimal id."""
-    run = _NOT_OF_A_KEY.sub("", text)
+    It needs `mixed` places where a letter meets a digit, and `unpronounceable` places where that
+    happens or two consonants meet: 7 places in 10 of a key, and 3 in 10 of words.
+    """
+    run = _NOT_OF_A_KEY.sub("", text).lower()
     return (
-        len(_AWKWARD.findall(run)) >= awkward
-        and sum(map(str.isdigit, run)) >= digits
-        and len(re.findall("(?i)[g-z]", run)) >= 6
+        len(re.findall(f"(?={_LETTER_BY_DIGIT})", run)) >= mixed
+        and len(re.findall(f"(?={_LETTER_BY_DIGIT}|{_TWO_CONSONANTS})", run)) >= unpronounceable
+        and len(re.findall("[g-z]", run)) >= 6
     )

@@ -3,7 +3,7 @@
 import itertools
 
 from nimd.core import names
-from nimd.core.names.keys import Claim, Claims
+from nimd.core.names.keys import Claim, Claims, is_key
 from nimd.core.player import Player
 from nimd.core.refusals import KeyNeeded, NameBarred, NameTaken, Refusal
 from nimd.core.result import Unrated
@@ -16,7 +16,7 @@ class NameRegistry:
 
     def __init__(self, clock: Clock) -> None:
         self.holders: dict[str, Player] = {}
-        #: None until a name has been claimed. Until then, a key is a name like any other.
+        #: None until a name has been claimed.
         self.claims: Claims | None = None
         self.require_keys = False
         #: Until when each name is barred, by its folded form.
@@ -51,7 +51,7 @@ class NameRegistry:
     def resolve(self, text: str) -> tuple[str, str | None]:
         """The name that `text` stands for, taken or not, and its hash if it is a key."""
         claims = self.claims
-        if claims and claims.contains_key(text):
+        if self._contains_key(text):
             return self.require_key(text)
         name = names.accept(text)
         if self.require_keys:
@@ -83,15 +83,19 @@ class NameRegistry:
         claims = self.claims
         if claims and (claim := claims.on(player.name)):
             return claim.key_hash == player.key_hash
-        return not (self.require_keys or (claims and claims.contains_key(player.name)))
+        return not (self.require_keys or self._contains_key(player.name))
+
+    def _contains_key(self, text: str) -> bool:
+        """A mistyped key counts too, once this server has keys that could be mistyped."""
+        return self.claims.contains_key(text) if self.claims else is_key(text)
 
     def _is_barred(self, name: str) -> bool:
         return bool(self.bars) and self.bars.get(names.fold(name), 0) > self._clock.seconds()
 
     def _nearest(self, text: str) -> str:
         claims, wanted = self.claims, names.sanitize(text)
-        if claims and (claims.contains_key(text) or claims.contains_key(wanted)):
-            claim = claims.for_key(text)
+        if self._contains_key(text) or self._contains_key(wanted):
+            claim = claims.for_key(text) if claims else None
             wanted = claim.name if claim else names.GUEST
         # Small numbers read best; the spare ones keep the search short in a crowd of namesakes.
         numbers = itertools.chain(range(2, 100), self._spare_numbers)
