@@ -127,7 +127,13 @@ def test_nothing_is_overwritten(admin, db, name):
 
 
 def test_a_damaged_copy_clears_nothing(admin, db, after_the_copy):
-    after_the_copy(lambda: os.truncate("old.db", 4096))
+    def damage_the_standings():
+        with closing(sqlite3.connect("old.db")) as copy, open("old.db", "r+b") as file:
+            query = "SELECT rootpage FROM sqlite_master WHERE name = 'standings'"
+            file.seek((copy.execute(query).fetchone()[0] - 1) * files.PAGE_BYTES)
+            file.write(bytes(files.PAGE_BYTES))
+
+    after_the_copy(damage_the_standings)
     assert admin("season", "old.db")[0] == 1
     assert stored_ids("n.db") == [1, 2]
 
