@@ -53,7 +53,7 @@ def test_a_slow_migration_asks_for_more_time_and_can_be_interrupted(tmp_path, ma
         daemon = Daemon(tmp_path, "--db", old, command=command, **how)
         try:
             manager.await_notice(b"EXTEND_TIMEOUT_USEC=90000000")
-            assert daemon.logged("migrating from format 1")
+            assert daemon.logged("may be migrating it")
             daemon.process.send_signal(signal.SIGINT)
             assert daemon.process.wait(PATIENCE) == -signal.SIGINT
         finally:

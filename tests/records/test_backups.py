@@ -69,6 +69,41 @@ def test_a_backup_is_one_private_file(path, tmp_path):
     assert (tmp_path / "copy.db").stat().st_mode & 0o777 == 0o600
 
 
+def test_an_sqlite_without_vacuum_into_makes_a_whole_backup(path, tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 26, 0))
+    crash(path, 4)
+    statements = []
+    with closing(files.open_as_stored(str(path))) as source:
+        source.set_trace_callback(statements.append)
+        backups.save(source, tmp_path / "copy.db")
+    assert "VACUUM INTO" not in "".join(statements)
+    assert stored_ids(tmp_path / "copy.db") == [1, 2, 3, 4]
+    assert [file.name for file in tmp_path.iterdir() if file.is_file()] == ["copy.db"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("crashed", [False, True])
+def test_results_are_read_and_backed_up_with_no_room_for_side_files(path, tmp_path, crashed):
+    if crashed:
+        crash(path, 4)
+        files.side_files(path)[1].unlink()
+    # To SQLite, a limit on the size of files looks like a full disk.
+    script = """
+import sys
+from pathlib import Path
+from resource import RLIMIT_FSIZE, getrlimit, setrlimit
+from nimd.records.sqlite import backups, files
+usual = getrlimit(RLIMIT_FSIZE)
+setrlimit(RLIMIT_FSIZE, (3, usual[1]))
+db = files.open_as_stored(sys.argv[1])
+setrlimit(RLIMIT_FSIZE, usual)
+backups.save(db, Path(sys.argv[2]))
+"""
+    subprocess.run([sys.executable, "-B", "-c", script, path, tmp_path / "copy.db"], check=True)
+    assert stored_ids(tmp_path / "copy.db") == ([1, 2, 3, 4] if crashed else [1, 2, 3])
+
+
+@pytest.mark.skipif(sqlite3.sqlite_version_info < (3, 27), reason="it copies in one step")
 def test_a_backup_finishes_though_games_are_stored_at_every_step(db, tmp_path):
     writing.write(db, [result(1)])
     ids = iter(range(2, 10_000))
@@ -198,7 +233,7 @@ def test_roots_reading_makes_no_file_that_the_daemon_cannot_use(path, left):
         if file.name.removeprefix(path.name) not in ("", *left):
             file.unlink()
     with closing(files.open_to_read(str(path))):
-        assert [file.stat().st_uid for file in path.parent.iterdir()] == [NOBODY] * 3
+        assert [file.stat().st_uid for file in path.parent.iterdir()] == [NOBODY] * 4
 
 
 def test_the_default_place(monkeypatch):

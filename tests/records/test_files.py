@@ -99,3 +99,10 @@ def test_a_refused_file_is_left_untouched(path, spoil, complaint, most_checked, 
         files.open_to_write(str(path))
     assert path.read_bytes() == before
     assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("opener", [files.open_to_read, files.open_to_write])
+def test_an_sqlite_that_is_too_old_is_refused_at_once(path, opener, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 22, 0))
+    with pytest.raises(RecordsUnavailable, match=r"need SQLite 3\.26 or later"):
+        opener(str(path))

@@ -3,10 +3,12 @@ import signal
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, contextmanager
+from subprocess import PIPE
 
 import pytest
 
+from nimd.core.recorder import RecordsUnavailable
 from nimd.games import GAMES
 from nimd.records.sqlite import files, migration, schema
 from nimd.records.tables import queries, writing
@@ -76,6 +78,46 @@ def test_a_second_daemon_waits_for_the_first_ones_migration(db, old, monkeypatch
         with closing(files.open_to_write(str(old), report)) as second:
             assert not first.in_transaction
             assert answers(second) == answers(db)
+
+
+@contextmanager
+def another_process(old, statement):
+    """Runs the statement and keeps the file open. A line on its input makes it migrate."""
+    script = """
+import sqlite3, sys
+from nimd.records.sqlite import migration
+db = sqlite3.connect(sys.argv[1], isolation_level=None)
+db.executescript("PRAGMA journal_mode = WAL;" + sys.argv[2])
+print(flush=True)
+if sys.stdin.readline():
+    db.rollback()
+    migration.migrate(db, len)
+    sys.stdin.read()
+"""
+    command = [sys.executable, "-c", script, old, statement]
+    with subprocess.Popen(command, bufsize=0, stdin=PIPE, stdout=PIPE) as process:
+        process.stdout.readline()
+        yield process
+
+
+@pytest.mark.slow
+def test_a_file_that_an_older_daemon_is_serving_is_not_migrated(old, monkeypatch):
+    monkeypatch.setattr(files, "MIGRATION_ATTEMPTS", 2)
+    with another_process(old, "SELECT * FROM ids"):
+        with pytest.raises(RecordsUnavailable, match="stop the daemon first"):
+            Rig(str(old))
+        with closing(files.open_as_stored(str(old))) as db:
+            assert schema.version(db) == 1
+
+
+@pytest.mark.slow
+def test_a_process_that_is_migrating_is_not_taken_for_an_older_daemon(old, monkeypatch):
+    monkeypatch.setattr(migration, "REPORT_SECONDS", 0.05)
+    monkeypatch.setattr(files, "MIGRATION_ATTEMPTS", 1000)
+    with another_process(old, "BEGIN IMMEDIATE") as first:
+        with closing(files.open_to_write(str(old), lambda _: first.stdin.write(b"\n"))) as db:
+            assert schema.version(db) == 2
+        assert first.poll() is None
 
 
 @pytest.mark.slow

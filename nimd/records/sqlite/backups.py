@@ -89,16 +89,25 @@ def _temporary_copy(target: Path, db: sqlite3.Connection) -> Iterator[tuple[Path
         os.close(descriptor)
         try:
             try:
-                # Unlike SQLite's backup API, this does not start again whenever the daemon commits.
-                db.execute("VACUUM INTO CAST(? AS TEXT)", [os.fsencode(name)])
+                _copy(db, name)
             except sqlite3.Error as error:
                 raise RecordsUnavailable(f"cannot copy the results to {target}: {error}") from error
             with closing(sqlite3.connect(name)) as copy:
                 (games,) = copy.execute("SELECT count(*) FROM games").fetchone()
             yield Path(name), games
         finally:
-            for suffix in ("", "-journal"):
+            for suffix in ("", "-journal", "-wal", "-shm"):
                 Path(name + suffix).unlink(missing_ok=True)
+
+
+def _copy(db: sqlite3.Connection, name: str) -> None:
+    """Copy one snapshot, without its free pages, into an empty file."""
+    if sqlite3.sqlite_version_info >= (3, 27):
+        db.execute("VACUUM INTO CAST(? AS TEXT)", [os.fsencode(name)])
+        return
+    with closing(sqlite3.connect(name)) as copy:
+        db.backup(copy)  # In one step, or it would start again whenever the daemon commits.
+        copy.executescript("PRAGMA journal_mode = DELETE; VACUUM")
 
 
 def _link_if_free(copy: Path, target: Path) -> None:

@@ -11,16 +11,21 @@ from pathlib import Path
 
 from nimd.core.recorder import RecordsUnavailable
 from nimd.records import sql
-from nimd.records.sqlite import migration, schema
+from nimd.records.sqlite import machine_lock, migration, schema
 
 MEMORY = ":memory:"
+OLDEST_SQLITE = (3, 26)
 #: A file up to this size is checked page by page at start; a larger one gets `_SPOT_CHECKS`.
 MAX_BYTES_CHECKED = 8 * 1024 * 1024
 OPEN_TIMEOUT_SECONDS = 5.0
+#: How often to look, 50 ms apart, whether others have closed a file that must be migrated.
+MIGRATION_ATTEMPTS = 20
 #: Speed: a lone result changes a few bytes in each of a dozen pages, which are written whole.
 PAGE_BYTES = 1024
 #: The write-ahead log is emptied into the file when it is this long.
 CHECKPOINT_BYTES = 4 * 2**20
+
+_NO_ROOM_ERRORS = (sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL, sqlite3.SQLITE_CANTOPEN)
 
 #: The first and last row of each of these tables is read, in the order of the column.
 _SPOT_CHECKS = [
@@ -82,7 +87,7 @@ def translate_errors(path: str) -> Iterator[None]:
 @contextmanager
 def exclusive_lock(path: Path, refusal: str) -> Iterator[None]:
     """Lock a database that this process does not have open. Raises if another process has."""
-    with ExitStack() as opened:
+    with machine_lock.held(path), ExitStack() as opened:
         # SQLite holds a lock on both for as long as it has them open, even if they are damaged.
         for held in filter(Path.exists, (path, side_files(path)[1])):
             file = opened.enter_context(held.open("r+b"))
@@ -93,21 +98,30 @@ def exclusive_lock(path: Path, refusal: str) -> Iterator[None]:
         yield
 
 
-def check_safe_to_migrate(path: str) -> None:
+def check_safe_to_migrate(path: str, report: migration.Report = lambda line: None) -> None:
     """Refuse an older file that is in use: an earlier nimd could store nothing more in it."""
-    if db := open_as_stored(path):
+    file = Path(os.path.realpath(path))
+    refusal = f"{path} is in an older format, and is in use; stop the daemon first"
+    for _ in range(MIGRATION_ATTEMPTS):
+        if not (db := open_as_stored(path)):
+            return
         with closing(db):
-            is_older = schema.version(db) < len(schema.MIGRATIONS)
-        refusal = f"{path} is in an older format, and is in use; stop the daemon first"
-        if is_older:
-            with exclusive_lock(Path(os.path.realpath(path)), refusal):
-                pass
+            if schema.version(db) == len(schema.MIGRATIONS):
+                return
+        with suppress(RecordsUnavailable), exclusive_lock(file, refusal):
+            return
+        # The other process may be a daemon like this one, which is about to migrate it or is now.
+        with closing(_connect(file, "mode=rw")) as db:
+            migration.wait_for_write_lock(db, report)
+        time.sleep(0.05)
+    raise RecordsUnavailable(refusal)
 
 
 def open_to_read(path: str) -> sqlite3.Connection | None:
     """A connection that changes nothing and leaves no file, or None if nothing is stored yet."""
     if db := open_as_stored(path):
         with translate_errors(path), _closed_on_error(db):
+            db.execute("PRAGMA temp_store = MEMORY")  # The disk may be full.
             migration.add_compatibility_views(db)
             db.execute("PRAGMA query_only = ON")
     return db
@@ -126,12 +140,24 @@ def open_as_stored(path: str) -> sqlite3.Connection | None:
             mode = "mode=rw"
         else:
             mode = "immutable=1"
-        db = _connect(f"{file.as_uri()}?{mode}", uri=True)
-        with _closed_on_error(db):
-            if _is_ours(db, path):
-                return db
-        db.close()
-        return None
+        try:
+            return _open_if_ours(file, path, mode)
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode & 0xFF not in _NO_ROOM_ERRORS:
+                raise
+        # With no room for the index of the write-ahead log, SQLite can build one in memory. With
+        # no room even for an empty log, the file is whole and nobody is writing to it.
+        has_log = os.path.exists(f"{file}-wal") or os.path.exists(f"{file}-journal")
+        return _open_if_ours(file, path, "mode=ro&readonly_shm=1" if has_log else "immutable=1")
+
+
+def _open_if_ours(file: Path, path: str, mode: str) -> sqlite3.Connection | None:
+    db = _connect(file, mode)
+    with _closed_on_error(db):
+        if _is_ours(db, path):
+            return db
+    db.close()
+    return None
 
 
 def open_to_write(path: str, report: migration.Report = lambda line: None) -> sqlite3.Connection:
@@ -144,7 +170,8 @@ def open_to_write(path: str, report: migration.Report = lambda line: None) -> sq
             Path(path).parent.mkdir(parents=True, exist_ok=True)
             if os.path.exists(path) and not os.access(path, os.W_OK):
                 raise RecordsUnavailable(f"cannot use {path}: it is read-only")
-        db = _connect(path)
+            check_safe_to_migrate(path, report)
+        db = _connect(None if path == MEMORY else Path(os.path.realpath(path)), "mode=rwc")
         with _closed_on_error(db):
             db.execute(f"PRAGMA page_size = {PAGE_BYTES}")  # An existing file keeps its own.
             pages = CHECKPOINT_BYTES // sql.pragma(db, "page_size")
@@ -173,10 +200,52 @@ def _closed_on_error(db: sqlite3.Connection) -> Iterator[None]:
         raise
 
 
-def _connect(name: str, uri: bool = False) -> sqlite3.Connection:
-    return sqlite3.connect(
-        name, timeout=OPEN_TIMEOUT_SECONDS, isolation_level=None, check_same_thread=False, uri=uri
+class _Connection(sqlite3.Connection):
+    """A connection that keeps other machines from its file until it is closed."""
+
+    locks: ExitStack
+
+    def close(self) -> None:
+        super().close()
+        self.locks.close()
+
+
+def _connect(file: Path | None, mode: str) -> sqlite3.Connection:
+    """With no file, the database is in memory."""
+    _check_sqlite()
+    with ExitStack() as locks:
+        if file:
+            locks.enter_context(machine_lock.held(file))
+        db = sqlite3.connect(
+            f"{file.as_uri()}?{mode}" if file else MEMORY,
+            timeout=OPEN_TIMEOUT_SECONDS,
+            isolation_level=None,
+            check_same_thread=False,
+            factory=_Connection,
+            uri=True,
+        )
+        db.locks = locks.pop_all()
+    return db
+
+
+def _check_sqlite() -> None:
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        found = f"this Python has {sqlite3.sqlite_version}"
+    elif not _has_json():
+        found = "this Python's was built without them"
+    else:
+        return
+    raise RecordsUnavailable(
+        f"results need SQLite {'.'.join(map(str, OLDEST_SQLITE))} or later with its JSON functions,"
+        f" and {found}; install nimd with a newer Python"
     )
+
+
+def _has_json() -> bool:
+    with closing(sqlite3.connect(MEMORY)) as db, suppress(sqlite3.OperationalError):
+        db.execute("SELECT json_array()")
+        return True
+    return False
 
 
 def _is_ours(db: sqlite3.Connection, path: str) -> bool:

@@ -55,9 +55,7 @@ def migrate(db: sqlite3.Connection, report: Report) -> None:
             say(f"migrating: {seats_done // 2:,} rated games done")
 
     say(f"migrating from format {found} to {latest}")
-    waiting = "waiting for another process, which may be migrating it"
-    with sql.temporary_pragma(db, "busy_timeout", int(REPORT_SECONDS * 1000)):
-        sql.retry_while_busy(db, "BEGIN IMMEDIATE", MAX_WAIT_SECONDS, lambda: say(waiting))
+    wait_for_write_lock(db, say)
     with db:
         db.set_progress_handler(report_progress, 1000)
         try:
@@ -73,12 +71,18 @@ def migrate(db: sqlite3.Connection, report: Report) -> None:
     say(f"migrated to format {latest}")
 
 
+def wait_for_write_lock(db: sqlite3.Connection, report: Report) -> None:
+    """Begin a transaction, after any migration that another process has begun."""
+    waiting = "waiting for another process, which may be migrating it"
+    with sql.temporary_pragma(db, "busy_timeout", int(REPORT_SECONDS * 1000)):
+        sql.retry_while_busy(db, "BEGIN IMMEDIATE", MAX_WAIT_SECONDS, lambda: report(waiting))
+
+
 def add_compatibility_views(db: sqlite3.Connection) -> None:
     """Let today's queries read an older file, through views that only this connection has."""
     if schema.version(db) != 1:
         return
     _define_functions(db, lambda: None)
-    db.execute("PRAGMA temp_store = MEMORY")
     for name, query in _VERSION_1_VIEWS.items():
         db.execute(f"CREATE TEMP VIEW {name} AS {query}")
     for statement in schema.MIGRATIONS[1]:
