@@ -83,7 +83,8 @@ def report(
 
 def _summary(header: Header, elapsed: float) -> Row:
     rules = header.rules
-    seconds_left = format_named(rules.format)(rules).seconds_left(elapsed)
+    format = format_named(rules.format)
+    seconds_left = format(rules).seconds_left(elapsed)
     return {
         "id": header.id,
         "title": rules.title,
@@ -101,6 +102,8 @@ def _summary(header: Header, elapsed: float) -> Row:
         "started": timestamp(header.started),
         "ended": header.ended and timestamp(header.ended),
         "seconds_left": seconds_left if header.state is State.RUNNING else None,
+        "format_title": format.title,
+        "pairing": format.describe_pairing(rules),
     }
 
 

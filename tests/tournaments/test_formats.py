@@ -12,6 +12,8 @@ from tests.tournaments.world import rules
 class OneGame(Format):
     """The first two to arrive play once, and everyone gets a point for entering."""
 
+    title = "One game"
+
     @classmethod
     def validate(cls, rules):
         if rules.pairs:
@@ -25,6 +27,10 @@ class OneGame(Format):
     @classmethod
     def describe_progress(cls, report):
         return "."
+
+    @classmethod
+    def describe_pairing(cls, rules):
+        return "The first two play."
 
     def wants(self, name, now):
         return name in self.entrants and not self.is_over(now)
@@ -55,6 +61,12 @@ def test_a_new_format_validates_its_options():
 def test_a_new_format_describes_itself(world):
     world.create("Ada", "Ben", format="one-game")
     assert next(printing.advice(world.show())) == "One game, nim, 60 s a move."
+
+
+def test_the_page_is_told_a_new_format_in_words(world):
+    world.create("Ada", "Ben", format="one-game")
+    report = world.show()
+    assert (report["format_title"], report["pairing"]) == ("One game", "The first two play.")
 
 
 def test_a_new_format_is_loaded_played_and_scored(stored):

@@ -23,6 +23,7 @@ REACH = 5
 class Arena(Format):
     """Starts pairs in waves until the time is up. After that, only half-played pairs go on."""
 
+    title = "Arena"
     waiting_message = "Waiting for an opponent near your score."
 
     def __init__(self, rules: Rules, names: Iterable[str] = ()) -> None:
@@ -41,7 +42,7 @@ class Arena(Format):
 
     @classmethod
     def describe(cls, report: Row) -> str:
-        kind = "Open arena" if report["open"] else "Arena"
+        kind = "Open arena" if report["open"] else cls.title
         return f"{kind} of {base.duration(report['minutes'] * 60)}"
 
     @classmethod
@@ -49,6 +50,12 @@ class Arena(Format):
         if report["seconds_left"]:
             return f", {base.duration(report['seconds_left'])} to go."
         return ". The time is up, and the last pairs are finishing."
+
+    @classmethod
+    def describe_pairing(cls, rules: Rules) -> str:
+        return (
+            "Whoever is free meets someone near their score, for two games with the seats swapped."
+        )
 
     def wants(self, name: str, now: float) -> bool:
         entrant = self.entrants.get(name)

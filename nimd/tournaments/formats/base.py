@@ -90,6 +90,8 @@ class Unplayed(NamedTuple):
 class Format(ABC):
     """Validates, pairs, scores and describes a tournament. An instance holds its entrants."""
 
+    #: Its name on the page.
+    title: ClassVar[str]
     max_entrants: ClassVar[int] = 1000
     #: How long an entrant waits for their opponent to return for the second game of a pair.
     hold_seconds: ClassVar[float] = 10
@@ -124,6 +126,11 @@ class Format(ABC):
     @abstractmethod
     def describe_progress(cls, report: Row) -> str:
         """What follows "Running: 3 games played"."""
+
+    @classmethod
+    @abstractmethod
+    def describe_pairing(cls, rules: Rules) -> str:
+        """A sentence for entrants on whom they will play."""
 
     @classmethod
     def advice(cls, report: Row) -> list[str]:

@@ -19,6 +19,7 @@ class RoundRobin(Format):
     It always ends: an entrant with games left either plays, or forfeits by staying away.
     """
 
+    title = "Round robin"
     #: The scores, which are read at startup and for a crosstable, grow with the square of this.
     max_entrants = 500
     hold_seconds = 3
@@ -46,11 +47,16 @@ class RoundRobin(Format):
 
     @classmethod
     def describe(cls, report: Row) -> str:
-        return f"Round robin of {plural(report['pairs'], 'pair')} each"
+        return f"{cls.title} of {plural(report['pairs'], 'pair')} each"
 
     @classmethod
     def describe_progress(cls, report: Row) -> str:
         return f", {report['games_left']:,} to go."
+
+    @classmethod
+    def describe_pairing(cls, rules: Rules) -> str:
+        times = "" if rules.pairs == 1 else f" {rules.pairs:,} times"
+        return f"Everyone meets everyone{times}, for two games with the seats swapped."
 
     @classmethod
     def advice(cls, report: Row) -> list[str]:

@@ -14,7 +14,6 @@ import { count, duration, percent } from "./words.js";
 
 const REFRESH_MS = 3000;
 const ROWS = 15;
-const FORMATS = { "round-robin": "Round robin", arena: "Arena" };
 
 // The feed's last word on the tournament that is being looked at, and the pager of its standings.
 let latest = null;
@@ -22,8 +21,8 @@ let pager = null;
 
 export const points = (value) => (value === 0.5 ? "½" : String(value).replace(".5", "½"));
 
-export function summary({ format, game, entrants, games, openings }) {
-  return [FORMATS[format], GAMES[game].title, openings === "random" && "random openings", count(entrants, "entrant"), `${count(games, "game")} played`]
+export function summary({ format_title, game, entrants, games, openings }) {
+  return [format_title, GAMES[game].title, openings === "random" && "random openings", count(entrants, "entrant"), `${count(games, "game")} played`]
     .filter(Boolean).join(" · ");
 }
 
@@ -121,11 +120,10 @@ function holdingUp({ holding_up }) {
   return h("section.card", { "data-key": "away" }, h("h2", null, "Away, with games to play"), h("ul.people", null, holding_up.slice(0, 5).map(row)));
 }
 
-function rules({ format, pairs, move_timeout }) {
-  const meetings = format === "arena" ? "Whoever is free meets someone near their score" : `Everyone meets everyone${pairs > 1 ? ` ${pairs} times` : ""}`;
+function rules({ pairing, move_timeout }) {
   return h("section.card", { "data-key": "rules" },
     h("h2", null, "How it works"),
-    quiet(`${meetings}, for two games with the seats swapped. A win is a point and a draw a half; ties go to accuracy. You have ${duration(move_timeout)} for each move.`));
+    quiet(`${pairing} A win is a point and a draw a half; ties go to accuracy. You have ${duration(move_timeout)} for each move.`));
 }
 
 on("tournament", (tournament) => {
