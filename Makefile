@@ -40,6 +40,7 @@ bench: .venv/.run
 	$(BIN)/python -m benchmarks.compare
 	$(BIN)/python -m benchmarks.records
 	$(BIN)/python -m benchmarks.tournament
+	$(BIN)/python -m benchmarks.tournament --memory 4
 	$(BIN)/python -m benchmarks.restart
 
 soak: .venv/.run

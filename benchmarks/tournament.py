@@ -1,17 +1,27 @@
-"""Time a round robin of one pair each among one-game bots that reconnect in a loop."""
+"""Time a round robin of one pair each among one-game bots that reconnect in a loop.
+
+With --memory, measure a start with the largest round robins running, in which everyone has met.
+"""
 
 import argparse
 import json
 import selectors
+import shlex
 import socket
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 
 from benchmarks.servers import BIN, NIMD, Server, serving
 from nimd.games import Nim
+from nimd.records.sqlite import files
+from nimd.records.tables import tournaments
+from nimd.tournaments.formats.round_robin import RoundRobin
+from nimd.tournaments.plan import Plan
 
 #: The run is given up once no bot has heard anything for this long.
 SILENCE_SECONDS = 30
@@ -69,7 +79,52 @@ def best_move(board: bytes) -> bytes:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bots", type=int, default=200, help="default: 200")
-    bots = parser.parse_args().bots
+    parser.add_argument("--memory", type=int, metavar="N", help="load N round robins instead")
+    options = parser.parse_args()
+    if options.memory:
+        measure_memory(options.memory)
+    else:
+        measure_speed(options.bots)
+
+
+def measure_memory(count: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        database = Path(folder, "results.db")
+        write_round_robins(database, count)
+        began = time.monotonic()
+        with serving(f"{NIMD} --db {shlex.quote(str(database))}") as server:
+            while "is ready" not in (log := server.log.read_text()):
+                if time.monotonic() > began + SILENCE_SECONDS:
+                    sys.exit(f"the daemon did not start:\n{log}")
+                time.sleep(0.05)
+            seconds = server.cpu_seconds()
+            if log.count("goes on") != count:
+                sys.exit(f"the tournaments were not loaded:\n{log}")
+            time.sleep(2)  # Long enough to save each of them.
+            status = Path(f"/proc/{server.pid}/status").read_text()
+    peak, now = (int(status.split(key)[1].split()[0]) / 1024 for key in ("VmHWM:", "VmRSS:"))
+    print(f"{count} round robins of {RoundRobin.max_entrants}: {seconds:.1f} s of processor time")
+    print(f"resident: {peak:.0f} MiB to start, {now:.0f} MiB to run")
+
+
+def write_round_robins(database: Path, count: int) -> None:
+    """In each, any two entrants have played the first of their two pairs."""
+    size = RoundRobin.max_entrants
+    with closing(files.open_to_write(str(database))) as db, db:
+        db.execute("BEGIN")
+        for number in range(count):
+            names = [f"bot{number}-{each}" for each in range(size)]
+            id = tournaments.create(db, Plan("Benchmark", roster=names, pairs=2).check(), names)
+            db.execute(
+                "INSERT INTO scores SELECT ?1, one.number, other.number, 2, 1, 1, 0, 9, 9, ?2"
+                " FROM entrants AS one JOIN entrants AS other USING (tournament)"
+                " WHERE tournament = ?1 AND one.number != other.number",
+                [id, time.time()],
+            )
+            db.execute("UPDATE tournaments SET games = ? WHERE id = ?", [size * (size - 1), id])
+
+
+def measure_speed(bots: int) -> None:
     with serving(f"{NIMD} --db results.db") as server:
         idle = server.cpu_seconds()
         quarters = round_robin(server, server.log.with_name("results.db"), bots)
