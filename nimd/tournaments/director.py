@@ -5,12 +5,11 @@ a second. That write also detects outside changes: a tournament stopped, or a na
 """
 
 import sqlite3
-from collections.abc import Callable, Coroutine, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
-from twisted.internet.defer import Deferred, DeferredLock
+from twisted.internet.defer import DeferredLock
 from twisted.internet.interfaces import IDelayedCall
 
 from nimd.core.lobby import Lobby
@@ -29,7 +28,7 @@ from nimd.records.tables.tournaments import Progress, Rules, State
 from nimd.runtime.timers import cancel, within
 from nimd.tournaments import loading, reports
 from nimd.tournaments.formats import format_named
-from nimd.tournaments.lock import Lock
+from nimd.tournaments.lock import RESERVED_SECONDS, Lock, Stage
 from nimd.tournaments.plan import Plan
 from nimd.tournaments.tournament import Tournament, dismiss_or_requeue
 
@@ -38,27 +37,34 @@ TICK_SECONDS = 0.25
 SAVE_SECONDS = 1.0
 #: How long shutdown waits for the last save. No game result depends on it.
 CLOSE_SECONDS = 0.5
+#: Loading a tournament with this many games is announced first, in case it is killed for memory.
+MANY_GAMES = 100_000
 
 
 class Director:
     """Starts, runs and stops tournaments. The lobby offers it each player who asks for a game.
 
-    It begins paused: call `load`, then `start`.
+    It begins paused: call `load`, then `start`. `address` tells daemons on one file apart.
     """
 
-    def __init__(self, lobby: Lobby, store: Store, database: str = files.MEMORY) -> None:
+    def __init__(
+        self, lobby: Lobby, store: Store, database: str = files.MEMORY, address: str = ""
+    ) -> None:
         #: The tournaments that this daemon runs, by id.
         self.running: dict[int, Tournament] = {}
         self._lobby = lobby
         self._store = store
-        self._lock = Lock(database)
+        self._lock = Lock(database, lobby.clock, address)
         #: Held while `running` and the file are being changed together.
         self._mutex = DeferredLock()
         self._ticker: IDelayedCall | None = None
         self._paused = True
         self._next_save = 0.0
-        #: Whether to take over from the daemon that has the lock, because it is stopping.
+        #: Whether the file may have tournaments that this daemon should run, and has not loaded.
         self._taking_over = False
+        #: Why the file's tournaments are not running here. `start` logs it.
+        self._why_not_loaded = ""
+        self._failing = False
         #: Restored players whose tournament has no game for them. `start` dismisses them.
         self._unplaced: list[tuple[Player, Terms]] = []
         lobby.reserve = self._reserve
@@ -73,20 +79,39 @@ class Director:
         for header in headers:
             format_named(header.rules.format)  # Fail on an unknown one before taking the lock.
         try:
-            is_ours = self._lock.acquire()
+            is_ours = self._acquire()
         except RecordsUnavailable as error:
-            self._lobby.log.error(f"{error}; the tournaments are paused")
+            self._load_later(error)
             return
         if is_ours:
-            for header in headers:
-                self._run(self._store.read_now(partial(loading.load, id=header.id)))
+            self._load_now()
         else:
-            self._taking_over = self._lock.holder_is_stopping()
-            until = " until it has stopped" if self._taking_over else ""
-            self._lobby.log.warn(f"another daemon runs this file's tournaments{until}")
+            self._why_not_loaded = self._held_elsewhere()
+
+    def _load_now(self, results: Sequence[Result] = ()) -> None:
+        """Load each tournament that is not loaded, or that has some of `results` to count."""
+        for header in self._store.read_now(tournaments.running):
+            own = [result for result in results if result.tournament == header.id]
+            if own or header.id not in self.running:
+                if header.games >= MANY_GAMES:
+                    # A warning, because info lines are buffered until the reactor runs.
+                    self._lobby.log.warn(
+                        f"tournament {header.id}: loading {header.games:,} games;"
+                        " if the daemon is killed now, raise its memory limit"
+                    )
+                self.running.pop(header.id, None)
+                self._run(self._store.read_now(partial(loading.load, id=header.id, results=own)))
+        self._taking_over, self._why_not_loaded = False, ""
+
+    def _load_later(self, error: RecordsUnavailable) -> None:
+        self._taking_over = self._failing = True
+        self._why_not_loaded = f"{error}; the tournaments are paused"
 
     def start(self) -> None:
         """Start the tournaments' clocks, and begin seating players."""
+        if self._why_not_loaded:
+            self._lobby.log.warn(self._why_not_loaded)
+            self._why_not_loaded = ""
         self._paused = False
         for tournament in self.running.values():
             tournament.stopwatch.start()
@@ -100,7 +125,7 @@ class Director:
     def pause(self) -> None:
         """Stop the clocks, and start no more games. Results still count."""
         self._paused = True
-        self._lock.mark_stopping()
+        self._lock.mark(Stage.STOPPING)
         cancel(self._ticker)
         for tournament in self.running.values():
             tournament.stopwatch.stop()
@@ -108,16 +133,27 @@ class Director:
     async def close(self) -> None:
         """Save, and leave the tournaments to the next daemon. Call it before the store closes."""
         self.pause()
-        await within(self._lobby.clock, CLOSE_SECONDS, self._run_exclusively(self._save_all))
-        self._lock.release()
+        await within(self._lobby.clock, CLOSE_SECONDS, self._mutex.run(self._synchronize))
+        for tournament in self.running.values():
+            if unsaved := ", ".join(tournament.unsaved()):
+                self._lobby.log.error(
+                    f"tournament {tournament.id}: could not store {unsaved};"
+                    " a restart carries that over, and a stop loses it"
+                )
+        self._lock.release(reserve=bool(self.running) or self._taking_over)
 
     # Restarts
 
     #: These belong to one process: `load`, `restore` and `start` set them up again.
-    transient = ("_lock", "_mutex", "_ticker", "_paused", "_next_save", "_taking_over", "_unplaced")
+    transient = (
+        *("_lock", "_mutex", "_ticker", "_paused", "_next_save"),
+        *("_taking_over", "_why_not_loaded", "_failing", "_unplaced"),
+    )
 
     def snapshot(self) -> list[dict[str, Any]]:
-        """The state that is not in the results file."""
+        """The state that is not in the results file. The lock is kept for whoever restores it."""
+        if self._paused and self.running:
+            self._lock.mark(Stage.RESTARTING)
         return [tournament.snapshot() for tournament in self.running.values()]
 
     def restore(
@@ -131,11 +167,11 @@ class Director:
         `games` are the matches in play, each with its tournament's id. `results` are those that the
         last process handed over, oldest first. It does not matter which of them are stored by now.
         """
-        for id in list(self.running):
-            if own := [result for result in results if result.tournament == id]:
-                del self.running[id]
-                loaded = self._store.read_now(partial(loading.load, id=id, results=own))
-                self._run(loaded, f"counts the results that were handed over ({len(own):,})")
+        try:
+            if (data or self.running) and self._acquire(ignore_reservation=True):
+                self._load_now(results)
+        except RecordsUnavailable as error:
+            self._load_later(error)
         for match, id in games:
             if id in self.running:
                 self.running[id].adopt(match)
@@ -161,12 +197,18 @@ class Director:
         if self._paused:
             raise ShuttingDown("The daemon is stopping.")
         try:
-            if not (self.running or await self._take_over()):
-                raise Impossible("Another daemon runs this file's tournaments; ask that one.")
+            if not await self._take_over():
+                raise Impossible(f"{self._held_elsewhere().capitalize()}. Ask that one.")
             self._check_conflicts(rules, names)
             loaded = await self._store.write(lambda db: loading.create(db, rules, names))
             self._run(loaded, "starts")
             return loaded[0].id
+        except RecordsUnavailable as error:
+            self._lobby.log.error(f"cannot start the tournament {rules.title}: {error}")
+            # A write that was only too slow may still succeed, and then the tournament must run.
+            self._taking_over = True
+            self._tick_later()
+            raise
         finally:
             self._release_if_idle()
 
@@ -246,10 +288,26 @@ class Director:
 
     # Keeping in step with the file
 
+    def _acquire(self, *, ignore_reservation: bool = False) -> bool:
+        is_ours = self._lock.acquire(ignore_reservation=ignore_reservation)
+        self._taking_over = is_ours or self._lock.may_come_free
+        return is_ours
+
+    def _held_elsewhere(self) -> str:
+        line = "another daemon runs this file's tournaments"
+        if self._taking_over:
+            line += f"; if it stops and is not back in {RESERVED_SECONDS} s, this one takes over"
+        return line
+
     async def _take_over(self) -> bool:
         """Take the lock and load the file's tournaments. False if another daemon has it."""
-        if not self._lock.acquire():
+        if self.running and not self._taking_over:
+            return True
+        any_running = bool(await self._store.read(tournaments.running))
+        if not self._acquire(ignore_reservation=not any_running):
+            self._tick_later()
             return False
+        await self._store.flush()  # The scores must include every result that has been told.
         for header in await self._store.read(tournaments.running):
             if header.id not in self.running:
                 self._run(await self._store.read(partial(loading.load, id=header.id)))
@@ -272,7 +330,7 @@ class Director:
         self._release_if_idle()
 
     def _release_if_idle(self) -> None:
-        if not self.running:
+        if not (self.running or self._taking_over):
             self._lock.release()
 
     def _save_now(self) -> None:
@@ -281,7 +339,7 @@ class Director:
 
     def _tick_later(self) -> None:
         cancel(self._ticker)
-        if self.running or self._taking_over:
+        if (self.running or self._taking_over) and not self._paused:
             self._ticker = self._lobby.clock.callLater(TICK_SECONDS, self._tick)
 
     def _tick(self) -> None:
@@ -297,25 +355,30 @@ class Director:
         now = self._lobby.clock.seconds()
         if now >= self._next_save and not (self._mutex.locked or self._paused):
             self._next_save = now + SAVE_SECONDS
-            self._run_exclusively(self._take_over if self._taking_over else self._save_all)
+            self._mutex.run(self._synchronize)
 
-    def _run_exclusively(self, work: Callable[[], Coroutine[Any, Any, object]]) -> Deferred[None]:
-        async def attempt() -> None:
-            # The next save tries again, and the store reports an outage itself.
-            with suppress(RecordsUnavailable):
-                await work()
-            self._release_if_idle()
-
-        return self._mutex.run(attempt)
-
-    async def _save_all(self) -> None:
-        for tournament in list(self.running.values()):
-            await self._save(tournament)
+    async def _synchronize(self) -> None:
+        """Save every tournament, and load any that are due. The next call retries a failure."""
+        try:
+            for tournament in list(self.running.values()):
+                await self._save(tournament)
+            if self._taking_over and not self._paused:
+                await self._take_over()
+        except RecordsUnavailable as error:
+            if not (self._failing or self._paused):
+                self._lobby.log.error(f"cannot store or load tournaments: {error}; trying again")
+            self._failing = True
+        else:
+            if self._failing:
+                self._lobby.log.warn("tournaments are being stored again")
+            self._failing = False
+        self._release_if_idle()
 
     async def _save(self, tournament: Tournament) -> None:
         progress, over = tournament.progress(), tournament.is_over
         expected = tournament.stored_names()
         stored = await self._store.write(lambda db: _save(db, progress, over))
+        tournament.mark_saved(progress, over)
         if self._paused:
             return
         if stored is None or over:

@@ -1,6 +1,6 @@
 """One running tournament, which connects its format to the lobby."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import Any
 
 from nimd.core.contest import Contest
@@ -11,8 +11,9 @@ from nimd.core.player import Player, Terms
 from nimd.core.result import Result, Unrated
 from nimd.games import GAMES
 from nimd.records.tables.tournaments import Header, Progress
+from nimd.runtime.plurals import plural
 from nimd.runtime.timers import Clock
-from nimd.tournaments.formats.base import Format, Status
+from nimd.tournaments.formats.base import Format, Status, duration
 
 
 class Stopwatch:
@@ -64,6 +65,7 @@ class Tournament(Contest):
         self._reserved: dict[str, tuple[Player, Terms]] = {}
         for name in filter(BOTS.__contains__, self.schedule.entrants):
             self.schedule.arrive(name, self.now)
+        self._saved, self._finish_saved = self.progress(), False
 
     @property
     def now(self) -> float:
@@ -169,6 +171,18 @@ class Tournament(Contest):
         forfeited = [e.name for e in entrants if e.status is Status.FORFEITED]
         return Progress(self.id, self._started, now, away, forfeited)
 
+    def mark_saved(self, progress: Progress, finished: bool) -> None:
+        self._saved, self._finish_saved = progress, finished
+
+    def unsaved(self) -> Iterator[str]:
+        """What has happened since the last save, apart from results, in words for the log."""
+        if forfeits := {*self.progress().forfeited} - {*self._saved.forfeited}:
+            yield plural(len(forfeits), "forfeit")
+        if self.is_over and not self._finish_saved:
+            yield "its finish"
+        if seconds := int(self.now - self._saved.elapsed):
+            yield f"its last {duration(seconds)}"
+
     def stored_names(self) -> set[str]:
         """The names that should be stored. An open tournament stores one at its first result."""
         entrants = self.schedule.entrants.values()
@@ -192,6 +206,8 @@ class Tournament(Contest):
         "_started",
         "_board",
         "stopwatch",
+        "_saved",
+        "_finish_saved",
     )
 
     def snapshot(self) -> dict[str, Any]:

@@ -177,11 +177,16 @@ def test_a_daemon_that_starts_while_the_last_is_stopping_takes_over(stored, make
 def test_a_daemon_that_cannot_make_the_lock_says_so_and_serves(stored):
     stored.create("Ada", "Ben")
     stored.stop()
-    Path(f"{stored.path}.tournaments.lock").mkdir()
+    lock = Path(f"{stored.path}.tournaments.lock")
+    lock.unlink()
+    lock.mkdir()
     stored.start()
     stored.come("Ada", "Xi")
     assert stored.games() == [("Ada", "Xi")]
     assert stored.log.lines("the tournaments are paused")
+    lock.rmdir()
+    stored.wait(2)
+    assert stored.director.running
 
 
 def test_a_forgotten_entrant_forfeits_and_opponents_keep_their_points(stored):

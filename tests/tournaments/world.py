@@ -21,8 +21,8 @@ def rules(format, names=None, **options):
 
 
 class TournamentWorld(RestartingWorld):
-    def __init__(self, path, **options):
-        self.path = str(path)
+    def __init__(self, path, address="", **options):
+        self.path, self.address = str(path), address
         #: The latest client of each name.
         self.named = {}
         super().__init__(**options)
@@ -33,7 +33,7 @@ class TournamentWorld(RestartingWorld):
         self.recorder = Store(self.path, self.clock, self.log, self.writer, InlineWorker())
         self.recorder.open()
         super().boot()
-        self.director = Director(self.lobby, self.recorder, self.path)
+        self.director = Director(self.lobby, self.recorder, self.path, self.address)
         self.director.load()
 
     # The host
@@ -114,15 +114,18 @@ class TournamentWorld(RestartingWorld):
     def kill(self):
         """As at kill -9: what the writer's thread had yet to do is never done."""
         self.recorder._database.close()
-        self.director._lock.release()
+        self.director._lock.release(reserve=True)
 
     def start(self):
-        """Another process, an hour later."""
+        self.load()
+        self.director.start()
+
+    def load(self):
+        """Another process, an hour later, which has not started its director yet."""
         later, self.clock = self.clock.seconds() + 3600, Clock()
         self.clock.advance(later)
         self.clients, self.named = [], {}
         self.boot()
-        self.director.start()
 
     def state(self):
         return DaemonState(self.lobby, self.limiter, director=self.director)
@@ -133,6 +136,7 @@ class TournamentWorld(RestartingWorld):
         return super().pause()
 
     def hand_over(self):
+        self.director.snapshot()  # A daemon takes it before closing, and that reserves the lock.
         self._close()
         return super().hand_over()
 
