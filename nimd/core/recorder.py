@@ -1,7 +1,7 @@
 """The lobby's interface to stored results."""
 
 import itertools
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 from nimd.core.result import Result
@@ -44,9 +44,12 @@ class Recorder:
         """
         then()
 
-    def hand_over(self) -> list[Result]:
-        """The results that are not stored yet, for the next process to record."""
+    def unstored(self) -> list[Result]:
+        """The results that are not stored yet, oldest first."""
         return []
+
+    def mark_handed_over(self, results: Sequence[Result]) -> None:
+        """The next process will record these, so they are not lost if this one cannot."""
 
     async def leaders(self, game: str, limit: int) -> list[Standing]:
         return []

@@ -89,7 +89,11 @@ class Daemon(MultiService):
         if not self._options["no-fast-paths"]:
             fastpaths.tune_collector()
         self._handover.restore()
-        self._director.start()
+        # The last process's results are now only in this one's memory, so it must not exit.
+        try:
+            self._director.start()
+        except Exception:
+            self._log.exception("a bug while starting the tournaments")
         self._log.info(f"nimd {__version__} is ready for up to {limit} connections")
         self._reactor.callWhenRunning(self._systemd.ready)
 
@@ -103,6 +107,19 @@ class Daemon(MultiService):
         return ensureDeferred(self._stop())
 
     async def _stop(self) -> None:
+        try:
+            await self._end_play()
+        except Exception:
+            self._log.exception("a bug while stopping")
+        await self._store.close()
+        self._limiter.abort_all()
+        await within(self._reactor, HANG_UP_SECONDS, self._limiter.when_empty())
+        self._log.info("stopped")
+        await self._log.close()
+        self._systemd.stopped()
+        self._clock.uninstall()
+
+    async def _end_play(self) -> None:
         self._systemd.stopping()
         self._director.pause()
         unlistened = super().stopService()  # type: ignore[no-untyped-call]
@@ -119,13 +136,6 @@ class Daemon(MultiService):
         self._limiter.disconnect_idle()
         await within(self._reactor, HANG_UP_SECONDS, self._limiter.when_empty())
         await self._director.close()
-        await self._store.close()
-        self._limiter.abort_all()
-        await within(self._reactor, HANG_UP_SECONDS, self._limiter.when_empty())
-        self._log.info("stopped")
-        await self._log.close()
-        self._systemd.stopped()
-        self._clock.uninstall()
 
 
 @contextmanager

@@ -4,8 +4,9 @@ record, write -> WriteQueue -> the writer thread -> Database
 read          ->               the reader thread -> Database
 """
 
+import os
 import sqlite3
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
@@ -40,6 +41,11 @@ CLOSE_SECONDS, HURRIED_CLOSE_SECONDS = 5.0, 0.5
 COMMIT_BLOCK_SECONDS = 0.004
 #: How often to check that the file has not been moved.
 CHECK_SECONDS = 1.0
+
+NEW_FILE_NOTICE = (
+    "is a new file. If one was moved away, its keys and running tournaments are NOT here: stop,"
+    " put it back, and run `nimd admin season FILE`, which starts afresh and keeps them"
+)
 
 
 class Store(Recorder):
@@ -89,13 +95,18 @@ class Store(Recorder):
             self._log.warn(line)
             progress()
 
+        path = self._database.path
+        if path != files.MEMORY and not os.path.exists(path):
+            # A folder that nimd has yet to make shows that this is its first start.
+            had_folder = os.path.isdir(os.path.dirname(os.path.abspath(path)))
+            (self._log.warn if had_folder else self._log.info)(f"{path} {NEW_FILE_NOTICE}")
         self._database.open(report)
-        with suppress(sqlite3.Error):
+        with suppress(sqlite3.Error, RecordsUnavailable):
             self._game_ids.add(self._reserve_ids())
-        if self._database.path == files.MEMORY:
+        if path == files.MEMORY:
             self._log.info("results are kept in memory only, and will be lost")
         else:
-            self._log.info(f"results are stored in {self._database.path}")
+            self._log.info(f"results are stored in {path}")
             self._file_check = LoopingCall(self._check_file)
             self._file_check.clock = self._clock
             self._file_check.start(CHECK_SECONDS, now=False)
@@ -105,21 +116,28 @@ class Store(Recorder):
         self._close_seconds = HURRIED_CLOSE_SECONDS
         self._stop_waiting()
 
-    def hand_over(self) -> list[Result]:
-        # Tournament games are left out: the next process reads the stored scores and replays them.
-        results = [result for result in self._queue.results if result.tournament is None]
+    def unstored(self) -> list[Result]:
+        return [*self._queue.results]
+
+    def mark_handed_over(self, results: Sequence[Result]) -> None:
         self._handed_over = set(results)
-        if results and len(results) == self.unwritten:
+        if results:
             self.hurry()
-        return results
 
     async def close(self) -> None:
         """Store what is queued, unless the database stops making progress, and close it."""
+        self._check_file()  # A disk that was full may have room by now.
         await self._while_progressing(self._queue.add_job(lambda: self._run(lambda: None)).done)
         self._closed = True
         if self._file_check and self._file_check.running:
             self._file_check.stop()
-        if lost := sum(result not in self._handed_over for result in self._queue.results):
+        lost = sum(result not in self._handed_over for result in self._queue.results)
+        if handed_over := self.unwritten - lost:
+            self._log.warn(
+                f"{handed_over} results are not stored yet: the next process has them to store,"
+                " and they are lost if it never starts"
+            )
+        if lost:
             self._log.error(f"{lost} results could not be stored and are lost")
             self._dropped += lost
         self._queue.clear()
@@ -155,10 +173,12 @@ class Store(Recorder):
         return id
 
     def record(self, result: Result, then: Callable[[], None], *, more_coming: bool) -> None:
-        if self.unwritten < MAX_UNWRITTEN:
+        if self.unwritten < MAX_UNWRITTEN and not self._closed:
             self._queue.add_result(result, then, more_coming)
             return
-        if self._dropped % 10_000 == 0:
+        if self._closed:
+            self._log.error(f"game {result.id} ended after the database was closed, and is lost")
+        elif self._dropped % 10_000 == 0:
             self._log.error(f"too many results are waiting; {self.dropped + 1} dropped so far")
         self._dropped += 1
         then()

@@ -23,6 +23,8 @@ BATCH_DELAY_FACTOR, MAX_BATCH_DELAY_SECONDS = 7, 0.025
 RETRY_SECONDS = 0.1
 #: A result that is still not stored after this long is announced anyway.
 ANNOUNCE_SECONDS = 0.9
+#: How often an outage's backlog is logged, so that even a killed daemon leaves a count.
+REMINDER_SECONDS = 60
 
 
 class State(Enum):
@@ -71,6 +73,7 @@ class WriteQueue:
         self._health = Health.GOOD
         self._timer: IDelayedCall | None = None
         self._batch_until = 0.0
+        self._next_reminder = 0.0
         self._more_coming = False
         self._running: Job | None = None
         #: A game id and a callback, by serial number, because two games can have the same id.
@@ -181,9 +184,15 @@ class WriteQueue:
         self._announce(serial)
 
     def _log_outage(self, why: str) -> None:
+        now = self._clock.seconds()
         if self._health is Health.GOOD:
             self._health = Health.FAILING
             self._log.error(f"cannot store results in {self._path}: {why}; they wait in memory")
+        elif now >= self._next_reminder:
+            self._log.error(f"{len(self.results)} results are still waiting in memory")
+        else:
+            return
+        self._next_reminder = now + REMINDER_SECONDS
 
     def _announce(self, *serials: int) -> None:
         for serial in serials:

@@ -60,6 +60,9 @@ class Handover:
             raise
         saved |= state.detach(connections, lambda one: sockets.detach(self._reactor, one))
         payload.finish(snapshot.encode(saved))
+        # Only now: if the snapshot could not be written, they are still this process's to store.
+        recorder = state.lobby.recorder
+        recorder.mark_handed_over(recorder.unstored())
         games = len(saved["matches"])
         self._log.info(f"handed over {len(connections)} connections and {games} games")
 
@@ -80,10 +83,14 @@ class Handover:
 
     def _restore(self, data: bytes, connections: list[Connection | None]) -> None:
         state = self._state
+        saved = None
         try:
-            state.restore(snapshot.decode(data), connections)
+            saved = snapshot.decode(data)
+            state.restore(saved, connections)
         except snapshot.Unreadable as why:
             self._log.error(f"cannot take up the last snapshot: {why}; its games are aborted")
+            if saved is None:
+                self._log.error("any results that the last process logged as not stored are lost")
             state.abort_restore(connections)
         except Exception:
             self._log.exception("a bug while restoring; the games are aborted")

@@ -55,15 +55,16 @@ class DaemonState:
             one.detach() | {"unsent": detach_socket(one).decode("latin-1")} for one in connections
         ]
         self.lobby.detach()
-        unstored = self.lobby.recorder.hand_over()
+        unstored = self.lobby.recorder.unstored()
         return {"connections": saved, "results": [result.snapshot() for result in unstored]}
 
     def restore(self, saved: Json, connections: Sequence[Connection | None]) -> None:
         """`connections` are in the snapshot's order, with None where a port is no longer served."""
         lobby = self.lobby
         # The last process may have stored some of these after all. A repeat is stored only once.
-        for result in saved.get("results", ()):
-            lobby.recorder.record(Result.restore(result), lambda: None, more_coming=False)
+        results = [*map(Result.restore, saved.get("results", ()))]
+        for result in results:
+            lobby.recorder.record(result, lambda: None, more_coming=False)
         if len(connections) != len(saved["connections"]):
             raise Unreadable(f"{len(connections)} of its {len(saved['connections'])} sockets came")
         pairs = [
@@ -80,7 +81,7 @@ class DaemonState:
         games = [(_restore_match(lobby, own), own.get("tournament")) for own in saved["matches"]]
         lobby.recorder.ids_in_use = frozenset(lobby.matches)
         if self.director:
-            self.director.restore(saved.get("tournaments", []), games)
+            self.director.restore(saved.get("tournaments", []), games, results)
         for connection, own in pairs:
             if isinstance(connection, PlayerConnection):
                 for id in filter(lobby.matches.__contains__, own.get("observing", ())):

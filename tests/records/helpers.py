@@ -1,5 +1,6 @@
+import resource
 import sqlite3
-from contextlib import closing
+from contextlib import closing, contextmanager
 from random import Random
 
 from twisted.internet.defer import Deferred, ensureDeferred
@@ -61,6 +62,17 @@ def write_all(db, results):
 def stored_ids(path):
     with closing(sqlite3.connect(path)) as db:
         return [id for (id,) in db.execute("SELECT id FROM games ORDER BY seq")]
+
+
+@contextmanager
+def full_disk():
+    """No file can be written to, by anything in this process, so print nothing meanwhile."""
+    usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, usual[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 
 
 class InlineWorker:

@@ -10,7 +10,7 @@ def test_one_that_both_processes_store_is_stored_once(tmp_path):
     old = Rig(str(tmp_path / "nimd.db"))
     old.worker.stuck = True
     old.record(1)
-    saved = json.dumps([*map(Result.snapshot, old.store.hand_over())])
+    saved = json.dumps([*map(Result.snapshot, old.store.unstored())])
     old.worker.finish()
     old.close()
     new = Rig(old.path)
@@ -21,12 +21,24 @@ def test_one_that_both_processes_store_is_stored_once(tmp_path):
     assert new.stored() == [1]
 
 
-def test_a_tournaments_is_not_carried_for_its_game_will_be_played_again(tmp_path):
+def close_with_two_waiting(tmp_path, handed_over):
     old = Rig(str(tmp_path / "nimd.db"))
     old.worker.stuck = True
     old.record(1)
     old.store.record(result(2)._replace(tournament=1), lambda: None, more_coming=False)
-    assert [one.id for one in old.store.hand_over()] == [1]
+    waiting = old.store.unstored()
+    old.store.mark_handed_over(waiting if handed_over else [])
     old.store.hurry()
     old.close()
-    assert old.store.dropped == 1
+    return old
+
+
+def test_those_that_are_handed_over_are_logged_but_not_as_dropped(tmp_path):
+    old = close_with_two_waiting(tmp_path, handed_over=True)
+    assert old.store.dropped == 0
+    assert old.log.lines("2 results are not stored yet")
+
+
+def test_they_count_as_lost_if_the_snapshot_was_never_written(tmp_path):
+    old = close_with_two_waiting(tmp_path, handed_over=False)
+    assert old.log.lines("2 results could not be stored and are lost")

@@ -5,14 +5,16 @@ import sqlite3
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 from typing import TypeVar
 
 from nimd.core.recorder import RecordsUnavailable
 from nimd.core.result import Result
 from nimd.records.sqlite import files
 from nimd.records.sqlite.migration import Report
-from nimd.records.sqlite.open_file import OpenFile
+from nimd.records.sqlite.open_file import OpenFile, is_lack_of_space
 from nimd.records.tables import claims, tournaments, writing
 
 T = TypeVar("T")
@@ -103,8 +105,10 @@ class FileDatabase(Database):
     """A database on disk, which follows its path if the file is moved, removed or replaced.
 
     SQLite does not notice that: commits go on succeeding, into a write-ahead log that nobody will
-    read. So this checks before each write and once a second. It then checkpoints the old file, and
+    read. So this checks before each write and once a second. It then makes the old file whole, and
     opens the path again as a restarted daemon would.
+
+    On a full disk it may have no file open. Reads still work, and it tries again once a second.
     """
 
     def __init__(self, path: str) -> None:
@@ -112,19 +116,31 @@ class FileDatabase(Database):
         self._file: OpenFile | None = None
         #: The open file has left the path, and the next one is not open yet.
         self._moved = False
-        self._reopen_error_logged = False
+        #: Why the path could not be opened at the last attempt.
+        self._failure = ""
 
     def open(self, report: Report) -> None:
-        self._file = OpenFile(self.path, report)
+        try:
+            self._file = OpenFile(self.path, report)
+        except RecordsUnavailable as error:
+            if not is_lack_of_space(error.__cause__, Path(self.path).parent):
+                raise
+            self._failure = str(error)
+            report(f"{error}; the disk may be full, and results wait in memory until there is room")
 
     def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
         with self._read_lock:
-            return query(self._current_file().reader)
+            if self._file:
+                return query(self._file.reader)
+            with closing(files.open_to_read(self.path) or files.open_to_write(files.MEMORY)) as db:
+                return query(db)
 
     def write(self, job: Callable[[sqlite3.Connection], T]) -> T:
-        if self._moved or self._current_file().has_moved():
+        if self._file and (self._moved or self._file.has_moved()):
             self._reopen()
-        file = self._current_file()
+        file = self._file
+        if not file or (self._moved and file.is_removed_without_room()):
+            raise RecordsUnavailable(self._failure)
         outcome = file.write(job)
         if self._moved:
             file.checkpoint()
@@ -134,60 +150,97 @@ class FileDatabase(Database):
         if self._file is None or self._file.has_moved() or self._file.has_lost_side_files():
             self._reopen()
         else:
-            self._moved = False
+            self._moved, self._failure = False, ""
             self._file.checkpoint_if_idle()
 
     def close(self) -> None:
-        self.check_file()
+        if self._file:
+            self.check_file()
+        if (file := self._file) and self._moved:
+            try:
+                self.errors.append(_where_results_are(self._make_whole(file)))
+            except RecordsUnavailable as error:
+                self.errors.append(f"{error}; {file.abandon()}")
         with self._read_lock:
-            file, self._file = self._file, None
-        if file and self._moved:
-            self._close_moved(file)
-        elif file:
+            self._close_file()
+
+    def _close_file(self) -> None:
+        file, self._file = self._file, None
+        if file:
             file.close()
 
-    def _current_file(self) -> OpenFile:
-        if self._file is None:
-            raise RecordsUnavailable(f"{self.path} is not open")
-        return self._file
-
     def _reopen(self) -> None:
-        if not self._moved:
-            self._moved, self._reopen_error_logged = True, False
+        if self._file and not self._moved:
+            self._moved = True
             self.moves += 1
             self.errors.append(f"{self.path} has been moved, removed or replaced while in use")
         try:
-            with self._read_lock:
-                self._release_path()
-            self._switch(OpenFile(self.path, self.errors.append))
+            self._release_path()
+            if self._file:
+                self._switch(self._file)
+            else:
+                with self._read_lock:
+                    self._file = OpenFile(self.path, self.errors.append)
         except RecordsUnavailable as error:
-            if not self._reopen_error_logged:
-                self._reopen_error_logged = True
-                meanwhile = "go on into the old file" if self._file else "wait in memory"
+            if not self._failure:
+                writable = self._file and not self._file.is_removed_without_room()
+                meanwhile = "go on into the old file" if writable else "wait in memory"
                 self.errors.append(f"{error}; results {meanwhile}")
+            self._failure = str(error)
+        else:
+            self._moved, self._failure = False, ""
+            self.reopenings += 1
+            self.errors.append(f"from now on results are stored in the file that is at {self.path}")
+
+    @contextmanager
+    def _rescue(self) -> Iterator[None]:
+        self.rescuing = True
+        try:
+            yield
+        finally:
+            self.rescuing = False
 
     def _release_path(self) -> None:
-        if file := self._file:
+        """Make it safe to open the path. The old file stays open, unless it is at the path."""
+        with self._read_lock:
+            if not (file := self._file):
+                return
+            if file.is_removed_without_room():
+                with self._rescue(), file.putting_back():
+                    self._close_file()
+                self.errors.append(
+                    f"there is no room for a second copy, so {self.path} has been put back whole;"
+                    " a moved copy may lack the last results, so use `nimd admin season FILE`"
+                )
+                return
             if not file.checkpoint():
-                raise RecordsUnavailable("the old file's write-ahead log is in use")
+                raise RecordsUnavailable("the old file's write-ahead log cannot be emptied")
             file.remove_side_files()
             # SQLite would give a second connection to the same file the first one's side files.
             if file.is_at_path():
-                self._file = None
-                file.close()
+                self._close_file()
+                self.errors.append("earlier results are only those that the file at the path holds")
 
-    def _switch(self, new: OpenFile) -> None:
-        with self._read_lock:
-            if old := self._file:
+    def _switch(self, old: OpenFile) -> None:
+        """Change to the file at the path. If any step fails, the old file stays open."""
+        with ExitStack() as undo:
+            new = OpenFile(self.path, self.errors.append)
+            undo.callback(new.close)
+            try:
+                if copy := self._make_whole(old):
+                    undo.callback(copy.unlink, missing_ok=True)
+                outcome = _where_results_are(copy)
+            except RecordsUnavailable as error:
+                # Only damage, which SQLite reports with this very class, is not worth waiting out.
+                if type(error.__cause__) is not sqlite3.DatabaseError:
+                    raise
+                outcome = f"earlier results are lost, unless the file was moved: {error}"
+            with self._read_lock:
                 self._copy_live_state(old, new)
-            self._file = new
-        self._moved = False
-        self.reopenings += 1
-        if old:
-            self._close_moved(old)
-        else:
-            self.errors.append("earlier results are only those that the file at the path holds")
-        self.errors.append(f"from now on results are stored in the file that is now {self.path}")
+                self._file = new
+            undo.pop_all()
+        old.close()
+        self.errors.append(outcome)
 
     def _copy_live_state(self, old: OpenFile, new: OpenFile) -> None:
         """Copy what must outlive a file: the id counter, claimed names and running tournaments."""
@@ -202,22 +255,18 @@ class FileDatabase(Database):
             new.write(copy)
         except sqlite3.OperationalError as error:
             # A lock or a full disk may pass, so the old file stays in use until the next attempt.
-            new.close()
             raise RecordsUnavailable(f"cannot use {self.path}: {error}") from error
         except sqlite3.Error as error:
             self.errors.append(f"keys and running tournaments could not be carried over: {error}")
 
-    def _close_moved(self, file: OpenFile) -> None:
-        """Close a file that has left the path. If it was removed, save a copy of it first."""
-        self.rescuing = True
-        try:
-            if file.checkpoint() and not file.is_removed():
-                self.errors.append("earlier results are whole in the file that was moved")
-            else:
-                copy = file.copy_beside(f"rescued-{os.getpid()}")
-                self.errors.append(f"earlier results have been saved in {copy}")
-        except RecordsUnavailable as error:
-            self.errors.append(f"earlier results could not be saved: {error}")
-        finally:
-            self.rescuing = False
-            file.close()
+    def _make_whole(self, file: OpenFile) -> Path | None:
+        """Get all that a moved file holds into one file. Returns the copy, if one was needed."""
+        if not file.is_removed() and file.checkpoint():
+            return None
+        with self._rescue():
+            return file.copy_beside(f"rescued-{os.getpid()}")
+
+
+def _where_results_are(copy: Path | None) -> str:
+    where = f"have been saved in {copy}" if copy else "are whole in the file that was moved"
+    return f"earlier results {where}"

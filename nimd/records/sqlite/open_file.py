@@ -1,9 +1,12 @@
 """One file that the daemon has open, and whether it is still at its path."""
 
+import errno
 import os
+import shutil
 import sqlite3
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,6 +18,8 @@ from nimd.records.sqlite.migration import Report
 T = TypeVar("T")
 
 LOCK_WAIT_MILLISECONDS = 200
+#: Room for a new, empty database and its side files.
+NEW_FILE_BYTES = 256 * 1024
 
 
 class OpenFile:
@@ -71,6 +76,16 @@ class OpenFile:
     def is_removed(self) -> bool:
         return os.fstat(self._descriptor).st_nlink == 0
 
+    def is_removed_without_room(self) -> bool:
+        """Whether it was removed, and its folder cannot take both a copy of it and a new file."""
+        return self.is_removed() and not self._fits_in(self._real_path.parent)
+
+    def _fits_in(self, folder: Path) -> bool:
+        size = os.fstat(self._descriptor).st_size
+        with suppress(sqlite3.Error):  # This counts the pages in the write-ahead log too.
+            size = sql.pragma(self._writer, "page_count") * sql.pragma(self._writer, "page_size")
+        return _has_room(folder, size + NEW_FILE_BYTES)
+
     def has_lost_side_files(self) -> bool:
         return not all(_is_same_file(side, status) for side, status in self._side_files.items())
 
@@ -107,6 +122,75 @@ class OpenFile:
             copy.parent.mkdir(parents=True, exist_ok=True)
             backups.save(self._writer, copy)
         return copy
+
+    @contextmanager
+    def putting_back(self) -> Iterator[None]:
+        """Return a removed file to its path. The caller closes it inside the `with`.
+
+        Its space is freed only when it is closed, so a copy waits in the temporary folder.
+        """
+        path = self._real_path
+        with files.translate_errors(str(path)):
+            folder = Path(tempfile.gettempdir())
+            if path.exists() or not self._fits_in(folder):
+                raise RecordsUnavailable(f"make room in {path.parent} to save the removed file")
+            copy = files.name_beside(folder / path.name, f"rescued-{os.getpid()}")
+            backups.save(self._writer, copy)
+        self.remove_side_files()
+        yield
+        part = path.with_name(f".{copy.name}.part")
+        try:
+            with part.open("wb") as target, copy.open("rb") as source:
+                shutil.copyfileobj(source, target)
+                target.flush()
+                os.fsync(target.fileno())
+            part.chmod(self._status.st_mode & 0o666)
+            if path.exists():
+                raise FileExistsError(0, "another file is there")
+            part.rename(path)
+        except OSError as error:
+            part.unlink(missing_ok=True)
+            raise RecordsUnavailable(
+                f"cannot put {path} back: {error.strerror}; earlier results, keys and tournaments"
+                f" are in {copy}, so move that somewhere safe"
+            ) from error
+        copy.unlink()
+
+    def abandon(self) -> str:
+        """Before closing a moved file that cannot be made whole. Returns a line for the log."""
+        wal = files.side_files(self._real_path)[0]
+        has_wal = _is_same_file(wal, self._side_files[wal])
+        with suppress(OSError):
+            # Linux knows where it went. Moving its write-ahead log after it takes no room.
+            moved = Path(os.readlink(f"/proc/self/fd/{self._descriptor}"))
+            if has_wal and _is_same_file(moved, self._status):
+                return f"keep {wal.rename(files.side_files(moved)[0])} beside {moved.name}"
+        games = "?"
+        with suppress(sqlite3.Error):
+            (games,) = self._writer.execute("SELECT count(*) FROM games").fetchone()
+        loss = f"up to {games} results, those that the moved file lacks, are lost"
+        remedy = f" unless, if it was moved to NAME, you move {wal} to NAME-wal"
+        return loss + remedy if has_wal else loss
+
+
+def _has_room(folder: Path, size: int) -> bool:
+    """Found by taking the room for a moment, because free space says nothing of quotas."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if not hasattr(os, "posix_fallocate"):
+            return shutil.disk_usage(folder).free >= size
+        with tempfile.TemporaryFile(dir=folder) as file:
+            os.posix_fallocate(file.fileno(), 0, size)
+    except OSError as error:
+        return error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return True
+
+
+def is_lack_of_space(error: BaseException | None, folder: Path) -> bool:
+    """SQLite has several errors for a full disk or a quota, most of which have other causes too."""
+    might_be = isinstance(error, sqlite3.OperationalError | OSError)
+    is_full = getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_FULL
+    return is_full or (might_be and not _has_room(folder, NEW_FILE_BYTES))
 
 
 def _is_same_file(path: Path, status: os.stat_result) -> bool:
