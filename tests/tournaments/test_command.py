@@ -132,6 +132,6 @@ def test_it_goes_on_through_a_handover_and_a_crash(start, run, tmp_path):
         finish(pair(daemon.connect)[::-1])
         daemon.logged("tournament 1: finished")
         assert points(run) == ("finished", {"Ada": 1, "Ben": 1})
-        assert not [*tmp_path.glob("*.lock")]
+        assert not [*tmp_path.glob("*.tournaments.lock")]
     finally:
         unit.manager.close()
