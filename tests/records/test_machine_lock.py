@@ -51,8 +51,8 @@ def test_a_second_machine_is_told_which_has_the_file(path, on_lab1, opener):
 def test_a_crash_does_not_keep_other_machines_out(path, on_lab1):
     with daemon_on("lab2", path) as daemon:
         daemon.kill()
-    files.open_to_write(str(path)).close()
-    assert list(path.parent.iterdir()) == [path]
+    with closing(files.open_to_write(str(path))) as db:
+        assert db.execute("SELECT next FROM ids").fetchone() == (1,)
 
 
 @pytest.mark.slow
@@ -62,6 +62,13 @@ def test_a_machine_has_the_file_until_its_last_process_ends(path, on_lab1, monke
         monkeypatch.setattr(machine_lock, "machine_id", lambda device: "lab2")
         with pytest.raises(RecordsUnavailable, match="in use on another machine"):
             files.open_to_write(str(path))
+
+
+def test_a_shared_file_is_not_opened_without_its_lock(db, path, on_lab1):
+    (lock := path.with_name(".nimd.db.lock")).unlink()
+    lock.mkdir()
+    with pytest.raises(RecordsUnavailable, match="cannot lock"):
+        files.open_to_read(str(path))
 
 
 def test_a_link_in_the_place_of_the_lock_file_is_not_written_through(path, tmp_path):

@@ -6,7 +6,7 @@ import os
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from nimd.core.recorder import RecordsUnavailable
@@ -130,7 +130,8 @@ def open_to_read(path: str) -> sqlite3.Connection | None:
 def open_as_stored(path: str) -> sqlite3.Connection | None:
     """Like `open_to_read`, without the views for an older format. Do not write through it."""
     file = Path(os.path.realpath(path))
-    with translate_errors(path):
+    # Locked first, because another machine makes and removes the side files.
+    with translate_errors(path), machine_lock.held(file):
         if not file.exists():
             return None
         if any(os.path.exists(f"{file}-{suffix}") for suffix in ("wal", "journal")):
@@ -162,8 +163,9 @@ def _open_if_ours(file: Path, path: str, mode: str) -> sqlite3.Connection | None
 
 def open_to_write(path: str, report: migration.Report = lambda line: None) -> sqlite3.Connection:
     """Create or migrate the database. A file that is refused has not been written to."""
-    with translate_errors(path):
-        if path != MEMORY:
+    file = None if path == MEMORY else Path(os.path.realpath(path))
+    with translate_errors(path), machine_lock.held(file) if file else nullcontext():
+        if file:
             if existing := open_as_stored(path):
                 with closing(existing):
                     check_integrity(existing, path, thoroughly=False)
@@ -171,7 +173,7 @@ def open_to_write(path: str, report: migration.Report = lambda line: None) -> sq
             if os.path.exists(path) and not os.access(path, os.W_OK):
                 raise RecordsUnavailable(f"cannot use {path}: it is read-only")
             check_safe_to_migrate(path, report)
-        db = _connect(None if path == MEMORY else Path(os.path.realpath(path)), "mode=rwc")
+        db = _connect(file, "mode=rwc")
         with _closed_on_error(db):
             db.execute(f"PRAGMA page_size = {PAGE_BYTES}")  # An existing file keeps its own.
             pages = CHECKPOINT_BYTES // sql.pragma(db, "page_size")

@@ -5,7 +5,7 @@ writes to it, so a reader on a second machine can damage the file.
 
 Every process with the database open holds a shared lock on one byte of a lock file. Each machine
 has its own byte, so a lock on any other byte is another machine's. Locks end with their process,
-and a lock file that a crash leaves behind means nothing.
+and a lock file that is left behind means nothing.
 """
 
 import fcntl
@@ -50,8 +50,9 @@ def held(database: Path) -> Iterator[None]:
                     " run this there, stop nimd there, or give --db another file"
                 ) from None
             time.sleep(0.02)
-        except OSError:
-            # Someone who may only read the file cannot lock it, but cannot damage it either.
+        except OSError as error:
+            if _is_needed(file, database):
+                raise RecordsUnavailable(f"cannot lock {file}: {error.strerror}") from error
             descriptor = None
             break
     try:
@@ -63,6 +64,14 @@ def held(database: Path) -> Iterator[None]:
 
 class _Taken(Exception):
     """The lock is not to be had at this moment. The message says which machine had it last."""
+
+
+def _is_needed(file: Path, database: Path) -> bool:
+    """Whether going on without the lock could damage a database that another machine has."""
+    try:
+        return bool(machine_id(file.lstat().st_dev)) and os.access(database, os.W_OK)
+    except OSError:
+        return False
 
 
 def _already_open(file: Path) -> int | None:
@@ -133,10 +142,11 @@ def _release(file: Path, descriptor: int) -> None:
             return
         del _users[descriptor]
         with suppress(OSError):
-            # The last process removes the file.
-            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            if _is_at(file, descriptor):
-                file.unlink()
+            # The last process removes the file, unless another machine's cache could hide that.
+            if not machine_id(os.fstat(descriptor).st_dev):
+                fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                if _is_at(file, descriptor):
+                    file.unlink()
         with suppress(OSError):
             os.close(descriptor)
 
