@@ -46,7 +46,8 @@ def test_version_1_opens_whole(path, opener):
 def test_version_2_opens_whole(path, opener):
     shutil.copy(FIXTURES / "v2.db", path)
     with closing(opener(str(path))) as db:
-        assert contents(db) == json.loads((FIXTURES / "v2.json").read_text())
+        stored = without({"format_title", "pairing"}, contents(db))
+    assert stored == json.loads((FIXTURES / "v2.json").read_text())
 
 
 def test_the_latest_fixture_has_the_tables_that_a_new_file_gets(path, db):
