@@ -134,8 +134,8 @@ class Store(Recorder):
         lost = sum(result not in self._handed_over for result in self._queue.results)
         if handed_over := self.unwritten - lost:
             self._log.warn(
-                f"{handed_over} results are not stored yet: the next process has them to store,"
-                " and they are lost if it never starts"
+                f"{handed_over} results are not stored yet, and have been handed over;"
+                " only the next process can store them, so see that it starts"
             )
         if lost:
             self._log.error(f"{lost} results could not be stored and are lost")
