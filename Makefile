@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+NEWEST_BIN := .venv/newest/venv/bin
 ON_EVERY_CORE := --numprocesses auto --dist worksteal
 FUZZ_SECONDS ?= 180
 
-.PHONY: run test test-fast test-floor coverage lint deploy-test bench soak fuzz clean
+.PHONY: run test test-fast test-floor test-newest coverage lint deploy-test bench soak fuzz clean
 
 run: .venv/.run
 	$(BIN)/twistd -n --pidfile= nimd --interface 127.0.0.1 --port 5000 \
@@ -18,6 +19,14 @@ test-fast: .venv/.dev
 # The quick tests, with the oldest Twisted that pyproject.toml allows put first on the path.
 test-floor: .venv/floor/.installed
 	PYTHONPATH=$(CURDIR)/.venv/floor $(BIN)/pytest $(ON_EVERY_CORE) -m 'not slow'
+
+# The quick tests, on the newest Python to be had. `rm -r .venv/newest` makes it look again.
+test-newest: .venv/newest/.installed
+	@if [ -d $(NEWEST_BIN) ]; then \
+		$(NEWEST_BIN)/python --version && $(NEWEST_BIN)/pytest $(ON_EVERY_CORE) -m 'not slow'; \
+	else \
+		echo 'test-newest is skipped: it needs micromamba or a python3.N on the PATH'; \
+	fi
 
 coverage: .venv/.dev
 	$(BIN)/coverage erase
@@ -73,3 +82,11 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --no-deps --target $(@D) \
 		"twisted==$$(sed -n 's/.*"twisted>=\(.*\)".*/\1/p' pyproject.toml)"
 	touch $@
+
+.venv/newest/.installed: pyproject.toml .ci/newest-python
+	rm -rf $(@D)
+	python=$$(.ci/newest-python "$(CURDIR)/$(@D)/conda") && if [ -n "$$python" ]; then \
+		"$$python" -m venv $(@D)/venv && \
+		$(NEWEST_BIN)/pip install --quiet --editable '.[dev]' && \
+		touch $@; \
+	fi
