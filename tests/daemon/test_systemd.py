@@ -24,6 +24,8 @@ INSTALLED = "/opt/nimd/bin/nimd"
 def units(tmp_path):
     if not shutil.which("systemd-analyze"):
         pytest.skip("systemd is not installed")
+    if b"--offline" not in subprocess.check_output(["systemd-analyze", "--help"]):
+        pytest.skip("systemd-analyze is older than 250")
     for unit in DEPLOY.glob("nimd.*"):
         (tmp_path / unit.name).write_text(unit.read_text().replace(INSTALLED, NIMD[0]))
     return [tmp_path / "nimd.service", tmp_path / "nimd.socket"]

@@ -76,6 +76,12 @@ class Container(Server):
         assert done.returncode == 0, f"{script}\n{done.stdout}{done.stderr}"
         return done.stdout.strip()
 
+    def unpack(self, commit, inside):
+        """Put an earlier version of the repository in a new folder."""
+        self.path(inside).mkdir()
+        archive = subprocess.check_output(["git", "archive", commit], cwd=image.REPOSITORY)
+        subprocess.run(["tar", "-x", "-C", self.path(inside)], input=archive, check=True)
+
     def follow(self, recipe):
         return self.run(recipes()[recipe])
 

@@ -1,6 +1,7 @@
 """A Debian root with systemd, and the wheels to install in it. Both are fetched once and kept.
 
-They come from wherever debootstrap and pip look by default. Set DEBIAN_MIRROR for another mirror.
+They come from wherever debootstrap and pip look by default. Set DEBIAN_MIRROR for another mirror,
+and DEBIAN_SUITE=trixie for Debian 13.
 """
 
 import hashlib
@@ -13,7 +14,8 @@ from pathlib import Path
 
 REPOSITORY = Path(__file__).parents[2]
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "nimd")
-SUITE, PYTHON = "bookworm", "3.11"
+SUITE = os.environ.get("DEBIAN_SUITE") or "bookworm"
+PYTHONS = {"bookworm": "3.11", "trixie": "3.13"}
 PACKAGES = "systemd,systemd-sysv,dbus,python3-venv,sqlite3,procps,curl,logrotate,nginx-light"
 
 
@@ -32,13 +34,15 @@ def wheels():
         *project["build-system"]["requires"],
         *project["project"]["dependencies"],
         *project["project"]["optional-dependencies"]["tls"],
+        "openskill>=6.2,<7",  # For the first release, which an upgrade starts from.
     ]
 
     def fetch(folder):
-        options = ["--quiet", "--only-binary=:all:", "--python-version", PYTHON, "--dest", folder]
+        options = ["--quiet", "--only-binary=:all:", "--dest", folder]
+        options += ["--python-version", PYTHONS[SUITE]]
         subprocess.run([sys.executable, "-m", "pip", "download", *options, *wanted], check=True)
 
-    return _cached("wheels", wanted, fetch)
+    return _cached(f"{SUITE}-wheels", wanted, fetch)
 
 
 def _cached(name, contents, fetch):
@@ -57,4 +61,6 @@ if __name__ == "__main__":
     tools = ["debootstrap", "systemd-nspawn", "nsenter"]
     if os.geteuid() != 0 or not all(map(shutil.which, tools)):
         sys.exit("deploy-test needs root, and the packages debootstrap and systemd-container")
+    if SUITE not in PYTHONS:
+        sys.exit(f"DEBIAN_SUITE must be {' or '.join(PYTHONS)}")
     print(f"using {wheels()} and {root()}")

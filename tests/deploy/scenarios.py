@@ -28,6 +28,17 @@ journalctl --vacuum-time=1us
 systemctl start nimd
 """
 
+# The first release's manual did not put nimd on the PATH.
+START_AGAIN_WITH_THIS_RELEASE = """
+rm -rf /opt/nimd /usr/local/bin/nimd /var/lib/private/nimd/*
+python3 -m venv /opt/nimd
+/opt/nimd/bin/pip install .
+/opt/nimd/bin/twistd --help
+cp deploy/nimd.service deploy/nimd.socket /etc/systemd/system/
+systemctl daemon-reload
+systemctl start nimd
+"""
+
 A_MILLION_GAMES = """
 INSERT INTO games SELECT value, value, game, first, second, opening, moves, started, ended, winner,
     reason, unrated FROM games, generate_series(100, 1000000) WHERE seq = 1;
@@ -92,6 +103,11 @@ def test_a_stop_lets_a_game_finish_and_stays_stopped(box):
         box.connect()
     assert winners(box) == ["Ada"]
     assert box.show("Result") == "success"
+
+
+def test_quick_stops_and_starts_reach_no_start_limit(box):
+    box.run("for _ in $(seq 10); do systemctl stop nimd.socket; systemctl start nimd.socket; done")
+    box.play()
 
 
 def test_it_comes_back_after_kill_9(box):
@@ -318,3 +334,22 @@ def test_twistd_as_another_user_keeps_the_results_in_their_home(box):
     finally:
         box.run("kill -9 $(cat /tmp/twistd.pid)")
     assert "Ada" in box.run("nimd history --db /home/host/.local/state/nimd/nimd.db")
+
+
+@pytest.mark.parametrize(
+    ("release", "version", "hands_over"), [("728c7cb", 1, False), ("af471f9", 2, True)]
+)
+def test_an_upgrade_from_each_release(box, release, version, hands_over):
+    box.follow("stop")
+    box.unpack(release, f"/root/{release}")
+    box.run(f"cd /root/{release}\n{START_AGAIN_WITH_THIS_RELEASE}")
+    box.play("Before", "Ben")
+    players = box.pair("During", "Ben") if hands_over else None
+    box.follow("upgrade")
+    assert box.run("sqlite3 /root/nimd-*.db 'PRAGMA user_version'") == str(version)
+    assert box.run("sqlite3 /root/nimd-*.db 'SELECT count(*) FROM games'") == "1"
+    players = players or box.pair("During", "Ben")
+    box.run("cp deploy/nimd.service deploy/nimd.socket /etc/systemd/system/")
+    box.run("systemctl daemon-reload; systemctl restart nimd")
+    finish(players)
+    assert winners(box) == ["During", "Before"]

@@ -103,6 +103,21 @@ def test_games_go_on_and_the_gap_is_acted_on_afterwards(make_unit, options):
     assert new.logged(r"game 1: A beats B \(last-stone\)")
 
 
+def test_a_running_daemon_loads_no_code_that_an_upgrade_could_have_replaced(make_unit, monkeypatch):
+    def imported():
+        return re.findall(r"(?m)^import time:.*\| +(nimd\S*)$", daemon.log())
+
+    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
+    unit = make_unit()
+    daemon = unit.start()
+    at_the_start = imported()
+    daemon.play()
+    daemon.pair()
+    unit.hand_over()
+    assert "nimd.restart.handover" in at_the_start
+    assert imported() == at_the_start
+
+
 def test_when_both_hang_up_in_the_gap_only_what_they_sent_can_decide_the_game(make_unit):
     unit = make_unit()
     old = unit.start()
