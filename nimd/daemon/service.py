@@ -23,6 +23,7 @@ from nimd.records.store import Store
 from nimd.restart.handover import Handover
 from nimd.runtime.clock import StallFreeClock
 from nimd.runtime.timers import cancel, within
+from nimd.runtime.worker import CannotStartThread
 from nimd.tournaments.director import Director
 
 #: How long clients get to read their last message and hang up.
@@ -77,8 +78,8 @@ class Daemon(MultiService):
 
     def startService(self) -> None:
         self._clock.install()
-        self._log.open()
         with exit_on_error():
+            self._log.open()
             # After twistd has shed its privileges, so that the file has the right owner.
             self._store.open(progress=self._systemd.still_starting)
             self._director.load()
@@ -143,6 +144,6 @@ def exit_on_error() -> Iterator[None]:
     """Report a failure to start as one line, with no traceback."""
     try:
         yield
-    except (CannotListen, logfiles.CannotLog, RecordsUnavailable) as error:
+    except (CannotListen, logfiles.CannotLog, CannotStartThread, RecordsUnavailable) as error:
         sys.stderr = sys.__stderr__  # twistd has pointed it at the log.
         raise CannotStart(f"nimd: {error}") from None

@@ -60,7 +60,7 @@ def makeService(options: Options) -> Daemon:
     )
 
     # Around it: tournaments, the admin's commands, and a factory for each port.
-    director = Director(lobby, store, options["db"])
+    director = Director(lobby, store, options["db"], address=str(options["port"]))
     admin = Admin(lobby, store, limiter, director)
     ports: dict[LobbyFactory, int | str | None] = {
         NGPFactory(lobby, limiter=limiter): options["port"],

@@ -57,6 +57,7 @@ class BufferedLog(Log):
 
         This reads the private `_observers`. If that is missing, lines are published unbatched.
         """
+        self._worker.start()
         self._thread = threading.current_thread()
         self._sinks = [Sink(observer) for observer in getattr(self._publisher, "_observers", ())]
         for sink in self._sinks:

@@ -95,6 +95,8 @@ class Store(Recorder):
             self._log.warn(line)
             progress()
 
+        self._writer.start()
+        self._reader.start()
         path = self._database.path
         if path != files.MEMORY and not os.path.exists(path):
             # A folder that nimd has yet to make shows that this is its first start.

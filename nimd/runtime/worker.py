@@ -11,6 +11,10 @@ from twisted.python.failure import Failure
 T = TypeVar("T")
 
 
+class CannotStartThread(Exception):
+    """The system has no room for another thread."""
+
+
 class Worker:
     """One thread. Unlike Twisted's pool, it cannot hold up the exit if a disk or a pipe hangs.
 
@@ -22,6 +26,18 @@ class Worker:
         self._jobs: SimpleQueue[Callable[[], object] | None] = SimpleQueue()
         self._name = name
         self._started = False
+
+    def start(self) -> None:
+        """Start the thread now rather than with the first job. Raises `CannotStartThread`."""
+        # Made late: twistd forks after the services are made, and a Thread does not survive that.
+        if not self._started:
+            try:
+                threading.Thread(target=self._work, name=self._name, daemon=True).start()
+            except RuntimeError:
+                raise CannotStartThread(
+                    "cannot start a thread; raise the limit on memory or on tasks"
+                ) from None
+            self._started = True
 
     def run(self, job: Callable[[], T], block_for: float = 0) -> Deferred[T]:
         """The Deferred fires on a later turn, even if the caller has blocked for the job.
@@ -49,10 +65,7 @@ class Worker:
 
     def post(self, job: Callable[[], object]) -> None:
         """Run a job that cannot fail, without waking the reactor when it is done."""
-        # Made late: twistd forks after the services are made, and a Thread does not survive that.
-        if not self._started:
-            threading.Thread(target=self._work, name=self._name, daemon=True).start()
-            self._started = True
+        self.start()
         self._jobs.put(job)
 
     def stop(self) -> None:

@@ -88,6 +88,9 @@ class InlineWorker:
             self.finish()
         return done
 
+    def start(self):
+        pass
+
     def post(self, job):
         self.run(job)
 

@@ -3,7 +3,7 @@ from queue import SimpleQueue
 
 import pytest
 
-from nimd.runtime.worker import Worker
+from nimd.runtime.worker import CannotStartThread, Worker
 from tests.daemons import PATIENCE
 
 
@@ -29,3 +29,12 @@ def test_a_job_that_hangs_is_not_waited_for(rig):
     assert calls.empty()
     released.set()
     assert calls.get(timeout=PATIENCE) == (done.callback, True)
+
+
+def test_no_room_for_a_thread_is_an_error_that_says_what_to_raise(rig, monkeypatch):
+    def refuse(thread):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    with pytest.raises(CannotStartThread, match="raise the limit"):
+        rig[0].start()

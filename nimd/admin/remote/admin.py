@@ -93,7 +93,6 @@ class RemoteAdmin:
         with progress.spinner(f"Changing {path}"), files.translate_errors(path):
             if not (create or Path(path).exists()):
                 raise Failed(f"there is no {path}; if the results are elsewhere, give --db FILE")
-            files.check_safe_to_migrate(path)
             with closing(files.open_to_write(path, lambda line: note(f"{path}: {line}"))) as db:
                 try:
                     return job(db)
