@@ -7,6 +7,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable
 from functools import cache
+from itertools import chain
 
 from nimd.core import names
 
@@ -15,6 +16,10 @@ MAX_NAMES_EXAMINED = 20_000
 
 #: Latin, Greek and Cyrillic, their rarer accented letters, and full-width forms.
 _ALPHABETS = [range(0x20, 0x530), range(0x1E00, 0x2000), range(0xFF01, 0xFF5F)]
+#: Phones type a curly apostrophe where keyboards type a straight one.
+_APOSTROPHES = "'\u2018\u2019\u02bb\u02bc"
+#: Letters such as ł, ø and đ, which Unicode does not split into a plain letter and an accent.
+_MARKED_LETTER = re.compile(r"LATIN SMALL LETTER (?:DOTLESS )?([A-Z])(?: WITH .*)?")
 #: The escapes that `ascii` writes, except those of surrogates, which no name holds.
 _ESCAPE = re.compile(r"\\(x[0-9a-f]{2}|u(?!d[89a-f])[0-9a-f]{4}|U000(?!0)[0-9a-f]{5})")
 
@@ -55,7 +60,7 @@ def similar_names(db: sqlite3.Connection, text: str) -> list[str]:
 
 def containing(part: str) -> str:
     """A GLOB pattern for names that hold `part`, in any case and with or without accents."""
-    classes = (f"[{one}]" if one.isalnum() or one in "*?[" else one for one in _variants(part))
+    classes = (f"[{one}]" if len(one) > 1 or one in "*?[" else one for one in _variants(part))
     return f"*{''.join(classes)}*"
 
 
@@ -85,7 +90,9 @@ def _variants(part: str) -> list[str]:
     """For each character of a search, all the characters that match it."""
     letters = names.printable(names.canonical(part))[: names.MAX_BYTES + 1]
     return [
-        letter + _forms().get(_plain(letter), "") if letter.isalnum() else letter
+        letter + _forms().get(_plain(letter), "")
+        if letter.isalnum() or letter in _APOSTROPHES
+        else letter
         for letter in letters
     ]
 
@@ -93,7 +100,7 @@ def _variants(part: str) -> list[str]:
 @cache
 def _forms() -> dict[str, str]:
     """Each plain letter, with its forms in other cases and with accents."""
-    forms: dict[str, str] = defaultdict(str)
+    forms: dict[str, str] = defaultdict(str, {"'": _APOSTROPHES})
     for alphabet in _ALPHABETS:
         for letter in filter(str.isalnum, map(chr, alphabet)):
             forms[_plain(letter)] += letter
@@ -102,8 +109,18 @@ def _forms() -> dict[str, str]:
 
 def _plain(text: str) -> str:
     """Without case, accents, spaces or invisible characters."""
-    letters = unicodedata.normalize("NFKD", names.fold(text))
+    letters = unicodedata.normalize("NFKD", names.fold(text)).translate(_plain_letters())
     return "".join(letter for letter in letters if unicodedata.category(letter)[0] not in "MZC")
+
+
+@cache
+def _plain_letters() -> dict[int, str]:
+    """For `str.translate`: the characters that Unicode's own decomposition leaves as they are."""
+    table = dict.fromkeys(map(ord, _APOSTROPHES), "'") | {ord("ð"): "d"}
+    for code in chain(*_ALPHABETS):
+        if found := _MARKED_LETTER.fullmatch(unicodedata.name(chr(code), "")):
+            table[code] = found[1].lower()
+    return table
 
 
 def _first_name_from(db: sqlite3.Connection, start: str) -> str | None:
