@@ -58,6 +58,8 @@ class Lobby:
         self.matches: dict[int, Match] = {}
         #: Called first for each player who seeks. Returns whether a contest has reserved them.
         self.reserve: Callable[[Player, Terms], bool] = lambda player, terms: False
+        #: Called with each match of a contest, once the contest has scored it.
+        self.scored: Callable[[Match], None] = lambda match: None
         #: A player who waits in a queue for too long gets a house bot.
         self._bot_timers = (
             None if bot_after is None else Deadlines(self.clock, bot_after, self._send_bot)
@@ -216,6 +218,7 @@ class Lobby:
         self.log.info(f"game {match.id}: {result.summary()}")
         if match.contest:
             match.contest.record_result(result, interrupted=self.closing or match.cancelled)
+            self.scored(match)
         match.announce(result)
         if match.contest:
             match.contest.start_next(result)
@@ -243,7 +246,7 @@ class Lobby:
     # Restarts
 
     #: Matches have snapshots of their own. The statistics count from each start.
-    transient = ("matches", "reserve", "stats", "_settling", "_drained")
+    transient = ("matches", "reserve", "scored", "stats", "_settling", "_drained")
 
     def snapshot(self) -> Json:
         now, timers = self.clock.seconds(), self._bot_timers

@@ -156,6 +156,16 @@ def result(db: sqlite3.Connection, id: int) -> Result | None:
     return from_row(row) if row else None
 
 
+def ids_from(db: sqlite3.Connection, first: Result, name: str, limit: int) -> list[int]:
+    """The ids of a name's games of one kind, oldest first, starting with `first`."""
+    rows = db.execute(
+        "SELECT id FROM seats JOIN games USING (seq) WHERE name = ? AND seats.game = ?"
+        " AND seats.seq >= (SELECT seq FROM games WHERE id = ?) ORDER BY seats.seq LIMIT ?",
+        [name, first.opening.game, first.id, limit],
+    )
+    return [id for (id,) in rows]
+
+
 def history(
     db: sqlite3.Connection,
     name: str | None,

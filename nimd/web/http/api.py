@@ -19,6 +19,7 @@ from nimd.tournaments.director import Director
 from nimd.web import views
 from nimd.web.cache import ReportCache
 from nimd.web.http.exchange import JSON, SMALL_BYTES, HttpError, Response, to_json
+from nimd.web.spectate.series import SeriesFinder
 
 #: Lower for the history, where `before` reaches older games cheaply.
 MAX_HISTORY_SKIPPED = 10_000
@@ -133,6 +134,7 @@ class Api:
         self._store = store
         self._director = director
         self._standings = standings
+        self._series = SeriesFinder(lobby, store)
         #: Cached as JSON if large: 1,000 entrants make 5 MB, and block the reactor for 75 ms.
         self._crosstables = ReportCache(
             lobby, self._with_crosstable, keep=lambda response: len(response.body) > SMALL_BYTES
@@ -202,7 +204,8 @@ class Api:
         if result is None:
             raise NotFound(f"There is no game {id}.")
         ratings = [changes[name]._asdict() if name in changes else None for name in result.players]
-        extras = {"ratings": ratings, "analysis": views.analysis(result)}
+        series = await self._series.find(result)
+        extras = {"ratings": ratings, "analysis": views.analysis(result), "series": series}
         return answer(views.finished_game(self._lobby, result) | extras)
 
     async def _leaderboard(self, query: Query) -> Response:

@@ -7,8 +7,8 @@ import { GAMES } from "./games.js";
 import { ask, hasName, myName } from "./identity.js";
 import { onLeaving, redraw, state } from "./state.js";
 import { table } from "./table.js";
-import { button, iconButton, quiet } from "./widgets.js";
-import { ending, outcome, positionAt, short } from "./words.js";
+import { button, iconButton, linkButton, quiet } from "./widgets.js";
+import { ending, outcome, positionAt, seriesResult, short } from "./words.js";
 
 let chosenStep = null;
 onLeaving(() => (chosenStep = null));
@@ -28,6 +28,7 @@ export function replay(game) {
   const view = table(game, {
     headline: outcome(game),
     detail: ending(game),
+    above: game.series && seriesNote(game),
     centre: diagram(game, step),
     actions: [
       stepper("first", "First position", 0),
@@ -45,6 +46,13 @@ export function replay(game) {
     if (to !== undefined && !event.altKey && !event.metaKey && !event.target.matches("input")) go(to);
   };
   return { ...view, keys };
+}
+
+function seriesNote(game) {
+  const { over, wins, latest } = game.series;
+  return h("div.note.series", null,
+    h("p", null, over ? seriesResult(game) : `The series goes on, at ${wins.join("–")}.`),
+    latest !== game.id && linkButton(over ? "Its last game" : "Watch it live", `#/game/${latest}`, over ? "" : "primary"));
 }
 
 function diagram(game, step) {

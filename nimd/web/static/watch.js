@@ -40,6 +40,7 @@ export function gameView(id) {
   if (known && (status === 404 || (game && game.started !== known.started))) return lost(id);
   if (error) return message(error, status === 404 && "A game that was being played when the server crashed is not kept.");
   if (!game) return {};
+  if (game.series?.over === false) fetched(`games/${id}`, RECHECK_MS);
   followed = game.ended ? null : game.id;
   return game.ended ? replay(game) : { ...live(game), feed: { do: "watch", id: followed } };
 }
