@@ -16,31 +16,25 @@ export const bestWords = (game, step) => infinitive(game.analysis[step].best);
 
 /** The turning point: {step, title, text}, where `step` moves have been made. `game.seat` is the reader's. */
 export function verdict(game) {
-  const { moves, analysis, seat, winner_seat: winner } = game;
-  const players = game.players.map(short);
-  const who = (index) => (index === seat ? "You" : players[index]);
-  const last = moves.length;
-  const mistake = (by) => moves.findLastIndex((move, index) => move.blunder && by.includes(index % 2));
-  const turning = (step, title) => {
-    const prize = analysis[step].value === WON ? "The way to win was" : "The way to draw was";
-    return { step, title, text: `${who(step % 2)} chose to ${infinitive(moves[step])}. ${prize} to ${bestWords(game, step)}.` };
-  };
+  const { moves, analysis, reason, seat, winner_seat: winner } = game;
+  const who = (index) => (index === seat ? "You" : short(game.players[index]));
+  const [last, loser] = [moves.length, 1 - winner];
+  const step = moves.findLastIndex((move, index) => move.blunder && index % 2 !== winner);
+  const prize = (value) => (value === WON ? "win" : "draw");
+  const lost = prize(analysis[step]?.value);
+  const turning = (title) => ({ step, title, text: `${who(step % 2)} chose to ${infinitive(moves[step])}. The way to ${lost} was to ${bestWords(game, step)}.` });
   if (winner === null) {
-    const step = mistake([0, 1]);
-    if (step >= 0) return turning(step, `Move ${step + 1} ${game.reason === "aborted" ? "was the last mistake" : "let a win slip"}`);
-    return { step: last, title: "No mistakes", text: "Neither player gave anything away." };
+    return step < 0 ? { step: last, title: "No mistakes", text: "Neither player gave anything away." } : turning(`Move ${step + 1} threw away a ${lost}`);
   }
-  const loser = 1 - winner;
-  const left = last % 2 === loser ? analysis[last].value : -analysis[last].value;
+  const { value, best } = analysis[last];
+  const left = last % 2 === loser ? value : -value;
   if (left !== LOST) {
-    const prospect = left === WON ? "win" : "draw";
-    return { step: last, title: "It was not lost on the board", text: `${who(loser)} could still have forced a ${prospect} when the game ended.` };
+    return { step: last, title: "It was not lost on the board", text: `${who(loser)} could still have forced a ${prize(left)} when the game ended.` };
   }
-  const step = mistake([loser]);
-  if (step >= 0) return turning(step, `Move ${step + 1} decided it`);
+  if (step >= 0) return turning(best && reason !== "resigned" ? `It ended early, after a mistake on move ${step + 1}` : `Move ${step + 1} decided it`);
   const forced = `Whoever moves ${winner ? "second" : "first"} can force a win from this board`;
-  const victor = winner === seat ? "you" : players[winner];
-  if (analysis[last].best) return { step: last, title: "It ended early", text: `${forced}, but ${victor} had yet to find every move.` };
+  const victor = winner === seat ? "you" : who(winner);
+  if (best) return { step: last, title: "It ended early", text: `${forced}, but ${victor} had yet to find every move.` };
   return { step: winner, title: `${who(loser)} never had a chance`, text: `${forced}, and ${victor} made no mistake. No other move would have helped.` };
 }
 
