@@ -37,7 +37,7 @@ class Endpoint(NamedTuple):
 _PAGED = ("limit", "offset")
 ENDPOINTS = {
     "/api": Endpoint("This list."),
-    "/api/games": Endpoint("Live games, oldest first.", ("game", "search", *_PAGED)),
+    "/api/games": Endpoint("Live games, oldest first.", ("game", "tournament", "search", *_PAGED)),
     "/api/games/ID": Endpoint("One game with its moves, live or finished."),
     "/api/history": Endpoint(
         "Finished games, newest first.", ("game", "name", "since", "before", *_PAGED)
@@ -183,6 +183,8 @@ class Api:
 
     def _games(self, query: Query) -> Response:
         matches = [m for m in self._lobby.matches.values() if query.game in (None, m.opening.game)]
+        if id := query.number("tournament", 1, LARGEST_ID):
+            matches = [m for m in matches if m.contest and m.contest.tournament == id]
         if query.search:
             wanted = name_search.name_filter(query.search)
             matches = [match for match in matches if any(map(wanted, match.names))]

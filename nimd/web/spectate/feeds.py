@@ -1,6 +1,8 @@
 """What spectators can follow: a game, the lobby or a tournament. Each is encoded once for all."""
 
+import math
 import sqlite3
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
@@ -26,6 +28,8 @@ from nimd.web.play.session import RedrawingWatcher, game_view
 
 #: Lists are cut short, to keep a frame well under the limit on a page's unread output.
 ROWS_SHOWN, TOURNAMENTS_SHOWN, STANDINGS_SHOWN = 10, 6, 15
+#: How long the projector keeps the standings of a tournament that has ended.
+LINGER_SECONDS = 600
 
 
 class Feed:
@@ -144,10 +148,11 @@ class LobbyFeed(PolledFeed):
 
     async def read(self) -> Row:
         tournaments = await self._director.listing(TOURNAMENTS_SHOWN)
-        return await self._store.read(_records) | {"tournaments": tournaments}
+        records = await self._store.read(_records)
+        return records | {"tournaments": tournaments, "featured": _featured(tournaments)}
 
     def render(self) -> Row:
-        unread = dict.fromkeys(["leaders", "ranked", "recent", "tournaments"])
+        unread = dict.fromkeys(["leaders", "ranked", "recent", "tournaments", "featured"])
         return {"type": "lobby", **views.lobby(self._lobby), **(self.stored or unread)}
 
 
@@ -179,6 +184,16 @@ class TournamentFeed(PolledFeed):
         boards = [views.live_row(self._lobby, m) for m in islice(matches, views.MAX_GAMES_SHOWN)]
         live = {"live": len(matches), "boards": boards}
         return self.stored and {"type": "tournament", **self.stored, **live}
+
+
+def _featured(tournaments: list[Row]) -> int | None:
+    """The projector's tournament: one that is running, or else the last to finish or be stopped."""
+
+    def end(tournament: Row) -> float:
+        return rows.read_time(tournament["ended"]) if tournament["ended"] else math.inf
+
+    recent = [each for each in tournaments if end(each) > time.time() - LINGER_SECONDS]
+    return int(max(recent, key=end)["id"]) if recent else None
 
 
 def _records(db: sqlite3.Connection) -> Row:

@@ -22,7 +22,14 @@ export function liveGames(lobby) {
     pager.footer());
 }
 
-export const tiles = (games) => h("ul.tiles", null, games.map(tile));
+const tiles = (games) => h("ul.tiles", null, games.map(tile));
+
+/** The first few of `total` live games, with no pager. */
+export function someGames(games, total) {
+  const shown = games.slice(0, pager.size);
+  return total > 0 && h("section.card.boards", { "data-key": "boards" },
+    h("h2", null, "Live games", h("small", null, total > shown.length ? `${shown.length} of ${total}` : total)), tiles(shown));
+}
 
 function tile(game) {
   const player = (seat) =>

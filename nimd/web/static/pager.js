@@ -3,11 +3,13 @@
 
 import { fetched, query } from "./api.js";
 import { h } from "./dom.js";
+import { myName } from "./identity.js";
 import { redraw } from "./state.js";
 import { iconButton, quiet } from "./widgets.js";
 
 const TYPING_MS = 250;
 const REFRESH_MS = 2000;
+const OWN_ROW_MS = 5000;
 
 export class Pager {
   #typed = "";
@@ -24,8 +26,8 @@ export class Pager {
     return this.#typed !== "";
   }
 
-  rewind() {
-    this.#offset = 0;
+  turn(offset) {
+    this.#offset = offset;
     redraw();
   }
 
@@ -38,9 +40,17 @@ export class Pager {
       const { body, total } = fetched(path, REFRESH_MS);
       // Until the answer comes the last page stays, so that nothing jumps.
       if (body) this.#shown = { rows: body, total };
-      if (body && this.#offset && this.#offset >= total) this.#turn(Math.max(0, Math.ceil(total / this.size) - 1) * this.size);
+      if (body && this.#offset && this.#offset >= total) this.turn(Math.max(0, Math.ceil(total / this.size) - 1) * this.size);
     }
     return this.#shown.rows;
+  }
+
+  /** Rows that have ranks, with the visitor's own among them. */
+  ranking(first, parameters) {
+    const [rows, name] = [this.rows(first, parameters), myName()];
+    const missing = name && rows.every((row) => row.name !== name) && (this.#search || this.#shown.total > rows.length);
+    const own = (missing && fetched(query(this.path, { ...parameters, name }), OWN_ROW_MS).body) || [];
+    return [...rows, ...own].sort((a, b) => a.rank - b.rank);
   }
 
   /** Only for a list that is longer than a page. */
@@ -50,7 +60,7 @@ export class Pager {
       clearTimeout(this.#typing);
       this.#typing = setTimeout(() => {
         this.#search = this.#typed.trim();
-        this.rewind();
+        this.turn(0);
       }, TYPING_MS);
     };
     const label = `Search ${this.things}`;
@@ -64,16 +74,11 @@ export class Pager {
     const step = (which, to) => {
       const possible = to >= 0 && to < total;
       return iconButton(which, `${which === "next" ? "Next" : "Previous"} page of ${this.things}`,
-        () => possible && this.#turn(to), { "aria-disabled": String(!possible) });
+        () => possible && this.turn(to), { "aria-disabled": String(!possible) });
     };
     return total > this.size && h("div.pager", null,
       step("previous", this.#offset - this.size),
       h("small", null, `${this.#offset + 1}–${Math.min(this.#offset + this.size, total)} of ${total}`),
       step("next", this.#offset + this.size));
-  }
-
-  #turn(offset) {
-    this.#offset = offset;
-    redraw();
   }
 }

@@ -5,29 +5,29 @@ import { board } from "./boards.js";
 import { h } from "./dom.js";
 import { GAMES } from "./games.js";
 import { leaderTable } from "./leaderboard.js";
-import { tiles } from "./live.js";
+import { someGames } from "./live.js";
 import { thisBrowser } from "./memory.js";
 import { qr } from "./qr.js";
 import { redraw, site, state } from "./state.js";
-import { progress, standingsTable } from "./tournament.js";
-import { heading, quiet } from "./widgets.js";
+import { stage, standingsTable } from "./tournament.js";
+import { heading, message, quiet } from "./widgets.js";
 import { count } from "./words.js";
 
-const MAX_TILES = 12;
-const STANDINGS_MS = 1000;
-// The final standings stay up for the applause.
-const LINGER_MS = 600_000;
+const REFRESH_MS = 1000;
 const LOOPBACK = /^(localhost|127\.[\d.]+|\[::1\])$/;
 
 export function projectorView(id) {
   const { lobby } = state;
   if (!lobby) return {};
-  const current = lobby.tournaments?.find(({ state, ended }) => state === "running" || (state === "finished" && Date.now() - new Date(ended) < LINGER_MS));
-  const chosen = Number(id) || current?.id;
-  const { body: tournament } = chosen ? fetched(`tournaments/${chosen}?crosstable=false`, STANDINGS_MS) : {};
-  const games = [...lobby.games].sort((a, b) => (b.tournament === tournament?.id) - (a.tournament === tournament?.id));
+  const chosen = encodeURIComponent(id) || lobby.featured;
+  const { body: tournament, status } = chosen ? fetched(`tournaments/${chosen}?crosstable=false`, REFRESH_MS) : {};
+  if (id && status < 500) return message(`There is no tournament ${id}.`);
+  const belongs = (game) => game.tournament === tournament?.id;
+  // The feed has only the oldest games.
+  const all = tournament && lobby.live > lobby.games.length && fetched(`games?tournament=${chosen}`, REFRESH_MS).body;
+  const games = [...(all || lobby.games.filter(belongs)), ...lobby.games.filter((game) => !belongs(game))];
   const body = h("div.projector", null,
-    joining(lobby), boards(games, lobby.live, tournament?.game ?? Object.keys(GAMES)[0]), tournament ? standings(tournament) : leaders(lobby));
+    joining(lobby), someGames(games, lobby.live) || idle(GAMES[tournament?.game ?? "nim"]), tournament ? standings(tournament) : leaders(lobby));
   return { title: "Projector", body };
 }
 
@@ -52,14 +52,7 @@ function joining({ here, private: keysOnly }) {
       h("input", { maxlength: 100, placeholder: `Such as 192.168.1.20:${location.port || 80}`, onchange })));
 }
 
-function boards(games, total, game) {
-  const shown = games.slice(0, MAX_TILES);
-  if (!total) return h("section.card.idle", null, h("h2", null, GAMES[game].title), h("p", null, GAMES[game].rule), board(GAMES[game].opening));
-  const size = shown.length === 1 ? "one" : shown.length <= 4 ? "few" : shown.length <= 9 ? "several" : "many";
-  return h(`section.card.boards.${size}`, null,
-    h("h2", null, "Live games", h("small", null, total > shown.length ? `${shown.length} of ${total}` : total)),
-    tiles(shown));
-}
+const idle = ({ title, rule, opening }) => h("section.card.idle", null, h("h2", null, title), h("p", null, rule), board(opening));
 
 function leaders({ leaders, ranked }) {
   const game = Object.keys(GAMES).reduce((most, other) => (ranked?.[other] > ranked?.[most] ? other : most));
@@ -71,6 +64,6 @@ function leaders({ leaders, ranked }) {
 function standings(tournament) {
   return h("section.card.leaders", null,
     h("h2.title", null, tournament.title),
-    quiet(h(`span.stage.${tournament.state}`, null, progress(tournament)), ` ${count(tournament.entrants, "entrant")}`),
+    quiet(stage(tournament), ` ${count(tournament.entrants, "entrant")}`),
     standingsTable(tournament.standings.slice(0, 10), tournament));
 }

@@ -1,12 +1,13 @@
 // Tournaments: one's standings and boards, the list of them all, and the front page's word of them.
 
-import { fetched, query } from "./api.js";
+import { fetched } from "./api.js";
 import { h } from "./dom.js";
 import { enterButton, entryIn, wantEntries } from "./entries.js";
 import { GAMES } from "./games.js";
 import { myName } from "./identity.js";
+import { column, ranking } from "./leaderboard.js";
 import { on } from "./link.js";
-import { tiles } from "./live.js";
+import { someGames } from "./live.js";
 import { Pager } from "./pager.js";
 import { dueIn, onLeaving, redraw } from "./state.js";
 import { countdown, heading, linkButton, message, playerLink, quiet } from "./widgets.js";
@@ -19,21 +20,21 @@ const ROWS = 15;
 let latest = null;
 let pager = null;
 
-export const points = (value) => (value === 0.5 ? "½" : String(value).replace(".5", "½"));
+const points = (value) => (value === 0.5 ? "½" : String(value).replace(".5", "½"));
 
-export function summary({ format_title, game, entrants, games, openings }) {
+function summary({ format_title, game, entrants, games, openings }) {
   return [format_title, GAMES[game].title, openings === "random" && "random openings", count(entrants, "entrant"), `${count(games, "game")} played`]
     .filter(Boolean).join(" · ");
 }
 
-export function progress({ state, seconds_left, games_left }) {
+function progress({ state, seconds_left, games_left }) {
   if (state !== "running") return state === "finished" ? "Finished" : "Stopped by the host";
   if (seconds_left > 0) return `${countdown(dueIn(seconds_left))} left`;
   if (seconds_left === 0) return "Last games";
   return games_left == null ? "Running" : `${count(games_left, "game")} left`;
 }
 
-const stage = (tournament) => h(`span.stage.${tournament.state}`, null, progress(tournament));
+export const stage = (tournament) => h(`span.stage.${tournament.state}`, null, progress(tournament));
 
 /** For the front page. */
 export function announcements({ tournaments }) {
@@ -63,14 +64,13 @@ export function tournamentView(id) {
   if (!tournament) return {};
   const running = tournament.state === "running";
   if (running) wantEntries();
-  const side = [tournament.live > 0 && boards(tournament), tournament.holding_up.length > 0 && holdingUp(tournament)].filter(Boolean);
-  const body = h(`div.tournament.${side.length || running ? "" : "listing"}`, null,
+  const body = h(`div.tournament.${running ? "" : "listing"}`, null,
     h("section.card.identity", null,
       h("div", null, heading(tournament.title), quiet(summary(tournament))),
       h("div.actions", null, stage(tournament), linkButton("Projector", `#/projector/${id}`, "minor"), enterButton(tournament)),
       running && ownEntry(tournament)),
     standings(tournament, `${path}/standings`),
-    running && h("div.stack", null, side, rules(tournament)));
+    running && h("div.stack", null, someGames(tournament.boards ?? [], tournament.live), holdingUp(tournament), rules(tournament)));
   return { title: tournament.title, body, feed: running ? { do: "tournament", id: tournament.id } : undefined };
 }
 
@@ -82,42 +82,28 @@ function ownEntry({ id }) {
 
 function standings(tournament, path) {
   if (pager?.path !== path) pager = new Pager(path, ROWS, "the standings");
-  const rows = pager.rows({ rows: tournament.standings, total: tournament.entrants });
-  const missing = myName() && tournament.entrants > rows.length && !rows.some(({ name }) => name === myName());
-  const own = (missing && fetched(query(path, { name: myName() }), REFRESH_MS).body) || [];
+  const rows = pager.ranking({ rows: tournament.standings, total: tournament.entrants });
   return h("section.card", null,
     h("div.heading", null, h("h2", null, "Standings"), pager.searchBox()),
-    tournament.entrants ? standingsTable([...rows, ...own].sort((a, b) => a.rank - b.rank), tournament) : quiet("Nobody has joined yet."),
+    tournament.entrants ? standingsTable(rows, tournament) : quiet("Nobody has joined yet."),
     pager.footer());
 }
 
 export function standingsTable(rows, { state }) {
   const note = ({ status, won_by_forfeit }) =>
     [(state === "running" || status === "forfeited") && status, won_by_forfeit > 0 && `${won_by_forfeit} by forfeit`].filter(Boolean).join(" · ");
-  const row = (entrant) =>
-    h(`tr.${entrant.name === myName() ? "own" : ""}.${state === "finished" && entrant.rank === 1 ? "champion" : ""}`, null,
-      h("td.rank", null, entrant.rank),
-      h("th", { scope: "row" }, h("div.who.entrant", null, playerLink(entrant.name, entrant.claimed), h("small", null, note(entrant)))),
-      h("td.key", null, points(entrant.points)),
-      h("td.minor", null, entrant.games),
-      h("td", null, percent(entrant.accuracy)));
-  const headings = ["#", "Player", "Points", "Games", "Accuracy"];
-  return rows.length > 0 && h("table.ranking", null,
-    h("thead", null, h("tr", null, headings.map((title) => h(title === "Games" ? "th.minor" : "th", { scope: "col" }, title)))),
-    h("tbody", null, rows.map(row)));
-}
-
-function boards({ live, boards: games }) {
-  const shown = games.slice(0, 12);
-  return h("section.card", { "data-key": "boards" },
-    h("h2", null, "Live games", h("small", null, live > shown.length ? `${shown.length} of ${live}` : live)), tiles(shown));
+  return ranking(rows, [column("Points"), column("Games", "minor"), column("Accuracy")], (entrant) => ({
+    kind: state === "finished" && entrant.rank === 1 && "champion",
+    who: h("div.who.entrant", null, playerLink(entrant.name, entrant.claimed), h("small", null, note(entrant))),
+    cells: [h("td.key", null, points(entrant.points)), h("td.minor", null, entrant.games), h("td", null, percent(entrant.accuracy))],
+  }));
 }
 
 function holdingUp({ holding_up }) {
   const row = ({ name, keeps_waiting, forfeits_in }) =>
     h("li", null, h("span.who", null, playerLink(name), h("small", null,
       [keeps_waiting > 0 && `keeps ${keeps_waiting} waiting`, forfeits_in != null && `forfeits in ${countdown(dueIn(forfeits_in))}`].filter(Boolean).join(" · "))));
-  return h("section.card", { "data-key": "away" }, h("h2", null, "Away, with games to play"), h("ul.people", null, holding_up.slice(0, 5).map(row)));
+  return holding_up.length > 0 && h("section.card", { "data-key": "away" }, h("h2", null, "Away, with games to play"), h("ul.people", null, holding_up.slice(0, 5).map(row)));
 }
 
 function rules({ pairing, move_timeout }) {
