@@ -33,11 +33,19 @@ const VIEWS = new Map(Object.entries({
 }));
 const NUMBERED = ["game", "tournament"];
 
+const RETURN_MS = 3000;
+
 let arriving = false;
+// How far each entry of the browser's history was scrolled, and the one that is being shown.
+const scrolled = new Map();
+let entry;
+let returnBy = 0;
 
 function paint() {
   takeKey();
   noticeNavigation();
+  if (!history.state) history.replaceState(Math.random(), "");
+  entry = history.state;
   const [name, subject] = route();
   const misnumbered = NUMBERED.includes(name) && !/^\d+$/.test(subject);
   const { title, body, feed, keys, focus } = misnumbered ? message(`There is no such ${name}.`) : (VIEWS.get(name) ?? homeView)(subject);
@@ -50,6 +58,9 @@ function paint() {
   drawNameDialog();
   followFeed(feed);
   forgetUnused();
+  // A list may take a moment to come back.
+  if (performance.now() < returnBy) scrollTo(0, scrolled.get(entry));
+  if (scrollY + 1 > scrolled.get(entry)) returnBy = 0;
   const adrift = document.activeElement.matches("body, h1");
   const target = adrift && ((focus && $(focus)) || (arriving && $("h1")));
   if (target) target.focus({ preventScroll: true, focusVisible: state.byKeyboard });
@@ -66,11 +77,16 @@ function takeKey() {
 
 onLeaving(() => {
   arriving = true;
+  scrolled.set(entry, scrollY);
+  returnBy = scrolled.has(history.state) ? performance.now() + RETURN_MS : 0;
   scrollTo(0, 0);
   update({ notice: null, pointing: null });
 });
 for (const event of ["hashchange", "resize"]) addEventListener(event, redraw);
 for (const event of ["keydown", "pointerdown"]) addEventListener(event, () => (state.byKeyboard = event === "keydown"), true);
-setPainter(paint);
-connect();
+history.scrollRestoration = "manual";
+// Boards need this. Without it, the message in index.html stays up.
+const capable = CSS.supports("container-type: size");
+setPainter(() => capable && paint());
+if (capable) connect();
 redraw();
