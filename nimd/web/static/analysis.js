@@ -1,6 +1,5 @@
 // What a finished game has to teach: where it was decided, and why.
 
-import { times } from "./boards.js";
 import { h } from "./dom.js";
 import { GAMES } from "./games.js";
 import { short } from "./words.js";
@@ -38,14 +37,13 @@ export function verdict(game) {
   return { step: winner, title: `${who(loser)} never had a chance`, text: `${forced}, and ${victor} made no mistake. No other move would have helped.` };
 }
 
-const width = (opening) => Math.max(...opening).toString(2).length;
+/** The values of the binary columns that the largest pile needs. */
+const columns = (piles) => [...Math.max(...piles).toString(2)].map((_, index) => 1 << index).reverse();
 
 /** A number in binary, with the columns that are odd among `piles` picked out. */
-export function bits(number, piles, opening) {
-  const columns = times(width(opening), (index) => 1 << (width(opening) - 1 - index));
-  return h("span.bits", null, columns.map((column) =>
+export const bits = (number, piles, opening) =>
+  h("span.bits", null, columns(opening).map((column) =>
     h(`span.${nimSum(piles) & column ? "odd" : ""}.${number & column ? "one" : ""}`, null, number & column ? "1" : "0")));
-}
 
 export const sumRow = (piles, opening) =>
   h("div.sum", null, h("small", null, `nim-sum ${nimSum(piles)}`), bits(nimSum(piles), piles, opening));
@@ -59,8 +57,8 @@ export function explanation(game, step, piles) {
     if (value === LOST) return `Whatever ${mover} does here, best play beats it.`;
     return value === WON ? `${mover} can force a win from here.` : "With best play from here, it is a draw.";
   }
-  const odd = [8, 4, 2, 1].filter((column) => nimSum(piles) & column).map((column) => `${column}s`);
+  const odd = columns(piles).filter((column) => nimSum(piles) & column).map((column) => `${column}s`);
   if (!odd.length) return `Every column has an even number of ones. Any move spoils that, so ${mover} loses against best play.`;
-  const columns = `${list.format(odd)} column${odd.length > 1 ? "s have" : " has"}`;
-  return `The ${columns} an odd number of ones. To win, leave them all even: ${bestWords(game, step)}, leaving ${best.position.join("\u00a0")}.`;
+  const which = `${list.format(odd)} column${odd.length > 1 ? "s have" : " has"}`;
+  return `The ${which} an odd number of ones. To win, leave them all even: ${bestWords(game, step)}, leaving ${best.position.join("\u00a0")}.`;
 }

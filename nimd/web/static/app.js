@@ -20,35 +20,28 @@ import { tournamentsView, tournamentView } from "./tournament.js";
 import { gameView } from "./watch.js";
 import { message } from "./widgets.js";
 
-const VIEWS = new Map(Object.entries({
-  bots: botsView,
-  game: gameView,
-  invite: inviteView,
-  join: joinView,
-  play: playView,
-  player: playerView,
-  projector: projectorView,
-  tournament: tournamentView,
-  tournaments: tournamentsView,
-}));
+const VIEWS = { botsView, gameView, inviteView, joinView, playView, playerView, projectorView, tournamentView, tournamentsView };
 const NUMBERED = ["game", "tournament"];
 
+// A list gets this long to load, so that Back can return to a place in it.
 const RETURN_MS = 3000;
 
 let arriving = false;
-// How far each entry of the browser's history was scrolled, and the one that is being shown.
-const scrolled = new Map();
+// How far each entry of the history was scrolled.
+const places = new Map();
 let entry;
 let returnBy = 0;
 
 function paint() {
+  // Boards need this. Without it, the message in index.html stays up.
+  if (!CSS.supports("container-type: size")) return;
   takeKey();
   noticeNavigation();
   if (!history.state) history.replaceState(Math.random(), "");
   entry = history.state;
   const [name, subject] = route();
   const misnumbered = NUMBERED.includes(name) && !/^\d+$/.test(subject);
-  const { title, body, feed, keys, focus } = misnumbered ? message(`There is no such ${name}.`) : (VIEWS.get(name) ?? homeView)(subject);
+  const { title, body, feed, keys, focus } = misnumbered ? message(`There is no such ${name}.`) : (VIEWS[`${name}View`] ?? homeView)(subject);
   document.title = [summons() || title, "nimd"].filter(Boolean).join(" · ");
   document.body.className = name === "projector" ? "projecting" : "";
   document.onkeydown = keys ?? null;
@@ -58,9 +51,8 @@ function paint() {
   drawNameDialog();
   followFeed(feed);
   forgetUnused();
-  // A list may take a moment to come back.
-  if (performance.now() < returnBy) scrollTo(0, scrolled.get(entry));
-  if (scrollY + 1 > scrolled.get(entry)) returnBy = 0;
+  if (performance.now() < returnBy) scrollTo(0, places.get(entry));
+  if (scrollY + 1 > places.get(entry)) returnBy = 0;
   const adrift = document.activeElement.matches("body, h1");
   const target = adrift && ((focus && $(focus)) || (arriving && $("h1")));
   if (target) target.focus({ preventScroll: true, focusVisible: state.byKeyboard });
@@ -77,16 +69,14 @@ function takeKey() {
 
 onLeaving(() => {
   arriving = true;
-  scrolled.set(entry, scrollY);
-  returnBy = scrolled.has(history.state) ? performance.now() + RETURN_MS : 0;
+  places.set(entry, scrollY);
+  returnBy = places.has(history.state) ? performance.now() + RETURN_MS : 0;
   scrollTo(0, 0);
   update({ notice: null, pointing: null });
 });
 for (const event of ["hashchange", "resize"]) addEventListener(event, redraw);
 for (const event of ["keydown", "pointerdown"]) addEventListener(event, () => (state.byKeyboard = event === "keydown"), true);
 history.scrollRestoration = "manual";
-// Boards need this. Without it, the message in index.html stays up.
-const capable = CSS.supports("container-type: size");
-setPainter(() => capable && paint());
-if (capable) connect();
+setPainter(paint);
+connect();
 redraw();

@@ -38,25 +38,22 @@ export function leaderTable(rows, by, sort) {
   const order = ([key, title]) =>
     column(sort ? h("button.sort", { type: "button", title: `Rank by ${key}`, onclick: () => sort(key) }, title) : title, "", { "aria-sort": key === by && "descending" });
   const record = column(draws ? "W–L–D" : "W–L", "minor", { title: draws ? "Won, lost and drawn" : "Won and lost" });
-  return ranking(rows, [Object.entries(ORDERS).map(order), record], (leader) => ({
-    who: playerLink(leader.name, leader.claimed),
-    cells: [
-      h(by === "rating" ? "td.key" : "td", null, rating(leader.rating)),
-      h(by === "accuracy" ? "td.key" : "td", null, percent(leader.accuracy)),
-      h("td.minor", null, [leader.wins, leader.losses, ...(draws ? [leader.draws] : [])].join("–")),
-    ],
-  }));
+  return ranking(rows, [Object.entries(ORDERS).map(order), record], (leader) => [
+    h(by === "rating" ? "td.key" : "td", null, rating(leader.rating)),
+    h(by === "accuracy" ? "td.key" : "td", null, percent(leader.accuracy)),
+    h("td.minor", null, [leader.wins, leader.losses, ...(draws ? [leader.draws] : [])].join("–")),
+  ]);
 }
 
 export const column = (title, kind = "", attributes) => h(`th.${kind}`, { scope: "col", ...attributes }, title);
 
-/** A table of ranked players. `draw(row)` gives what follows the rank. */
-export function ranking(rows, columns, draw) {
-  const line = (row) => {
-    const { kind, who, cells } = draw(row);
-    return h(`tr.${row.name === myName() ? "own" : ""}.${kind || ""}`, { "data-key": row.name },
-      h("td.rank", null, row.rank), h("th", { scope: "row" }, who), cells);
-  };
+/** `cells(row)` follow each rank and name. */
+export function ranking(rows, columns, cells) {
+  const line = (row) =>
+    h(`tr.${row.name === myName() ? "own" : ""}.${row.champion ? "champion" : ""}`, { "data-key": row.name },
+      h("td.rank", null, row.rank),
+      h("th", { scope: "row" }, h("div.who.entrant", null, playerLink(row.name, row.claimed), row.note && h("small", null, row.note))),
+      cells(row));
   return rows.length > 0 &&
     h("table.ranking", null, h("thead", null, h("tr", null, column("#"), column("Player"), columns)), h("tbody", null, rows.map(line)));
 }

@@ -7,7 +7,6 @@ import { myName } from "./identity.js";
 import { Pager } from "./pager.js";
 import { state } from "./state.js";
 import { name, unseen } from "./widgets.js";
-import { over } from "./words.js";
 
 const pager = new Pager("games", 12, "live games");
 
@@ -15,21 +14,19 @@ export function liveGames(lobby) {
   if (!lobby.live && !pager.searching) return null;
   const games = pager.rows({ rows: lobby.games, total: lobby.live });
   const { game } = state;
-  const own = game && !over(game) && !game.ended && !games.some(({ id }) => id === game.id) && game;
-  return h("section.card", { "data-key": "live" },
-    h("div.heading", null, h("h2", null, "Live games", h("small", null, lobby.live)), pager.searchBox()),
-    tiles(own ? [own, ...games] : games),
-    pager.footer());
+  const own = game && !game.ended && !games.some(({ id }) => id === game.id);
+  return card(own ? [game, ...games] : games, lobby.live, pager);
 }
 
-const tiles = (games) => h("ul.tiles", null, games.map(tile));
+/** The first page of `total` live games. */
+export const someGames = (games, total) =>
+  total > 0 && card(games.slice(0, pager.size), total > pager.size ? `${pager.size} of ${total}` : total);
 
-/** The first few of `total` live games, with no pager. */
-export function someGames(games, total) {
-  const shown = games.slice(0, pager.size);
-  return total > 0 && h("section.card.boards", { "data-key": "boards" },
-    h("h2", null, "Live games", h("small", null, total > shown.length ? `${shown.length} of ${total}` : total)), tiles(shown));
-}
+const card = (games, total, pager) =>
+  h("section.card.boards", { "data-key": "live" },
+    h("div.heading", null, h("h2", null, "Live games", h("small", null, total)), pager?.searchBox()),
+    h("ul.tiles", null, games.map(tile)),
+    pager?.footer());
 
 function tile(game) {
   const player = (seat) =>

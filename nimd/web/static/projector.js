@@ -22,10 +22,9 @@ export function projectorView(id) {
   const chosen = encodeURIComponent(id) || lobby.featured;
   const { body: tournament, status } = chosen ? fetched(`tournaments/${chosen}?crosstable=false`, REFRESH_MS) : {};
   if (id && status < 500) return message(`There is no tournament ${id}.`);
-  const belongs = (game) => game.tournament === tournament?.id;
-  // The feed has only the oldest games.
-  const all = tournament && lobby.live > lobby.games.length && fetched(`games?tournament=${chosen}`, REFRESH_MS).body;
-  const games = [...(all || lobby.games.filter(belongs)), ...lobby.games.filter((game) => !belongs(game))];
+  // The feed has only the oldest games, which may all be ordinary ones.
+  const own = (tournament?.state === "running" && fetched(`games?tournament=${chosen}`, REFRESH_MS).body) || [];
+  const games = [...own, ...lobby.games.filter((game) => game.tournament !== tournament?.id)];
   const body = h("div.projector", null,
     joining(lobby), someGames(games, lobby.live) || idle(GAMES[tournament?.game ?? "nim"]), tournament ? standings(tournament) : leaders(lobby));
   return { title: "Projector", body };

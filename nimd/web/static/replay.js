@@ -18,7 +18,7 @@ export function replay(game) {
   // Many people have been "guest".
   const own = hasName() || game.id === state.game?.id;
   const turning = verdict({ ...game, seat: own ? game.players.indexOf(myName()) : -1 });
-  const step = chosenStep ?? Math.min(turning.step, last);
+  const step = chosenStep ?? turning.step;
   const go = (to) => {
     chosenStep = Math.max(0, Math.min(to, last));
     redraw();
@@ -59,12 +59,12 @@ function diagram(game, step) {
   const [position, played] = [positionAt(game, step), game.moves[step]];
   const { value, best } = game.analysis[step];
   const better = best && value >= 0 && (!played || played.blunder);
-  const marks = { ...(played && { played: played.move }), ...(better && { better: best.move }) };
+  const marks = { played: played?.move ?? [], better: better ? best.move : [] };
   const binary = GAMES[game.game].decided_by_nim_sum && best;
-  const beside = binary && ((pile) => bits(position[pile], position, game.opening));
+  const beside = (pile) => binary && bits(position[pile], position, game.opening);
   return [
     h("div.diagram", null,
-      board(position, { opening: game.opening, marks, beside: beside || undefined }),
+      board(position, { opening: game.opening, marks, beside }),
       binary && sumRow(position, game.opening)),
     h("ul.legend", null,
       played && h("li.played", null, `${short(game.players[step % 2])} ${played.words}`),
@@ -82,5 +82,5 @@ function lesson(game, step, turning, go) {
     why && h("p.note", null, why),
     why && button("Try it from here", retry, "primary"),
     why && quiet(h("small", null, "You move, and bot.perfect answers. It is not rated.")),
-    step !== Math.min(turning.step, game.moves.length) && button("Back to the turning point", () => go(turning.step)));
+    step !== turning.step && button("Back to the turning point", () => go(turning.step)));
 }

@@ -20,7 +20,7 @@ const ROWS = 15;
 let latest = null;
 let pager = null;
 
-const points = (value) => (value === 0.5 ? "½" : String(value).replace(".5", "½"));
+const points = (value) => String(value).replace(/(^0)?\.5/, "½");
 
 function summary({ format_title, game, entrants, games, openings }) {
   return [format_title, GAMES[game].title, openings === "random" && "random openings", count(entrants, "entrant"), `${count(games, "game")} played`]
@@ -92,11 +92,9 @@ function standings(tournament, path) {
 export function standingsTable(rows, { state }) {
   const note = ({ status, won_by_forfeit }) =>
     [(state === "running" || status === "forfeited") && status, won_by_forfeit > 0 && `${won_by_forfeit} by forfeit`].filter(Boolean).join(" · ");
-  return ranking(rows, [column("Points"), column("Games", "minor"), column("Accuracy")], (entrant) => ({
-    kind: state === "finished" && entrant.rank === 1 && "champion",
-    who: h("div.who.entrant", null, playerLink(entrant.name, entrant.claimed), h("small", null, note(entrant))),
-    cells: [h("td.key", null, points(entrant.points)), h("td.minor", null, entrant.games), h("td", null, percent(entrant.accuracy))],
-  }));
+  const noted = rows.map((row) => ({ ...row, note: note(row), champion: state === "finished" && row.rank === 1 }));
+  return ranking(noted, [column("Points"), column("Games", "minor"), column("Accuracy")], (row) =>
+    [h("td.key", null, points(row.points)), h("td.minor", null, row.games), h("td", null, percent(row.accuracy))]);
 }
 
 function holdingUp({ holding_up }) {

@@ -33,7 +33,7 @@ function stopFollowing() {
 }
 
 export function gameView(id) {
-  if (shown) return over(shown) ? live(shown) : { ...live(shown), feed: { do: "watch", id: followed } };
+  if (shown) return live(shown);
   const { body: game, error, status } = fetched(`games/${id}`, followed ? RECHECK_MS : Infinity);
   const known = [seenLive, thisTab("game")].find((seen) => String(seen?.id) === id);
   // A server that keeps its results in memory numbers its games afresh.
@@ -42,7 +42,7 @@ export function gameView(id) {
   if (!game) return {};
   if (game.series?.over === false) fetched(`games/${id}`, RECHECK_MS);
   followed = game.ended ? null : game.id;
-  return game.ended ? replay(game) : { ...live(game), feed: { do: "watch", id: followed } };
+  return game.ended ? replay(game) : live(game);
 }
 
 function lost(id) {
@@ -51,12 +51,11 @@ function lost(id) {
 }
 
 function live(game) {
-  if (game.ended) {
-    const actions = over(game) && [button("Analysis", stopFollowing, "primary"), linkButton("Lobby", "#/")];
-    return table(game, { headline: outcome(game), detail: `${ending(game)} ${seriesResult(game)}`, actions });
-  }
+  const view = (words) => ({ ...table(game, words), feed: over(game) ? undefined : { do: "watch", id: followed } });
+  const actions = over(game) && [button("Analysis", stopFollowing, "primary"), linkButton("Lobby", "#/")];
+  if (game.ended) return view({ headline: outcome(game), detail: `${ending(game)} ${seriesResult(game)}`, actions });
   const headline = game.offer == null ? `${game.players[game.turn]} is to move` : `${game.players[game.offer]} offers a draw`;
-  return table(game, { headline, detail: lastMove(game) });
+  return view({ headline, detail: lastMove(game) });
 }
 
 on("watch", (game) => {

@@ -15,7 +15,7 @@ export const UNRATED = {
   abandoned: "it ended before both had moved",
 };
 
-const MAX_LETTERS = 24;
+const MAX_LETTERS = 28;
 const letters = (text) => (Intl.Segmenter ? Array.from(new Intl.Segmenter().segment(text), ({ segment }) => segment) : [...text]);
 
 /** A name for use in a sentence, where a style sheet cannot cut it. */
