@@ -6,7 +6,8 @@ import pytest
 
 from nimd.records.tables import queries, writing
 from nimd.tournaments.plan import Plan
-from nimd.web.spectate import feeds, series
+from nimd.web import series
+from nimd.web.spectate import feeds
 from tests.restart.test_browsers import RestartingSite
 from tests.web.pages import Page, get, pass_time, two_pages, win_short_nim
 

@@ -19,7 +19,7 @@ from nimd.tournaments.director import Director
 from nimd.web import views
 from nimd.web.cache import ReportCache
 from nimd.web.http.exchange import JSON, SMALL_BYTES, HttpError, Response, to_json
-from nimd.web.spectate.series import SeriesFinder
+from nimd.web.series import SeriesFinder
 
 #: Lower for the history, where `before` reaches older games cheaply.
 MAX_HISTORY_SKIPPED = 10_000
