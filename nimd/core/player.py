@@ -135,6 +135,9 @@ class Player(Watcher):
     def check_presence(self) -> None:
         """The player is about to be paired. If their client has hung up, leave the lobby now."""
 
+    def yield_name(self) -> None:
+        """Another client has come with this player's key. To let it in, release the name now."""
+
     def queued(self) -> None:
         """The player is waiting, in a queue or for a contest. This may be called repeatedly."""
 

@@ -259,6 +259,11 @@ class Director:
         )
         return await self._store.read(lambda db: reports.report(db, id, presence, crosstable))
 
+    @property
+    def is_loading(self) -> bool:
+        """Whether tournaments that are not in `running` may be about to be."""
+        return self._taking_over
+
     def entries(self, name: str) -> list[Row]:
         """For each game, a player's status in the tournament that they are in or would join."""
         games = dict.fromkeys(tournament.rules.game for tournament in self.running.values())

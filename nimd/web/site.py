@@ -24,6 +24,7 @@ from nimd.web.http.websocket import Page
 from nimd.web.play.offers import Offers
 from nimd.web.play.session import Session
 from nimd.web.play.sessions import Sessions
+from nimd.web.play.tab import Tab
 from nimd.web.spectate.publisher import Publisher
 from nimd.web.visitor import Visitor
 
@@ -87,7 +88,7 @@ class WebFactory(LobbyFactory):
         assert isinstance(store, Store)
         standings = ReportCache(lobby, lambda id: director.show(id, crosstable=False))
         self.offers = Offers(lobby)
-        self.sessions = Sessions(lobby, self.offers)
+        self.sessions = Sessions(lobby, director, self.offers)
         self._director = director
         self.send_buffers = SendBuffers()
         self._publisher = Publisher(lobby, store, director, standings)
@@ -97,7 +98,7 @@ class WebFactory(LobbyFactory):
     def make_visitor(self, page: Page) -> Visitor:
         self._publisher.add(page)
         return Visitor(
-            page, self.lobby, self._director, self.sessions, self.offers, self._publisher
+            Tab(page), self.lobby, self._director, self.sessions, self.offers, self._publisher
         )
 
     def acceptableProtocols(self) -> list[bytes]:
@@ -116,14 +117,17 @@ class WebFactory(LobbyFactory):
     transient = ("routes", "send_buffers", "_publisher", "_metrics")
 
     def snapshot(self) -> Json:
-        return {"sessions": self.sessions.snapshot(), **self.offers.snapshot()}
+        return {**self.sessions.snapshot(), **self.offers.snapshot()}
 
     def restore_sessions(self, saved: Json) -> dict[str, Session]:
-        return self.sessions.restore(saved["sessions"])
+        return self.sessions.restore(saved)
 
     def restore_offers(self, saved: Json) -> None:
-        """Call this once the sessions have their names back."""
-        self.offers.restore(saved, {one.name: one for one in self.sessions if not one.has_left})
+        """Call this once the sessions have their names, places and games back."""
+        for session in self.sessions:
+            session.wish.restored()
+        holders = self.lobby.players
+        self.offers.restore(saved, {n: p for n, p in holders.items() if isinstance(p, Session)})
 
     def detach(self) -> None:
         # The sessions go first, so that none treats the closing of its page as a dropped link.

@@ -1,7 +1,8 @@
 """One open page, and what each of its messages does.
 
 A message is a JSON object: `do` names a command, and the other keys are its arguments. Only the
-page that this process serves sends them, so they are not a public protocol.
+page that this process serves sends them, so they are not a public protocol. But a page stays open
+through an upgrade, so a new argument needs a default.
 """
 
 import inspect
@@ -17,14 +18,15 @@ from nimd.core import challenges, names, series
 from nimd.core.lobby import Lobby
 from nimd.core.names import keys
 from nimd.core.player import Terms
-from nimd.core.refusals import Impossible, NotFound, NotNow, Refusal
+from nimd.core.refusals import NotFound, NotNow, Refusal
 from nimd.games import BOARDS, GAMES, IllegalMove, Nim, Position
 from nimd.protocols.inbox import BURST_MESSAGES
 from nimd.tournaments.director import Director
-from nimd.web.http.websocket import Page, text_frame
-from nimd.web.play.offers import Offers
+from nimd.web.http.websocket import Page
+from nimd.web.play.offers import ANOTHER_GAME, Offers
 from nimd.web.play.session import Session
 from nimd.web.play.sessions import Sessions
+from nimd.web.play.tab import Tab
 from nimd.web.spectate.publisher import Publisher
 
 #: The opponent in "Try it from here".
@@ -91,7 +93,7 @@ def _parse_position(game: str, text: str) -> Position:
 class Visitor:
     """Translates one page's messages into calls on the lobby, its session and its feed."""
 
-    _page: Page
+    _tab: Tab
     _lobby: Lobby
     _director: Director
     _sessions: Sessions
@@ -100,13 +102,17 @@ class Visitor:
     _messages_received: int = 0
 
     @property
+    def _page(self) -> Page:
+        return self._tab.page
+
+    @property
     def playing(self) -> bool:
-        session = self._sessions.for_page(self._page)
+        session = self._sessions.for_tab(self._tab)
         return session is not None and session.match is not None
 
     def connection_lost(self) -> None:
         self._publisher.remove(self._page)
-        if session := self._sessions.for_page(self._page):
+        if session := self._sessions.for_tab(self._tab):
             self._sessions.page_lost(session)
 
     def restarting(self) -> None:
@@ -123,25 +129,37 @@ class Visitor:
             kind, why = type(refusal).__name__, keys.redact(names.printable(str(refusal)))
             self._page.refused(kind, why)
             self._send({"type": "refused", "do": command, "kind": kind, "why": why})
+        if self._tab.answers:
+            self._send({"type": "heard", "count": self._messages_received})
 
     def _send(self, message: dict[str, Any]) -> None:
-        self._page.write(text_frame(message))
+        self._tab.send(message)
 
     @property
     def _player(self) -> Session:
-        if session := self._sessions.for_page(self._page):
+        if session := self._sessions.for_tab(self._tab):
             return session
         raise NotNow("You have not given a name.")
+
+    @property
+    def _seeker(self) -> Session:
+        """The session, for a request that needs its name."""
+        self._player.require_name()
+        return self._player
 
     def _require_no_game(self) -> None:
         if self.playing:
             raise NotNow("You are in a game.")
 
+    def do_here(self, number: int = 0) -> None:
+        """The answer to "ask". A page also begins with it, to say that it gives such answers."""
+        self._tab.answered(number)
+
     # Signing in
 
     def do_join(self, name: str, token: str = "") -> None:
         self._require_no_game()
-        self._sessions.join(self._page, names.normalise(name), token)
+        self._sessions.join(self._tab, names.normalise(name), token)
 
     def do_key(self, key: str) -> None:
         """Unlike `join`, this never treats the text as a name, even on a server with no keys."""
@@ -150,67 +168,86 @@ class Visitor:
 
     def do_guest(self) -> None:
         self._require_no_game()
-        self._sessions.join_as_guest(self._page)
+        self._sessions.join_as_guest(self._tab)
 
     def do_resume(self, token: str) -> None:
-        self._sessions.resume(self._page, token)
+        self._sessions.resume(self._tab, token)
 
     def do_leave(self) -> None:
         self._require_no_game()
         self._sessions.end(self._player)
 
+    def do_sign_out(self, token: str) -> None:
+        """Unlike `leave`, this ends a session that another tab has, and forfeits its game."""
+        self._page.charge(QUICK_GAME_COST)
+        self._sessions.sign_out(token)
+
     # Finding a game
 
     def do_seek(self, board: str, best_of: int) -> None:
-        self._seek(_parse_terms(board, best_of))
+        terms = _parse_terms(board, best_of)
+        self._seeker.wish.seek(terms)
+        self._offers.withdraw(self._player, ANOTHER_GAME)
 
-    def _seek(self, terms: Terms) -> None:
-        player = self._player
-        self._lobby.seek(player, terms)
-        self._offers.withdraw_offer(player)
-
-    def do_challenge(self, name: str, board: str, best_of: int, side: str = "first") -> None:
+    def do_challenge(
+        self,
+        name: str,
+        board: str,
+        best_of: int,
+        side: str = "first",
+        first: int = -1,
+        second: int = -1,
+    ) -> None:
+        """`first` and `second` are a move that was made on the front page's board."""
         name, claims = names.canonical(names.normalise(name)), self._lobby.names.claims
         if claims and claims.contains_key(name):
             raise NotFound("That is a key, or nearly, and nobody's name.")
         terms, seat = _parse_terms(board, best_of), _parse_side(side)
-        self._offers.challenge(self._player, name, terms, seat)
+        self._offers.challenge(self._seeker, name, terms, seat)
+        if first >= 0 and name in names.BOTS:
+            self.do_move(first, second)
 
     def do_rematch(self) -> None:
-        self._offers.rematch(self._player)
+        self._offers.rematch(self._seeker)
 
     def do_invite(self, board: str, best_of: int, side: str) -> None:
-        self._offers.invite(self._player, _parse_terms(board, best_of), _parse_side(side))
+        self._offers.invite(self._seeker, _parse_terms(board, best_of), _parse_side(side))
+
+    def do_invitation(self, code: str) -> None:
+        found = self._offers.invitation(code, self._sessions.for_tab(self._tab))
+        self._send({"type": "invitation", **found})
 
     def do_accept(self, code: str) -> None:
-        self._offers.accept(self._player, code)
+        self._offers.accept(self._seeker, code)
 
     def do_decline(self, code: str) -> None:
         self._offers.decline(self._player, code)
 
     def do_practise(self, game: str, position: str) -> None:
         self._page.charge(QUICK_GAME_COST)
-        player, opening = self._player, _parse_position(game, position)
+        player, opening = self._seeker, _parse_position(game, position)
         challenges.challenge(self._lobby, player, PRACTICE_BOT, Terms(opening))
 
-    def do_enter(self, id: int) -> None:
-        """Wait for a game in this tournament. Unlike `seek`, never join the open queue."""
-        player = self._player
-        for entry in self._director.entries(player.name):
-            if entry["id"] == id and entry["has_games"] and not player.unrated:
-                self._seek(Terms(GAMES[entry["game"]]()))
-                return
-        raise Impossible("The tournament has no more games for you.")
+    def do_enter(self, id: int, paused: bool = False) -> None:
+        """Play this tournament's games. Unlike `seek`, never join the open queue."""
+        self._seeker.wish.enter(id, paused=paused)
+        if not paused:
+            self._offers.withdraw(self._player, ANOTHER_GAME)
 
     def do_withdraw(self) -> None:
+        self._player.wish.stop()
         self._offers.withdraw(self._player)
         self._player.send_status()
 
     # Playing
 
-    def do_move(self, first: int, second: int) -> None:
+    def do_move(self, first: int, second: int, game: int = 0, played: int = 0) -> None:
+        """A move for the position after `played` moves of `game`; with none, for the present."""
         player = self._player
-        player.require_match().play(player.seat, (first, second))
+        if game:
+            player.play((first, second), game, played)
+        else:
+            player.require_match().play(player.seat, (first, second))
 
     def do_resign(self) -> None:
         self._page.charge(QUICK_GAME_COST)
@@ -240,7 +277,9 @@ class Visitor:
     def do_entries(self, name: str) -> None:
         """Takes a name, because a page that has not asked for a game has no session yet."""
         self._page.charge(BURST_MESSAGES // 2)
-        self._send({"type": "entries", "entries": self._director.entries(name)})
+        holder = self._lobby.players.get(name)
+        playing = holder.match.id if holder and holder.match else None
+        self._send({"type": "entries", "entries": self._director.entries(name), "playing": playing})
 
     def do_unwatch(self) -> None:
         self._publisher.watch_nothing(self._page)

@@ -45,7 +45,7 @@ class Site(World):
         self.director.pause()
         for client in self.clients:
             client.leave()
-        self.clock.pump([INVITER_SECONDS, 1])
+        self.clock.pump([INVITER_SECONDS, INVITER_SECONDS, 1])
         super().finish()
 
 
@@ -114,6 +114,13 @@ class Page:
         found = [message for message in self.heard if message["type"] == kind]
         self.heard = [message for message in self.heard if message["type"] != kind]
         return found
+
+    def answer(self):
+        """As today's page does. One that has never done so is taken for an earlier release's."""
+        self.do("here")
+        while asked := self.take("ask"):
+            self.do("here", number=asked[-1]["number"])
+        return self
 
     def last(self, kind):
         return self.take(kind)[-1]

@@ -163,3 +163,66 @@ def test_an_invitation_lapses(site, pages):
     code = invite(pages[0])
     site.clock.advance(INVITATION_SECONDS)
     assert "too long" in pages[1].do("accept", code=code).refusal()
+
+
+def test_an_inviter_is_not_seated_until_her_page_has_answered(site, pages):
+    ada, ben = (page.answer() for page in pages)
+    ben.do("accept", code=invite(ada)).answer()
+    site.clock.advance(20)
+    ada.answer()
+    assert not site.lobby.matches  # By now it is long since Ben's page answered.
+    assert ben.answer().last("play")["players"] == ["Ada", "Ben"]
+
+
+def test_an_invitation_outlasts_a_game_against_the_computer(site, pages):
+    ada, ben = pages
+    code = invite(ada)
+    ada.do("challenge", name="bot.easy", **NIM)
+    ben.do("accept", code=code)
+    assert ada.offers()[0]["rival"] == "Ben"
+    ada.do("resign")
+    site.clock.advance(offers.ANSWER_SECONDS)
+    assert ben.last("play")["players"] == ["Ada", "Ben"]
+
+
+def test_an_inviter_who_asks_for_another_game_is_told_that_the_invitation_is_off(pages):
+    invite(pages[0])
+    assert "invitation is off" in pages[0].do("seek", **NIM).last("notice")["text"]
+
+
+@pytest.mark.parametrize("who", [0, 1])
+def test_an_offer_outlasts_a_reload(site, pages, who):
+    code = pages[0].do("challenge", name="Ben", **NIM).offers()[0]["code"]
+    pages[who].client.leave()
+    assert Page(site).do("resume", token=pages[who].token).offers()[0]["code"] == code
+
+
+def test_a_challenge_that_is_sent_twice_is_one_offer(pages):
+    ada, ben = pages
+    ada.do("challenge", name="Ben", **NIM).do("challenge", name="Ben", **NIM)
+    assert len({offer["code"] for told in ben.take("offers") for offer in told["offers"]}) == 1
+
+
+@pytest.mark.parametrize(
+    ("verb", "is_open", "game"),
+    [("here", True, None), ("withdraw", False, None), ("accept", False, 1)],
+)
+def test_a_link_says_whether_it_is_open_or_which_game_it_started(site, pages, verb, is_open, game):
+    code = invite(pages[0])
+    pages[verb == "accept"].do(verb, code=code)
+    found = Page(site).do("invitation", code=code).last("invitation")
+    assert (found["open"], found["game"]) == (is_open, game)
+
+
+def test_a_rematch_does_not_go_to_a_stranger_who_has_the_rivals_name(site):
+    ada, guest = Page(site, "Ada").do("seek", **NIM), Page(site).do("guest").do("seek", **NIM)
+    guest.do("resign").client.leave()
+    assert Page(site).do("guest").last("you")["name"] == "guest"
+    assert ada.do("rematch").refusal() == "Your opponent has left."
+
+
+def test_a_rematch_can_be_offered_after_a_reload(site):
+    ada, ben = two_pages(site)
+    ada.do("resign").client.leave()
+    Page(site).do("resume", token=ada.token).do("rematch")
+    assert ben.offers()[0]["kind"] == "rematch"

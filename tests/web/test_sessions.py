@@ -2,10 +2,12 @@ import json
 
 import pytest
 
+from nimd.core.names.keys import Claim, hash_key
 from nimd.protocols.inbox import BURST_SECONDS
 from nimd.web.http.websocket import KICKED, REPLACED
 from nimd.web.play import sessions
 from nimd.web.play.sessions import RESUME_SECONDS
+from nimd.web.play.wish import CHECK_SECONDS
 from tests.daemons import SHORT_GAME
 from tests.web.pages import (
     KEY,
@@ -49,7 +51,68 @@ def test_a_game_that_is_not_resumed_is_forfeited(site):
     page.client.leave()
     site.clock.advance(RESUME_SECONDS)
     assert rival.take().endswith(b"OVER|2|1 3 5 7 9|Forfeit|")
-    assert Page(site).do("resume", token=page.token).take("refused")
+    assert list(site.lobby.players) == []
+
+
+def test_one_who_comes_back_too_late_is_shown_the_forfeit(site):
+    page, _ = against(site)
+    page.client.leave()
+    site.clock.pump([RESUME_SECONDS, 3600])
+    game = Page(site).do("resume", token=page.token).last("play")
+    assert (game["reason"], game["winner"]) == ("forfeit", "Ben")
+
+
+@pytest.mark.parametrize(("confirmed", "kind"), [(True, "result"), (False, "play")])
+def test_a_result_is_news_until_a_page_has_confirmed_it(site, confirmed, kind):
+    ada, ben = two_pages(site, best_of=3)
+    ada.answer()
+    ben.do("resign")
+    if confirmed:
+        ada.answer()
+    ada.client.leave()
+    assert Page(site).do("resume", token=ada.token).last(kind)["series"]["wins"] == [1, 0]
+
+
+def test_only_the_latest_dormant_sessions_are_kept(site, monkeypatch):
+    monkeypatch.setattr(sessions, "MAX_DORMANT", 1)
+    for name in ("Ada", "Ben"):
+        Page(site, name).do("challenge", name="bot.easy", **NIM).do("resign").client.leave()
+    assert [session.name for session in site.factories["web"].sessions] == ["Ben"]
+
+
+@pytest.mark.parametrize(("pile", "refusals"), [(4, 0), (3, 1)])
+def test_a_second_move_for_one_position_is_not_played(site, pile, refusals):
+    page = Page(site, "Ada").do("challenge", name="bot.easy", **NIM)
+    page.do("move", first=4, second=1, game=1, played=0)
+    site.clock.advance(0)
+    page.do("move", first=pile, second=1, game=1, played=0)
+    assert (len(page.last("play")["moves"]), len(page.take("refused"))) == (2, refusals)
+
+
+def test_a_move_for_one_game_of_a_series_is_not_played_in_the_next(site):
+    ada, ben = two_pages(site, best_of=3)
+    win_short_nim(ada, ben)
+    assert ben.do("move", first=0, second=1, game=1, played=0).last("play")["moves"] == []
+
+
+def test_a_challenge_to_the_computer_can_bring_its_first_move(site):
+    page = Page(site, "Ada").do("challenge", name="bot.easy", first=4, second=9, **NIM)
+    assert page.last("play")["position"] == [1, 3, 5, 7, 0]
+
+
+def test_a_reload_while_waiting_joins_the_queue_again(site):
+    page = Page(site, "Ada").do("seek", **NIM)
+    page.client.leave()
+    Page(site).do("resume", token=page.token)
+    assert b"Ada" in site.seek("ngp", "Ben").take()
+
+
+def test_a_silent_page_is_out_of_the_queue_until_it_answers(site):
+    page = Page(site, "Ada").answer().do("seek", **NIM)
+    pass_time(site, 2 * CHECK_SECONDS + 0.5)
+    site.seek("ngp", "Ben")
+    assert not site.lobby.matches
+    assert page.answer().last("play")["players"] == ["Ben", "Ada"]
 
 
 def test_a_result_that_came_during_a_drop_is_shown_afterwards(site):
@@ -232,6 +295,54 @@ def test_a_key_gives_its_name_and_takes_its_game_to_another_browser(site):
     assert first.last("you").items() >= {"name": "Ada", "claimed": True}.items()
     assert Page(site).do("join", name=KEY.upper()).last("play")["claimed"] == [True, False]
     assert get(site, "/api/online").json()[0]["claimed"]
+
+
+@pytest.mark.parametrize("tab_first", [True, False])
+def test_a_keys_holder_can_run_their_bot_and_watch_it(site, tab_first):
+    site.claim("Ada")
+    page = Page(site)
+    if tab_first:
+        page.do("key", key=KEY)
+    bot, _ = site.seek("ngp", KEY), site.seek("ngp", "Ben")
+    assert page.do("key", key=KEY).last("you")["standby"]
+    assert page.do("entries", name="Ada").last("entries")["playing"] == 1
+    assert "Your bot" in page.do("seek", **NIM).refusal()
+    bot.leave()
+    assert page.do("seek", **NIM).last("you")["waiting"]
+
+
+@pytest.mark.parametrize("verb", ["seek", "invite", "challenge"])
+def test_a_tab_that_has_asked_for_a_game_keeps_its_name_from_the_bot(site, verb):
+    site.claim("Ada")
+    Page(site, KEY).do(verb, name="bot.easy", side="first", **NIM)
+    assert b"22 Already Playing" in site.seek("ngp", KEY).take()
+
+
+@pytest.mark.parametrize("bot", [False, True])
+def test_a_page_whose_key_is_replaced_is_told_and_can_give_the_new_one(site, bot):
+    site.claim("Ada")
+    page, new_key = Page(site, KEY), KEY.replace("0", "z")
+    if bot:
+        site.seek("ngp", KEY)
+    site.run(site.admin.claim([Claim("Ada", hash_key(new_key))], replace=True))
+    assert "new key" in page.last("signed_out")["why"]
+    assert page.do("key", key=new_key).last("you")["token"] != page.token
+
+
+def test_signing_out_in_one_tab_ends_the_session_in_every_tab(site):
+    page, rival = against(site)
+    Page(site).do("sign_out", token=page.token)
+    assert page.last("signed_out")["kind"] == "SignedOut"
+    assert rival.take().endswith(b"Forfeit|")
+    assert Page(site).do("resume", token=page.token).last("refused")["kind"] == "SignedOut"
+
+
+def test_signing_out_leaves_a_game_that_has_moved_to_another_browser(site):
+    site.claim("Ada")
+    first = Page(site, KEY).do("challenge", name="bot.easy", **NIM)
+    Page(site, KEY)
+    Page(site).do("sign_out", token=first.token)
+    assert site.lobby.matches
 
 
 @pytest.mark.parametrize("text", [KEY, KEY[:-1], KEY.upper() + "x", f"my {KEY}", KEY[4:]])

@@ -2,6 +2,7 @@ import pytest
 
 from nimd.tournaments.plan import Plan
 from nimd.web.http import api, exchange
+from nimd.web.play.wish import CHECK_SECONDS
 from tests.web.pages import NIM, Page, ask, get, pass_time, response
 
 
@@ -35,7 +36,51 @@ def test_an_entrant_can_stop_waiting(site, cup):
 
 
 def test_one_who_is_not_on_the_roster_cannot_enter(site, cup):
-    assert Page(site, "Di").do("enter", id=cup).take("refused")
+    assert "Di is not on the roster of Cup" in Page(site, "Di").do("enter", id=cup).refusal()
+
+
+def entrants(site, cup):
+    return [Page(site, name).do("enter", id=cup) for name in ("Ada", "Ben")]
+
+
+def test_entrants_are_seated_again_without_asking(site, cup):
+    ada, _ = entrants(site, cup)
+    ada.do("resign")
+    assert not site.lobby.matches
+    pass_time(site, CHECK_SECONDS + 0.1)
+    assert list(site.lobby.matches) == [2]
+
+
+def test_an_entrant_who_reloads_while_waiting_is_seated(site, cup):
+    ada = Page(site, "Ada").do("enter", id=cup)
+    ada.client.leave()
+    ada = Page(site).do("resume", token=ada.token)
+    Page(site, "Ben").do("enter", id=cup)
+    assert ada.last("play")["tournament"] == cup
+
+
+def test_one_who_loses_on_time_is_not_seated_until_they_go_on(site):
+    cup = site.run(site.director.create(Plan("Cup", roster=("Ada", "Ben"), move_timeout=5)))
+    late = next(page for page in entrants(site, cup) if page.last("play")["seat"] == 0)
+    pass_time(site, 10)
+    assert (late.last("you")["entry"]["paused"], site.lobby.matches) == ("timeout", {})
+    assert late.do("enter", id=cup).last("play")["id"] == 2
+
+
+def test_those_in_a_game_are_told_that_the_host_has_stopped_the_tournament(site, cup):
+    ada, _ = entrants(site, cup)
+    site.run(site.director.stop(cup))
+    pass_time(site, CHECK_SECONDS + 0.1)
+    assert ada.last("notice")["text"].startswith("The host has stopped Cup. This game")
+
+
+def test_an_entrant_waits_for_a_tournament_that_is_still_being_loaded(site, cup):
+    tournament, site.director._taking_over = site.director.running.pop(cup), True
+    site.director.pause()
+    ada = Page(site, "Ada").do("enter", id=cup)
+    site.director.running[cup] = tournament
+    pass_time(site, CHECK_SECONDS + 0.1)
+    assert (ada.take("refused"), site.lobby.players["Ada"].reserved_by) == ([], tournament)
 
 
 def test_a_stopped_tournament_has_no_more_games_for_an_entrant(site, cup):
@@ -57,8 +102,8 @@ def test_the_feed_and_the_api_follow_the_standings(site, cup):
     ada, _ = (Page(site, name).do("enter", id=cup) for name in ("Ada", "Ben"))
     pass_time(site, 0.6)
     assert onlooker.last("tournament")["boards"][0]["tournament"] == cup
-    ada.do("resign")
-    pass_time(site, 2)
+    ada.do("resign").do("withdraw")
+    pass_time(site, 4)
     [listed] = get(site, "/api/tournaments").json()
     whole = get(site, f"/api/tournaments/{cup}").json()
     assert (listed["title"], whole["standings"][0]["name"], len(whole["crosstable"])) == (

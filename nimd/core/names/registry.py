@@ -16,6 +16,8 @@ class NameRegistry:
 
     def __init__(self, clock: Clock) -> None:
         self.holders: dict[str, Player] = {}
+        #: Those who have released their names, and may take them again.
+        self.standby: set[Player] = set()
         #: None until a name has been claimed.
         self.claims: Claims | None = None
         self.require_keys = False
@@ -27,12 +29,17 @@ class NameRegistry:
     def take(self, player: Player, text: str) -> None:
         """Give a player the name that `text` spells, or that it is the key to."""
         name, key_hash = self.resolve(text)
+        if key_hash and name in self.holders:
+            self.holders[name].yield_name()
+        self._require_available(name)
+        player.take_name(name, key_hash)
+        self.holders[name] = player
+
+    def _require_available(self, name: str) -> None:
         if self._is_barred(name):
             raise NameBarred(f"The host has barred the name {name} for now.")
         if name in self.holders or name in names.RESERVED:
             raise NameTaken(f"The name {name} is in use.")
-        player.take_name(name, key_hash)
-        self.holders[name] = player
 
     def take_nearest(self, player: Player, text: str) -> None:
         """For a protocol that cannot refuse a name. Only a bar or --require-keys refuses one."""
@@ -47,6 +54,22 @@ class NameRegistry:
     def free(self, player: Player) -> None:
         if self.holders.get(player.name) is player:
             del self.holders[player.name]
+        elif self.standby:
+            self.standby.discard(player)
+
+    def release(self, player: Player) -> None:
+        """Let others use an idle player's name, until the player calls `retake`."""
+        self.free(player)
+        self.standby.add(player)
+
+    def retake(self, player: Player) -> None:
+        """Give back a released name. A guest whose name has been taken gets another."""
+        if player in self.standby:
+            if player.unrated is Unrated.SANITIZED_NAME and player.name in self.holders:
+                player.name = self._nearest(names.GUEST)
+            self._require_available(player.name)
+            self.standby.remove(player)
+            self.holders[player.name] = player
 
     def resolve(self, text: str) -> tuple[str, str | None]:
         """The name that `text` stands for, taken or not, and its hash if it is a key."""
@@ -77,9 +100,9 @@ class NameRegistry:
 
     def unauthorized(self) -> list[Player]:
         """Players whose name has been claimed, or whose key replaced, since they took it."""
-        return [player for player in self.holders.values() if not self._is_entitled(player)]
+        return [one for one in (*self.holders.values(), *self.standby) if not self.is_entitled(one)]
 
-    def _is_entitled(self, player: Player) -> bool:
+    def is_entitled(self, player: Player) -> bool:
         claims = self.claims
         if claims and (claim := claims.on(player.name)):
             return claim.key_hash == player.key_hash
@@ -106,8 +129,8 @@ class NameRegistry:
 
     # Restarts
 
-    #: The lobby restores the holders, the claims are in the database, and the rest is an option.
-    transient = ("holders", "claims", "_spare_numbers", "require_keys")
+    #: Players are restored by their owners, claims are in the database, and the rest is an option.
+    transient = ("holders", "standby", "claims", "_spare_numbers", "require_keys")
 
     def snapshot(self) -> Json:
         return {name: until - self._clock.seconds() for name, until in self.bars.items()}

@@ -1,14 +1,16 @@
 """Challenges, rematches and invitation links: games that one browser proposes and another accepts.
 
-    open ── accepted ──▶ agreed ── both pages are here ──▶ a game
+    open ── accepted ──▶ agreed ── both pages have answered ──▶ a game
     open or agreed ── declined, withdrawn, lapsed, or either plays elsewhere ──▶ closed
 
 A session asks for one thing at a time: a place in a queue, an offer, or somebody's invitation.
+It can play the computer while its invitation is open.
 """
 
 import secrets
 from collections.abc import Iterator, Mapping
 from enum import StrEnum
+from functools import partial
 from typing import Any, Self
 
 from attrs import define, field
@@ -17,8 +19,8 @@ from twisted.internet.interfaces import IDelayedCall
 from nimd.core import challenges
 from nimd.core.lobby import Lobby
 from nimd.core.names import BOTS
-from nimd.core.player import WAITING, Terms
-from nimd.core.refusals import Impossible, NotFound, Yourself
+from nimd.core.player import Terms
+from nimd.core.refusals import Impossible, NotFound, NotNow, Yourself
 from nimd.runtime.json_types import Json
 from nimd.runtime.timers import cancel
 from nimd.web import views
@@ -27,6 +29,11 @@ from nimd.web.play.session import Session
 OFFER_SECONDS, INVITATION_SECONDS = 60, 1800
 #: A session is shown only this many offers at once.
 MAX_RECEIVED = 3
+#: An agreed game starts once both pages have answered within this long.
+ANSWER_SECONDS = 2
+#: Only this many used invitations lead to their games, the latest.
+MAX_USED = 1000
+ANOTHER_GAME = "you asked for another game"
 
 
 class Kind(StrEnum):
@@ -51,6 +58,9 @@ class Offer:
     #: With no punctuation, which a chat program would leave off the end of a link.
     code: str = field(factory=lambda: secrets.token_hex(8))
     expires: float = 0
+    #: Once it is agreed: when each party's page last answered, and the next try at starting.
+    answers: dict[Session, float] = field(factory=dict)
+    retry: IDelayedCall | None = None
 
     def snapshot(self, now: float) -> Json:
         return {
@@ -79,6 +89,8 @@ class Offers:
         self._by_code: dict[str, Offer] = {}
         self._by_session: dict[Session, list[Offer]] = {}
         self._timers: dict[Offer, IDelayedCall] = {}
+        #: The game that each used invitation started, by its code.
+        self._used: dict[str, int] = {}
         self._declines = challenges.Declines(lobby.clock)
 
     def __iter__(self) -> Iterator[Offer]:
@@ -97,8 +109,10 @@ class Offers:
     def rematch(self, sender: Session) -> None:
         if sender.rematch is None:
             raise NotFound("There is no game to play again.")
-        name, terms, seat = sender.rematch
+        name, terms, seat, _ = sender.rematch
         rival = self._lobby.players.get(name)
+        if rival and not sender.rematch.is_rival(rival):
+            raise NotFound("Your opponent has left.")
         if isinstance(rival, Session):
             self._propose(Offer(Kind.REMATCH, sender, rival, terms, seat))
         elif rival or name in BOTS:
@@ -111,8 +125,11 @@ class Offers:
         self._lobby.require_free(sender)
         offer = Offer(Kind.INVITATION, sender, None, terms, seat)
         if (earlier := self._current_request(sender)) and self.is_inviting(sender):
+            if earlier.agreed:
+                raise NotNow("Your friend has already accepted the invitation as it was.")
             offer.code = earlier.code
-        self.withdraw(sender)
+            self._close(earlier)
+        self._make_way(sender)
         self._add(offer, INVITATION_SECONDS)
 
     def _propose(self, offer: Offer) -> None:
@@ -121,19 +138,21 @@ class Offers:
         self._lobby.require_free(sender)
         if recipient is sender:
             raise Yourself("You cannot play yourself.")
-        theirs = self._current_request(recipient)
+        own, theirs = self._current_request(sender), self._current_request(recipient)
+        if own and (own.recipient, own.terms, own.seat) == (recipient, offer.terms, offer.seat):
+            return
         if theirs and theirs.recipient is sender and theirs.terms == offer.terms:
             self.accept(sender, theirs.code)
         elif why := self._refusal(sender, recipient):
             raise Impossible(f"{recipient.name} {why}.")
         else:
-            self.withdraw(sender)
+            self._make_way(sender)
             self._add(offer, OFFER_SECONDS)
 
     def _refusal(self, sender: Session, recipient: Session) -> str | None:
         if why := challenges.busy_reason(recipient):
             return why
-        if recipient.page is None:
+        if recipient.tab is None:
             return "is away"
         senders = [offer.sender for offer in self._involving(recipient)]
         if sum(other not in (sender, recipient) for other in senders) >= MAX_RECEIVED:
@@ -156,14 +175,20 @@ class Offers:
         offer = self._by_code.get(code)
         if offer and offer.sender is recipient:
             raise Yourself("This is your own invitation. Send it to a friend.")
-        if offer is None or offer.recipient not in (None, recipient):
+        if offer is None or not _is_open_to(offer, recipient):
             raise NotFound("This offer has been taken, withdrawn, or left too long.")
+        if offer.recipient and offer.recipient is not recipient:
+            offer.recipient.notify("Somebody else took the invitation while you were away.")
+            self._leave_offer(offer.recipient, offer, "has left")
         if not offer.agreed:
-            self.withdraw(recipient)
+            self._make_way(recipient)
             if offer.recipient is None:
                 self._by_session.setdefault(recipient, []).append(offer)
             offer.recipient, offer.agreed = recipient, True
-        self.page_attached(recipient)
+            offer.answers = {recipient: self._lobby.clock.seconds()}
+            self._start_when_ready(offer)
+        for session in _parties(offer):
+            self._send_offers(session)
 
     def decline(self, recipient: Session, code: str) -> None:
         offer = self._by_code.get(code)
@@ -172,52 +197,88 @@ class Offers:
             self._leave_offer(recipient, offer, f"has declined your {offer.kind}")
 
     def page_attached(self, session: Session) -> None:
-        """Start an agreed game if both pages are now connected, or else send the open offers."""
         for offer in self._involving(session):
-            if offer.agreed and offer.recipient and offer.recipient.page and offer.sender.page:
-                self._close(offer)
-                first, second = offer.sender, offer.recipient
-                if self._choose_seat(offer.seat):
-                    first, second = second, first
-                self._lobby.pair(first, second, offer.terms)
-                return
+            self._start_when_ready(offer)
         self._send_offers(session)
+
+    def _start_when_ready(self, offer: Offer) -> None:
+        """Start an agreed game if both players are free and have just answered, or else ask."""
+        cancel(offer.retry)
+        if not (offer.agreed and offer in self._timers) or self._lobby.closing:
+            return
+        clock, parties = self._lobby.clock, _parties(offer)
+        if offer.sender.match:
+            offer.retry = clock.callLater(ANSWER_SECONDS, self._start_when_ready, offer)
+            return
+        since = clock.seconds() - ANSWER_SECONDS
+        tabs = {session: session.tab for session in parties if session.tab}
+        if len(tabs) < len(parties):
+            return
+        unheard = [s for s in parties if tabs[s].answers and offer.answers.get(s, since) <= since]
+        for session in unheard:
+            tabs[session].confirm(partial(self._answered, offer, session))
+        if not unheard:
+            self._start(offer)
+
+    def _answered(self, offer: Offer, session: Session) -> None:
+        offer.answers[session] = self._lobby.clock.seconds()
+        self._start_when_ready(offer)
+
+    def _start(self, offer: Offer) -> None:
+        self._close(offer)
+        first, second = _parties(offer)[:: -1 if self._choose_seat(offer.seat) else 1]
+        self._lobby.pair(first, second, offer.terms)
+        if offer.kind is Kind.INVITATION and first.match:
+            self._used[offer.code] = first.match.id
+            if len(self._used) > MAX_USED:
+                del self._used[next(iter(self._used))]
 
     # Closing
 
-    def withdraw(self, session: Session) -> None:
-        """Leave the queue, and withdraw any offer."""
-        if session.state is WAITING:
-            self._lobby.withdraw(session)
-            session.send_status()
-        self.withdraw_offer(session)
-
-    def withdraw_offer(self, session: Session) -> None:
+    def withdraw(self, session: Session, because: str | None = None) -> None:
+        """Withdraw what a session has offered or accepted. With `because`, tell it too."""
         if offer := self._current_request(session):
-            self._leave_offer(session, offer, f"has withdrawn the {offer.kind}")
+            self._leave_offer(session, offer, f"has withdrawn the {offer.kind}", because)
 
-    def cancel_all(self, session: Session, why: str) -> None:
-        """Cancel a session's offers. The other parties are sent its name followed by `why`."""
+    def _make_way(self, session: Session) -> None:
+        session.wish.stop()
+        self.withdraw(session, ANOTHER_GAME)
+
+    def seated(self, session: Session) -> None:
+        against_computer = session.match and any(name in BOTS for name in session.match.names)
+        kept = self._current_request(session) if self.is_inviting(session) else None
         for offer in self._involving(session):
-            self._leave_offer(session, offer, why)
+            if not (against_computer and offer is kept):
+                self._leave_offer(session, offer, "has started another game", ANOTHER_GAME)
 
-    def _leave_offer(self, session: Session, offer: Offer, why: str) -> None:
+    def cancel_all(self, session: Session, why: str, because: str | None = None) -> None:
+        for offer in self._involving(session):
+            self._leave_offer(session, offer, why, because)
+
+    def _leave_offer(
+        self, session: Session, offer: Offer, why: str, because: str | None = None
+    ) -> None:
+        """The other party is sent the session's name and `why`, and the session `because`."""
+        if because and (session is offer.sender or offer.agreed):
+            session.notify(f"The {offer.kind} is off, because {because}.")
         if offer.kind is Kind.INVITATION and session is offer.recipient:
             offer.recipient, offer.agreed = None, False  # The link is good for somebody else.
             self._remove_from(session, offer)
+            self._send_offers(offer.sender)
             return
         self._close(offer)
         for other in _parties(offer):
             if other is not session:
-                other.send({"type": "notice", "text": f"{session.name} {why}."})
+                other.notify(f"{session.name} {why}.")
 
     def _expire(self, offer: Offer) -> None:
         self._close(offer)
         for session in _parties(offer):
-            session.send({"type": "notice", "text": f"The {offer.kind} has lapsed."})
+            session.notify(f"The {offer.kind} has lapsed.")
 
     def _close(self, offer: Offer) -> None:
         cancel(self._timers.pop(offer))
+        cancel(offer.retry)
         del self._by_code[offer.code]
         for session in _parties(offer):
             self._remove_from(session, offer)
@@ -229,6 +290,14 @@ class Offers:
         self._send_offers(session)
 
     # Queries and views
+
+    def invitation(self, code: str, session: Session | None) -> dict[str, Any]:
+        """Whether a link can be used, and the game that it started if it has been."""
+        offer = self._by_code.get(code)
+        return {"open": bool(offer and _is_open_to(offer, session)), "game": self._used.get(code)}
+
+    def involves(self, session: Session) -> bool:
+        return session in self._by_session
 
     def is_inviting(self, session: Session) -> bool:
         offer = self._current_request(session)
@@ -244,8 +313,7 @@ class Offers:
         return self._lobby.random.randrange(2) if seat is None else seat
 
     def _send_offers(self, session: Session) -> None:
-        offers = [self._view(offer, session) for offer in self._involving(session)]
-        session.send({"type": "offers", "offers": offers})
+        session.send_offers([self._view(offer, session) for offer in self._involving(session)])
 
     def _view(self, offer: Offer, session: Session) -> dict[str, Any]:
         mine = offer.sender is session
@@ -266,18 +334,26 @@ class Offers:
 
     def snapshot(self) -> Json:
         offers = [offer.snapshot(self._lobby.clock.seconds()) for offer in self._by_code.values()]
-        return {"offers": offers, "declines": self._declines.snapshot()}
+        return {"offers": offers, "declines": self._declines.snapshot(), "used": self._used}
 
     def restore(self, saved: Json, sessions: Mapping[str, Session]) -> None:
         for own in saved["offers"]:
             self._add(Offer.restore(own, sessions), own["seconds_left"])
         self._declines.restore(saved.get("declines", ()))
+        self._used = saved.get("used", {})
 
     def detach(self) -> None:
         """Forget every offer and tell nobody, because the next process has them."""
-        for timer in self._timers.values():
+        for offer, timer in self._timers.items():
             cancel(timer)
+            cancel(offer.retry)
         self._by_code, self._by_session, self._timers = {}, {}, {}
+
+
+def _is_open_to(offer: Offer, session: Session | None) -> bool:
+    """An invitation is not kept for a friend who accepted it and then went away."""
+    taken = offer.recipient and (offer.recipient.tab or offer.kind is not Kind.INVITATION)
+    return offer.recipient is session or not taken
 
 
 def _parties(offer: Offer) -> list[Session]:
