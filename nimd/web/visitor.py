@@ -89,6 +89,12 @@ def _parse_position(game: str, text: str) -> Position:
     raise BadMessage("No game can be played from that position.")
 
 
+def _require_away(session: Session | None) -> None:
+    """A page that has only been opened must not take a session from one that is using it."""
+    if session and session.tab:
+        raise NotNow("You are playing in another window.")
+
+
 @define(eq=False)
 class Visitor:
     """Translates one page's messages into calls on the lobby, its session and its feed."""
@@ -160,17 +166,23 @@ class Visitor:
     def do_join(self, name: str, token: str = "") -> None:
         self._require_no_game()
         self._sessions.join(self._tab, names.normalise(name), token)
+        self._send({"type": "signed_in"})
 
-    def do_key(self, key: str) -> None:
+    def do_key(self, key: str, if_away: bool = False) -> None:
         """Unlike `join`, this never treats the text as a name, even on a server with no keys."""
-        self._lobby.names.require_key(key)
+        claim = self._lobby.names.require_key(key)
+        if if_away:
+            _require_away(self._sessions.with_key(*claim))
         self.do_join(key)
 
     def do_guest(self) -> None:
         self._require_no_game()
         self._sessions.join_as_guest(self._tab)
+        self._send({"type": "signed_in"})
 
-    def do_resume(self, token: str) -> None:
+    def do_resume(self, token: str, if_away: bool = False) -> None:
+        if if_away:
+            _require_away(self._sessions.with_token(token))
         self._sessions.resume(self._tab, token)
 
     def do_leave(self) -> None:

@@ -386,3 +386,13 @@ def test_a_kicked_page_is_told_and_cannot_resume(site, away):
     assert page.closed_with == KICKED
     assert rival.take().endswith(b"Forfeit|")
     assert Page(site).do("resume", token=token).take("refused")
+
+
+@pytest.mark.parametrize("verb", ["key", "resume"])
+def test_a_page_that_has_only_been_opened_takes_a_session_only_if_it_is_away(site, verb):
+    site.claim("Ada")
+    first = Page(site, KEY).do("invite", **NIM, side="first")
+    second = Page(site).do(verb, key=KEY, token=first.token, if_away=True)
+    assert second.refusal() == "You are playing in another window."
+    first.client.leave()
+    assert second.do(verb, key=KEY, token=first.token, if_away=True).offers()

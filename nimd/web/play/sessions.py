@@ -67,6 +67,9 @@ class Sessions:
     def for_tab(self, tab: Tab) -> Session | None:
         return self._by_tab.get(tab)
 
+    def with_token(self, token: str) -> Session | None:
+        return self._by_token.get(token)
+
     def __iter__(self) -> Iterator[Session]:
         return iter(self._by_token.values())
 
@@ -80,7 +83,7 @@ class Sessions:
         name, key_hash = self._lobby.names.resolve(text)
         own = (self.for_tab(tab), self._by_token.get(token))
         session = next((one for one in own if one and one.name == name and not one.has_left), None)
-        if session is None and key_hash and (session := self._with_key(name, key_hash)):
+        if session is None and key_hash and (session := self.with_key(name, key_hash)):
             # A new token, so that signing out of the last browser does not end this one's game.
             del self._by_token[session.token]
             session.renew_token()
@@ -95,7 +98,7 @@ class Sessions:
             self._lobby.names.retake(session)
         self._attach(session, tab)
 
-    def _with_key(self, name: str, key_hash: str) -> Session | None:
+    def with_key(self, name: str, key_hash: str) -> Session | None:
         players = (self._lobby.players.get(name), *self._lobby.names.standby)
         return next((p for p in players if isinstance(p, Session) and p.key_hash == key_hash), None)
 
