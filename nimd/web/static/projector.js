@@ -23,7 +23,7 @@ export function projectorView(id) {
   const { body: tournament, status } = chosen ? fetched(`tournaments/${chosen}?crosstable=false`, REFRESH_MS) : {};
   if (id && status < 500) return message(`There is no tournament ${id}.`);
   // The feed has only the oldest games, which may all be ordinary ones.
-  const own = (tournament?.state === "running" && fetched(`games?tournament=${chosen}`, REFRESH_MS).body) || [];
+  const own = (tournament && fetched(`games?tournament=${chosen}`, REFRESH_MS).body) || [];
   const games = [...own, ...lobby.games.filter((game) => game.tournament !== tournament?.id)];
   const body = h("div.projector", null,
     joining(lobby), someGames(games, lobby.live) || idle(GAMES[tournament?.game ?? "nim"]), tournament ? standings(tournament) : leaders(lobby));
