@@ -3,7 +3,6 @@
 import { h } from "./dom.js";
 import { BOARDS } from "./games.js";
 import { ask } from "./identity.js";
-import { openWith } from "./play.js";
 import { state, update } from "./state.js";
 import { segments } from "./widgets.js";
 import { houseBot, length, LEVELS, titles } from "./words.js";
@@ -37,8 +36,7 @@ export function levelPicker() {
 }
 
 export function playComputer(side, terms = chosenTerms(), firstMove = null) {
-  openWith(firstMove);
-  ask({ do: "challenge", name: houseBot(state.choice.level), side, ...terms }, { orGuest: true });
+  ask({ do: "challenge", name: houseBot(state.choice.level), side, ...terms, ...firstMove }, { orGuest: true });
 }
 
 export const challenge = (name, terms) => ask({ do: "challenge", name, side: "either", ...terms });

@@ -6,28 +6,33 @@ import { entrySlip } from "./entries.js";
 import { act, isSettled, resume } from "./identity.js";
 import { connect, on } from "./link.js";
 import { callAttention } from "./sound.js";
-import { dueIn, notify, route, state, update } from "./state.js";
+import { dueIn, route, state, update } from "./state.js";
 import { busySession, keep } from "./tabs.js";
 import { button, countdown, iconButton, linkButton, name, secondsUntil, slip } from "./widgets.js";
 import { length, terms, yourTurn } from "./words.js";
 
 const BOT_OFFER_MS = 5000;
 
+let waitingSince = null;
+let offering = false;
+
 const withdraw = () => act({ do: "withdraw" });
 
 export function dock() {
-  const { trouble, stopping, notice, me, offers } = state;
+  const { trouble, stopping, notice, news, me, offers } = state;
   if (trouble) return troubleSlip(trouble);
   return [
     stopping && stopSlip(stopping),
-    notice && secondsUntil(notice.due) > 0 &&
-      slip("notice", notice.kind, notice.text, null, iconButton("close", "Dismiss", () => update({ notice: null }))),
+    notice && secondsUntil(notice.due) > 0 && remark("notice", notice.kind, notice.text),
+    news && remark("news", "news", news),
     (!me || (me.guest && !state.game)) && otherTabSlip(),
     offers.map(offerSlip),
     me?.waiting && queueSlips(me),
     entrySlip(withdraw),
   ];
 }
+
+const remark = (key, kind, text) => slip(key, kind, text, null, iconButton("close", "Dismiss", () => update({ [key]: null })));
 
 function troubleSlip({ text, final }) {
   const way = { replaced: "Play here", kicked: "Stay and watch" }[final];
@@ -38,7 +43,7 @@ function troubleSlip({ text, final }) {
 function otherTabSlip() {
   const session = isSettled() && !["game", "projector"].includes(route()[0]) && busySession();
   if (!session || session.token === state.me?.token) return null;
-  return slip("tab", "offer", "You have a game in another tab", null, button("Play here", () => resume(session), "primary"));
+  return slip("tab", "offer", "You are playing in another tab", null, button("Play here", () => resume(session), "primary"));
 }
 
 function stopSlip({ due }) {
@@ -52,11 +57,15 @@ function offerSlip(offer) {
   const side = ["you start", "they start"][seat] ?? "a coin decides who starts";
   const detail = `${terms(offer)} · ${side} · ${countdown(offer.due)}`;
   if (kind === "invitation") {
+    if (mine && rival && state.game && !state.game.ended) {
+      const resign = button("Resign and play", () => act({ do: "resign" }), "primary");
+      return slip(code, "offer", [name(rival), " has accepted your invitation"], "You play as soon as this game is over.", resign);
+    }
     if (route()[0] === (mine ? "invite" : "join")) return null;
     const title = mine ? "Your invitation is open" : ["Waiting for ", name(rival)];
     return slip(code, "waiting", title, detail, mine && linkButton("Show the link", "#/invite"), button("Cancel", withdraw));
   }
-  if (mine) return slip(code, "waiting", ["Waiting for ", name(rival), " to accept"], detail, button("Withdraw", withdraw));
+  if (mine || offer.agreed) return slip(code, "waiting", ["Waiting for ", name(rival), !offer.agreed && " to accept"], detail, button("Withdraw", withdraw));
   return slip(code, "offer", [name(rival), proposal(offer)], detail,
     button("Decline", () => act({ do: "decline", code })),
     button("Accept", () => act({ do: "accept", code }), "primary"));
@@ -70,12 +79,12 @@ export function summons() {
   return offer ? offer.rival + proposal(offer) : state.game && yourTurn(state.game) && route()[0] !== "play" && "Your move";
 }
 
-function queueSlips({ waiting, since }) {
+function queueSlips({ waiting }) {
   const near = (state.lobby?.waiting ?? []).filter(({ board, best_of }) => board === waiting.board && best_of !== waiting.best_of);
   const settle = ({ name: rival, board, best_of }) =>
     slip(`near ${best_of} ${rival}`, "offer", [name(rival), " is waiting too"], terms({ board, best_of }, true),
       button(`Play ${length(best_of).toLowerCase()}`, () => challenge(rival, { board, best_of }), "primary"));
-  const alone = !near.length && !secondsUntil(since + BOT_OFFER_MS);
+  const alone = !near.length && !secondsUntil(waitingSince + BOT_OFFER_MS);
   return [
     near.map(settle),
     slip("queue", "waiting", alone ? "Nobody has come yet" : "Waiting for an opponent", `You are in the queue for ${terms(waiting)}`,
@@ -94,6 +103,13 @@ on("offers", ({ offers }) => {
   update({ offers: offers.map((offer) => ({ ...offer, due: dueIn(offer.seconds_left) })) });
 });
 
-on("you", ({ waiting }) => waiting && speak("Waiting for an opponent."));
-on("notice", ({ text }) => notify(text, "news"));
+on("you", ({ waiting }) => {
+  if (waiting && !waitingSince) speak("Waiting for an opponent.");
+  waitingSince = waiting && (waitingSince ?? performance.now());
+});
+on("notice", ({ text }) => update({ news: text }));
+on("down", () => (offering = state.offers.some(({ mine, agreed }) => mine || agreed)));
+on("refused", ({ do: verb, kind }) => {
+  if (verb === "resume" && kind === "NotFound" && offering) update({ news: "The server has stopped meanwhile, so your offer or invitation is off. Make a new one." });
+});
 on("stopping", ({ seconds_left }) => update({ stopping: { due: dueIn(seconds_left) } }));

@@ -61,6 +61,13 @@ function patchNode(node, wanted) {
   return node;
 }
 
+// The second click of a double click lands on whatever the first has put there. Only steppers, fields and a finger on a stone want it.
+addEventListener("click", (event) => {
+  if (event.detail < 2 || event.target.closest(`.round, label, input, select${event.pointerType === "mouse" ? "" : ", .stone"}`)) return;
+  event.preventDefault();
+  event.stopPropagation();
+}, true);
+
 /** Say something to a screen reader. */
 export function speak(text) {
   if ($("#spoken").textContent !== text) $("#spoken").textContent = text;

@@ -1,32 +1,19 @@
-// The visitor as a tournament's entrant: what they wait for, and being seated for their next game.
+// What the server says of the visitor's name: its place in tournaments, and the game that its bot is in.
 
 import { ask, myName } from "./identity.js";
 import { on, send } from "./link.js";
-import { notify, redraw, redrawIn, state } from "./state.js";
-import { button, linkButton, slip } from "./widgets.js";
+import { dueIn, redraw, redrawIn, route, state } from "./state.js";
+import { button, countdown, linkButton, slip } from "./widgets.js";
 import { count, duration, over } from "./words.js";
 
 const ASK_MS = 2000;
-// Long enough to take in a result, and short enough that a pair's second game is still held.
-const BREATHER_MS = 2300;
+const PAUSES = { break: "You are on a break.", timeout: "You ran out of time.", forfeit: "You were away for too long." };
 
-let entries = [];
+let known = { entries: [] };
 let askedAt = -Infinity;
-// Between two games: the tournament to go on in, and the timer that will do so.
-let breather = null;
 
-export const entryIn = (id) => entries.find((entry) => entry.id === id);
-
-export function enter(id) {
-  stay();
-  ask({ do: "enter", id });
-}
-
-function stay() {
-  clearTimeout(breather?.timer);
-  breather = null;
-  redraw();
-}
+export const entryIn = (id) => known.entries.find((entry) => entry.id === id);
+const enter = (id) => () => ask({ do: "enter", id });
 
 /** Call this while drawing anything that uses `entryIn`, to keep that up to date. */
 export function wantEntries() {
@@ -35,48 +22,35 @@ export function wantEntries() {
   redrawIn(wait > 0 ? wait : ASK_MS);
 }
 
-export function remaining({ games_left, seconds_left }) {
-  return games_left === null ? `${duration(seconds_left)} left` : `${count(games_left, "game")} to play`;
-}
-
-/** The way in, for one who is neither playing nor waiting. Someone with no name yet may be on the roster. */
+/** The way in. One who is not on the roster has it too, and is told so by the server. */
 export function enterButton({ id, state: stage, open }) {
-  const entry = entryIn(id);
-  const busy = state.me?.tournament === id || breather || (state.game && !over(state.game));
-  const welcome = myName() && !state.me?.guest ? entry?.has_games : true;
-  return stage === "running" && welcome && !busy && button(open ? "Join in" : "Play your games", () => enter(id), "primary");
+  const busy = state.me?.tournament === id || (state.game && !over(state.game));
+  const done = myName() && entryIn(id)?.has_games === false;
+  return stage === "running" && !done && !busy && button(open ? "Join in" : "Play your games", enter(id), "primary");
 }
 
 export function entrySlip(withdraw) {
-  const id = state.me?.tournament ?? breather?.id;
-  if (!id) return null;
+  const { entry, tournament, standby } = state.me ?? {};
+  if (!(standby || tournament || entry?.paused) || route()[0] === "projector") return null;
   wantEntries();
-  const entry = entryIn(id);
+  if (standby && known.playing && state.me.claimed) {
+    return route()[0] !== "game" && slip("bot", "waiting", "Your bot is playing", null, linkButton("Watch", `#/game/${known.playing}`));
+  }
+  if (!entry) return null;
+  const { id, title, paused } = entry;
+  const { status, words, due, games_left, seconds_left } = entryIn(id) ?? {};
+  if (paused) {
+    const forfeit = due ? ` In ${countdown(due)} you forfeit your remaining games.` : "";
+    return slip("paused", "offer", `You are not being seated in ${title ?? "the tournament"}`, PAUSES[paused] + forfeit, button("Go on playing", enter(id), "primary"));
+  }
+  const left = status && `${title} · ${games_left === null ? `${duration(seconds_left)} left` : `${count(games_left, "game")} to play`}`;
   const standings = location.hash !== `#/tournament/${id}` && linkButton("Standings", `#/tournament/${id}`);
-  if (breather) return slip("entry", "waiting", "Your next game is coming", entry?.title, button("Take a break", stay));
-  const words = entry?.status === "waiting" ? entry.words : "Waiting for your next opponent.";
-  return slip("entry", "waiting", words, entry && `${entry.title} · ${remaining(entry)}`, standings, button("Take a break", withdraw));
+  return slip("entry", "waiting", status === "waiting" ? words : "Your next game is coming", left, standings, button("Take a break", withdraw));
 }
 
-on("entries", (message) => {
-  entries = message.entries;
-  if (breather && !entryIn(breather.id)?.has_games) {
-    stay();
-    notify("That was your last game of the tournament.", "news");
-  }
+on("entries", ({ entries, playing }) => {
+  known = { playing, entries: entries.map((entry) => ({ ...entry, due: dueIn(entry.forfeits_in) })) };
   redraw();
 });
 
 on("you", () => (askedAt = -Infinity));
-
-on("play", (game) => {
-  stay();
-  askedAt = -Infinity;
-  // One who has run out of time, or away, may not be there to play the next.
-  const absent = ["timeout", "forfeit"].includes(game.reason) && game.winner_seat !== game.seat;
-  if (!game.ended || !game.tournament || absent) return;
-  const id = game.tournament;
-  breather = { id, timer: setTimeout(() => enter(id), BREATHER_MS) };
-});
-
-on("down", ({ final }) => final && stay());

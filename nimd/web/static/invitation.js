@@ -3,7 +3,7 @@
 import { boardPicker, chosenTerms, lengthPicker, sidePicker } from "./choice.js";
 import { $, h } from "./dom.js";
 import { act, ask, form } from "./identity.js";
-import { on } from "./link.js";
+import { on, send } from "./link.js";
 import { qr } from "./qr.js";
 import { onLeaving, redraw, site, state, update } from "./state.js";
 import { isOwnInvitation } from "./tabs.js";
@@ -66,27 +66,38 @@ on("offers", ({ offers }) => {
   update({ choice: { ...state.choice, board: offer.board, best_of: offer.best_of, side } });
 });
 
-// The link that is being opened: its code, and why it was refused if it was.
+// The link that is being opened: its code, what the server says of it, and why it was refused if it was.
 let opening = null;
 
+const lookUp = () => opening && send({ do: "invitation", code: opening.code });
+// Its maker may well try the link in another tab, and should meet themselves there.
+const accept = () => ask({ do: "accept", code: opening.code }, { orGuest: true, asGuest: isOwnInvitation(opening.code) });
+
 export function joinView(code) {
-  // Its maker may well try the link in another tab, and should meet themselves there.
-  const accept = () => ask({ do: "accept", code }, { orGuest: true, asGuest: isOwnInvitation(code) });
-  if (opening?.code !== code && !(state.game && !over(state.game))) {
+  if (opening?.code !== code) {
     opening = { code };
-    accept();
+    lookUp();
   }
-  if (opening?.why) return message("This invitation cannot be used", opening.why);
+  const { open, game, why } = opening;
   const offer = invitation(false);
-  if (!offer) return message("You are invited to a game", null, form.asking === null && button("Join", accept, "primary"));
-  return message(`Waiting for ${offer.rival}`, `They have stepped away from the page. ${terms(offer)} begins as soon as they are back.`);
+  if (offer?.code === code) return message(`Waiting for ${offer.rival}`, `They have stepped away, or are finishing a game. ${terms(offer)} begins as soon as they are back.`);
+  if (game) return message("This invitation has been used", null, linkButton("Watch the game", `#/game/${game}`, "primary"));
+  if (why || open === false) return message("This invitation cannot be used", why ?? "It has been taken, withdrawn, or left too long. Ask for a new link.");
+  return message("You are invited to a game", null, open && form.asking === null && button("Join", accept, "primary"));
 }
 
-on("refused", ({ do: verb, kind, why }) => {
-  // One who opens the link again, after closing its tab, is back in the game and needs no warning.
-  if (verb !== "accept" || !(opening || kind === "NotNow")) return;
-  if (opening) opening.why = why;
-  update({ notice: null });
+on("invitation", ({ open, game }) => {
+  if (!opening) return;
+  if (open && opening.open === undefined && !(state.game && !over(state.game))) accept();
+  Object.assign(opening, { open, game });
+  redraw();
 });
 
+on("refused", ({ do: verb, why }) => {
+  if (verb !== "accept" || !opening) return;
+  opening.why = why;
+  lookUp();
+});
+
+for (const type of ["up", "offers"]) on(type, lookUp);
 onLeaving(() => (opening = null));

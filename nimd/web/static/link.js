@@ -1,26 +1,25 @@
 // The WebSocket, which mends itself. Beside the server's messages it tells of "up", "down",
 // "alarm" when a drop has lasted, and "unheard" for a request that came too late for a restart.
 
-import { site, update } from "./state.js";
+import { site, state, update } from "./state.js";
 
 const [RESTARTING, REPLACED, KICKED] = [1012, 4000, 4001];
-// The server speaks every ten seconds.
-const SILENCE_MS = 25_000;
+// The server answers every message. A link is tested when it is quiet, doubted when an answer is late, and then given up.
+const [QUIET_MS, LATE_MS, DEAD_MS] = [5000, 2500, 10_000];
 const MAX_RETRY_MS = 3000;
 // A gap shorter than this is not worth a word.
 const CALM_MS = 1500;
 const RESTART_CALM_MS = 15_000;
 // After a restart, the other players get this long to reconnect before they are shown as gone.
 const GATHERING_MS = 4000;
-const REQUESTS_KEPT = 5;
 
 const listeners = [];
 let socket;
 let silence;
 let alarm;
 let failures = 0;
-// How many messages this socket has sent, and the latest requests among them, by their number.
-let sent = 0;
+// How many messages this socket has sent and the server has heard, and the requests that it has not.
+let [sent, heard] = [0, 0];
 let requests = [];
 let restarted = false;
 
@@ -33,19 +32,28 @@ function tell(message) {
 export function send(message) {
   if (socket?.readyState !== WebSocket.OPEN) return false;
   socket.send(JSON.stringify(message));
-  sent += 1;
+  if (sent++ === heard) listen();
   return true;
 }
 
-/** Send something that the visitor has asked for, and that a restart must not lose. */
+/** Send something that the visitor has asked for, and that must not be lost without a word. */
 export function sendRequest(request) {
-  if (send(request)) requests = [...requests, { number: sent, request }].slice(-REQUESTS_KEPT);
+  update({ news: null });
+  if (send(request)) requests.push({ number: sent, request });
   else tell({ type: "unheard", request });
 }
 
-on("restarting", ({ heard }) => {
+function acknowledge(count) {
+  heard = count;
+  requests = requests.filter(({ number }) => number > heard);
+}
+
+on("heard", ({ count }) => acknowledge(count));
+on("ask", ({ number }) => send({ do: "here", number }));
+on("restarting", (message) => {
   restarted = true;
-  for (const { number, request } of requests) if (number > heard) tell({ type: "unheard", request });
+  acknowledge(message.heard);
+  for (const { request } of requests.splice(0)) tell({ type: "unheard", request });
 });
 
 export function connect() {
@@ -54,20 +62,31 @@ export function connect() {
   socket.onopen = () => {
     clearTimeout(alarm);
     update({ trouble: null, stopping: null, calmUntil: restarted ? performance.now() + GATHERING_MS : 0 });
-    [failures, sent, requests, restarted] = [0, 0, [], false];
+    [failures, sent, heard, restarted] = [0, 0, 0, false];
+    send({ do: "here" });
     tell({ type: "up" });
   };
   socket.onmessage = (event) => {
-    listen();
+    if (state.trouble) update({ trouble: null });
     tell(JSON.parse(event.data));
+    listen();
   };
   socket.onclose = lost;
-  listen();
+  after(2 * DEAD_MS, lost);
+}
+
+function after(ms, action) {
+  clearTimeout(silence);
+  silence = setTimeout(action, ms, {});
 }
 
 function listen() {
-  clearTimeout(silence);
-  silence = setTimeout(() => lost({}), SILENCE_MS);
+  // The server speaks every ten seconds, which is often enough for a page that only watches.
+  if (sent === heard) return after(state.me?.busy ? QUIET_MS : 3 * QUIET_MS, () => send({ do: "here" }));
+  after(LATE_MS, () => {
+    update({ trouble: { text: "The server is not answering. Still trying…" } });
+    after(DEAD_MS, lost);
+  });
 }
 
 function lost({ code, reason }) {
@@ -75,6 +94,7 @@ function lost({ code, reason }) {
   socket.onopen = socket.onclose = socket.onmessage = null;
   socket.close();
   socket = null;
+  if (requests.splice(0).length) update({ news: "The connection was lost just as you pressed. If nothing came of it, press again." });
   const final = { [REPLACED]: "replaced", [KICKED]: "kicked" }[code];
   tell({ type: "down", final });
   if (final) return update({ trouble: { text: reason, final } });

@@ -15,7 +15,7 @@ export function people(lobby) {
   if (!lobby.here && !pager.searching) return null;
   const rows = pager.rows({ rows: lobby.online, total: lobby.here });
   const { me, game } = state;
-  const own = me && !rows.some(({ name }) => name === me.name) &&
+  const own = me && !me.standby && !rows.some(({ name }) => name === me.name) &&
     { ...me, protocol: "web", waiting_for: me.waiting, playing: game && !over(game) };
   return h("section.card", { "data-key": "people" },
     h("h2", null, "Players here", h("small", null, lobby.here)),
@@ -28,7 +28,7 @@ function person(player) {
   const own = player.name === myName();
   return h(`li.${own ? "own" : ""}`, { "data-key": player.name },
     h("span.who", null, playerLink(player.name, player.claimed), h("small", null, doing(player), ` · ${LISTENERS[player.protocol]}`)),
-    player.name !== state.me?.name && approach(player));
+    (player.name !== state.me?.name || (state.me.standby && player.playing)) && approach(player));
 }
 
 export function doing({ playing, waiting_for, tournament }) {

@@ -11,25 +11,20 @@ import { on } from "./link.js";
 import { thisTab } from "./memory.js";
 import { Pacer } from "./pacing.js";
 import { callAttention, play as sound } from "./sound.js";
-import { onLeaving, route, state, update } from "./state.js";
+import { route, state, update } from "./state.js";
 import { change, table } from "./table.js";
 import { keep } from "./tabs.js";
 import { button, heading, linkButton } from "./widgets.js";
-import { ending, isHouseBot, lastMove, outcome, over, rating, seriesResult, yourTurn } from "./words.js";
+import { ending, lastMove, outcome, over, rating, seriesResult, yourTurn } from "./words.js";
 
 const CONFETTI = 24;
 
-// The move that was made on the front page's board, before there was a game to make it in.
-let firstMove = null;
 let latest = null;
-
-export const openWith = (move) => (firstMove = move && { do: "move", ...move });
-onLeaving(() => openWith(null));
 
 export function playView() {
   const { game, me } = state;
   if (game) return game.ended ? result(game) : { ...inPlay(game), feed: NO_FEED, focus: '.board [tabindex="0"]' };
-  if (isSettled() && !me?.has_game) location.replace(thisTab("game") ? `#/game/${thisTab("game").id}` : "#/");
+  if (isSettled() && !me?.has_game && !me?.has_result) location.replace(thisTab("game") ? `#/game/${thisTab("game").id}` : "#/");
   const title = { replaced: "Your game has moved", kicked: "Your game is over" }[state.trouble?.final];
   return title ? { title, body: h("section.card.message", null, heading(title)) } : {};
 }
@@ -44,7 +39,7 @@ function inPlay(game) {
       headline: mine ? "Your move" : `${rival} is to move`,
       detail: game.declined ? `${rival} declined the draw.` : lastMove(game),
       tone,
-      play: mine && ((first, second) => act({ do: "move", first, second })),
+      play: mine && ((first, second) => act({ do: "move", first, second, game: game.id, played: game.moves.length })),
       actions: [GAMES[game.game].can_be_drawn && button("Offer a draw", () => act({ do: "offer" })), resign],
     });
   }
@@ -61,7 +56,7 @@ function result(game) {
   const lesson = stored?.analysis && !won && game.reason !== "aborted" && verdict({ ...stored, seat: game.seat });
   return table(game, {
     headline: outcome(game),
-    detail: `${ending(game)} ${seriesResult(game)}`,
+    detail: `${game.reason === "forfeit" && !won ? "You were away for too long, and forfeited the game." : ending(game)} ${seriesResult(game)}`,
     tone: won ? "won" : "",
     actions: over(game) && [nextGame(game), linkButton("Analysis", `#/game/${game.id}`), linkButton("Lobby", "#/")],
     // Its place is kept while it is fetched, so that the buttons do not move under a finger.
@@ -80,12 +75,8 @@ function nextGame(game) {
   if (game.tournament) return linkButton("Standings", `#/tournament/${game.tournament}`, "primary");
   if (!game.board) return button("Try again", () => ask({ do: "practise", game: game.game, position }, { orGuest: true }), "primary");
   if (state.me?.waiting || state.offers.some((offer) => offer.rival === rival)) return null;
-  const terms = { board: game.board, best_of: game.series?.best_of ?? 1 };
-  if (game.deserted) return button("Find another opponent", () => ask({ do: "seek", ...terms }), "primary");
-  // Only the session that played it remembers the game, and a phone that has slept has lost that.
-  const startedFirst = (game.seat + (game.series?.played ?? 1)) % 2 === 1;
-  const anew = { do: "challenge", name: rival, side: startedFirst ? "second" : "first", ...terms };
-  return button("Play again", () => ask(game.token === state.me?.token ? { do: "rematch" } : anew, { orGuest: true }), "primary");
+  const seek = () => ask({ do: "seek", board: game.board, best_of: game.series?.best_of ?? 1 });
+  return [button("Play again", () => ask({ do: "rematch" }, { orGuest: true }), "primary"), game.refused && button("Find another opponent", seek)];
 }
 
 const pacer = new Pacer((game) => {
@@ -110,11 +101,11 @@ on("play", (game) => {
   latest = game;
   thisTab("game", { id: game.id, started: game.started });
   keep({ busy: !over(game) });
-  update({ me: { ...state.me, waiting: null, tournament: null }, ...(fresh && { notice: null }) });
-  if (firstMove && fresh && yourTurn(game) && isHouseBot(game.players[1])) act(firstMove);
-  firstMove = null;
-  pacer.add({ ...game, token: state.me.token });
+  pacer.add(game);
 });
+
+// A result that has been seen before, by this page or another.
+on("result", (game) => latest?.id === game.id || update({ game }));
 
 /** The server has no game of ours, so one that is still on show ended, or was lost, unseen. */
 function dropUnfinished() {
@@ -126,10 +117,9 @@ function dropUnfinished() {
 
 on("you", ({ has_game }) => has_game || dropUnfinished());
 on("down", ({ final }) => final && dropUnfinished());
+on("signed_out", dropUnfinished);
 
-on("refused", ({ do: verb, kind }) => {
-  if (verb === "challenge") firstMove = null;
+on("refused", ({ do: verb }) => {
   if (verb === "resume") dropUnfinished();
-  const refusedAgain = verb === "rematch" || (verb === "challenge" && route()[0] === "play");
-  if (refusedAgain && kind !== "ShuttingDown" && state.game) update({ game: { ...state.game, deserted: true } });
+  if (verb === "rematch" && state.game) update({ game: { ...state.game, refused: true } });
 });

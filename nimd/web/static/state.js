@@ -13,10 +13,11 @@ export const state = {
   pointing: null,
   // Whether a key was pressed more lately than a button or the screen.
   byKeyboard: false,
-  // For the dock: a fault of the link, a stop that has been announced, and a passing remark.
+  // For the dock: a fault of the link, an announced stop, a passing remark, and news that stays until it is read.
   trouble: null,
   stopping: null,
   notice: null,
+  news: null,
   // Until when nobody is shown as having dropped out.
   calmUntil: 0,
 };

@@ -23,13 +23,14 @@ export function table(game, { headline, detail = "", tone = "", play, actions, a
   const words = [headline, detail, describe(position)].filter(Boolean).join(". ");
   // Only when it changes, so as not to talk over an offer.
   if (words !== spoken) speak((spoken = words));
-  const body = h(`div.table.${game.ended ? "ended" : ""}`, { "data-key": `game ${game.id}` },
+  const stale = state.trouble && !game.ended;
+  const body = h(`div.table.${game.ended ? "ended" : ""}.${stale ? "stale" : ""}`, { "data-key": `game ${game.id}` },
     h("section.card.felt", null,
       h("div.seats", null, [0, 1].map((seat) => seatCard(game, seat))),
-      h(`div.status.${tone}`, null, heading(line(headline, game)), h("p", null, game.ended ? detail.trim() : line(detail, game))),
+      h(`div.status.${tone}`, null, heading(stale ? "Reconnecting…" : line(headline, game)), h("p", null, game.ended ? detail.trim() : line(detail, game))),
       above,
-      centre ?? [board(position, { before, opening: game.opening, play, kind }), !game.ended && caption()],
-      h("div.actions", null, actions),
+      centre ?? [board(position, { before, opening: game.opening, play: !stale && play, kind }), !game.ended && caption()],
+      h("div.actions", { inert: Boolean(stale) }, actions),
       under),
     h("div.stack", null, aside, moveList(game, step, go)));
   return { title: headline, body };
