@@ -16,8 +16,9 @@ from nimd.records import sql
 from nimd.records.rows import Row, timestamp
 from nimd.records.tables import tournaments
 from nimd.records.tables.tournaments import Entry, Header, Score, State
+from nimd.runtime.plurals import plural
 from nimd.tournaments.formats import format_named
-from nimd.tournaments.formats.base import Entrant, Format, Status
+from nimd.tournaments.formats.base import Entrant, Format, Status, duration
 from nimd.tournaments.tournament import Tournament
 
 MAX_NAMES_AWAITED = 5
@@ -246,6 +247,8 @@ def entry(tournament: Tournament, name: str) -> Row:
     status = entrant.status if has_games or entrant.status is Status.FORFEITED else FINISHED
     awaited = schedule.awaited_by(entrant, now) if status is Status.WAITING else []
     forfeits_in = schedule.forfeits_in(entrant.away_for(now)) if status is Status.AWAY else None
+    games, seconds = schedule.games_left(entrant), schedule.seconds_left(now)
+    left = f"{duration(seconds or 0)} left" if games is None else f"{plural(games, 'game')} to play"
     return {
         "id": tournament.id,
         "title": rules.title,
@@ -253,8 +256,9 @@ def entry(tournament: Tournament, name: str) -> Row:
         "game": rules.game,
         "status": status,
         "has_games": has_games,
-        "games_left": schedule.games_left(entrant),
-        "seconds_left": schedule.seconds_left(now),
+        "games_left": games,
+        "seconds_left": seconds,
+        "left": f"{rules.title} · {left}",
         "forfeits_in": forfeits_in,
         "waiting_for": [other.name for other in awaited[:MAX_NAMES_AWAITED]],
         "words": _message(schedule, status, entrant, awaited),

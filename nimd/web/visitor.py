@@ -222,8 +222,8 @@ class Visitor:
     def do_rematch(self) -> None:
         self._offers.rematch(self._seeker)
 
-    def do_invite(self, board: str, best_of: int, side: str) -> None:
-        self._offers.invite(self._seeker, _parse_terms(board, best_of), _parse_side(side))
+    def do_invite(self, board: str, best_of: int, side: str, code: str = "") -> None:
+        self._offers.invite(self._seeker, _parse_terms(board, best_of), _parse_side(side), code)
 
     def do_invitation(self, code: str) -> None:
         found = self._offers.invitation(code, self._sessions.for_tab(self._tab))

@@ -46,8 +46,6 @@ class Visitor:
         # Only a stop may lose a session that has something in it.
         if self.stops_seen < self.server.stops:
             self.unfinished = None
-            if any(offer["mine"] or offer["agreed"] for offer in self.offers):
-                self.wanted = None  # The page says that it is off.
         self.stops_seen = self.server.stops
         again = self.you.get("again")
         self.page.do("join", name=self.name)
@@ -198,3 +196,14 @@ def test_entrants_whose_game_is_cut_short_by_a_stop_are_seated_again(server):
     stop_and_start(server, visitors)
     settle(server, visitors)
     assert [*server.director.matches(1)]
+
+
+def test_a_link_that_was_sent_before_a_stop_works_after_it(server):
+    ada, ben = visitors = [Visitor(server, name) for name in NAMES[:2]]
+    ada.ask("invite", side="second", **NIM)
+    code = ada.offers[0]["code"]
+    stop_and_start(server, visitors)
+    settle(server, visitors)
+    ben.ask("accept", code=code)
+    settle(server, visitors)
+    assert server.games() == [("Ben", "Ada")]

@@ -7,6 +7,7 @@ A session asks for one thing at a time: a place in a queue, an offer, or somebod
 It can play the computer while its invitation is open.
 """
 
+import re
 import secrets
 from collections.abc import Iterator, Mapping
 from enum import StrEnum
@@ -20,7 +21,7 @@ from nimd.core import challenges
 from nimd.core.lobby import Lobby
 from nimd.core.names import BOTS
 from nimd.core.player import Terms
-from nimd.core.refusals import Impossible, NotFound, NotNow, Yourself
+from nimd.core.refusals import Impossible, NotFound, NotNow, Refusal, Yourself
 from nimd.runtime.json_types import Json
 from nimd.runtime.timers import cancel
 from nimd.web import views
@@ -120,10 +121,15 @@ class Offers:
         else:
             raise NotFound("Your opponent has left.")
 
-    def invite(self, sender: Session, terms: Terms, seat: int | None) -> None:
-        """Asking again changes the terms and keeps the link, which may have been sent already."""
+    def invite(self, sender: Session, terms: Terms, seat: int | None, code: str = "") -> None:
+        """Asking again changes the terms and keeps the link, which may have been sent already.
+
+        `code` is that of a link from before the server was stopped, which is made to work again.
+        """
         self._lobby.require_free(sender)
         offer = Offer(Kind.INVITATION, sender, None, terms, seat)
+        if re.fullmatch("[0-9a-f]{16}", code) and not (code in self._by_code or code in self._used):
+            offer.code = code
         if (earlier := self._current_request(sender)) and self.is_inviting(sender):
             if earlier.agreed:
                 raise NotNow("Your friend has already accepted the invitation as it was.")
@@ -172,11 +178,7 @@ class Offers:
 
     def accept(self, recipient: Session, code: str) -> None:
         self._lobby.require_free(recipient)
-        offer = self._by_code.get(code)
-        if offer and offer.sender is recipient:
-            raise Yourself("This is your own invitation. Send it to a friend.")
-        if offer is None or not _is_open_to(offer, recipient):
-            raise NotFound("This offer has been taken, withdrawn, or left too long.")
+        offer = self._open_offer(code, recipient)
         if offer.recipient and offer.recipient is not recipient:
             offer.recipient.notify("Somebody else took the invitation while you were away.")
             self._leave_offer(offer.recipient, offer, "has left")
@@ -189,6 +191,14 @@ class Offers:
             self._start_when_ready(offer)
         for session in _parties(offer):
             self._send_offers(session)
+
+    def _open_offer(self, code: str, session: Session | None) -> Offer:
+        offer = self._by_code.get(code)
+        if offer and offer.sender is session:
+            raise Yourself("This is your own invitation. Send it to a friend.")
+        if offer is None or not _is_open_to(offer, session):
+            raise NotFound("This offer has been taken, withdrawn, or left too long. Ask again.")
+        return offer
 
     def decline(self, recipient: Session, code: str) -> None:
         offer = self._by_code.get(code)
@@ -293,8 +303,11 @@ class Offers:
 
     def invitation(self, code: str, session: Session | None) -> dict[str, Any]:
         """Whether a link can be used, and the game that it started if it has been."""
-        offer = self._by_code.get(code)
-        return {"open": bool(offer and _is_open_to(offer, session)), "game": self._used.get(code)}
+        try:
+            self._open_offer(code, session)
+        except Refusal as refusal:
+            return {"open": False, "why": str(refusal), "game": self._used.get(code)}
+        return {"open": True, "why": None, "game": None}
 
     def involves(self, session: Session) -> bool:
         return session in self._by_session
@@ -313,7 +326,16 @@ class Offers:
         return self._lobby.random.randrange(2) if seat is None else seat
 
     def _send_offers(self, session: Session) -> None:
-        session.send_offers([self._view(offer, session) for offer in self._involving(session)])
+        offers = [self._view(offer, session) for offer in self._involving(session)]
+        session.send_offers(offers, self._request_again(session))
+
+    def _request_again(self, session: Session) -> Json:
+        """A stop loses every offer. This renews an invitation, or is refused with the reason."""
+        offer = self._current_request(session)
+        if offer and self.is_inviting(session):
+            side = "either" if offer.seat is None else ("first", "second")[offer.seat]
+            return {"do": "invite", "code": offer.code, "side": side, **views.terms(offer.terms)}
+        return offer and {"do": "accept", "code": offer.code}
 
     def _view(self, offer: Offer, session: Session) -> dict[str, Any]:
         mine = offer.sender is session

@@ -96,8 +96,8 @@ class Session(RedrawingWatcher, BrowserPlayer):
         self._result: Json = None
         self._result_seen = True
         self._unseen_notices: list[str] = []
-        #: Whether it has made an offer, or has accepted one.
-        self._offering = False
+        #: If it has made an offer or accepted one, the request to send again after a stop.
+        self._offering: Json = None
         self.rematch: Rematch | None = None
         #: Whether it has resigned a series between two games.
         self._resigned_series = False
@@ -164,13 +164,14 @@ class Session(RedrawingWatcher, BrowserPlayer):
                 "has_result": self._result is not None,
                 "busy": bool(self.match or self.wish.terms or self.wish.entered or self._offering),
                 **self.wish.view(),
+                **({"again": self._offering} if self._offering else {}),
             }
         )
 
-    def send_offers(self, offers: list[Json]) -> None:
+    def send_offers(self, offers: list[Json], own: Json) -> None:
         self.send({"type": "offers", "offers": offers})
-        before, self._offering = self._offering, any(o["mine"] or o["agreed"] for o in offers)
-        if self._offering != before:
+        if own != self._offering:
+            self._offering = own
             self.send_status()
 
     def notify(self, text: str) -> None:

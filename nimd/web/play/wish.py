@@ -36,6 +36,11 @@ class Pause(StrEnum):
 
 
 _LOSSES_WHILE_ABSENT = {Reason.TIMEOUT: Pause.TIMEOUT, Reason.FORFEIT: Pause.FORFEIT}
+_PAUSE_WORDS = {
+    Pause.BREAK: "You are on a break.",
+    Pause.TIMEOUT: "You ran out of time.",
+    Pause.FORFEIT: "You were away for too long.",
+}
 
 
 class BrowserPlayer(Player):
@@ -80,12 +85,15 @@ class Wish:
     def view(self) -> Json:
         """`again` is the request that tells a server this wish, once a stop has lost it."""
         waiting = self.terms and views.terms(self.terms)
-        paused, title = self.paused, self._tournament and self._tournament.rules.title
+        paused, known = self.paused, self._tournament
+        title = known.rules.title if known else "the tournament"
+        headline = f"You are not being seated in {title}" if paused else "Your next game is coming"
+        words = {"headline": headline, "why": paused and _PAUSE_WORDS[paused]}
         enter = self.entered and {"do": "enter", "id": self.entered, "paused": bool(paused)}
         return {
             "waiting": waiting,
             "tournament": None if paused or self._session.match else self.entered,
-            "entry": self.entered and {"id": self.entered, "title": title, "paused": paused},
+            "entry": self.entered and {"id": self.entered, "paused": paused, **words},
             "again": {"do": "seek", **waiting} if waiting else enter,
         }
 

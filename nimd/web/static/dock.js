@@ -14,7 +14,6 @@ import { length, terms, yourTurn } from "./words.js";
 const BOT_OFFER_MS = 5000;
 
 let waitingSince = null;
-let offering = false;
 
 const withdraw = () => act({ do: "withdraw" });
 
@@ -58,8 +57,7 @@ function offerSlip(offer) {
   const detail = `${terms(offer)} · ${side} · ${countdown(offer.due)}`;
   if (kind === "invitation") {
     if (mine && rival && state.game && !state.game.ended) {
-      const resign = button("Resign and play", () => act({ do: "resign" }), "primary");
-      return slip(code, "offer", [name(rival), " has accepted your invitation"], "You play as soon as this game is over.", resign);
+      return slip(code, "offer", [name(rival), " has accepted your invitation"], null, button("Resign and play", () => act({ do: "resign" }), "primary"));
     }
     if (route()[0] === (mine ? "invite" : "join")) return null;
     const title = mine ? "Your invitation is open" : ["Waiting for ", name(rival)];
@@ -108,8 +106,4 @@ on("you", ({ waiting }) => {
   waitingSince = waiting && (waitingSince ?? performance.now());
 });
 on("notice", ({ text }) => update({ news: text }));
-on("down", () => (offering = state.offers.some(({ mine, agreed }) => mine || agreed)));
-on("refused", ({ do: verb, kind }) => {
-  if (verb === "resume" && kind === "NotFound" && offering) update({ news: "The server has stopped meanwhile, so your offer or invitation is off. Make a new one." });
-});
 on("stopping", ({ seconds_left }) => update({ stopping: { due: dueIn(seconds_left) } }));

@@ -4,10 +4,9 @@ import { ask, myName } from "./identity.js";
 import { on, send } from "./link.js";
 import { dueIn, redraw, redrawIn, route, state } from "./state.js";
 import { button, countdown, linkButton, slip } from "./widgets.js";
-import { count, duration, over } from "./words.js";
+import { over } from "./words.js";
 
 const ASK_MS = 2000;
-const PAUSES = { break: "You are on a break.", timeout: "You ran out of time.", forfeit: "You were away for too long." };
 
 let known = { entries: [] };
 let askedAt = -Infinity;
@@ -37,15 +36,11 @@ export function entrySlip(withdraw) {
     return route()[0] !== "game" && slip("bot", "waiting", "Your bot is playing", null, linkButton("Watch", `#/game/${known.playing}`));
   }
   if (!entry) return null;
-  const { id, title, paused } = entry;
-  const { status, words, due, games_left, seconds_left } = entryIn(id) ?? {};
-  if (paused) {
-    const forfeit = due ? ` In ${countdown(due)} you forfeit your remaining games.` : "";
-    return slip("paused", "offer", `You are not being seated in ${title ?? "the tournament"}`, PAUSES[paused] + forfeit, button("Go on playing", enter(id), "primary"));
-  }
-  const left = status && `${title} · ${games_left === null ? `${duration(seconds_left)} left` : `${count(games_left, "game")} to play`}`;
+  const { id, headline, why } = entry;
+  const { status, words, due, left } = entryIn(id) ?? {};
+  if (why) return slip("paused", "offer", headline, [why, due && ` In ${countdown(due)} you forfeit your remaining games.`], button("Go on playing", enter(id), "primary"));
   const standings = location.hash !== `#/tournament/${id}` && linkButton("Standings", `#/tournament/${id}`);
-  return slip("entry", "waiting", status === "waiting" ? words : "Your next game is coming", left, standings, button("Take a break", withdraw));
+  return slip("entry", "waiting", status === "waiting" ? words : headline, left, standings, button("Take a break", withdraw));
 }
 
 on("entries", ({ entries, playing }) => {

@@ -66,7 +66,7 @@ on("offers", ({ offers }) => {
   update({ choice: { ...state.choice, board: offer.board, best_of: offer.best_of, side } });
 });
 
-// The link that is being opened: its code, what the server says of it, and why it was refused if it was.
+// The link that is being opened: its code, and what the server says of it.
 let opening = null;
 
 const lookUp = () => opening && send({ do: "invitation", code: opening.code });
@@ -82,22 +82,16 @@ export function joinView(code) {
   const offer = invitation(false);
   if (offer?.code === code) return message(`Waiting for ${offer.rival}`, `They have stepped away, or are finishing a game. ${terms(offer)} begins as soon as they are back.`);
   if (game) return message("This invitation has been used", null, linkButton("Watch the game", `#/game/${game}`, "primary"));
-  if (why || open === false) return message("This invitation cannot be used", why ?? "It has been taken, withdrawn, or left too long. Ask for a new link.");
+  if (why) return message("This invitation cannot be used", why);
   return message("You are invited to a game", null, open && form.asking === null && button("Join", accept, "primary"));
 }
 
-on("invitation", ({ open, game }) => {
-  if (!opening) return;
-  if (open && opening.open === undefined && !(state.game && !over(state.game))) accept();
-  Object.assign(opening, { open, game });
+on("invitation", (found) => {
+  if (found.open && opening && !("open" in opening) && !(state.game && !over(state.game))) accept();
+  opening &&= { ...opening, ...found };
   redraw();
 });
 
-on("refused", ({ do: verb, why }) => {
-  if (verb !== "accept" || !opening) return;
-  opening.why = why;
-  lookUp();
-});
-
+on("refused", ({ do: verb }) => verb === "accept" && lookUp());
 for (const type of ["up", "offers"]) on(type, lookUp);
 onLeaving(() => (opening = null));
