@@ -27,6 +27,10 @@ from nimd.web.play.tab import Tab
 CHECK_SECONDS = 2
 
 
+class NotListed(Impossible):
+    """Another name might be let into the tournament, so the page asks for one."""
+
+
 class Pause(StrEnum):
     """Why an entrant is not being seated."""
 
@@ -111,7 +115,9 @@ class Wish:
         self._lobby.require_free(self._session)
         tournament = self._director.running.get(id)
         if why := self._why_no_games(id, tournament):
-            raise Impossible(why)
+            roster = tournament and not tournament.rules.open and tournament.schedule.entrants
+            unlisted = self._session.unrated or (roster and self._session.name not in roster)
+            raise NotListed(why) if unlisted else Impossible(why)
         if paused or id != self.entered or self.terms:
             self._lobby.withdraw(self._session)
         self.terms, self.entered, self._tournament = None, id, tournament

@@ -1,5 +1,6 @@
-"""Plays one game of Nim: python3 bot.py HOST PORT NAME"""
+"""Plays one game of Nim: python3 bot.py HOST PORT NAME_OR_KEY"""
 
+import os
 import random
 import socket
 import sys
@@ -16,8 +17,10 @@ def send(*fields: object) -> None:
     server.sendall(b"0|%02d|%b" % (len(body), body))
 
 
-host, port, name = sys.argv[1:]
-server = socket.create_connection((host, int(port)))
+name = " ".join(sys.argv[3:]) or os.environ.get("NIMD_KEY")
+if len(sys.argv) < 3 or not name:
+    sys.exit(__doc__)
+server = socket.create_connection((sys.argv[1], int(sys.argv[2])))
 stream = server.makefile("rb")
 send("OPEN", name)
 while head := stream.read(5):

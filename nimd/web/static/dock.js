@@ -7,7 +7,7 @@ import { act, isSettled, resume } from "./identity.js";
 import { connect, on } from "./link.js";
 import { callAttention } from "./sound.js";
 import { dueIn, route, state, update } from "./state.js";
-import { busySession, keep } from "./tabs.js";
+import { busySession } from "./tabs.js";
 import { button, countdown, iconButton, linkButton, name, secondsUntil, slip } from "./widgets.js";
 import { length, terms, yourTurn } from "./words.js";
 
@@ -97,7 +97,6 @@ on("offers", ({ offers }) => {
     callAttention("arrival");
     speak(`${fresh.rival}${proposal(fresh)}: ${terms(fresh)}.`);
   }
-  keep({ invitation: offers.find(({ kind, mine }) => mine && kind === "invitation")?.code });
   update({ offers: offers.map((offer) => ({ ...offer, due: dueIn(offer.seconds_left) })) });
 });
 

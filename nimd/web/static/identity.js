@@ -1,178 +1,240 @@
 // Who the visitor is: giving a name or a key, and taking the session up again after a drop.
 //
-// A name is taken only when the visitor asks for something, so a page that is merely open does not
-// keep their own bot from using it.
+// A name without a key is taken only when the visitor asks for something, so a page that is merely
+// open does not keep their own bot from using it. A session with a key gives way to the bot.
 
-import { on, send, sendRequest } from "./link.js";
+import { connect, on, send, sendRequest } from "./link.js";
 import { thisBrowser, thisTab } from "./memory.js";
 import { notify, redraw, route, state, update } from "./state.js";
-import { discard, keep, orphan, sessionNamed } from "./tabs.js";
+import { discard, keep, kept, ownSession } from "./tabs.js";
 
 const KEY = /key-[a-z0-9]{20}/i;
-// After a longer gap than this, the visitor may no longer be there to play.
-const REQUEUE_MS = 30_000;
-const NAMING = ["join", "key", "guest"];
+const NOT_SENT = "The connection was lost, so that was not sent. Try again.";
 
-/** What is in the name field, and why the dialog is asking for a name ("" for no special reason). */
-export const form = { text: "", asking: null };
+/** What is in the name field, why the dialog asks for a name ("" for no special reason), and what to ask for then. */
+export const form = { text: "", asking: null, request: null };
 
 // False from a drop until the server has said who we are. `held` is what was asked meanwhile.
 let settled = false;
-let held = null;
+let held = [];
+let linkKey = null;
+// The ways left to get a session without asking the visitor. A new tab has the most.
+let fallbacks = [];
+let isNewTab = true;
 let resuming = null;
-let droppedAt = 0;
 // While a name is being given: the text that was sent, and the request that waits for it.
 let attempt = null;
+let lastRequest = null;
 
 export const myName = () => state.me?.name ?? thisBrowser("name");
+export const myKey = () => (myName() === thisBrowser("name") ? thisBrowser("key") : null);
 export const hasName = () => (state.me ? !state.me.guest : Boolean(myName()));
-export const hasKey = () => state.me?.claimed ?? Boolean(thisBrowser("key"));
+export const hasKey = () => state.me?.claimed ?? Boolean(myKey());
+export const isSettled = () => settled;
+
+function remember(name, key) {
+  thisBrowser("name", name);
+  thisBrowser("key", key);
+}
 
 function whenSettled(action) {
-  if (settled) action();
-  else if (!state.trouble) held = action;
+  if (settled) return action();
+  held.push(action);
+  if (state.trouble?.final) connect();
+  else if (state.trouble) dropHeld();
+}
+
+function dropHeld() {
+  if (held.splice(0).length) form.asking === null ? update({ news: NOT_SENT }) : prompt(NOT_SENT, form.request);
 }
 
 /** Send a request that needs the session which this page already has. */
 export function act(request) {
-  whenSettled(() => sendRequest(request));
   update({ notice: null, pointing: null });
+  whenSettled(() => sendRequest((lastRequest = request)));
 }
 
 /** Send a request under the visitor's name. With `orGuest` it needs none, and with `asGuest` uses none. */
 export function ask(request, { orGuest = false, asGuest = false } = {}) {
   whenSettled(() => {
+    // A second press, before the name has been answered, only changes what will be asked for.
+    if (attempt) return (attempt.request = request);
     const typed = form.text.trim();
-    if (state.me && (state.me.guest ? orGuest && !typed : !typed)) return request && act(request);
-    const text = asGuest ? "" : typed || (thisBrowser("key") ?? thisBrowser("name"));
-    attempt = { text, request, orGuest: orGuest && !typed };
-    if (text) introduce(text, !typed && text === thisBrowser("key"));
-    else if (orGuest) send({ do: "guest" });
-    else prompt("");
+    if (state.me && !typed && (orGuest || !state.me.guest)) return request && act(request);
+    const key = !asGuest && (typed ? typed.match(KEY)?.[0] : thisBrowser("key"));
+    introduce({ key, name: !asGuest && (typed || thisBrowser("name")), request, orGuest: orGuest && !typed });
   });
 }
 
-function introduce(text, isKey) {
-  const key = text.match(KEY)?.[0] ?? (isKey && text);
-  if (key) attempt.text = key;
-  send(key ? { do: "key", key } : { do: "join", name: text, token: sessionNamed(text)?.token ?? "" });
+/** Sign in with a key, or else a name, or else as a guest, and then send any `request`. */
+function introduce(how) {
+  const { key, name, orGuest, request } = how;
+  if (!key && !name && !orGuest) return prompt("", request);
+  attempt = how;
+  // Only the visitor's own press takes a session away from another page.
+  if (key) send({ do: "key", key, if_away: !settled });
+  else if (name) send({ do: "join", name, token: kept().find((session) => session.name === name)?.token ?? "" });
+  else send({ do: "guest" });
 }
 
-export function useKey(key) {
-  whenSettled(() => {
-    attempt = { greet: true };
-    introduce(key || "?", true);
-  });
+export function useKey(text) {
+  linkKey = text.match(KEY)?.[0] ?? (text || "?");
+  if (settled) settle();
+  else if (state.trouble?.final) connect();
 }
 
-/** Ask for a name in the dialog, whose answer goes to `submitName`. */
-export function prompt(why) {
-  form.asking = why;
+/** Ask for a name in the dialog, or with null close it. */
+export function prompt(asking, request = null) {
+  Object.assign(form, { asking, request });
   redraw();
 }
 
-export const submitName = () => ask(form.asking === null ? null : attempt?.request);
+export const submitName = () => ask(form.request);
 
 export function cancelName() {
-  attempt = form.asking = null;
   if (hasName()) form.text = "";
+  prompt(null);
+}
+
+/** A key is given up in every tab. A plain name is changed in this one only, so two tabs can play each other. */
+export function signOut() {
+  const own = ownSession()?.token;
+  const sessions = kept().filter(({ token, claimed }) => token === own || (claimed && hasKey()));
+  const elsewhere = sessions.some(({ token, busy }) => busy && token !== own);
+  if (elsewhere && !confirm("Sign out, and give up what you are playing or waiting for in another tab?")) return;
+  // A tab whose link is down finds its token here when it comes back.
+  for (const token of thisBrowser("signedOut", [...new Set([own, ...sessions.map(({ token }) => token)])].filter(Boolean))) end(token);
+  remember(null, null);
   redraw();
 }
 
-export function signOut() {
-  if (state.me) send({ do: "leave" });
-  discard(state.me?.token);
-  thisBrowser("key", null);
-  thisBrowser("name", null);
-  update({ me: null, offers: [] });
+function end(token) {
+  send({ do: "sign_out", token });
+  forget(token);
+}
+
+function forget(token = ownSession()?.token) {
+  if (token === ownSession()?.token) update({ me: null, offers: [], game: null });
+  discard(token);
 }
 
 function settle() {
-  const action = held;
-  [settled, held, resuming] = [true, null, null];
-  action?.();
+  [settled, resuming, fallbacks, isNewTab] = [true, null, [], false];
+  if (linkKey) introduce({ key: linkKey, greet: true });
+  for (const action of held.splice(0)) action();
   redraw();
 }
 
-export const isSettled = () => settled;
+const fallBack = () => (fallbacks.shift() ?? settle)();
 
 /** Take up a session of this browser's, in place of any that this tab has. */
-export function resume(session) {
+export function resume(session, if_away = false) {
   if (settled && state.me) send({ do: "leave" });
   [settled, resuming] = [false, session];
-  send({ do: "resume", token: session.token });
+  send({ do: "resume", token: session.token, if_away });
 }
 
-on("up", async () => {
-  const session = thisTab("session") ?? (route()[0] === "projector" ? null : await orphan());
-  if (session) resume(session);
-  else settle();
+const useStoredKey = () => (thisBrowser("key") && !linkKey ? introduce({ key: thisBrowser("key") }) : fallBack());
+
+on("up", () => {
+  if (thisBrowser("signedOut")?.includes(ownSession()?.token)) end(ownSession().token);
+  const closedTabs = kept().filter(({ busy }) => busy).map((session) => () => resume(session, true));
+  fallbacks = isNewTab && route()[0] !== "projector" ? [...closedTabs, useStoredKey] : [];
+  if (ownSession()) resume(ownSession());
+  else fallBack();
 });
 
 on("down", ({ final }) => {
-  const { request, orGuest } = (settled && form.asking === null && attempt) || {};
-  if (request) held = () => ask(request, { orGuest });
-  if (final) held = null;
-  if (settled) droppedAt = performance.now();
-  settled = false;
-  if (form.asking === null) attempt = null;
-  if (final === "kicked") discard(thisTab("session")?.token);
-  if (final) update({ me: null, offers: [], game: null });
+  const { request, orGuest, greet } = attempt ?? {};
+  if (settled && attempt && (request || !greet)) held.push(() => ask(request, { orGuest }));
+  [settled, attempt, resuming] = [false, null, null];
+  if (!final) return;
+  held = [];
+  update({ me: null, offers: [], game: null });
+  if (final === "kicked") forget();
+  else if (!ownSession()?.busy) {
+    // Another page has taken an idle session. Nothing is lost, so this one goes on watching.
+    thisTab("session", null);
+    update({ trouble: null });
+    connect();
+  }
 });
 
-on("unheard", ({ request }) => (held = () => act(request)));
-on("alarm", () => (held = null));
+on("unheard", ({ request }) => held.push(() => act(request)));
+on("alarm", dropHeld);
+
+on("offers", ({ offers }) => ownSession() && keep({ invitation: offers.find(({ kind, mine }) => mine && kind === "invitation")?.code }));
 
 on("you", (me) => {
-  // A session that is resumed while the dialog is open is no answer to the dialog.
-  const answered = attempt && (settled || form.asking === null);
-  const { text, request, greet } = answered ? attempt : {};
-  keep({ token: me.token, name: me.name, guest: me.guest, claimed: me.claimed });
-  if (text && !me.guest) {
-    thisBrowser("name", me.name);
-    thisBrowser("key", me.claimed ? text : null);
+  const { token, name, guest, claimed, busy, again } = me;
+  keep({ token, name, guest, claimed, busy, again });
+  update({ me });
+  if (resuming) settle();
+});
+
+on("signed_in", () => {
+  const [{ key, name: typed, request, greet }, { name, guest, claimed, has_game }] = [attempt, state.me];
+  attempt = null;
+  // The server also knows a key that a paste has mangled, which was sent as a name.
+  if (!guest) remember(name, claimed ? key || typed : null);
+  if (settled) {
+    [form.text, linkKey] = ["", null];
+    prompt(null);
   }
-  if (answered) [attempt, form.text, form.asking] = [null, "", null];
-  const since = state.me?.waiting ? state.me.since : performance.now();
-  update({ me: { ...me, since } });
-  if (greet) notify(`You are ${me.name}. This browser will remember your key.`, "news");
-  if (request && !me.has_game) act(request);
+  if (greet) notify(`You are ${name}. This browser will remember your key.`, "news");
+  if (request && !has_game) act(request);
   if (!settled) settle();
 });
 
+on("signed_out", ({ kind, why }) => {
+  const session = ownSession();
+  if (!session || (resuming && resuming.token !== session.token)) return;
+  forget();
+  if (kind !== "KeyNeeded") return update({ news: why });
+  // Another tab may have stored the new key already.
+  if (thisBrowser("name") === session.name && !kept().some(({ name }) => name === session.name)) remember(null, null);
+  prompt(why);
+});
+
 on("refused", (refusal) => {
-  if (refusal.do === "resume") rejoin();
-  else if (NAMING.includes(refusal.do)) nameRefused(refusal);
+  if (refusal.do === "resume") resumeRefused(refusal);
+  else if (["join", "key", "guest"].includes(refusal.do)) nameRefused(refusal);
+  else if (refusal.kind === "NotListed") prompt(refusal.why, lastRequest);
   else if (!["watch", "tournament", "qr"].includes(refusal.do)) notify(refusal.why);
 });
 
-/** The session has ended. A tab that had it takes the name again, and any place that it had in a queue. */
-function rejoin() {
-  const own = resuming.token === thisTab("session")?.token;
-  const { waiting, tournament } = state.me ?? {};
-  const request = tournament ? { do: "enter", id: tournament } : waiting?.board && { do: "seek", ...waiting };
-  const text = resuming.claimed ? thisBrowser("key") : resuming.name;
-  discard(resuming.token);
-  update({ me: null, offers: [] });
-  if (!own || resuming.guest || !text) return settle();
-  attempt = { text, request: performance.now() - droppedAt < REQUEUE_MS && request };
-  introduce(text, resuming.claimed);
+/** After the server has been stopped, a tab takes its name again and asks for what it wanted. */
+function resumeRefused({ kind }) {
+  const { token, name, guest, claimed, again } = resuming;
+  const key = claimed && name === thisBrowser("name") && thisBrowser("key");
+  resuming = null;
+  if (kind === "NotFound" && token === ownSession()?.token && (guest ? again : key || !claimed)) {
+    update({ me: null, offers: [] });
+    return introduce({ key, name: !guest && name, request: again, orGuest: guest });
+  }
+  if (kind === "NotFound" && again) update({ news: "The server has stopped meanwhile, so you are no longer waiting. Ask again." });
+  if (kind !== "NotNow") forget(token);
+  fallBack();
 }
 
 function nameRefused({ do: verb, kind, why }) {
-  if (verb === "key") {
-    form.text = "";
-    // A key whose name is merely in use is still a good key.
-    if (kind === "NameTaken") thisBrowser("key", attempt?.text);
-    if (kind === "KeyNeeded" && attempt?.text === thisBrowser("key")) thisBrowser("key", null);
-  }
-  if (!settled || kind === "NotNow") {
-    attempt = null;
+  const { key, request, orGuest, greet } = attempt;
+  attempt = null;
+  if (greet) linkKey = null;
+  if (verb === "key") form.text = "";
+  if (kind === "KeyNeeded" && key && key === thisBrowser("key")) {
+    remember(null, null);
+    prompt("Your key no longer works. Paste a new one, or ask the host.", request);
+  } else if (!settled) {
+    if (request) update({ news: `You are no longer waiting here. ${why}` });
+  } else if (kind === "NotNow") {
     notify(why);
-    if (!settled) settle();
-  } else if (attempt?.orGuest && verb !== "guest" && kind !== "NameBarred") {
-    send({ do: "guest" });
+  } else if (orGuest && verb === "join" && kind !== "NameBarred") {
+    introduce({ request, orGuest });
   } else {
-    prompt(why);
+    prompt(why, request);
   }
+  if (settled) return;
+  forget();
+  settle();
 }

@@ -96,8 +96,9 @@ function lost({ code, reason }) {
   socket = null;
   if (requests.splice(0).length) update({ news: "The connection was lost just as you pressed. If nothing came of it, press again." });
   const final = { [REPLACED]: "replaced", [KICKED]: "kicked" }[code];
+  if (final) update({ trouble: { text: reason, final } });
   tell({ type: "down", final });
-  if (final) return update({ trouble: { text: reason, final } });
+  if (final) return;
   if (!failures) {
     const calm = code === RESTARTING ? RESTART_CALM_MS : reason ? 0 : CALM_MS;
     const text = `${(code !== RESTARTING && reason) || "The connection is lost."} Trying again…`;

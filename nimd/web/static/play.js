@@ -13,7 +13,6 @@ import { Pacer } from "./pacing.js";
 import { callAttention, play as sound } from "./sound.js";
 import { route, state, update } from "./state.js";
 import { change, table } from "./table.js";
-import { keep } from "./tabs.js";
 import { button, heading, linkButton } from "./widgets.js";
 import { ending, lastMove, outcome, over, rating, seriesResult, yourTurn } from "./words.js";
 
@@ -100,7 +99,6 @@ on("play", (game) => {
   else if (game.ended || (yourTurn(game) && !yourTurn(latest))) callAttention("turn");
   latest = game;
   thisTab("game", { id: game.id, started: game.started });
-  keep({ busy: !over(game) });
   pacer.add(game);
 });
 
