@@ -7,6 +7,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from nimd.games import Nim, choose_move
+from tests.daemons import nimd
 
 IN_THE_BACKGROUND = """() => {
     document.hasFocus = () => false;
@@ -81,8 +82,12 @@ def pauses_held(page):
     page.evaluate("endPauses()")
 
 
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True).first
+
+
 def press(page, name):
-    page.get_by_role("button", name=name, exact=True).first.click()
+    button(page, name).click()
 
 
 def follow(page, name):
@@ -116,7 +121,11 @@ def sit(page, name, game="Nim", best_of=1):
 
 def sign_in(page, name):
     press(page, "Sign in")
-    page.get_by_role("dialog").get_by_role("textbox").fill(name)
+    return answer_dialog(page, name)
+
+
+def answer_dialog(page, text):
+    page.get_by_role("dialog").locator("input").fill(text)
     page.keyboard.press("Enter")
     expect(page.get_by_role("dialog")).to_be_hidden()
     return page
@@ -130,3 +139,13 @@ def move_best(page):
     press(page, f"Take {count} from pile {pile + 1}")
     expect(page.get_by_role("group", name=label)).to_have_count(0)
     return not position.play((pile, count)).ending
+
+
+def new_key(name):
+    return re.search(r"key-\w+", nimd("admin", "keys", name, "--replace").stdout)[0]
+
+
+def start_tournament(folder, title, names, move_timeout=600):
+    (folder / "roster").write_text("\n".join(names))
+    options = "--roster", folder / "roster", "--move-timeout", move_timeout
+    assert nimd("tournament", "start", title, *options).returncode == 0

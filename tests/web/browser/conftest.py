@@ -3,11 +3,13 @@
 import os
 import shutil
 from collections import defaultdict
+from contextlib import closing
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.daemons import PATIENCE, free_port
+from tests.web.browser.proxy import Proxy
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 # Speed: each of these starts a process for every window.
@@ -95,3 +97,9 @@ def daemon(start):
 @pytest.fixture
 def visit(open_page, daemon):
     return lambda *where, **how: open_page(daemon.port("web"), *where, **how)
+
+
+@pytest.fixture
+def proxy(daemon):
+    with closing(Proxy(daemon.port("web"))) as proxy:
+        yield proxy

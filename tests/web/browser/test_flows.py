@@ -1,6 +1,7 @@
 import re
-import subprocess
+import shlex
 import sys
+from subprocess import PIPE, Popen
 
 import pytest
 from playwright.sync_api import expect
@@ -11,12 +12,15 @@ from tests.restart.test_processes import Unit
 from tests.web.browser.actions import (
     PHONE_FAULTS,
     accessible,
+    answer_dialog,
+    button,
     choose,
     fits_a_projector,
     follow,
     go,
     in_the_background,
     move_best,
+    new_key,
     pauses_held,
     press,
     says,
@@ -24,6 +28,7 @@ from tests.web.browser.actions import (
     sign_in,
     sit,
     skip,
+    start_tournament,
 )
 
 pytestmark = pytest.mark.slow
@@ -92,8 +97,12 @@ def test_a_game_by_keyboard_outlives_a_reload_and_a_closed_tab(visit, daemon):
     ben.send(b"0|09|MOVE|4|9|")
     says(page, "Your move")
     assert page.evaluate("notes") == heard
+    page.close()
     ben.close()
+    says(spectator, "Ada wins")
+    page = visit(beside=spectator)
     says(page, "You win!")
+    page.reload()
     shows(page, re.compile(r"Your rating 0\.0 → [\d.]+\+"))
     press(page, "Play again")
     press(page, "Find another opponent")
@@ -161,7 +170,7 @@ def test_an_invitation_seats_a_friend_on_a_phone_and_a_spectator_follows_the_ser
     host.get_by_label("Take 4 from pile 2").tap()
     # The friend opens the link a second time.
     friend = visit(link[link.index("#") :], beside=friend)
-    says(friend, "This invitation cannot be used")
+    says(friend, "This invitation has been used")
     press(friend, "Play here")
     with pauses_held(host), pauses_held(spectator):
         press(friend, "Take 5 from pile 3")
@@ -250,10 +259,8 @@ def test_your_own_row_and_game_are_shown_once_on_every_page_of_a_crowd(visit, da
 
 def test_a_crowded_tournament_fits_a_projector(visit, daemon, tmp_path):
     names = ["M" * 72, *(f"Player {number}" for number in range(29))]
-    (tmp_path / "roster").write_text("\n".join(names))
     title = "The Department of Computer Science's Grand Autumn Championship"
-    options = "--roster", tmp_path / "roster", "--move-timeout", 600
-    assert nimd("tournament", "start", title, *options).returncode == 0
+    start_tournament(tmp_path, title, names)
     for name in names:
         daemon.connect().open(name)
     screen = visit("#/projector")
@@ -264,18 +271,22 @@ def test_a_crowded_tournament_fits_a_projector(visit, daemon, tmp_path):
     fits_a_projector(screen)
 
 
-def test_the_guides_bot_plays_a_whole_game(visit, daemon):
-    page = visit("#/", screen="phone")
+def test_the_guides_commands_play_a_whole_game_with_a_key_and_with_a_space(visit, tmp_path):
+    page = visit(screen="phone")
+    go(page, f"#/key/{(key := new_key('Ada Lovelace'))}")
+    shows(page, "Ada Lovelace", "header")
     follow(page, "Write a bot")
-    shows(page, f"python3 bot.py 127.0.0.1 {daemon.port()} NAME")
     shows(page, "def choose")
+    assert key not in page.content()
+    press(page, "Fill in my key")
     accessible(page)
-    command = [sys.executable, "-c", page.locator("pre").inner_text(), "127.0.0.1"]
+    (tmp_path / "bot.py").write_text(page.locator("pre").inner_text())
+    commands = page.locator(".command", has_text="python3").all_inner_texts()
     bots = [
-        subprocess.Popen([*command, str(daemon.port()), name], stdout=subprocess.PIPE, text=True)
-        for name in ("Ada", "Zoë")
+        Popen([sys.executable, *shlex.split(line)[1:]], cwd=tmp_path, stdout=PIPE)
+        for line in commands
     ]
-    assert all("0 0 0 0 0" in bot.communicate(timeout=PATIENCE)[0] for bot in bots)
+    assert [bot.communicate(timeout=PATIENCE)[0].count(b"OVER") for bot in bots] == [1, 1]
 
 
 def test_a_key_is_remembered_and_never_shown_and_a_kick_is_told(open_page, start):
@@ -287,7 +298,7 @@ def test_a_key_is_remembered_and_never_shown_and_a_kick_is_told(open_page, start
     again = open_page(daemon.port("web"), beside=page)
     press(again, "I start")
     says(again, "Your move")
-    shows(page, "You are playing in another window.", "#dock")
+    shows(page, "You are playing in another tab", "#dock")
     assert nimd("admin", "kick", "Ada").returncode == 0
     shows(again, "The host has put you out.", "#dock")
     again.reload()
@@ -317,24 +328,100 @@ def test_a_key_is_remembered_and_never_shown_and_a_kick_is_told(open_page, start
     assert ben[4:-2] not in daemon.log() + again.content()
 
 
-def test_an_entrant_waits_is_seated_twice_and_sees_the_standings(visit, daemon, tmp_path):
-    (tmp_path / "roster").write_text("Ada\nBen\n")
-    options = "--roster", tmp_path / "roster", "--move-timeout", 86400
-    assert nimd("tournament", "start", "Cup", *options).returncode == 0
+def test_a_replaced_key_is_told_and_a_new_one_signs_in_and_out_of_every_tab(visit, daemon):
+    old = new_key("Ada")
+    page = visit(f"#/key/{old}")
+    shows(page, "Playing as")
+    key = new_key("Ada")
+    shows(page, "the host has given your name a new key", "dialog")
+    expect(page.locator("main")).not_to_contain_text("Playing as")
+    answer_dialog(page, key)
+    go(page, f"#/key/{old}")
+    shows(page, "not one of this server's keys", "dialog")
+    page.reload()
+    shows(page, "Playing as")
+
+    bot, _ = daemon.pair(key, "Ben")
+    follow(page.locator("#dock"), "Watch")
+    says(page, "Ada is to move")
+    bot.close()
+    says(page, "Ben wins")
+    go(page, "#/")
+    press(page, "I start")
+    says(page, "Your move")
+    other = visit(beside=page)
+    shows(other, "another tab", "#dock")
+    press(other, "Sign out")
+    shows(page, "You have signed out.", "#dock")
+    page.reload()
+    shows(page, "Sign in", "header")
+    assert key not in page.evaluate("JSON.stringify([localStorage, sessionStorage])")
+
+
+def test_a_slow_or_silent_link_makes_no_move_and_no_game_by_itself(open_page, visit, proxy):
+    ada, ben = sign_in(open_page(proxy.port), "Ada"), visit()
+    press(ada, "Invite a friend")
+    link = ada.get_by_label("The link").input_value()
+    with proxy.stalled():
+        go(ben, link[link.index("#") :])
+        says(ben, "Waiting for Ada")
+    says(ben, re.compile("Your move|Ada is to move"))
+    press(ada, "Resign")
+    says(ada, "You lose")
+
+    follow(ada, "Lobby")
+    press(ada, "I start")
+    says(ada, "Your move")
+    proxy.delay = 0.15
+    button(ada, "Take 1 from pile 5").dblclick()
+    shows(ada, "bot.easy takes")
+    proxy.delay = 0
+    with proxy.stalled():
+        proxy.cut()
+        shows(ada, "The connection is lost.", "#dock")
+        expect(ada.locator(".board button")).to_have_count(0)
+    expect(ada.locator(".board button").first).to_be_visible()
+    assert ada.locator(".moves").text_content().count("Ada takes") == 1
+
+
+def test_an_entrant_who_ran_out_of_time_can_go_on_and_is_told_of_the_end(visit, daemon, tmp_path):
+    start_tournament(tmp_path, "Cup", ["Ada", "Ben", "Cy"], move_timeout=1)
+    page = sign_in(visit("#/tournament/1"), "Eve")
+    press(page, "Play your games")
+    shows(page, "Eve is not on the roster", "body")
+    answer_dialog(page, "Ada")
+    shows(page, "Waiting for", "#dock")
+    daemon.connect().open("Ben")
+    says(page, "You lose")
+    go(page, "#/bots")
+    shows(page, re.compile(r"not being seated.* In \d+:\d\d you forfeit"), "#dock")
+    press(page, "Go on playing")
+    shows(page, "Waiting for", "#dock")
+    assert nimd("tournament", "stop", 1).returncode == 0
+    shows(page, "The host has stopped Cup", "#dock")
+
+
+def test_an_entrant_is_seated_after_a_reload_and_after_a_stop(visit, daemon, start, tmp_path):
+    start_tournament(tmp_path, "Cup", ["Ada", "Ben"], move_timeout=86400)
     page = visit(screen="phone")
     follow(page, "Standings")
     shows(page, "You have 24 hours for each move.")
     press(page, "Play your games")
-    page.get_by_role("dialog").get_by_role("textbox").fill("Ada")
-    press(page, "Continue")
+    answer_dialog(page, "Ada")
     shows(page, "Waiting for Ben", "#dock")
     accessible(page)
-    for _ in range(2):
-        ben = daemon.connect().open("Ben")
-        ben.expect(rb"PLAY\|")
-        expect(page.get_by_role("button", name="Resign")).to_be_visible()
-        ben.close()
-        says(page, "You win!")
+    page.reload()
+    ben = daemon.connect().open("Ben")
+    expect(button(page, "Resign")).to_be_visible()
+    daemon.process.terminate()
+    shows(page, "The server is stopping.", "#dock")
+    ben.close()
+    says(page, "You win!")
+    assert daemon.process.wait(PATIENCE) == 0
+    ben = start("--web-port", daemon.port("web")).connect().open("Ben")
+    expect(button(page, "Resign")).to_be_visible()
+    ben.close()
+    says(page, "You win!")
     follow(page, "Standings")
     shows(page, "Finished")
     expect(page.locator(".champion")).to_contain_text("Ada")
