@@ -20,7 +20,7 @@ let held = [];
 let linkKey = null;
 // The ways left to get a session without asking the visitor. A new tab has the most.
 let fallbacks = [];
-let isNewTab = true;
+let isNewTab = !thisTab("kicked");
 let resuming = null;
 // While a name is being given: the text that was sent, and the request that waits for it.
 let attempt = null;
@@ -151,7 +151,7 @@ on("down", ({ final }) => {
   if (!final) return;
   held = [];
   update({ me: null, offers: [], game: null });
-  if (final === "kicked") forget();
+  if (thisTab("kicked", final === "kicked")) forget();
   else if (!ownSession()?.busy) {
     // Another page has taken an idle session. Nothing is lost, so this one goes on watching.
     thisTab("session", null);
