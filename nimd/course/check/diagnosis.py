@@ -6,9 +6,10 @@ Last, each cause is charged to the cases that show it: a quirk to one case only,
 belongs to no particular case to `whole-run`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from enum import StrEnum
+from types import MappingProxyType
 from typing import NamedTuple
 
 from attrs import define, field
@@ -22,6 +23,9 @@ from nimd.course.check.findings import Finding, Outcome, Recurs, Source
 FLAKY_CASES = 3
 #: A retry waits longer after a disconnect. On these topics, passing the retry is a pass.
 _RETRY_WAITS_LONGER = {"departed", "departed-unread", "freed-waiting"}
+
+#: The ids of the causes that one explains, each with those that it explains in turn.
+Explained = Mapping[str, "Explained"]
 
 
 class Status(StrEnum):
@@ -113,6 +117,8 @@ class Fault(NamedTuple):
     #: The best example comes first.
     charges: list[Charge]
     cases: list[Case]
+    #: The causes that were found too, and folded into this one.
+    explained: Explained = MappingProxyType({})
 
     @property
     def tier(self) -> str:
@@ -136,6 +142,7 @@ def diagnose(outcomes: Sequence[Outcome], *, strict: bool = False) -> Diagnosis:
     verdicts = {one.case.id: Verdict(one.case, strict, one.seconds) for one in outcomes}
     _assign(charges, verdicts)
     faults = [fault for cause in present if (fault := _fault(cause, list(verdicts.values())))]
+    faults = [fault._replace(explained=_explained(fault.cause, present)) for fault in faults]
     faults.sort(key=lambda fault: (not fault.is_failure, TIERS.index(fault.tier)))
     return Diagnosis(list(verdicts.values()), faults)
 
@@ -238,9 +245,20 @@ def _root(cause: Cause, present: list[Cause]) -> Cause:
     """The cause itself, unless the server has another that accounts for it."""
     others = [other for other in present if other is not cause]
     for other in others:
-        if cause.id in other.explains or ("*" in other.explains and not cause.is_independent):
+        if _accounts_for(other, cause.id) or ("*" in other.explains and not cause.is_independent):
             return _root(other, others)
     return cause
+
+
+def _accounts_for(cause: Cause, id: str) -> bool:
+    """Through a cause that is absent too, or fixing that one would bring up another."""
+    between = (one for one in causes.load() if one.id in cause.explains)
+    return id in cause.explains or any(_accounts_for(one, id) for one in between)
+
+
+def _explained(cause: Cause, present: list[Cause]) -> Explained:
+    folded = [one for one in present if one is not cause and _root(one, present) is cause]
+    return {one.id: _explained(one, folded) for one in folded if _root(one, folded) is one}
 
 
 def _assign(charges: list[Charge], verdicts: dict[str, Verdict]) -> None:

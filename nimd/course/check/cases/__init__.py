@@ -35,6 +35,8 @@ class Case:
     recommended: bool = False
     #: A server that passes any such case of a tier has reached that tier.
     defining: bool = False
+    #: Players with correct clients could bring it about, so a failure here costs more.
+    ordinary: bool = False
     #: It needs a server that has had no other clients.
     fresh: bool = False
 
