@@ -12,6 +12,10 @@ from nimd.course.check.watch.servers import SpawnedServer
 
 TOY = (sys.executable, "-SI", str(Path(__file__).with_name("toy.py")))
 
+#: The quirks of a flawless server of each lower tier.
+CONCURRENT = "deaf-to-waiting one-player blocks-on-silence"
+SINGLE = f"{CONCURRENT} one-game shares-names"
+
 
 def toy(quirks):
     return [*TOY, "{port}", *quirks.split()]

@@ -2,10 +2,15 @@
 
 import shlex
 import subprocess
+from contextlib import suppress
 
 import pytest
 
-from tests.course.checking import causes, check, check_toys, having, toy
+from nimd.console.arguments import WrongUsage
+from nimd.course.check import checker
+from nimd.course.check.checker import Settings
+from nimd.course.check.watch.servers import Server, SpawnedServer
+from tests.course.checking import SINGLE, causes, check, check_toys, having, toy
 
 pytestmark = pytest.mark.slow
 
@@ -28,6 +33,16 @@ QUIRKS = {
     "play-to-one": "play-to-one",
     "other-number": "wrong-number",
     "stays-open": "left-open",
+}
+
+_SIX = [*QUIRKS][:6]
+TOGETHER = {
+    " ".join([*_SIX, "ten-for-24"]): {QUIRKS[quirk] for quirk in _SIX} | {"wrong-code"},
+    "needs-two late-wait counts-header crlf": {"silent-until-two", "wrong-length", "line-end"},
+    "no-last-bar one-digit nul lower-case commas own-turn one-wins own-name": {
+        *("field-count", "wrong-header", "nul", "fail-wording", "board-format"),
+        *("wrong-turn", "wrong-winner", "wrong-name"),
+    },
 }
 
 #: A toy's quirks, the cases to play, and its only cause.
@@ -96,18 +111,81 @@ FAULTS = [
     ("takes-one", "move-each-pile", "wrong-board"),
     ("count-first", "move-each-pile 33-none", "count-first"),
     ("play-before-over", "game-close", "play-before-over"),
-    ("over-to-one", "game-player-1-wins", "no-over"),
+    ("never-over", "game-player-1-wins", "no-over"),
+    ("over-to-one", "game-player-* game-close", "over-to-one"),
+    ("over-to-loser", "game-player-* game-close", "over-to-one"),
     ("short-names", "open-name-72 21-long-name", "name-72"),
     ("one-word", "open-name-spaces", "name-text"),
     ("prefixes", "open-name-prefix", "name-prefix"),
     ("forgets-players", "22-*", "playing-name-accepted"),
     ("waits-first", "22-waiting", "wait-before-fail"),
+    ("loser-wins", "game-player-* leave-own-turn", "wrong-winner"),
+    ("aborts-on-forfeit", "leave-own-turn", "crash"),
+    ("keeps-stones", "move-each-pile game-close", "wrong-board"),
+    ("four-letters", "10-type-longer* 10-type-bar", "type-unchecked"),
+    ("deaf-to-waiting prunes-late", "name-free-after-waiting", "departed-name-kept"),
+    ("slots", "name-free-after-forfeit*", "some-names-kept"),
+    ("polls-closed", "no-busy-loop game-next", "stale-descriptors"),
+    ("spinning-thread", "no-busy-loop", "busy-loop"),
+    ("forks sigpipe", "leave-joined", "sigpipe"),
+    ("forks sigpipe later-first", "leave-on-arrival", "departed-strands-next"),
+    ("fail-in-two", "10-version 10-version-own-turn 10-oversized", "reset-cuts-frame"),
+    ("seats-at-accept", "silent-client silent-mid-frame", "seated-at-accept"),
+    ("expects-open", "24-before-open 10-unknown-type", "wrong-code"),
+    ("ten-for-32", "32-pile-5 joined-twice", "illegal-move-fatal"),
+    (
+        "deaf-to-waiting peeks misses-resets",
+        "leave-waiting leave-waiting-by-reset",
+        "reset-matched",
+    ),
+    ("leaver-clears-queue", "leave-beside-waiting", "bystander-dropped"),
+    ("remembers-strangers", "leave-before-open leave-beside-waiting", "stranger-matched"),
+    ("undefined", "open-pair", "sanitizer"),
+    ("never-pairs", "open-wait open-pair", "no-pairing"),
+    ("no-play", "open-pair", "no-play"),
+    ("ends-early", "game-close", "early-over"),
+    ("empties-board", "leave-own-turn", "wrong-last-board"),
+    ("fails-twice", "10-version", "goes-on-after-error"),
+    ("plays-alone", "open-wait", "unexpected"),
+    ("refusal-frees", "22-playing 22-still-taken", "name-freed-too-soon"),
+    ("drops-after-open", "joined-open-move joined-moves 24-waiting", "after-open-lost"),
+    ("patient", "early-version", "late-refusal"),
+    ("greets", "open-wait", "stray-bytes"),
+    ("lower-case-forfeit", "leave-own-turn", "over-wording"),
+    ("wraps", "32-huge 33-huge", "wraps-around"),
+    ("ten-games", "many-games", "wears-out"),
 ]
 
 
+def found_in(server, only, **options):
+    saved = []
+    with suppress(WrongUsage):
+        checker.check(server, Settings(only=[only], timeout=1), save=saved.append, **options)
+    return {fault.cause.id for fault in saved[-1].faults}
+
+
+def found_in_running(quirks, only):
+    spawned = SpawnedServer(toy(quirks))
+    try:
+        with spawned.connect(1) as connected:
+            address = connected.getpeername()
+        return found_in(Server(*address), only)
+    finally:
+        spawned.close()
+
+
+#: Causes that take more than a toy and some cases. Each function is given a folder.
+SCENARIOS = {
+    "no-server": lambda _: found_in(SpawnedServer(["false"]), "open-wait"),
+    "out-of-time": lambda _: found_in(SpawnedServer(toy("mute")), "open-wait", time_limit=0.01),
+    "gone": lambda _: found_in_running("crashes", "21-long-name"),
+    "still-stuck": lambda _: found_in_running("ten-games", "many-games,no-busy-loop"),
+    "intermittent": lambda folder: causes(check(toy(f"flaky {folder}/once"), "game-next")),
+}
+
+
 def test_the_simplest_server_fails_only_cases_of_later_tiers():
-    simplest = toy("one-game deaf-to-waiting one-player blocks-on-silence shares-names")
-    document = check(simplest, "open-* game-* leave-* 10-others-* 22-waiting 24-*")
+    document = check(toy(SINGLE), "open-* game-* leave-* 10-others-* 22-waiting 24-*")
     assert having("failed", document) == ["22-waiting", "24-waiting", "leave-out-of-turn"]
     assert [cause["tier"] for cause in document["causes"]] == ["concurrent", "extra", "extra"]
 
@@ -118,6 +196,7 @@ def test_odd_but_legal_servers_have_no_cause():
             "splits resets later-first repeats-play frees-late patient": QUICK,
             "forks": f"{SAMPLE} name-free-* no-*",
             "slow": "24-before-open",
+            "looks-ahead": "joined-open-move",
             "last-bar-late": "24-before-open",
             "deaf-to-waiting one-player peeks later-first": "leave-waiting*",
         }
@@ -140,23 +219,28 @@ def test_a_quirk_fails_one_case_for_each_place_where_it_shows(quirky):
 
 
 def test_quirks_together_hide_neither_each_other_nor_the_next_fault():
-    six = [*QUIRKS][:6]
-    together = {
-        " ".join([*six, "ten-for-24"]): {QUIRKS[quirk] for quirk in six} | {"wrong-code"},
-        "needs-two late-wait counts-header crlf": {"silent-until-two", "wrong-length", "line-end"},
-        "no-last-bar one-digit nul lower-case commas own-turn one-wins own-name": {
-            *("field-count", "wrong-header", "nul", "fail-wording", "board-format"),
-            *("wrong-turn", "wrong-winner", "wrong-name"),
-        },
-    }
-    found = check_toys(dict.fromkeys(together, SAMPLE) | {next(iter(together)): QUICK})
-    assert {quirks: causes(found[quirks]) for quirks in together} == together
-    assert all(len(having("failed", found[quirks])) <= 8 for quirks in together)
+    found = check_toys(dict.fromkeys(TOGETHER, SAMPLE) | {next(iter(TOGETHER)): QUICK})
+    assert {quirks: causes(found[quirks]) for quirks in TOGETHER} == TOGETHER
+    assert all(len(having("failed", found[quirks])) <= 8 for quirks in TOGETHER)
 
 
 def test_each_fault_is_named_once():
     found = check_toys({quirks: only for quirks, only, _ in FAULTS})
     assert {q: causes(found[q]) for q in found} == {quirks: {id} for quirks, _, id in FAULTS}
+
+
+@pytest.mark.parametrize("cause", SCENARIOS)
+def test_a_scenario_shows_its_cause(cause, tmp_path):
+    assert cause in SCENARIOS[cause](tmp_path)
+
+
+def test_a_message_behind_open_is_not_blamed_on_how_pieces_are_read():
+    ignores_waiting = toy("short-read drops-after-open deaf-to-waiting")
+    document = check(ignores_waiting, "split-open 24-waiting joined-open-move", timeout=0.4)
+    assert {cause["id"]: cause["cases"] for cause in document["causes"]} == {
+        "one-read": ["split-open"],
+        "deaf-to-waiting": ["24-waiting", "joined-open-move"],
+    }
 
 
 def test_what_needs_earlier_games_says_so_and_can_be_reproduced():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from nimd.course.check.play.frames import Frame, take
+from nimd.course.check.play.frames import Frame, complete, take
 
 STREAM = "0|05|WAIT|0|16|NAME|1|0 05 WAI|0|17|PLAY|1|1 3 5 7 9|0|18|OVER|2|0 0 0 0 0||"
 
@@ -53,3 +53,12 @@ def test_a_quirk_is_noted_and_tolerated(text, meant, quirks):
 def test_bytes_between_frames_are_a_quirk_of_their_own(between, quirk):
     frames = read([f"0|05|WAIT|{between}0|05|WAIT|"])
     assert [frame.quirks for frame in frames] == [(), (quirk,), ()]
+
+
+@pytest.mark.parametrize(
+    ("start", "code"),
+    [("0|", "24"), ("0|20|FA", "24"), ("0|16|", "10"), ("0|31|", "24"), ("Bye", None)],
+)
+def test_a_frame_that_was_cut_off_is_known_by_its_length(start, code):
+    frame = complete(start, Frame.of("FAIL|24 Not Playing|"))
+    assert (frame and frame.code) == code

@@ -25,9 +25,14 @@ Direct leak of 80 byte(s) in 1 object(s) allocated from:
 
 SUMMARY: AddressSanitizer: 80 byte(s) leaked in 1 allocation(s)."""
 
+UNDEFINED_REPORT = "mine.c:7:3: runtime error: index -1 out of bounds for type 'char [105]'"
+
 clients, kept = [], []
+#: The pair in each slot of a table of games, and the descriptors that old games still poll.
+slots, stale = [], set()
 #: The names of players whose games run in children, by pid; and when other names become free.
 in_children, free_at = {}, {}
+freed = set()
 games_played = 0
 shared_game = {}
 
@@ -48,9 +53,13 @@ class Client:
         size = len(body) - has("short-length") + 5 * has("counts-header")
         frame = (b"0|%d|%b" if has("one-digit") else b"0|%02d|%b") % (size, body)
         frame = frame[:-1] if has("cuts-last-bar") else frame
-        frame = b"Welcome to Nim!\n" if has("prose") else frame
+        frame = b"Welcome to Nim!\n" if has("prose") else b"Hello! " * has("greets") + frame
         frame += b"\r" * has("crlf") + b"\n" * (has("newline") or has("crlf")) + b"\0" * has("nul")
         try:
+            if has("fail-in-two") and body.startswith(b"FAIL|10"):
+                self.socket.sendall(frame[:5])
+                self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 1)
+                frame = frame[5:]
             for piece in re.findall(rb"(?s).{1,7}", frame) if has("splits") else [frame]:
                 if has("last-bar-late"):
                     self.socket.sendall(piece[:-1])
@@ -61,9 +70,13 @@ class Client:
 
     def fail(self, text):
         text = b"10 Invalid" if has("ten-for-24") and text.startswith(b"24") else text
+        text = b"10 Expected OPEN" if has("expects-open") and text.startswith(b"24") else text
+        text = b"10 Invalid" if has("ten-for-32") and text.startswith(b"32") else text
         said = text.replace(b" ", b"|", 1) if has("bar") else text
         if not (has("no-fail") and self.game and text.startswith(b"10")):
             self.say(b"FAIL|%b|" % (said.lower() if has("lower-case") else said))
+        if has("fails-twice"):
+            self.say(b"FAIL|%b|" % said)
         if not text.startswith(b"3"):
             self.close(after_error=True)
         elif has("loses-turn"):
@@ -78,7 +91,7 @@ class Client:
         clients.remove(self)
         if self.game:
             free_at[self.name] = time.monotonic() + has("frees-late") + 1e6 * has("never-frees")
-        if after_error and has("resets"):
+        if after_error and (has("resets") or has("fail-in-two")):
             self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, bytes([1] + [0] * 7))
         if self.game and has("leaks"):
             kept.append(self.socket.dup())
@@ -94,7 +107,13 @@ class Client:
             if not (has("no-forfeit") or untold):
                 self.rival.over(self.rival.number, b"Forfeit")
             self.rival.close()
-        if after_error and has("clears-queue"):
+            if has("slots"):
+                free_at[self.rival.name] = float("inf")
+            if has("aborts-on-forfeit"):
+                os.abort()
+        if has("remembers-strangers") and self.name is None and not after_error:
+            kept.append("stranger")
+        if has("clears-queue") if after_error else has("leaver-clears-queue"):
             for other in waiting():
                 other.close()
 
@@ -106,7 +125,11 @@ class Client:
         return b"PLAY|%d|%b|" % (turn, self.board())
 
     def over(self, winner, reason=b""):
-        self.say(b"OVER|%d|%b|%b|" % (1 if has("one-wins") else winner, self.board(), reason))
+        winner = 1 if has("one-wins") else 3 - winner if has("loser-wins") else winner
+        board = b"0 0 0 0 0" if has("empties-board") else self.board()
+        reason = reason.lower() if has("lower-case-forfeit") else reason
+        if not has("never-over"):
+            self.say(b"OVER|%d|%b|%b|" % (winner, board, reason))
 
     # Reading
 
@@ -125,13 +148,17 @@ class Client:
             if has("shifts") and frame[0] == b"MOVE" and self.buffer.count(b"|") == 5:
                 frame[1:] = self.buffer.split(b"|")[3:5]
             self.act(*frame)
-            if has("one-read") or has("drops-rest"):
+            if has("one-read") or has("drops-rest") or (has("drops-after-open") and not self.game):
                 self.buffer = b""
-        if self in clients and self.buffer and has("one-read"):
+        if self in clients and self.buffer and (has("one-read") or has("short-read")):
             self.fail(b"10 Invalid")
 
-    def has_sent(self):
-        return self.socket.recv(1, socket.MSG_PEEK)
+    def seems_present(self):
+        """What a peek makes of a client whose socket is readable."""
+        try:
+            return has("peeks") and self.socket.recv(1, socket.MSG_PEEK)
+        except OSError:
+            return has("misses-resets")
 
     def frame(self):
         """Wrong headers and types are noticed only once they are whole."""
@@ -149,6 +176,9 @@ class Client:
             length = whole.end()
         if has("reads-to-bar") and not self.buffer.endswith(b"|"):
             return None
+        if has("four-letters") and (longer := re.match(rb"[A-Z]{4}([A-Z]+)", self.buffer[5:])):
+            self.buffer = self.buffer[:9] + self.buffer[5 + longer.end() :]
+            length -= len(longer[1])
         body = self.buffer[5 : 5 + length]
         if has("patient") and len(body) < length and self.buffer.count(b"|") < 4:
             return None
@@ -195,10 +225,18 @@ class Client:
             os.kill(os.getpid(), signal.SIGBUS)
         if len(name) > 72 - has("short-names") and not has("long-names"):
             return self.fail(b"21 Long Name")
-        for other in [] if has("matches-departed") else waiting():
-            if select.select([other], [], [], 0)[0] and not (has("peeks") and other.has_sent()):
-                other.read()
+        if has("looks-ahead") and b"MOVE" in self.buffer:
+            return self.fail(b"24 Not Playing")
+        if "stranger" in kept:
+            kept.remove("stranger")
+            return self.close()
+        if not (has("matches-departed") or (has("prunes-late") and is_taken(name))):
+            for other in select.select(waiting(), [], [], 0)[0]:
+                if not other.seems_present():
+                    other.read()
         if is_taken(name):
+            if has("refusal-frees"):
+                freed.add(name)
             if has("waits-first"):
                 self.say(b"WAIT|")
             return self.fail(b"22 Already Playing")
@@ -207,7 +245,10 @@ class Client:
             others[0].say(b"WAIT|")
         if not (has("no-wait") or has("no-second-wait" if others else "late-wait")):
             self.say(b"WAIT|")
-        if others:
+        if has("plays-alone"):
+            self.say(b"PLAY|1|1 3 5 7 9|")
+        seated = has("seats-at-accept") and any(client.name is None for client in clients[:1])
+        if others and not (seated or has("never-pairs")):
             begin([self, others[0]] if has("later-first") else [others[0], self])
         return None
 
@@ -223,23 +264,28 @@ class Client:
         count = min(count, game["piles"][pile]) if has("takes-all") else count
         if not 0 < count <= game["piles"][pile]:
             return self.fail(b"33 Quantity")
-        game["piles"][pile] -= 1 if has("takes-one") else count
+        if self.fileno() in stale or (has("ends-early") and count == 9):
+            return self.over(self.number)
+        game["piles"][pile] -= 0 if has("keeps-stones") else 1 if has("takes-one") else count
         game["turn"] = 3 - game["turn"]
+        numbers = [self.fileno(), self.rival.fileno()]
         for player in (self, self.rival):
             if not any(game["piles"]):
                 if has("play-before-over"):
                     player.say(player.play())
-                if player is self or not has("over-to-one"):
+                if not has("over-to-loser" if player is self else "over-to-one"):
                     player.over(self.number)
                 player.close()
             elif player.is_due() or not has("play-to-one"):
                 player.say(player.play())
         if not any(game["piles"]):
-            after_a_game()
+            after_a_game(numbers)
         return None
 
 
 def number(field):
+    if has("wraps") and field.isdigit():
+        return int(field) % 2**32
     if has("atoi"):
         return int(re.match(rb"-?\d+|", field)[0] or 0)
     return int(field) if re.fullmatch(rb"-?\d+", field) else None
@@ -265,7 +311,7 @@ def is_taken(name):
     if has("prefixes") and any(other and other.startswith(name) for other in taken):
         return True
     taken += [name for pair in in_children.values() for name in pair]
-    return (
+    return name not in freed and (
         name in taken[: 100 if has("hundred-names") else None]
         or free_at.get(name, 0) > time.monotonic()
     )
@@ -289,6 +335,10 @@ def begin(pair):
         start_a_joinable_thread()
     if has("leaks-memory"):
         print(LEAK_REPORT, flush=True)
+    if has("undefined"):
+        print(UNDEFINED_REPORT, flush=True)
+    if has("slots"):
+        take_a_slot(pair)
     if has("selecting-thread"):
         _thread.start_new_thread(select.select, ([], [], [pair[0].fileno()]))
         time.sleep(0.02)
@@ -310,8 +360,19 @@ def begin(pair):
         player.number, player.game, player.rival = seat, game, pair[2 - seat]
         told = 3 - seat if has("other-number") else seat
         player.say(b"NAME|%d|%b|" % (told, (player if has("own-name") else player.rival).name))
-        if seat == 1 or not has("play-to-one"):
+        if (seat == 1 or not has("play-to-one")) and not has("no-play"):
             player.say(player.play())
+
+
+def take_a_slot(pair):
+    """The lowest that is free. Only now are the names of its last game freed."""
+    for at, old in enumerate(slots):
+        if old[0] not in clients:
+            for player in old:
+                free_at.pop(player.name, None)
+            slots[at] = pair
+            return
+    slots.append(pair)
 
 
 def start_a_joinable_thread():
@@ -330,9 +391,22 @@ def first_time():
     return True
 
 
-def after_a_game():
+def after_a_game(descriptors):
     if has("one-shot"):
         sys.exit(0)
+    if has("polls-closed"):
+        stale.update(descriptors)
+        _thread.start_new_thread(poll_for_ever, (descriptors,))
+    if has("spinning-thread"):
+        _thread.start_new_thread(poll_for_ever, ([999],))
+
+
+def poll_for_ever(descriptors):
+    poll = select.poll()
+    for descriptor in descriptors:
+        poll.register(descriptor, 0)
+    while True:
+        poll.poll()
 
 
 def heeded():

@@ -22,7 +22,7 @@ from nimd.course.check.findings import Finding, Outcome, Recurs, Source
 #: A crash is flaky if it is intermittent in this many cases for each in which it reproduced.
 FLAKY_CASES = 3
 #: A retry waits longer after a disconnect. On these topics, passing the retry is a pass.
-_RETRY_WAITS_LONGER = {"departed", "departed-unread", "freed-waiting"}
+_RETRY_WAITS_LONGER = {"departed", "departed-by-reset", "departed-unread", "freed-waiting"}
 
 #: The ids of the causes that one explains, each with those that it explains in turn.
 Explained = Mapping[str, "Explained"]
@@ -138,7 +138,7 @@ def diagnose(outcomes: Sequence[Outcome], *, strict: bool = False) -> Diagnosis:
     charges = _Matcher(known, outcomes).charges()
     charges = list(_reclassify(charges, known))
     present = [cause for cause in known.values() if any(c.cause is cause for c in charges)]
-    charges = [charge.under(_root(charge.cause, present)) for charge in charges]
+    charges = [charge.under(_root(_spoiler(charge, present), present)) for charge in charges]
     verdicts = {one.case.id: Verdict(one.case, strict, one.seconds) for one in outcomes}
     _assign(charges, verdicts)
     faults = [fault for cause in present if (fault := _fault(cause, list(verdicts.values())))]
@@ -239,6 +239,12 @@ def _is_ignorable(charge: Charge) -> bool:
     """Whether to drop the finding if it did not reproduce."""
     lenient = charge.cause.advice or charge.seen_in.recommended
     return lenient or not _RETRY_WAITS_LONGER.isdisjoint(charge.finding.topics)
+
+
+def _spoiler(charge: Charge, present: list[Cause]) -> Cause:
+    """The charge's own cause, unless the server has one that spoils its case."""
+    spoilers = (cause for cause in present if charge.seen_in.id in cause.spoils)
+    return charge.cause if charge.cause.is_independent else next(spoilers, charge.cause)
 
 
 def _root(cause: Cause, present: list[Cause]) -> Cause:

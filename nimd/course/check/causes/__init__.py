@@ -67,12 +67,14 @@ class Cause:
     advice: bool = False
     #: Causes that this one would be mistaken for, which are folded into it; or * for all.
     explains: tuple[str, ...] = field(default="", converter=_words)
+    #: Cases in which it can look like anything, so that what they find is folded into it.
+    spoils: tuple[str, ...] = field(default="", converter=_words)
     #: It cannot be the cause if any of these cases passes.
     refuted_by: tuple[str, ...] = field(default="", converter=_words)
 
     @property
     def is_independent(self) -> bool:
-        """Whether it is still reported beside a cause that explains *."""
+        """Whether it is still reported beside a cause that explains *, or that spoils its case."""
         return self.quirk or self.certain or "*" in self.explains
 
 

@@ -3,9 +3,11 @@
 from collections.abc import Collection
 from typing import NoReturn
 
+from attrs import evolve
+
 from nimd.course.check.findings import Source
 from nimd.course.check.play.client import Client, End
-from nimd.course.check.play.frames import Frame
+from nimd.course.check.play.frames import Frame, complete
 from nimd.course.check.play.harness import SPARE, Harness, Stopped
 
 WAIT = Frame("WAIT")
@@ -26,6 +28,8 @@ def peek(
     """The next frame that matters, if one comes in time."""
 
     def arrived() -> bool:
+        if client.end is End.RESET and client.partial and not client.unread:
+            _restore_cut_frame(harness, client, wanted)
         while client.unread and _should_skip(harness, client, client.unread[0], wanted):
             client.unread.popleft()
         return bool(client.unread)
@@ -33,8 +37,20 @@ def peek(
     return client.unread[0] if harness.listen([client], seconds, arrived) else None
 
 
+def _restore_cut_frame(harness: Harness, client: Client, wanted: Frame | None) -> None:
+    """Go on as if the frame that a reset cut off had come whole."""
+    if any(frame.is_last for frame in client.received):
+        client.partial = ""  # Nothing more was due.
+    elif frame := complete(client.partial, None if wanted == ANY_FAIL else wanted):
+        _record_quirk(harness, client, "cut-by-reset", frame.proper, None)
+        client.unread.append(evolve(frame, raw=client.partial))
+        client.partial = ""
+
+
 def _should_skip(harness: Harness, client: Client, frame: Frame, wanted: Frame | None) -> bool:
-    for quirk in frame.quirks:
+    # To correct the form of a FAIL that should not have come would say that it was expected.
+    is_unwanted_fail = frame.kind == "FAIL" and wanted not in (frame, ANY_FAIL)
+    for quirk in () if is_unwanted_fail else frame.quirks:
         _record_quirk(harness, client, quirk, frame.proper or "nothing", frame)
     if frame == wanted:
         return False
@@ -51,13 +67,15 @@ def _should_skip(harness: Harness, client: Client, frame: Frame, wanted: Frame |
     return not frame.kind or frame == client.last_play
 
 
-def _record_quirk(harness: Harness, client: Client, symptom: str, wanted: str, got: Frame) -> None:
+def _record_quirk(
+    harness: Harness, client: Client, symptom: str, wanted: str, got: Frame | None
+) -> None:
     if not any(seen.symptom == symptom for seen in harness.findings):
         harness.record_mismatch(client, symptom, Source.PROOF, wanted, got)
 
 
-def expect(harness: Harness, client: Client, wanted: Frame) -> None:
-    """Raises `Stopped` if what comes leaves no way to go on."""
+def expect(harness: Harness, client: Client, wanted: Frame, unless: Frame | None = None) -> None:
+    """Raises `Stopped` if what comes leaves no way to go on. An `unless` is left unread."""
     if _is_waived(harness, client, wanted):
         return
     words = wanted.proper if wanted != ANY_FAIL else "a FAIL"
@@ -66,6 +84,8 @@ def expect(harness: Harness, client: Client, wanted: Frame) -> None:
     wake_with_spare(harness, client)
     got = peek(harness, client, harness.timeout, wanted) or stop(harness, client, words, expected)
     harness.answered()
+    if got == unless:
+        return
     if (wanted.kind, got.kind) == ("WAIT", "NAME"):
         _record_quirk(harness, client, "no-second-wait", words, got)
         client.greeted = True
@@ -96,6 +116,9 @@ def _is_waived(harness: Harness, client: Client, wanted: Frame) -> bool:
         return client.greeted
     if wanted.kind == "PLAY" and harness.games[client].players[int(wanted.fields[0]) - 1] != client:
         return harness.has_quirk("play-to-one")
+    if wanted.kind == "OVER" and not wanted.fields[2]:
+        has_won = harness.games[client].players[int(wanted.fields[0]) - 1] is client
+        return harness.has_quirk("no-over-for-winner" if has_won else "no-over-for-loser")
     return False
 
 
@@ -146,6 +169,8 @@ def _compare(wanted: Frame, got: Frame, others: Collection[str]) -> list[str]:
         return [f"unexpected-{got.kind}"]
     if wanted.kind == "NAME" and wanted.fields[1] != got.fields[1] and got.fields[1] in others:
         return ["other-opponent"]
+    if wanted.code and got.is_last and not wanted.is_last:
+        return ["fatal-code"]
     pairs = zip(_FIELD_SYMPTOMS[wanted.kind], wanted.fields, got.fields, strict=False)
     return [symptom for symptom, right, said in pairs if right != said]
 

@@ -90,6 +90,18 @@ def take(text: str, *, paused: bool = False) -> tuple[Frame | None, str]:
     return Frame(start[3], fields, text[: start.start(3)] + body, (*quirks, *more)), rest
 
 
+def complete(start: str, likely: Frame | None) -> Frame | None:
+    """The frame of which only the `start` came: the `likely` one if it fits, or else a FAIL."""
+    fails = [Frame("FAIL", (f"{code} {words}",)) for code, words in ERRORS.items()]
+    for frame in filter(None, [likely, *fails]):
+        if frame.proper.startswith(start):
+            return frame
+    # A length that fits none is that of a FAIL in the server's own words.
+    if re.fullmatch(r"0\|\d+\|(FAIL\|)?", start):
+        return likely if likely and likely.code else fails[0]
+    return None
+
+
 def _padding(text: str) -> str:
     return match[0] if (match := _PADDING.match(text)) else ""
 

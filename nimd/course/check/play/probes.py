@@ -40,7 +40,7 @@ def find(play_probe: ProbePlayer) -> Quirks:
     quirks = _framing_quirks(play_probe)
     if quirks is None:
         return {}
-    for probe in (_greet, _send_invalid, _pair, _move):
+    for probe in (_greet, _send_invalid, _pair, _move, _finish):
         # Probe twice, since a stalled machine can look like a quirk.
         if first := _probed(play_probe(probe, quirks)).keys() - quirks.keys():
             quirks |= {k: v for k, v in _probed(play_probe(probe, quirks)).items() if k in first}
@@ -79,7 +79,7 @@ def _rename(harness: Harness, seen: Finding, quirk: str) -> None:
 
 def _plain(harness: Harness) -> None:
     harness.timeout /= 4
-    play(harness, "a opens; a gets <WAIT|>; b opens; a meets b; a moves 3 2")
+    play(harness, "a opens; a gets <WAIT|>; b opens; a meets b; a wins")
     harness.findings.append(Finding("plain", Source.PROOF, topics=_PROBED))
 
 
@@ -149,3 +149,18 @@ def _move(harness: Harness) -> None:
     for client, got in moved()[:1]:
         for quirk in _MISREADINGS.get(got.fields[1], ()):
             _found(harness, quirk, client, Frame("PLAY", ("2", "1 3 5 5 9")).proper, got)
+
+
+def _finish(harness: Harness) -> None:
+    """Is only one of the players sent OVER?"""
+    try:
+        play(harness, "a pairs b; a wins")
+    except Stopped:
+        lacking = [("silence", "OVER"), ("closed", "OVER")]
+        if missed := next((seen for seen in harness.findings if seen.key[:2] in lacking), None):
+            winner, loser = players = harness.clients["a"], harness.clients["b"]
+            harness.listen(players, harness.settle_time, bool)
+            told = [one for one in players if one.last("OVER")]
+            if told in ([winner], [loser]):
+                quirk = "no-over-for-loser" if told == [winner] else "no-over-for-winner"
+                _rename(harness, missed, quirk)

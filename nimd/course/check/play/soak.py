@@ -150,8 +150,25 @@ def idles(harness: Harness) -> None:
         play(harness, steps)
         if all(_is_busy(harness, harness.timeout / 8) for _ in range(4)):
             said = f"The server kept a processor busy {state}, with nothing to read."
-            harness.record("busy", Source.TIMING, [said], state=state)
+            if state == "after a game" and _polls_closed_sockets(harness):
+                then = "That thread then began to poll the connections of new clients."
+                harness.findings = [seen for seen in harness.findings if not seen.needs_retry]
+                harness.record("stale-descriptors", Source.PROOF, [said, then])
+            else:
+                harness.record("busy", Source.TIMING, [said], state=state)
             return
+
+
+def _polls_closed_sockets(harness: Harness) -> bool:
+    """Whether a spinning thread rests, or interferes, once newcomers have its descriptors."""
+    if _count_resources(harness)["threads"] < 2:
+        return False
+    try:
+        # It takes two pairs: a blocked accept has already set the next number aside.
+        play(harness, "w pairs x; y pairs z; y pauses")
+    except Stopped:
+        return any(seen.symptom == "refused" for seen in harness.findings)
+    return not any(_is_busy(harness, harness.timeout / 8) for _ in range(2))
 
 
 def _is_busy(harness: Harness, seconds: float) -> bool:

@@ -98,6 +98,18 @@ def gets(harness: Harness, client: Client, text: str) -> None:
 
 
 @verb
+def waits_unless(harness: Harness, client: Client, text: str) -> None:
+    """Gets WAIT, unless this frame comes first."""
+    expect(harness, client, WAIT, unless=Frame.of(text.strip("<>")))
+
+
+@verb
+def hears(harness: Harness, client: Client) -> None:
+    """Gets an answer to its OPEN, which is left for a later step to judge."""
+    _await(harness, client, WAIT)
+
+
+@verb
 def refused(harness: Harness, client: Client) -> None:
     """Gets any FAIL."""
     expect(harness, client, ANY_FAIL)
@@ -120,7 +132,8 @@ def quiet(harness: Harness, client: Client) -> None:
 
 @verb
 def closed(harness: Harness, client: Client) -> None:
-    after = "after OVER" if client.last("OVER") else f"after a FAIL {harness.where(client)}"
+    is_over = client.last("OVER") or not client.last("FAIL")
+    after = "after OVER" if is_over else f"after a FAIL {harness.where(client)}"
     got = peek(harness, client, harness.timeout)
     if got and got.kind == "OVER" and after != "after OVER":
         client.unread.popleft()  # One who forfeits by an error may be told so.
@@ -222,11 +235,12 @@ def reopens(harness: Harness, client: Client, name: str) -> None:
     """Opens with a name that has been given up, trying again for as long as it is refused."""
     deadline = time.monotonic() + NAME_TIMEOUTS * harness.timeout
     label, tries = client.label, 1
+    has_played = any(player.name == name for player in harness.games)
     opens(harness, client, name)
     while _is_taken(harness, client) and time.monotonic() < deadline:
         harness.clients.pop(label).leave()
         harness.sleep(harness.timeout / 8)
-        if (tries := tries + 1) == 4:
+        if (tries := tries + 1) in (4, 8) and has_played:
             _play_another_game(harness)
         opens(harness, client := harness.client(label), name)
     expect(harness, client, WAIT)
