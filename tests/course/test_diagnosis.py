@@ -10,6 +10,7 @@ from nimd.course.check import cases, causes
 from nimd.course.check.diagnosis import Status, diagnose
 from nimd.course.check.findings import Finding, Outcome, Recurs, Source
 from nimd.course.check.play import soak, verbs
+from tests.course.test_causes import FAULTS, QUIRKS, SCENARIOS, TOGETHER
 
 FIXTURES = Path(__file__).with_name("fixtures")
 CASES = {case.id: case for case in cases.load()}
@@ -89,6 +90,21 @@ def test_causes_come_by_tier_and_warnings_last():
     assert [id for id, _ in blamed(found)] == ["zombies", "waiting-name-accepted", "wraps-around"]
 
 
+def test_a_cause_takes_what_is_found_in_the_cases_that_it_spoils():
+    stolen = {"game-next": [seen("unexpected-OVER", "PLAY")]}
+    stale = {"no-busy-loop": [seen("stale-descriptors", source=Source.PROOF)]}
+    assert blamed(stolen | stale) == [("stale-descriptors", ["game-next"])]
+
+
+def test_every_cause_is_shown_by_some_test():
+    shown = {*QUIRKS.values(), *(id for *_, id in FAULTS), *SCENARIOS}.union(*TOGETHER.values())
+    assert not CAUSES.keys() - shown, "give toy.py these faults, and add them to FAULTS"
+
+
+def test_no_two_faults_have_the_same_toy():
+    assert len({quirks for quirks, *_ in FAULTS}) == len(FAULTS)
+
+
 def test_every_step_has_a_verb():
     for case in CASES.values():
         for subject, word, *_ in map(str.split, re.split("[;\n]", case.steps.strip())):
@@ -105,7 +121,7 @@ def test_a_cause_refers_only_to_what_exists():
     for cause in CAUSES.values():
         assert cause.hint
         assert {*cause.explains} <= {*CAUSES, "*"}
-        assert {*cause.refuted_by, cause.case} <= {*CASES, ""}
+        assert {*cause.refuted_by, *cause.spoils, cause.case} <= {*CASES, ""}
         halves = {half for signature in cause.signatures for half in signature.split(":")}
         assert all(re.fullmatch(built, half) for half in halves - words), cause.id
 
