@@ -96,6 +96,15 @@ def test_a_cause_takes_what_is_found_in_the_cases_that_it_spoils():
     assert blamed(stolen | stale) == [("stale-descriptors", ["game-next"])]
 
 
+def test_what_is_found_in_a_spoiled_case_explains_nothing():
+    found = {
+        "no-busy-loop": [seen("stale-descriptors", source=Source.PROOF)],
+        "name-free-after-game": [seen("refused", "WAIT", "freed")],
+        "name-free-after-waiting": [seen("refused", "WAIT", "freed-waiting")],
+    }
+    assert [id for id, _ in blamed(found)] == ["stale-descriptors", "departed-name-kept"]
+
+
 def test_every_cause_is_shown_by_some_test():
     shown = {*QUIRKS.values(), *(id for *_, id in FAULTS), *SCENARIOS}.union(*TOGETHER.values())
     assert not CAUSES.keys() - shown, "give toy.py these faults, and add them to FAULTS"

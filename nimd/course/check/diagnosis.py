@@ -136,9 +136,9 @@ class Diagnosis(NamedTuple):
 def diagnose(outcomes: Sequence[Outcome], *, strict: bool = False) -> Diagnosis:
     known = {cause.id: cause for cause in causes.load()}
     charges = _Matcher(known, outcomes).charges()
-    charges = list(_reclassify(charges, known))
+    charges = _fold_spoiled(list(_reclassify(charges, known)))
     present = [cause for cause in known.values() if any(c.cause is cause for c in charges)]
-    charges = [charge.under(_root(_spoiler(charge, present), present)) for charge in charges]
+    charges = [charge.under(_root(charge.cause, present)) for charge in charges]
     verdicts = {one.case.id: Verdict(one.case, strict, one.seconds) for one in outcomes}
     _assign(charges, verdicts)
     faults = [fault for cause in present if (fault := _fault(cause, list(verdicts.values())))]
@@ -241,16 +241,20 @@ def _is_ignorable(charge: Charge) -> bool:
     return lenient or not _RETRY_WAITS_LONGER.isdisjoint(charge.finding.topics)
 
 
-def _spoiler(charge: Charge, present: list[Cause]) -> Cause:
-    """The charge's own cause, unless the server has one that spoils its case."""
-    spoilers = (cause for cause in present if charge.seen_in.id in cause.spoils)
-    return charge.cause if charge.cause.is_independent else next(spoilers, charge.cause)
+def _fold_spoiled(charges: list[Charge]) -> list[Charge]:
+    """Give a cause what was found in the cases that it spoils."""
+    spoilers = {id: charge.cause for charge in charges for id in charge.cause.spoils}
+    return [
+        one if one.cause.is_independent else one.under(spoilers.get(one.seen_in.id, one.cause))
+        for one in charges
+    ]
 
 
 def _root(cause: Cause, present: list[Cause]) -> Cause:
     """The cause itself, unless the server has another that accounts for it."""
     others = [other for other in present if other is not cause]
-    for other in others:
+    # One that explains it directly is likelier than one that does so through another.
+    for other in sorted(others, key=lambda other: cause.id not in other.explains):
         if _accounts_for(other, cause.id) or ("*" in other.explains and not cause.is_independent):
             return _root(other, others)
     return cause
