@@ -4,16 +4,21 @@ import argparse
 import json
 import signal
 import sys
+from collections.abc import Sequence
 from functools import partial
+from pathlib import Path
 
 from nimd.console.addresses import CUSTOMARY_PORTS, read_address
-from nimd.console.arguments import Parser, whole_number
+from nimd.console.arguments import Failed, Parser, WrongUsage, file_name, whole_number
 from nimd.console.output import discard_output, say
 from nimd.course.check import checker, reports
 from nimd.course.check.cases import TIERS, Case
 from nimd.course.check.checker import JOBS, LIMIT_TIMEOUTS, TIMEOUT, Settings
-from nimd.course.check.diagnosis import Status
+from nimd.course.check.diagnosis import Diagnosis
 from nimd.course.check.watch.servers import Server, SpawnedServer
+from nimd.course.rubric import points, rules
+from nimd.course.rubric.points import Data
+from nimd.course.rubric.rules import Rubric
 
 MAX_TIMEOUT = 3600
 
@@ -24,7 +29,7 @@ _USAGE = """nimd check [options] HOST PORT
 def main(arguments: list[str]) -> int:
     parser = _parser()
     options, command = parse(parser, arguments)
-    settings = read_settings(options)
+    settings, rubric = read_settings(options), read_rubric(options)
     if options.list:
         _list(settings.cases(), options.json)
         return 0
@@ -39,13 +44,15 @@ def main(arguments: list[str]) -> int:
         repeat=options.repeat,
         jobs=options.jobs,
         progress=_show_progress,
-        save=partial(checker.write_files, options.junit, options.gradescope, rerun),
+        save=partial(_write_files, options, rerun, rubric),
     )
+    document = reports.document(diagnosis, rerun, rubric)
     try:
-        _print(reports.document(diagnosis, rerun), options, server)
+        _print(points.for_students(document, rubric), options)
     except BrokenPipeError:
         discard_output()  # The status still says how the check went.
-    return int(any(verdict.status is Status.FAILED for verdict in diagnosis.verdicts))
+    has_failed = any(case["status"] == "failed" for case in document["cases"])
+    return int(has_failed or not document["complete"])
 
 
 def parse(parser: Parser, arguments: list[str]) -> tuple[argparse.Namespace, list[str]]:
@@ -71,17 +78,35 @@ def read_settings(options: argparse.Namespace) -> Settings:
     return settings
 
 
+def read_rubric(options: argparse.Namespace) -> Rubric:
+    return rules.read(options.rubric, rules.default()) if options.rubric else rules.default()
+
+
+def _write_files(
+    options: argparse.Namespace, rerun: Sequence[str], rubric: Rubric, diagnosis: Diagnosis
+) -> None:
+    document = reports.document(diagnosis, rerun, rubric)
+    for path, report in [
+        (options.junit, reports.as_junit(points.for_students(document, rubric))),
+        (options.gradescope, reports.as_gradescope(document, rubric)),
+    ]:
+        try:
+            if path is not None:
+                Path(path).write_text(report + "\n")
+        except OSError as error:
+            failure = Failed if diagnosis.verdicts else WrongUsage
+            raise failure(f"cannot write {path}: {error.strerror}") from None
+
+
 def _show_progress(status: str) -> None:
     if sys.stderr.isatty():
         sys.stderr.write(f"\r{status:<30}\r")
 
 
-def _print(document: reports.Data, options: argparse.Namespace, server: Server) -> None:
+def _print(document: Data, options: argparse.Namespace) -> None:
     if options.json:
         print(json.dumps(document, indent=1), flush=True)
         return
-    if not server.is_watched:
-        say("Crashes, leaks and busy loops are seen only in a server started with --, on Linux.")
     for line, style in reports.as_text(document, verbose=options.verbose):
         say(line, style)
 
@@ -100,6 +125,7 @@ def add_case_options(parser: Parser) -> None:
     )
     add("--only", metavar="IDS", action="append", help="ids or patterns such as '10-*', by commas")
     add("--skip", metavar="IDS", action="append", help="the same, to leave out")
+    add("--rubric", metavar="FILE", type=file_name, help="changes to what faults cost, in TOML")
 
 
 def _parser() -> Parser:

@@ -6,10 +6,11 @@ from pathlib import Path
 
 from nimd.cli import check
 from nimd.console import tables
-from nimd.console.arguments import Parser
+from nimd.console.arguments import Failed, Parser
 from nimd.console.output import say
 from nimd.course import grades, submissions
 from nimd.course.grading import Grader
+from nimd.runtime.plurals import plural
 
 _USAGE = "nimd grade [options] FOLDER ... -- COMMAND ...   ({port} in the command is filled in)"
 _WARNING = (
@@ -24,12 +25,18 @@ def main(arguments: list[str]) -> int:
     if not command:
         parser.error("give -- and the command that starts a server from its folder")
     grader = Grader(options.build, command, check.read_settings(options), options.time_limit)
+    rubric = check.read_rubric(options)
     found = list(submissions.find(options.folders, options.reports))
     grades.prepare(options.output, options.reports)
     print(f"nimd: {_WARNING}", file=sys.stderr)
     check.exit_on_signals()
-    grades.grade_all(grader, found, options.output, options.jobs)
+    unmarked = grades.grade_all(grader, rubric, found, options.output, options.jobs)
     say(f"The grades are in {options.output}, and the reports in {options.reports}.")
+    if unmarked:
+        raise Failed(
+            f"no points for {plural(len(unmarked), 'submission')} whose check was not complete,"
+            f" such as {unmarked[0].name}; grade again with a longer --time-limit"
+        )
     return 0
 
 

@@ -11,8 +11,10 @@ from nimd.console import tables
 from nimd.console.arguments import Failed, WrongUsage
 from nimd.core.names import printable
 from nimd.course.check.cases import TIERS
-from nimd.course.check.reports import as_text
-from nimd.course.grading import POINTS, Grader, Result
+from nimd.course.check.reports import as_text, score_lines, why_incomplete
+from nimd.course.grading import Grader, Result
+from nimd.course.rubric.points import Data, for_students
+from nimd.course.rubric.rules import Rubric
 from nimd.course.submissions import Submission
 from nimd.runtime.plurals import plural
 
@@ -29,15 +31,20 @@ def prepare(output: str, reports: Path) -> None:
         raise WrongUsage(f"cannot write {output}")
 
 
-def grade_all(grader: Grader, submissions: Sequence[Submission], output: str, jobs: int) -> None:
+def grade_all(
+    grader: Grader, rubric: Rubric, submissions: Sequence[Submission], output: str, jobs: int
+) -> list[Submission]:
+    """Return those that have no points, because their checks were not complete."""
     print(f"Grading {plural(len(submissions), 'submission')}:", file=sys.stderr)
     rows: dict[Submission, tables.Row] = {}
     pool = ThreadPoolExecutor(jobs)
     try:
         work = {pool.submit(grader.grade, one.folder): one for one in submissions}
         for done in as_completed(work):
-            rows[work[done]] = row = _row(work[done], done.result())
-            _write_report(work[done], done.result(), row)
+            submission, result = work[done], done.result()
+            document = result.scored(rubric)
+            rows[submission] = row = _row(submission, result, document)
+            _write_report(submission, _report(result, document, rubric))
             _show_progress(f"{len(rows):>{len(str(len(submissions)))}}/{len(submissions)}", row)
     finally:
         grader.stop()
@@ -45,38 +52,39 @@ def grade_all(grader: Grader, submissions: Sequence[Submission], output: str, jo
         if rows:  # An interruption loses only what was unfinished.
             with tables.spreadsheet(output) as file:
                 tables.write_csv((rows[one] for one in submissions if one in rows), FIELDS, file)
+    return [one for one in submissions if rows[one]["points"] is None]
 
 
-def _row(submission: Submission, result: Result) -> tables.Row:
+def _row(submission: Submission, result: Result, document: Data) -> tables.Row:
     def causes(severity: str) -> str:
-        return " ".join(c["id"] for c in result.document["causes"] if c["severity"] == severity)
+        return " ".join(c["id"] for c in document["causes"] if c["severity"] == severity)
 
+    points = document["points"] or {}
     return {
         "submission": submission.name,
         "built": "yes" if result.built else "no",
-        "tier": result.tiers[-1] if result.tiers else "none",
-        "points": round(sum(result.points.values()), 1),
-        **result.points,
+        "tier": document["tier"],
+        "points": points.get("total"),
+        **{tier: points.get(tier) for tier in TIERS},
         "causes": causes("failure"),
         "warnings": causes("warning"),
-        "note": printable(result.error),
+        "note": printable(result.error or ("" if points else why_incomplete(document))),
         "report": printable(str(submission.report)),
     }
 
 
-def _write_report(submission: Submission, result: Result, row: tables.Row) -> None:
-    shares = ", ".join(f"{tier} {row[tier]:g} of {POINTS[tier]}" for tier in TIERS)
-    lines = [
-        submission.name,
-        f"Tier reached: {row['tier']}",
-        f"Points: {row['points']:g} ({shares})",
-    ]
+def _report(result: Result, document: Data, rubric: Rubric) -> list[str]:
     if not result.error:
-        lines += ["", *(line for line, _ in as_text(result.document))]
-    else:
-        lines += ["", f"It was not checked: {result.error}."]
-        lines += ["", "Its last output:"] if result.output else []
-        lines += [f"  {line}" for line in result.output]
+        heading = score_lines(document) if document["points"] else []
+        return [*heading, "", *(line for line, _ in as_text(for_students(document, rubric)))]
+    lines = ["Tier reached: none", "Points: 0"] if document["points"] else ["No points yet."]
+    lines += ["", f"It was not checked: {result.error}."]
+    lines += ["", "Its last output:"] if result.output else []
+    return lines + [f"  {line}" for line in result.output]
+
+
+def _write_report(submission: Submission, lines: list[str]) -> None:
+    lines = [submission.name, *lines]
     try:
         submission.report.write_text("".join(f"{printable(line)}\n" for line in lines), "utf-8")
     except OSError as error:
@@ -86,5 +94,6 @@ def _write_report(submission: Submission, result: Result, row: tables.Row) -> No
 def _show_progress(place: str, row: tables.Row) -> None:
     failures = plural(len(row["causes"].split()), "failure")
     outcome = row["note"] or f"{row['tier']} tier, {failures}"
+    points = "-" if row["points"] is None else f"{row['points']:g}"
     with suppress(BrokenPipeError):  # Keep grading even if nobody reads the progress.
-        print(f"{place}  {row['points']:>5g}  {row['submission']}: {outcome}", file=sys.stderr)
+        print(f"{place}  {points:>5}  {row['submission']}: {outcome}", file=sys.stderr)

@@ -11,14 +11,12 @@ from typing import IO
 
 from attrs import define, field
 
-from nimd.course.check import cases, causes
-from nimd.course.check.cases import TIERS
 from nimd.course.check.checker import Settings
-from nimd.course.check.reports import Data
 from nimd.course.check.watch.process import Process, describe_exit
+from nimd.course.rubric import points
+from nimd.course.rubric.points import Data
+from nimd.course.rubric.rules import Rubric
 
-#: What each tier adds on the course's scale: 70, 100, and 20 more.
-POINTS = {"single": 70, "concurrent": 30, "extra": 20}
 #: No file that a build or a server writes may pass this.
 MAX_FILE_BYTES = 256 * 1024 * 1024
 MAX_OUTPUT_LINES = 40
@@ -43,36 +41,15 @@ class Result:
     #: What `nimd check --json` printed.
     document: Data = field(factory=lambda: {"cases": [], "tiers": {}, "causes": []})
 
-    @property
-    def tiers(self) -> list[str]:
-        """The tiers reached. Each needs the earlier ones, and a quirk never costs a tier."""
-        defining = {case.id for case in cases.load() if case.defining}
-        quirks = {cause.id for cause in causes.load() if cause.quirk}
-        reached = []
-        for tier in (tier for tier in TIERS if self._cases(tier)):
-            scored = self._cases(tier)
-            decisive = [case for case in scored if case["id"] in defining]
-            shown = (_passed(case) or {*case["causes"]} <= quirks for case in decisive or scored)
-            if not any(shown):
-                break
-            reached.append(tier)
-        return reached
-
-    @property
-    def points(self) -> dict[str, float]:
-        """For each tier that it has reached, the tier's points times the share that it passed."""
-        points = dict.fromkeys(TIERS, 0.0)
-        for tier in self.tiers:
-            scored = self._cases(tier)
-            points[tier] = round(POINTS[tier] * sum(map(_passed, scored)) / len(scored), 1)
-        return points
-
-    def _cases(self, tier: str) -> list[Data]:
-        return [case for case in self.document["cases"] if case["tier"] == tier and case["scored"]]
-
-
-def _passed(case: Data) -> bool:
-    return case["status"] != "failed" and "out-of-time" not in case["causes"]
+    def scored(self, rubric: Rubric) -> Data:
+        """The check's document under this rubric. One that was not checked has no causes."""
+        if not self.error:
+            return points.score(self.document, rubric)
+        # A check that was cut short may be the machine's fault, so it is not a mark of 0.
+        if self.document.get("complete") is False:
+            return {"causes": [], "points": None, "tier": None}
+        zeros = dict.fromkeys(["total", *rubric.tiers], 0.0)
+        return {"causes": [], "points": zeros, "tier": "none"}
 
 
 class _CommandFailed(Exception):

@@ -65,8 +65,7 @@ def test_a_caret_marks_the_first_byte_that_differs(faulty):
 
 @slow
 def test_the_suggested_command_shows_the_cause_again(faulty):
-    last = faulty.stdout.splitlines()[-1]
-    _, _, *arguments = shlex.split(last.removeprefix("     To see it again: "))
+    _, _, *arguments = shlex.split(re.findall("To see it again: (.*)", faulty.stdout)[-1])
     assert causes(json.loads(nimd("check", "--json", *arguments).stdout)) == {"piles-from-one"}
 
 
@@ -94,10 +93,16 @@ def test_a_recommendation_is_scored_only_if_strict(tmp_path, strict, most):
     done = nimd("check", *options, "--", *toy("takes-all"))
     (cause,) = json.loads(done.stdout)["causes"]
     assert (done.returncode, cause["severity"]) == (most, "failure" if most else "warning")
-    first, second = json.loads(files[3].read_text())["tests"]
-    assert first.keys() == {"name", "number", "score", "max_score", "status", "output"}
-    assert (first["score"], second["score"], second["max_score"]) == (1, 0, most)
+    results = json.loads(files[3].read_text())
+    assert results["score"] == json.loads(done.stdout)["points"]["total"] == 70 - most
     assert len(ElementTree.parse(files[1]).findall(".//testcase/failure")) == most
+
+
+@slow
+def test_a_check_passes_if_the_rubric_ignores_its_only_cause(tmp_path):
+    (tmp_path / "mine.toml").write_text("[causes]\nline-end = { ignore = true }")
+    options = "--only=open-wait", "--rubric", tmp_path / "mine.toml"
+    assert nimd("check", *options, "--", *toy("newline")).returncode == 0
 
 
 @slow
@@ -132,6 +137,7 @@ def test_a_server_that_never_starts_is_one_line_and_still_gets_a_grade(tmp_path)
         ("-- true", "put {port}"),
         ("localhost 1 -- true {port}", "give either"),
         ("--only=nothing localhost 1", "no case matches"),
+        ("--rubric /no/such/file localhost 1", "cannot read"),
         ("--timeout=0 localhost 1", "above 0"),
         ("-- /no/such/server {port}", "cannot run"),
         ("127.0.0.1 {free}", "cannot reach"),

@@ -77,7 +77,7 @@ def test_wear_is_confirmed_only_after_about_as_many_games():
 
 def test_an_answer_that_was_late_once_fails_nothing():
     late = seen("silence", "PLAY", source=Source.TIMING, recurs=Recurs.SOMETIMES)
-    (verdict,), (fault,) = diagnose([Outcome(CASES["33-none"], [late])])
+    (verdict,), (fault,), *_ = diagnose([Outcome(CASES["33-none"], [late])])
     assert (verdict.status, fault.cause.id) == (Status.WARNING, "intermittent")
 
 

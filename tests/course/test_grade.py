@@ -8,42 +8,18 @@ from types import SimpleNamespace
 import pytest
 
 from nimd.cli import grade
-from nimd.console.arguments import WrongUsage
+from nimd.console.arguments import Failed, WrongUsage
 from nimd.course import grading
-from nimd.course.check import cases
 from nimd.course.check.checker import Settings
 from nimd.course.check.watch.process import Process
 from nimd.course.grading import Grader, Result
+from nimd.course.rubric import rules
 from tests.course.checking import TOY, alive, interruptible
+from tests.course.scoring import UNPLAYED, scored
 from tests.daemons import NIMD, PATIENCE, nimd, until
 
 GRADE = ("--build", "sh build", "--only=open-pair,game-player-1-wins,33-none,31-impatient")
 SERVE = ("--", "sh", "serve", "{port}")
-
-
-def result(failing):
-    passed = {"status": "passed", "causes": []}
-    played = [
-        {"id": case.id, "tier": case.tier, "scored": not case.recommended}
-        | ({"status": "failed", "causes": ["crash"]} if failing(case) else passed)
-        for case in cases.load()
-    ]
-    return Result(document={"cases": played})
-
-
-@pytest.mark.parametrize(
-    ("failing", "tiers", "points"),
-    [
-        (lambda case: case.recommended, 3, 120),
-        (lambda case: case.tier == "extra" and case.defining, 2, 100),
-        (lambda case: case.tier == "concurrent" and case.defining, 1, 70),
-        (lambda case: case.tier == "single" and case.defining, 0, 0),
-        (lambda case: case.id == "open-pair", 3, 119.1),
-    ],
-)
-def test_points_are_the_share_of_each_tier_that_is_reached(failing, tiers, points):
-    graded = result(failing)
-    assert (len(graded.tiers), round(sum(graded.points.values()), 1)) == (tiers, points)
 
 
 def submit(folder, build="true", quirks=""):
@@ -67,7 +43,8 @@ def mixed_class(tmp_path_factory):
         submit(tmp_path / "=broken", r"printf '\033[2Jerror: no such file'; exit 2"),
         submit(tmp_path / "exits", "echo 'echo no port; exit 3' > serve"),
     ]
-    done = nimd("grade", *folders, "--jobs=4", *GRADE, *SERVE, cwd=tmp_path)
+    (tmp_path / "mine.toml").write_text("[causes]\nline-end = { cost = 13, hide = true }")
+    done = nimd("grade", *folders, "--jobs=4", "--rubric=mine.toml", *GRADE, *SERVE, cwd=tmp_path)
     found = rows(tmp_path)
     reports = {name: (tmp_path / row["report"]).read_text() for name, row in found.items()}
     return SimpleNamespace(done=done, rows=found, reports=reports)
@@ -85,7 +62,7 @@ def test_a_bad_submission_costs_only_its_own_row(mixed_class):
     found = mixed_class.rows
     assert [(name, row["built"], row["tier"], row["points"]) for name, row in found.items()] == [
         ("ada/P4", "yes", "extra", "90.0"),
-        ("ben/P4", "yes", "extra", "43.3"),
+        ("ben/P4", "yes", "extra", "73.0"),
         ("'=broken", "no", "none", "0.0"),
         ("exits", "yes", "none", "0.0"),
     ]
@@ -108,6 +85,20 @@ def test_a_row_says_what_went_wrong(mixed_class):
 )
 def test_a_report_has_the_causes_or_the_escaped_build_output(mixed_class, name, words):
     assert words in mixed_class.reports[name]
+
+
+@pytest.mark.slow
+def test_a_report_does_not_name_a_hidden_cause(mixed_class):
+    assert "line end" not in mixed_class.reports["ben/P4"]
+
+
+def test_a_check_that_is_not_complete_gets_no_points_and_fails_the_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(grade.check, "exit_on_signals", lambda: None)
+    monkeypatch.setattr(Grader, "grade", lambda self, folder: Result(document=scored(UNPLAYED)))
+    with pytest.raises(Failed, match="no points for 1 submission"):
+        grade.main([str(submit(tmp_path / "ada")), *SERVE])
+    assert [rows(tmp_path)["ada"][column] for column in ("tier", "points")] == ["", ""]
 
 
 @pytest.mark.slow
@@ -134,7 +125,7 @@ def test_a_server_that_outlasts_the_time_limit_is_stopped_and_earns_nothing(tmp_
     # On a slow machine the check is stopped before it can report.
     said = graded.error or [cause["id"] for cause in graded.document["causes"]]
     assert said in (["out-of-time"], "the check was not done within 2 s")
-    assert sum(graded.points.values()) == 0
+    assert not (graded.scored(rules.default())["points"] or {"total": 0})["total"]
 
 
 @pytest.mark.slow

@@ -3,12 +3,11 @@
 import resource
 from collections.abc import Callable, Sequence
 from fnmatch import fnmatchcase
-from pathlib import Path
 
 from attrs import frozen
 
-from nimd.console.arguments import Failed, WrongUsage
-from nimd.course.check import cases, reports
+from nimd.console.arguments import WrongUsage
+from nimd.course.check import cases
 from nimd.course.check.cases import TIERS, Case
 from nimd.course.check.diagnosis import Diagnosis, diagnose
 from nimd.course.check.findings import Outcome
@@ -89,18 +88,3 @@ def check(
         raise WrongUsage(error) from None
     save(diagnosis := diagnose(outcomes, strict=settings.strict))
     return diagnosis
-
-
-def write_files(
-    junit: str | None, gradescope: str | None, rerun: Sequence[str], diagnosis: Diagnosis
-) -> None:
-    for path, report in [
-        (junit, reports.as_junit(diagnosis)),
-        (gradescope, reports.as_gradescope(diagnosis, rerun)),
-    ]:
-        try:
-            if path is not None:
-                Path(path).write_text(report + "\n")
-        except OSError as error:
-            failure = Failed if diagnosis.verdicts else WrongUsage
-            raise failure(f"cannot write {path}: {error.strerror}") from None

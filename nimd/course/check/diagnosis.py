@@ -131,6 +131,8 @@ class Diagnosis(NamedTuple):
 
     verdicts: list[Verdict]
     faults: list[Fault]
+    unchecked: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def diagnose(outcomes: Sequence[Outcome], *, strict: bool = False) -> Diagnosis:

@@ -33,8 +33,6 @@ class Case:
     steps: str
     #: The protocol only recommends the rule.
     recommended: bool = False
-    #: A server that passes any such case of a tier has reached that tier.
-    defining: bool = False
     #: Players with correct clients could bring it about, so a failure here costs more.
     ordinary: bool = False
     #: It needs a server that has had no other clients.
