@@ -49,7 +49,7 @@ class Routes:
             if PurePath(file.name).suffix in _TYPES
         }
         # The page imports this like any other module, so it knows the games before it first draws.
-        tables = f"GAMES = {to_json(views.games())}, BOARDS = {to_json(views.boards())}"
+        tables = ", ".join(f"{name} = {to_json(table)}" for name, table in views.tables().items())
         self._files["games.js"] = _static("games.js", f"export const {tables};\n".encode())
 
     async def answer(self, request: Request) -> Response:

@@ -6,8 +6,8 @@ from itertools import islice
 from nimd.core.lobby import Lobby
 from nimd.core.match import Match
 from nimd.core.player import IDLE, Player, Terms
-from nimd.core.result import Result
-from nimd.core.series import series_of
+from nimd.core.result import Result, Unrated
+from nimd.core.series import LENGTHS, series_of
 from nimd.games import BOARDS, GAMES, Nim, Position
 from nimd.games.strategy import replay
 from nimd.records import rows
@@ -15,6 +15,19 @@ from nimd.records.rows import Row
 
 MAX_GAMES_SHOWN = 24
 MAX_ONLINE_SHOWN = 8
+
+
+_WHY_UNRATED = {
+    Unrated.ABORTED: "it was cut short",
+    Unrated.HOUSE_BOT: "a house bot played",
+    Unrated.SANITIZED_NAME: "one player was a guest, or had to take another name",
+    Unrated.ABANDONED: "it ended before both had moved",
+}
+
+
+def tables() -> Row:
+    """The constants that the page imports from games.js."""
+    return {"GAMES": games(), "BOARDS": boards(), "LENGTHS": [*LENGTHS], "UNRATED": _WHY_UNRATED}
 
 
 def games() -> Row:

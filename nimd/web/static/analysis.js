@@ -22,6 +22,7 @@ export function verdict(game) {
   const prize = (value) => (value === WON ? "win" : "draw");
   const lost = prize(analysis[step]?.value);
   const turning = (title) => ({ step, title, text: `${who(step % 2)} chose to ${infinitive(moves[step])}. The way to ${lost} was to ${bestWords(game, step)}.` });
+  if (reason === "aborted") return { step: last, title: "It was not finished", text: "It counts for nobody." };
   if (winner === null) {
     return step < 0 ? { step: last, title: "No mistakes", text: "Neither player gave anything away." } : turning(`Move ${step + 1} threw away a ${lost}`);
   }
@@ -42,11 +43,11 @@ const columns = (piles) => [...Math.max(...piles).toString(2)].map((_, index) =>
 
 /** A number in binary, with the columns that are odd among `piles` picked out. */
 export const bits = (number, piles, opening) =>
-  h("span.bits", null, columns(opening).map((column) =>
-    h(`span.${nimSum(piles) & column ? "odd" : ""}.${number & column ? "one" : ""}`, null, number & column ? "1" : "0")));
+  h("span.bits", columns(opening).map((column) =>
+    h(`span.${nimSum(piles) & column ? "odd" : ""}.${number & column ? "one" : ""}`, number & column ? "1" : "0")));
 
 export const sumRow = (piles, opening) =>
-  h("div.sum", null, h("small", null, `nim-sum ${nimSum(piles)}`), bits(nimSum(piles), piles, opening));
+  h("div.sum", h("small", `nim-sum ${nimSum(piles)}`), bits(nimSum(piles), piles, opening));
 
 /** Why the player to move stands as they do. */
 export function explanation(game, step, piles) {

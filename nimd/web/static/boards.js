@@ -25,7 +25,7 @@ export function describe(position) {
  * board takes moves. `marks` are moves to point out, by class, and `beside(pile)` annotates a pile.
  */
 export function board(position, options = {}) {
-  if (!drawable(position)) return h("code.board", null, position);
+  if (!drawable(position)) return h("code.board", position);
   const { play, kind = "" } = options;
   const given = { before: position, opening: position, marks: {}, spot: spots(), ...options };
   const attributes = { role: play ? "group" : "img", "aria-label": describe(position), onkeydown: steer };
@@ -73,7 +73,7 @@ function pile(index, size, { before, opening, play, marks, beside, spot }) {
       },
     });
   };
-  return h("div.pile", null, h("span.number", { "aria-hidden": "true" }, index + 1), times(opening[index], stone), beside?.(index));
+  return h("div.pile", h("span.number", { "aria-hidden": "true" }, index + 1), times(opening[index], stone), beside?.(index));
 }
 
 function cell(index, cells, { before, play, marks, spot }) {
@@ -82,10 +82,10 @@ function cell(index, cells, { before, play, marks, spot }) {
     const next = mark(markToMove(cells));
     if (play) return spot("cell", `Row ${row + 1}, column ${column + 1}`, { onclick: () => play(row, column) }, next);
     const [marked] = Object.entries(marks).find(([, move]) => move[0] === row && move[1] === column) ?? [];
-    return h(`span.cell.${marked ?? ""}`, null, marked && next);
+    return h(`span.cell.${marked ?? ""}`, marked && next);
   }
   const inLine = LINES.some((line) => line.includes(index) && line.every((other) => cells[other] === cells[index]));
-  return h(`span.cell.${inLine ? "won" : cells[index] !== before[index] ? "just" : ""}`, null, mark(cells[index]));
+  return h(`span.cell.${inLine ? "won" : cells[index] !== before[index] ? "just" : ""}`, mark(cells[index]));
 }
 
 function mark(letter) {

@@ -1,13 +1,11 @@
 // What the visitor wants to play: the controls that choose it, and the requests that ask for it.
 
 import { h } from "./dom.js";
-import { BOARDS } from "./games.js";
+import { BOARDS, LENGTHS } from "./games.js";
 import { ask } from "./identity.js";
 import { state, update } from "./state.js";
 import { segments } from "./widgets.js";
 import { houseBot, length, LEVELS, titles } from "./words.js";
-
-const LENGTHS = [1, 3, 5, 7, 9];
 
 function choose(changes, then) {
   update({ choice: { ...state.choice, ...changes }, pointing: null });
@@ -16,9 +14,7 @@ function choose(changes, then) {
 
 export const chosenTerms = () => ({ board: state.choice.board, best_of: state.choice.best_of });
 
-export function boardPicker(then) {
-  return segments("Game", titles(BOARDS), state.choice.board, (board) => choose({ board }, then));
-}
+export const boardPicker = (then) => segments("Game", titles(BOARDS), state.choice.board, (board) => choose({ board }, then));
 
 export function lengthPicker(then) {
   const onchange = ({ target }) => choose({ best_of: Number(target.value) }, then);
@@ -31,9 +27,7 @@ export function sidePicker(then) {
   return segments("Side", sides, state.choice.side, (side) => choose({ side }, then));
 }
 
-export function levelPicker() {
-  return segments("Level", LEVELS, state.choice.level, (level) => choose({ level }), "small");
-}
+export const levelPicker = () => segments("Level", LEVELS, state.choice.level, (level) => choose({ level }), "small");
 
 export function playComputer(side, terms = chosenTerms(), firstMove = null) {
   ask({ do: "challenge", name: houseBot(state.choice.level), side, ...terms, ...firstMove }, { orGuest: true });

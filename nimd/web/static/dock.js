@@ -59,7 +59,8 @@ function offerSlip(offer) {
     if (mine && rival && state.game && !state.game.ended) {
       return slip(code, "offer", [name(rival), " has accepted your invitation"], null, button("Resign and play", () => act({ do: "resign" }), "primary"));
     }
-    if (route()[0] === (mine ? "invite" : "join")) return null;
+    // On a phone it would cover the board.
+    if (route()[0] === (mine ? "invite" : "join") || (route()[0] === "play" && !state.game?.ended)) return null;
     const title = mine ? "Your invitation is open" : ["Waiting for ", name(rival)];
     return slip(code, "waiting", title, detail, mine && linkButton("Show the link", "#/invite"), button("Cancel", withdraw));
   }

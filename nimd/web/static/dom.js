@@ -1,20 +1,28 @@
 // Views describe the page with `h`, and `patch` makes the document match. Strings only ever become
 // text nodes, so a name is never markup.
 
-const SVG_TAGS = new Set(["svg", "circle", "line", "path", "polyline", "text"]);
+const SVG_TAGS = new Set(["svg", "circle", "line", "path", "polyline", "text", "use"]);
 // A control shows these properties, whatever its attributes say.
 const LIVE = new Set(["value", "checked"]);
 
 export const $ = (selector) => document.querySelector(selector);
 
 /**
- * h("a.big", {href, onclick}, ...children). Children that are false or null are left out. An element
- * is reused only for a description with the same tag, and the same `data-key` or else first class.
+ * h("a.big", {href}, ...children), whose attributes are optional. False and null children are left out.
+ * An element is reused only for a description with the same tag, and `data-key` or else first class.
  */
-export function h(selector, given, ...children) {
+export function h(selector, ...children) {
+  const given = children[0]?.constructor === Object && !children[0].tag && children.shift();
   const [tag, ...classes] = selector.split(".").filter(Boolean);
   const attributes = { class: classes.join(" ") || null, ...given };
   return { tag, kind: `${tag} ${attributes["data-key"] || classes[0]}`, attributes, children: present(children) };
+}
+
+/** Describe a <template>, with the content of `slots` in place of each <slot> by name. */
+export function fill(template, slots, node = $(template).content.firstElementChild) {
+  if (node.localName === "slot") return slots[node.name];
+  const attributes = [...(node.attributes ?? [])].map(({ name, value }) => [name, value]);
+  return node.data ?? h(node.localName, Object.fromEntries(attributes), [...node.childNodes].map((child) => fill(template, slots, child)));
 }
 
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);

@@ -2,9 +2,8 @@
 
 import { ask, myName } from "./identity.js";
 import { on, send } from "./link.js";
-import { dueIn, redraw, redrawIn, route, state } from "./state.js";
+import { dueIn, inGame, redraw, redrawIn, route, state } from "./state.js";
 import { button, countdown, linkButton, slip } from "./widgets.js";
-import { over } from "./words.js";
 
 const ASK_MS = 2000;
 
@@ -23,7 +22,7 @@ export function wantEntries() {
 
 /** The way in. One who is not on the roster has it too, and is told so by the server. */
 export function enterButton({ id, state: stage, open }) {
-  const busy = state.me?.tournament === id || (state.game && !over(state.game));
+  const busy = state.me?.tournament === id || inGame();
   const done = myName() && entryIn(id)?.has_games === false;
   return stage === "running" && !done && !busy && button(open ? "Join in" : "Play your games", enter(id), "primary");
 }

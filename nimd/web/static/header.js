@@ -3,13 +3,13 @@
 import { h } from "./dom.js";
 import { hasKey, myName, prompt } from "./identity.js";
 import { isMuted, toggleSound } from "./sound.js";
-import { route, state } from "./state.js";
+import { inGame, route, state } from "./state.js";
 import { button, iconButton, linkButton, playerLink } from "./widgets.js";
-import { over, yourTurn } from "./words.js";
+import { yourTurn } from "./words.js";
 
 export function header() {
   const { game } = state;
-  const elsewhere = game && !over(game) && route()[0] !== "play";
+  const elsewhere = inGame() && route()[0] !== "play";
   return [
     h("a.brand", { href: "#/" }, h("img", { src: "static/icon.svg", alt: "" }), "nimd"),
     h("nav", { "aria-label": "You" },

@@ -18,9 +18,10 @@ export const form = { text: "", asking: null, request: null };
 let settled = false;
 let held = [];
 let linkKey = null;
-// The ways left to get a session without asking the visitor. A new tab has the most.
-let fallbacks = [];
-let isNewTab = !thisTab("kicked");
+// The ways that a newly opened page has left to get a session: a closed tab's, or the stored key.
+const closedTabs = kept().filter(({ busy }) => busy).map((session) => () => resume(session, true));
+const storedKey = () => (thisBrowser("key") && !linkKey ? introduce({ key: thisBrowser("key") }) : fallBack());
+let fallbacks = thisTab("kicked") || route()[0] === "projector" ? [] : [...closedTabs, storedKey];
 let resuming = null;
 // While a name is being given: the text that was sent, and the request that waits for it.
 let attempt = null;
@@ -89,21 +90,13 @@ export function prompt(asking, request = null) {
   redraw();
 }
 
-export const submitName = () => ask(form.request);
-
-export function cancelName() {
-  if (hasName()) form.text = "";
-  prompt(null);
-}
-
 /** A key is given up in every tab. A plain name is changed in this one only, so two tabs can play each other. */
 export function signOut() {
   const own = ownSession()?.token;
-  const sessions = kept().filter(({ token, claimed }) => token === own || (claimed && hasKey()));
-  const elsewhere = sessions.some(({ token, busy }) => busy && token !== own);
-  if (elsewhere && !confirm("Sign out, and give up what you are playing or waiting for in another tab?")) return;
+  const others = kept().filter(({ token, claimed }) => token !== own && claimed && hasKey());
+  if (others.some(({ busy }) => busy) && !confirm("Sign out, and give up what you are playing or waiting for in another tab?")) return;
   // A tab whose link is down finds its token here when it comes back.
-  for (const token of thisBrowser("signedOut", [...new Set([own, ...sessions.map(({ token }) => token)])].filter(Boolean))) end(token);
+  for (const token of thisBrowser("signedOut", [own, ...others.map(({ token }) => token)].filter(Boolean))) end(token);
   remember(null, null);
   redraw();
 }
@@ -119,8 +112,9 @@ function forget(token = ownSession()?.token) {
 }
 
 function settle() {
-  [settled, resuming, fallbacks, isNewTab] = [true, null, [], false];
-  if (linkKey) introduce({ key: linkKey, greet: true });
+  [settled, resuming, fallbacks] = [true, null, []];
+  if (linkKey && !attempt) introduce({ key: linkKey, greet: true });
+  if (attempt?.greet) linkKey = null;
   for (const action of held.splice(0)) action();
   redraw();
 }
@@ -134,19 +128,14 @@ export function resume(session, if_away = false) {
   send({ do: "resume", token: session.token, if_away });
 }
 
-const useStoredKey = () => (thisBrowser("key") && !linkKey ? introduce({ key: thisBrowser("key") }) : fallBack());
-
 on("up", () => {
   if (thisBrowser("signedOut")?.includes(ownSession()?.token)) end(ownSession().token);
-  const closedTabs = kept().filter(({ busy }) => busy).map((session) => () => resume(session, true));
-  fallbacks = isNewTab && route()[0] !== "projector" ? [...closedTabs, useStoredKey] : [];
   if (ownSession()) resume(ownSession());
   else fallBack();
 });
 
 on("down", ({ final }) => {
-  const { request, orGuest, greet } = attempt ?? {};
-  if (settled && attempt && (request || !greet)) held.push(() => ask(request, { orGuest }));
+  if (settled && attempt) held.push(introduce.bind(null, attempt));
   [settled, attempt, resuming] = [false, null, null];
   if (!final) return;
   held = [];
@@ -177,13 +166,10 @@ on("signed_in", () => {
   attempt = null;
   // The server also knows a key that a paste has mangled, which was sent as a name.
   if (!guest) remember(name, claimed ? key || typed : null);
-  if (settled) {
-    [form.text, linkKey] = ["", null];
-    prompt(null);
-  }
+  if (settled) Object.assign(form, { text: "", asking: null });
   if (greet) notify(`You are ${name}. This browser will remember your key.`, "news");
   if (request && !has_game) act(request);
-  if (!settled) settle();
+  settle();
 });
 
 on("signed_out", ({ kind, why }) => {
@@ -218,9 +204,8 @@ function resumeRefused({ kind }) {
 }
 
 function nameRefused({ do: verb, kind, why }) {
-  const { key, request, orGuest, greet } = attempt;
+  const { key, request, orGuest } = attempt;
   attempt = null;
-  if (greet) linkKey = null;
   if (verb === "key") form.text = "";
   if (kind === "KeyNeeded" && key && key === thisBrowser("key")) {
     remember(null, null);
@@ -234,7 +219,6 @@ function nameRefused({ do: verb, kind, why }) {
   } else {
     prompt(why, request);
   }
-  if (settled) return;
-  forget();
+  if (!settled) forget();
   settle();
 }

@@ -5,10 +5,10 @@ import { $, h } from "./dom.js";
 import { act, ask, form } from "./identity.js";
 import { on, send } from "./link.js";
 import { qr } from "./qr.js";
-import { onLeaving, redraw, site, state, update } from "./state.js";
+import { inGame, onLeaving, redraw, site, state, update } from "./state.js";
 import { isOwnInvitation } from "./tabs.js";
 import { button, countdown, heading, linkButton, message, quiet } from "./widgets.js";
-import { over, terms } from "./words.js";
+import { terms } from "./words.js";
 
 const invitation = (mine) => state.offers.find((offer) => offer.kind === "invitation" && offer.mine === mine);
 const request = () => ask({ do: "invite", ...chosenTerms(), side: state.choice.side }, { orGuest: true });
@@ -23,14 +23,14 @@ export function invite() {
 export function inviteView() {
   const offer = invitation(true);
   const change = offer && request;
-  const body = h("div.card.invitation", null,
-    h("section.stack", null,
+  const body = h("div.card.invitation",
+    h("section.stack",
       heading("Invite a friend"),
       quiet("Whoever opens the link first is in the game with you."),
-      h("div.pickers", null, boardPicker(change), lengthPicker(change)),
+      h("div.pickers", boardPicker(change), lengthPicker(change)),
       sidePicker(change),
-      offer ? sharing(offer) : h("div.pair", null, linkButton("Back", "#/"), button("Make a link", request, "primary"))),
-    offer && h("figure", null, qr(address(offer)), h("figcaption", null, h("small", null, "Or let them scan this."))));
+      offer ? sharing(offer) : h("div.pair", linkButton("Back", "#/"), button("Make a link", request, "primary"))),
+    offer && h("figure", qr(address(offer)), h("figcaption", h("small", "Or let them scan this."))));
   return { title: "Invite a friend", body };
 }
 
@@ -49,12 +49,12 @@ function sharing(offer) {
     location.hash = "#/";
   };
   return [
-    h("label.field", null, "The link", h("input.link", { readonly: true, value: url, onfocus: ({ target }) => target.select() })),
-    h("div.pair", null,
+    h("label.field", "The link", h("input.link", { readonly: true, value: url, onfocus: ({ target }) => target.select() })),
+    h("div.pair",
       button(copied === url ? "Copied" : "Copy the link", copy, "primary", { "data-key": "copy" }),
       navigator.share && button("Share", () => navigator.share({ url }).catch(() => {})),
       button("Cancel", cancel)),
-    h("p.pending", null, `Waiting for your friend. The link is good for ${countdown(offer.due)}.`),
+    h("p.pending", `Waiting for your friend. The link is good for ${countdown(offer.due)}.`),
   ];
 }
 
@@ -87,7 +87,7 @@ export function joinView(code) {
 }
 
 on("invitation", (found) => {
-  if (found.open && opening && !("open" in opening) && !(state.game && !over(state.game))) accept();
+  if (found.open && opening && !("open" in opening) && !inGame()) accept();
   opening &&= { ...opening, ...found };
   redraw();
 });

@@ -23,12 +23,12 @@ export function leaderboard({ leaders, ranked }) {
   const [game, by] = [chosen.game ?? played[0], chosen.by];
   const rows = pager.ranking(by === "rating" && { rows: leaders[game], total: ranked[game] }, { game, by });
   return h("section.card", { "data-key": "leaderboard" },
-    h("div.heading", null,
-      h("h2", null, "Leaderboard"),
+    h("div.heading",
+      h("h2", "Leaderboard"),
       played.length > 1 && segments("Leaderboard of", titles(GAMES), game, (game) => choose({ game }), "small")),
     pager.searchBox(),
     leaderTable(rows, by, (by) => choose({ by })),
-    by === "accuracy" && quiet(h("small", null, "The share of right moves where there was a wrong one to make. A few lucky moves rank below many good ones.")),
+    by === "accuracy" && quiet(h("small", "The share of right moves where there was a wrong one to make. A few lucky moves rank below many good ones.")),
     pager.footer());
 }
 
@@ -39,9 +39,9 @@ export function leaderTable(rows, by, sort) {
     column(sort ? h("button.sort", { type: "button", title: `Rank by ${key}`, onclick: () => sort(key) }, title) : title, "", { "aria-sort": key === by && "descending" });
   const record = column(draws ? "W–L–D" : "W–L", "minor", { title: draws ? "Won, lost and drawn" : "Won and lost" });
   return ranking(rows, [Object.entries(ORDERS).map(order), record], (leader) => [
-    h(by === "rating" ? "td.key" : "td", null, rating(leader.rating)),
-    h(by === "accuracy" ? "td.key" : "td", null, percent(leader.accuracy)),
-    h("td.minor", null, [leader.wins, leader.losses, ...(draws ? [leader.draws] : [])].join("–")),
+    h(by === "rating" ? "td.key" : "td", rating(leader.rating)),
+    h(by === "accuracy" ? "td.key" : "td", percent(leader.accuracy)),
+    h("td.minor", [leader.wins, leader.losses, ...(draws ? [leader.draws] : [])].join("–")),
   ]);
 }
 
@@ -51,9 +51,9 @@ export const column = (title, kind = "", attributes) => h(`th.${kind}`, { scope:
 export function ranking(rows, columns, cells) {
   const line = (row) =>
     h(`tr.${row.name === myName() ? "own" : ""}.${row.champion ? "champion" : ""}`, { "data-key": row.name },
-      h("td.rank", null, row.rank),
-      h("th", { scope: "row" }, h("div.who.entrant", null, playerLink(row.name, row.claimed), row.note && h("small", null, row.note))),
+      h("td.rank", row.rank),
+      h("th", { scope: "row" }, h("div.who.entrant", playerLink(row.name, row.claimed), row.note && h("small", row.note))),
       cells(row));
   return rows.length > 0 &&
-    h("table.ranking", null, h("thead", null, h("tr", null, column("#"), column("Player"), columns)), h("tbody", null, rows.map(line)));
+    h("table.ranking", h("thead", h("tr", column("#"), column("Player"), columns)), h("tbody", rows.map(line)));
 }

@@ -13,7 +13,10 @@ const RESTART_CALM_MS = 15_000;
 // After a restart, the other players get this long to reconnect before they are shown as gone.
 const GATHERING_MS = 4000;
 
+const LOBBY = { do: "lobby" };
+
 const listeners = [];
+let following;
 let socket;
 let silence;
 let alarm;
@@ -56,13 +59,22 @@ on("restarting", (message) => {
   for (const { request } of requests.splice(0)) tell({ type: "unheard", request });
 });
 
+/** Follow one of the server's feeds: the lobby, a game, a tournament, or none. */
+export function followFeed(feed = LOBBY) {
+  if (JSON.stringify(feed) === JSON.stringify(following) || !send(feed)) return;
+  following = feed;
+  if (feed !== LOBBY) update({ lobby: null });
+}
+
+on("lobby", (lobby) => following === LOBBY && update({ lobby }));
+
 export function connect() {
   if (socket) return;
   socket = new WebSocket(`${site().replace("http", "ws")}live`);
   socket.onopen = () => {
     clearTimeout(alarm);
     update({ trouble: null, stopping: null, calmUntil: restarted ? performance.now() + GATHERING_MS : 0 });
-    [failures, sent, heard, restarted] = [0, 0, 0, false];
+    [failures, sent, heard, restarted, following] = [0, 0, 0, false, LOBBY];
     send({ do: "here" });
     tell({ type: "up" });
   };

@@ -24,13 +24,13 @@ export const someGames = (games, total) =>
 
 const card = (games, total, pager) =>
   h("section.card.boards", { "data-key": "live" },
-    h("div.heading", null, h("h2", null, "Live games", h("small", null, total)), pager?.searchBox()),
-    h("ul.tiles", null, games.map(tile)),
+    h("div.heading", h("h2", "Live games", h("small", total)), pager?.searchBox()),
+    h("ul.tiles", games.map(tile)),
     pager?.footer());
 
 function tile(game) {
   const player = (seat) =>
-    h(`span.player.${seat === game.turn ? "turn" : ""}`, null, name(game.players[seat], game.claimed[seat]));
+    h(`span.player.${seat === game.turn ? "turn" : ""}`, name(game.players[seat], game.claimed[seat]));
   return h(`li.${game.players.includes(myName()) ? "own" : ""}`, { "data-key": game.id },
     h("a", { href: game.id === state.game?.id ? "#/play" : `#/game/${game.id}` },
       h("div.picture", { "aria-hidden": "true" }, board(game.position)),

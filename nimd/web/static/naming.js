@@ -1,7 +1,7 @@
 // The field in which a name or a key is given, and the dialog that asks for one.
 
 import { $, h, patch } from "./dom.js";
-import { cancelName, form, submitName } from "./identity.js";
+import { ask, form, hasName, prompt } from "./identity.js";
 import { redraw, state } from "./state.js";
 import { button } from "./widgets.js";
 
@@ -13,7 +13,7 @@ export function nameField() {
     form.text = target.value;
     redraw();
   };
-  return h("label.field", null,
+  return h("label.field",
     keyOnly ? "Your key" : "Your name",
     h("input", {
       type: secret ? "password" : "text",
@@ -27,18 +27,23 @@ export function nameField() {
     }));
 }
 
+function cancelName() {
+  if (hasName()) form.text = "";
+  prompt(null);
+}
+
 export function drawNameDialog() {
   const dialog = $("dialog");
   const open = form.asking !== null;
   const onsubmit = (event) => {
     event.preventDefault();
-    if (form.text.trim()) submitName();
+    if (form.text.trim()) ask(form.request);
   };
   patch(dialog, open && h("form.stack", { onsubmit },
     h("h2", { id: "asking" }, "Who is playing?"),
     form.asking && h("p.fault", { role: "alert" }, form.asking),
     nameField(),
-    h("div.pair", null, button("Cancel", cancelName), h("button.primary", null, "Continue"))));
+    h("div.pair", button("Cancel", cancelName), h("button.primary", "Continue"))));
   dialog.oncancel = cancelName;
   if (open && !dialog.open) dialog.showModal();
   if (!open && dialog.open) dialog.close();

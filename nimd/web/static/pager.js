@@ -76,9 +76,9 @@ export class Pager {
       return iconButton(which, `${which === "next" ? "Next" : "Previous"} page of ${this.things}`,
         () => possible && this.turn(to), { "aria-disabled": String(!possible) });
     };
-    return total > this.size && h("div.pager", null,
+    return total > this.size && h("div.pager",
       step("previous", this.#offset - this.size),
-      h("small", null, `${this.#offset + 1}–${Math.min(this.#offset + this.size, total)} of ${total}`),
+      h("small", `${this.#offset + 1}–${Math.min(this.#offset + this.size, total)} of ${total}`),
       step("next", this.#offset + this.size));
   }
 }

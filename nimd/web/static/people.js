@@ -5,29 +5,29 @@ import { h } from "./dom.js";
 import { BOARDS } from "./games.js";
 import { myName } from "./identity.js";
 import { Pager } from "./pager.js";
-import { state } from "./state.js";
+import { inGame, state } from "./state.js";
 import { button, linkButton, playerLink, unseen } from "./widgets.js";
-import { LISTENERS, over, terms } from "./words.js";
+import { LISTENERS, terms } from "./words.js";
 
 const pager = new Pager("online", 8, "players");
 
 export function people(lobby) {
   if (!lobby.here && !pager.searching) return null;
   const rows = pager.rows({ rows: lobby.online, total: lobby.here });
-  const { me, game } = state;
+  const { me } = state;
   const own = me && !me.standby && !rows.some(({ name }) => name === me.name) &&
-    { ...me, protocol: "web", waiting_for: me.waiting, playing: game && !over(game) };
+    { ...me, protocol: "web", waiting_for: me.waiting, playing: inGame() };
   return h("section.card", { "data-key": "people" },
-    h("h2", null, "Players here", h("small", null, lobby.here)),
+    h("h2", "Players here", h("small", lobby.here)),
     pager.searchBox(),
-    h("ul.people", null, rows.map(person), own && person(own)),
+    h("ul.people", rows.map(person), own && person(own)),
     pager.footer());
 }
 
 function person(player) {
   const own = player.name === myName();
   return h(`li.${own ? "own" : ""}`, { "data-key": player.name },
-    h("span.who", null, playerLink(player.name, player.claimed), h("small", null, doing(player), ` · ${LISTENERS[player.protocol]}`)),
+    h("span.who", playerLink(player.name, player.claimed), h("small", doing(player), ` · ${LISTENERS[player.protocol]}`)),
     (player.name !== state.me?.name || (state.me.standby && player.playing)) && approach(player));
 }
 

@@ -4,16 +4,15 @@ import { verdict } from "./analysis.js";
 import { fetched } from "./api.js";
 import { times } from "./boards.js";
 import { h } from "./dom.js";
-import { NO_FEED } from "./feed.js";
 import { GAMES } from "./games.js";
 import { act, ask, isSettled } from "./identity.js";
 import { on } from "./link.js";
 import { thisTab } from "./memory.js";
 import { Pacer } from "./pacing.js";
 import { callAttention, play as sound } from "./sound.js";
-import { route, state, update } from "./state.js";
+import { inGame, route, state, update } from "./state.js";
 import { change, table } from "./table.js";
-import { button, heading, linkButton } from "./widgets.js";
+import { button, linkButton, message } from "./widgets.js";
 import { ending, lastMove, outcome, over, rating, seriesResult, yourTurn } from "./words.js";
 
 const CONFETTI = 24;
@@ -22,10 +21,10 @@ let latest = null;
 
 export function playView() {
   const { game, me } = state;
-  if (game) return game.ended ? result(game) : { ...inPlay(game), feed: NO_FEED, focus: '.board [tabindex="0"]' };
+  if (game) return game.ended ? result(game) : { ...inPlay(game), feed: { do: "unwatch" }, focus: '.board [tabindex="0"]' };
   if (isSettled() && !me?.has_game && !me?.has_result) location.replace(thisTab("game") ? `#/game/${thisTab("game").id}` : "#/");
   const title = { replaced: "Your game has moved", kicked: "Your game is over" }[state.trouble?.final];
-  return title ? { title, body: h("section.card.message", null, heading(title)) } : {};
+  return title ? message(title) : {};
 }
 
 function inPlay(game) {
@@ -60,9 +59,9 @@ function result(game) {
     actions: over(game) && [nextGame(game), linkButton("Analysis", `#/game/${game.id}`), linkButton("Lobby", "#/")],
     // Its place is kept while it is fetched, so that the buttons do not move under a finger.
     above: over(game) && !game.unrated &&
-      h("p.rated", null, rated && ["Your rating ", h("b", null, `${rating(rated.before)} → ${rating(rated.after)}`), change(rated)]),
+      h("p.rated", rated && ["Your rating ", h("b", `${rating(rated.before)} → ${rating(rated.after)}`), change(rated)]),
     under: [
-      lesson && h("p.note", null, h("b", null, `${lesson.title}. `), lesson.text),
+      lesson && h("p.note", h("b", `${lesson.title}. `), lesson.text),
       won && h("div.confetti", { "aria-hidden": "true" }, times(CONFETTI, () => h("i"))),
     ],
   });
@@ -80,7 +79,7 @@ function nextGame(game) {
 
 const pacer = new Pacer((game) => {
   const before = state.game?.id === game.id ? state.game : null;
-  const continues = before || (game.series?.played > 0 && state.game && !over(state.game));
+  const continues = before || (game.series?.played > 0 && inGame());
   const declined = before?.offer === game.seat && game.offer === null;
   update({ game: { ...game, declined }, ...(yourTurn(game) && before?.moves.length === game.moves.length ? {} : { pointing: null }) });
   if (game.ended && game.winner_seat === game.seat) sound("win");

@@ -18,24 +18,24 @@ export function playerView(subject) {
   if (status === 404 && subject === myName()) return message("No games yet", "Your record will be here once you have played.");
   if (error) return status === 404 ? message("No such player", error) : message(error);
   if (!player) return {};
-  const body = h("div.profile", null,
-    h("section.card.identity", null, h("div", null, heading(name(player.name, player.claimed)), presence(player)), approaches(player)),
-    h("div.stack", null,
+  const body = h("div.profile",
+    h("section.card.identity", h("div", heading(name(player.name, player.claimed)), presence(player)), approaches(player)),
+    h("div.stack",
       player.standings.map(standing),
-      !player.standings.length && h("section.card", null, h("h2", null, "No rated games yet"), quiet("Games with a house bot or a guest are not rated."))),
-    player.history.length > 0 && h("section.card", null, h("h2", null, "Latest games"), results(player.history)));
+      !player.standings.length && h("section.card", h("h2", "No rated games yet"), quiet("Games with a house bot or a guest are not rated."))),
+    player.history.length > 0 && h("section.card", h("h2", "Latest games"), results(player.history)));
   return { title: player.name, body };
 }
 
 function presence({ name, online }) {
-  if (isHouseBot(name)) return h("p.presence.here", null, "A house bot, always free");
-  return h(`p.presence.${online ? "here" : ""}`, null, online ? `Here now, and ${doing(online)}` : "Not here just now");
+  if (isHouseBot(name)) return h("p.presence.here", "A house bot, always free");
+  return h(`p.presence.${online ? "here" : ""}`, online ? `Here now, and ${doing(online)}` : "Not here just now");
 }
 
 function approaches({ name, online }) {
   const row = isHouseBot(name) ? { name, open_to: Object.keys(GAMES) } : online;
   if (!row || (name === myName() && !row.playing)) return null;
-  return h("div.pickers", null, row.open_to.length > 1 && boardPicker(), row.open_to.length > 0 && lengthPicker(), approach(row, "primary"));
+  return h("div.pickers", row.open_to.length > 1 && boardPicker(), row.open_to.length > 0 && lengthPicker(), approach(row, "primary"));
 }
 
 function standing(row) {
@@ -45,9 +45,9 @@ function standing(row) {
   const values = row.ratings.map((point) => point.rating);
   // Everybody starts at 0, which is worth showing if the plot reaches back that far.
   if (values.length === wins + losses + draws) values.unshift(0);
-  return h("section.card", null,
-    h("h2", null, GAMES[game].title),
-    h("dl.figures", null, Object.entries(figures).map(([title, value]) => h("div", null, h("dt", null, title), h("dd", null, value)))),
+  return h("section.card",
+    h("h2", GAMES[game].title),
+    h("dl.figures", Object.entries(figures).map(([title, value]) => h("div", h("dt", title), h("dd", value)))),
     values.length > 1 && plot(values));
 }
 

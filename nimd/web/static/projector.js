@@ -25,7 +25,7 @@ export function projectorView(id) {
   // The feed has only the oldest games, which may all be ordinary ones.
   const own = (tournament && fetched(`games?tournament=${chosen}`, REFRESH_MS).body) || [];
   const games = [...own, ...lobby.games.filter((game) => game.tournament !== tournament?.id)];
-  const body = h("div.projector", null,
+  const body = h("div.projector",
     joining(lobby), someGames(games, lobby.live) || idle(GAMES[tournament?.game ?? "nim"]), tournament ? standings(tournament) : leaders(lobby));
   return { title: "Projector", body };
 }
@@ -39,30 +39,30 @@ function joining({ here, private: keysOnly }) {
     redraw();
   };
   const short = address.replace(/^http:\/\//, "").replace(/\/$/, "");
-  return h("section.card.joining", null,
+  return h("section.card.joining",
     h("a.brand", { href: "#/" }, h("img", { src: "static/icon.svg", alt: "" }), "nimd"),
     heading("Come and play"),
     qr(address),
-    h(`p.address.${short.length > 17 ? "long" : ""}`, null, short),
+    h(`p.address.${short.length > 17 ? "long" : ""}`, short),
     keysOnly && quiet("You will need your key."),
-    h("p.headcount", null, here ? `${count(here, "player")} here` : "Be the first"),
-    local && h(`label.field.${address === site() ? "" : "answered"}`, null,
+    h("p.headcount", here ? `${count(here, "player")} here` : "Be the first"),
+    local && h(`label.field.${address === site() ? "" : "answered"}`,
       "Only this computer can open that address. Which should the room use?",
       h("input", { maxlength: 100, placeholder: `Such as 192.168.1.20:${location.port || 80}`, onchange })));
 }
 
-const idle = ({ title, rule, opening }) => h("section.card.idle", null, h("h2", null, title), h("p", null, rule), board(opening));
+const idle = ({ title, rule, opening }) => h("section.card.idle", h("h2", title), h("p", rule), board(opening));
 
 function leaders({ leaders, ranked }) {
   const game = Object.keys(GAMES).reduce((most, other) => (ranked?.[other] > ranked?.[most] ? other : most));
-  return ranked?.[game] > 0 && h("section.card.leaders", null,
-    h("h2", null, "Leaderboard", h("small", null, `${GAMES[game].title} · ${count(ranked[game], "player")}`)),
+  return ranked?.[game] > 0 && h("section.card.leaders",
+    h("h2", "Leaderboard", h("small", `${GAMES[game].title} · ${count(ranked[game], "player")}`)),
     leaderTable(leaders[game], "rating"));
 }
 
 function standings(tournament) {
-  return h("section.card.leaders", null,
-    h("h2.title", null, tournament.title),
+  return h("section.card.leaders",
+    h("h2.title", tournament.title),
     quiet(stage(tournament), ` ${count(tournament.entrants, "entrant")}`),
     standingsTable(tournament.standings.slice(0, 10), tournament));
 }

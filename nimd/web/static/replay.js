@@ -33,7 +33,7 @@ export function replay(game) {
     actions: [
       stepper("first", "First position", 0),
       stepper("previous", "Previous move", step - 1),
-      h("small.step", null, step < last ? `Move ${step + 1} of ${last}` : "The end"),
+      h("small.step", step < last ? `Move ${step + 1} of ${last}` : "The end"),
       stepper("next", "Next move", step + 1),
       stepper("last", "Last position", last),
     ],
@@ -50,8 +50,8 @@ export function replay(game) {
 
 function seriesNote(game) {
   const { over, wins, latest } = game.series;
-  return h("div.note.series", null,
-    h("p", null, over ? seriesResult(game) : `The series goes on, at ${wins.join("–")}.`),
+  return h("div.note.series",
+    h("p", over ? seriesResult(game) : `The series goes on, at ${wins.join("–")}.`),
     latest !== game.id && linkButton(over ? "Its last game" : "Watch it live", `#/game/${latest}`, over ? "" : "primary"));
 }
 
@@ -63,12 +63,12 @@ function diagram(game, step) {
   const binary = GAMES[game.game].decided_by_nim_sum && best;
   const beside = (pile) => binary && bits(position[pile], position, game.opening);
   return [
-    h("div.diagram", null,
+    h("div.diagram",
       board(position, { opening: game.opening, marks, beside }),
       binary && sumRow(position, game.opening)),
-    h("ul.legend", null,
-      played && h("li.played", null, `${short(game.players[step % 2])} ${played.words}`),
-      better && h("li.better", null, `${value > 0 ? "To win" : "To draw"}, ${bestWords(game, step)}`)),
+    h("ul.legend",
+      played && h("li.played", `${short(game.players[step % 2])} ${played.words}`),
+      better && h("li.better", `${value > 0 ? "To win" : "To draw"}, ${bestWords(game, step)}`)),
   ];
 }
 
@@ -76,11 +76,11 @@ function lesson(game, step, turning, go) {
   const position = positionAt(game, step);
   const why = explanation(game, step, position);
   const retry = () => ask({ do: "practise", game: game.game, position: [position].flat().join(" ") }, { orGuest: true });
-  return h("section.card.lesson", null,
-    h("h2", null, turning.title),
-    h("p", null, turning.text),
-    why && h("p.note", null, why),
+  return h("section.card.lesson",
+    h("h2", turning.title),
+    h("p", turning.text),
+    why && h("p.note", why),
     why && button("Try it from here", retry, "primary"),
-    why && quiet(h("small", null, "You move, and bot.perfect answers. It is not rated.")),
+    why && quiet(h("small", "You move, and bot.perfect answers. It is not rated.")),
     step !== turning.step && button("Back to the turning point", () => go(turning.step)));
 }

@@ -8,7 +8,7 @@ import { name } from "./widgets.js";
 const TIME = new Intl.DateTimeFormat([], { timeStyle: "short" });
 const DATE = new Intl.DateTimeFormat([], { dateStyle: "medium" });
 
-export const results = (games) => h("ul.results", null, games.map(result));
+export const results = (games) => h("ul.results", games.map(result));
 
 function result({ id, game, players, winner, reason, ended }) {
   const [first, second] = winner === players[1] ? [players[1], players[0]] : players;
@@ -18,6 +18,6 @@ function result({ id, game, players, winner, reason, ended }) {
   const today = when.toDateString() === new Date().toDateString();
   return h("li", { "data-key": id },
     h("a", { href: `#/game/${id}` },
-      h("span", null, h(winner === null ? "span" : "b", null, name(first)), verb, name(second), aborted && " were cut short"),
-      h("small", null, `${GAMES[game].title} · ${(today ? TIME : DATE).format(when)}`)));
+      h("span", h(winner === null ? "span" : "b", name(first)), verb, name(second), aborted && " were cut short"),
+      h("small", `${GAMES[game].title} · ${(today ? TIME : DATE).format(when)}`)));
 }

@@ -1,6 +1,7 @@
 // What the page knows, and asking for it to be drawn again.
 
 import { BOARDS } from "./games.js";
+import { over } from "./words.js";
 
 export const state = {
   // The server's last "you", "offers" and "lobby" messages, and the "play" that is being shown.
@@ -21,6 +22,8 @@ export const state = {
   // Until when nobody is shown as having dropped out.
   calmUntil: 0,
 };
+
+export const inGame = () => Boolean(state.game) && !over(state.game);
 
 const NOTICE_MS = 10_000;
 

@@ -34,7 +34,7 @@ function progress({ state, seconds_left, games_left }) {
   return games_left == null ? "Running" : `${count(games_left, "game")} left`;
 }
 
-export const stage = (tournament) => h(`span.stage.${tournament.state}`, null, progress(tournament));
+export const stage = (tournament) => h(`span.stage.${tournament.state}`, progress(tournament));
 
 /** For the front page. */
 export function announcements({ tournaments }) {
@@ -42,8 +42,8 @@ export function announcements({ tournaments }) {
   if (running.length) wantEntries();
   return running.map((tournament) =>
     h("section.card.announcement", { "data-key": `tournament ${tournament.id}` },
-      h("div", null, h("h2", null, tournament.title, " ", stage(tournament)), quiet(summary(tournament))),
-      h("div.actions", null, linkButton("Standings", `#/tournament/${tournament.id}`), enterButton(tournament))));
+      h("div", h("h2", tournament.title, " ", stage(tournament)), quiet(summary(tournament))),
+      h("div.actions", linkButton("Standings", `#/tournament/${tournament.id}`), enterButton(tournament))));
 }
 
 export function tournamentsView() {
@@ -52,9 +52,9 @@ export function tournamentsView() {
   if (!tournaments) return {};
   if (!tournaments.length) return message("No tournaments yet", "The host can start one with nimd tournament start.");
   const row = (tournament) =>
-    h("li", null, h("a", { href: `#/tournament/${tournament.id}` },
-      h("span.who", null, h("b", null, tournament.title), h("small", null, summary(tournament))), stage(tournament)));
-  return { title: "Tournaments", body: h("section.card.listing", null, heading("Tournaments"), h("ul.results", null, tournaments.map(row))) };
+    h("li", h("a", { href: `#/tournament/${tournament.id}` },
+      h("span.who", h("b", tournament.title), h("small", summary(tournament))), stage(tournament)));
+  return { title: "Tournaments", body: h("section.card.listing", heading("Tournaments"), h("ul.results", tournaments.map(row))) };
 }
 
 export function tournamentView(id) {
@@ -64,27 +64,27 @@ export function tournamentView(id) {
   if (!tournament) return {};
   const running = tournament.state === "running";
   if (running) wantEntries();
-  const body = h(`div.tournament.${running ? "" : "listing"}`, null,
-    h("section.card.identity", null,
-      h("div", null, heading(tournament.title), quiet(summary(tournament))),
-      h("div.actions", null, stage(tournament), linkButton("Projector", `#/projector/${id}`, "minor"), enterButton(tournament)),
+  const body = h(`div.tournament.${running ? "" : "listing"}`,
+    h("section.card.identity",
+      h("div", heading(tournament.title), quiet(summary(tournament))),
+      h("div.actions", stage(tournament), linkButton("Projector", `#/projector/${id}`, "minor"), enterButton(tournament)),
       running && ownEntry(tournament)),
     standings(tournament, `${path}/standings`),
-    running && h("div.stack", null, someGames(tournament.boards ?? [], tournament.live), holdingUp(tournament), rules(tournament)));
+    running && h("div.stack", someGames(tournament.boards ?? [], tournament.live), holdingUp(tournament), rules(tournament)));
   return { title: tournament.title, body, feed: running ? { do: "tournament", id: tournament.id } : undefined };
 }
 
 function ownEntry({ id }) {
   const { status, words, forfeits_in } = (myName() && entryIn(id)) || {};
-  if (forfeits_in != null) return h("p.fault", null, `Your opponents are counting on you. In ${countdown(dueIn(forfeits_in))} you forfeit the games that you have left.`);
-  return ["finished", "forfeited"].includes(status) && h("p.note", null, words);
+  if (forfeits_in != null) return h("p.fault", `Your opponents are counting on you. In ${countdown(dueIn(forfeits_in))} you forfeit the games that you have left.`);
+  return ["finished", "forfeited"].includes(status) && h("p.note", words);
 }
 
 function standings(tournament, path) {
   if (pager?.path !== path) pager = new Pager(path, ROWS, "the standings");
   const rows = pager.ranking({ rows: tournament.standings, total: tournament.entrants });
-  return h("section.card", null,
-    h("div.heading", null, h("h2", null, "Standings"), pager.searchBox()),
+  return h("section.card",
+    h("div.heading", h("h2", "Standings"), pager.searchBox()),
     tournament.entrants ? standingsTable(rows, tournament) : quiet("Nobody has joined yet."),
     pager.footer());
 }
@@ -94,19 +94,19 @@ export function standingsTable(rows, { state }) {
     [(state === "running" || status === "forfeited") && status, won_by_forfeit > 0 && `${won_by_forfeit} by forfeit`].filter(Boolean).join(" · ");
   const noted = rows.map((row) => ({ ...row, note: note(row), champion: state === "finished" && row.rank === 1 }));
   return ranking(noted, [column("Points"), column("Games", "minor"), column("Accuracy")], (row) =>
-    [h("td.key", null, points(row.points)), h("td.minor", null, row.games), h("td", null, percent(row.accuracy))]);
+    [h("td.key", points(row.points)), h("td.minor", row.games), h("td", percent(row.accuracy))]);
 }
 
 function holdingUp({ holding_up }) {
   const row = ({ name, keeps_waiting, forfeits_in }) =>
-    h("li", null, h("span.who", null, playerLink(name), h("small", null,
+    h("li", h("span.who", playerLink(name), h("small",
       [keeps_waiting > 0 && `keeps ${keeps_waiting} waiting`, forfeits_in != null && `forfeits in ${countdown(dueIn(forfeits_in))}`].filter(Boolean).join(" · "))));
-  return holding_up.length > 0 && h("section.card", { "data-key": "away" }, h("h2", null, "Away, with games to play"), h("ul.people", null, holding_up.slice(0, 5).map(row)));
+  return holding_up.length > 0 && h("section.card", { "data-key": "away" }, h("h2", "Away, with games to play"), h("ul.people", holding_up.slice(0, 5).map(row)));
 }
 
 function rules({ pairing, move_timeout }) {
   return h("section.card", { "data-key": "rules" },
-    h("h2", null, "How it works"),
+    h("h2", "How it works"),
     quiet(`${pairing} A win is a point and a draw a half; ties go to accuracy. You have ${duration(move_timeout)} for each move.`));
 }
 

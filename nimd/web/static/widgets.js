@@ -6,22 +6,11 @@ import { duration } from "./words.js";
 
 const FORGOTTEN = "[forgotten]";
 const MAX_COUNTDOWN_SECONDS = 7200;
-const ICONS = {
-  first: "M7 6v12M17 6l-6 6 6 6",
-  previous: "M15 6l-6 6 6 6",
-  next: "M9 6l6 6-6 6",
-  last: "M17 6v12M7 6l6 6-6 6",
-  close: "M7 7l10 10M17 7L7 17",
-  sound: "M4 10v4h3l5 4V6l-5 4zM15.5 9a4 4 0 010 6M18 6.5a7.5 7.5 0 010 11",
-  muted: "M4 10v4h3l5 4V6l-5 4zM16 9.5l5 5M21 9.5l-5 5",
-  claimed: "M12 3l7 3v5c0 4.5-3 8-7 10-4-2-7-5.5-7-10V6zM9 12l2.2 2.2L15.2 10",
-};
 
-export const icon = (which) =>
-  h("svg.icon", { viewBox: "0 0 24 24", "aria-hidden": "true" }, h("path", { d: ICONS[which] }));
+export const icon = (which) => h("svg.icon", { viewBox: "0 0 24 24", "aria-hidden": "true" }, h("use", { href: `#icon-${which}` }));
 
-export const unseen = (...words) => h("span.unseen", null, words);
-export const quiet = (...words) => h("p.quiet", null, words);
+export const unseen = (...words) => h("span.unseen", words);
+export const quiet = (...words) => h("p.quiet", words);
 export const heading = (...words) => h("h1", { tabindex: -1 }, words);
 
 export const button = (label, onclick, kind = "", attributes = {}) =>
@@ -35,20 +24,20 @@ export const linkButton = (label, href, kind = "") => h(`a.button.${kind}`, { hr
 /** A name, with a mark if the host has given it to the holder of a key. */
 export function name(text, claimed = false) {
   const mark = { role: "img", "aria-label": "claimed", title: "Only the holder of its key can use this name" };
-  return [h(text === FORGOTTEN ? "bdi.forgotten" : "bdi", null, text), claimed && h("span.claimed", mark, icon("claimed"))];
+  return [h(text === FORGOTTEN ? "bdi.forgotten" : "bdi", text), claimed && h("span.claimed", mark, icon("claimed"))];
 }
 
 export function playerLink(text, claimed = false) {
-  if (text === FORGOTTEN) return h("span.name", null, name(text));
+  if (text === FORGOTTEN) return h("span.name", name(text));
   return h("a.name", { href: `#/player/${encodeURIComponent(text)}` }, name(text, claimed));
 }
 
 /** One choice among a few. `options` maps each value to its label. */
 export function segments(legend, options, chosen, choose, kind = "") {
   const option = ([value, label]) =>
-    h("label", null,
+    h("label",
       h("input", { type: "radio", name: legend, checked: value === chosen, onchange: () => choose(value) }),
-      h("span", null, label));
+      h("span", label));
   return h(`div.segments.${kind}`, { role: "radiogroup", "aria-label": legend }, Object.entries(options).map(option));
 }
 
@@ -67,13 +56,13 @@ export function countdown(due) {
 /** One notice in the dock. */
 export function slip(key, kind, title, detail, ...actions) {
   return h(`div.slip.${kind}`, { "data-key": key, role: { alarm: "alert", news: "status" }[kind] },
-    h("p", null, h("b", null, title), detail && h("small", null, detail)),
-    actions.some(Boolean) && h("div.actions", null, actions));
+    h("p", h("b", title), detail && h("small", detail)),
+    actions.some(Boolean) && h("div.actions", actions));
 }
 
 /** A view that has only something to say. */
 export function message(title, detail, ...actions) {
-  const body = h("section.card.message", null,
-    heading(title), detail && quiet(detail), h("div.actions", null, actions, linkButton("Back to the lobby", "#/")));
+  const body = h("section.card.message",
+    heading(title), detail && quiet(detail), h("div.actions", actions, linkButton("Back to the lobby", "#/")));
   return { title, body };
 }

@@ -8,13 +8,6 @@ export const LEVELS = { easy: "Easy", medium: "Medium", perfect: "Perfect" };
 export const houseBot = (level) => `bot.${level}`;
 export const isHouseBot = (name) => Object.keys(LEVELS).map(houseBot).includes(name);
 
-export const UNRATED = {
-  aborted: "it was cut short",
-  "house-bot": "a house bot played",
-  "mended-name": "one player was a guest, or had to take another name",
-  abandoned: "it ended before both had moved",
-};
-
 const MAX_LETTERS = 28;
 const letters = (text) => (Intl.Segmenter ? Array.from(new Intl.Segmenter().segment(text), ({ segment }) => segment) : [...text]);
 
