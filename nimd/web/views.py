@@ -5,6 +5,7 @@ from itertools import islice
 
 from nimd.core.lobby import Lobby
 from nimd.core.match import Match
+from nimd.core.names import BOTS
 from nimd.core.player import IDLE, Player, Terms
 from nimd.core.result import Result, Unrated
 from nimd.core.series import LENGTHS, series_of
@@ -27,7 +28,13 @@ _WHY_UNRATED = {
 
 def tables() -> Row:
     """The constants that the page imports from games.js."""
-    return {"GAMES": games(), "BOARDS": boards(), "LENGTHS": [*LENGTHS], "UNRATED": _WHY_UNRATED}
+    return {
+        "GAMES": games(),
+        "BOARDS": boards(),
+        "BOTS": {name: level.title() for name, level in BOTS.items()},
+        "LENGTHS": LENGTHS,
+        "UNRATED": _WHY_UNRATED,
+    }
 
 
 def games() -> Row:

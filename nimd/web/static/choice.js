@@ -1,11 +1,11 @@
 // What the visitor wants to play: the controls that choose it, and the requests that ask for it.
 
 import { h } from "./dom.js";
-import { BOARDS, LENGTHS } from "./games.js";
+import { BOARDS, BOTS, LENGTHS } from "./games.js";
 import { ask } from "./identity.js";
 import { state, update } from "./state.js";
 import { segments } from "./widgets.js";
-import { houseBot, length, LEVELS, titles } from "./words.js";
+import { length, titles } from "./words.js";
 
 function choose(changes, then) {
   update({ choice: { ...state.choice, ...changes }, pointing: null });
@@ -27,10 +27,10 @@ export function sidePicker(then) {
   return segments("Side", sides, state.choice.side, (side) => choose({ side }, then));
 }
 
-export const levelPicker = () => segments("Level", LEVELS, state.choice.level, (level) => choose({ level }), "small");
+export const levelPicker = () => segments("Level", BOTS, state.choice.bot, (bot) => choose({ bot }), "small");
 
 export function playComputer(side, terms = chosenTerms(), firstMove = null) {
-  ask({ do: "challenge", name: houseBot(state.choice.level), side, ...terms, ...firstMove }, { orGuest: true });
+  ask({ do: "challenge", name: state.choice.bot, side, ...terms, ...firstMove }, { orGuest: true });
 }
 
 export const challenge = (name, terms) => ask({ do: "challenge", name, side: "either", ...terms });

@@ -3,12 +3,12 @@
 import { fetched, query } from "./api.js";
 import { boardPicker, lengthPicker } from "./choice.js";
 import { h } from "./dom.js";
-import { GAMES } from "./games.js";
+import { BOTS, GAMES } from "./games.js";
 import { myName } from "./identity.js";
 import { approach, doing } from "./people.js";
 import { results } from "./results.js";
 import { heading, message, name, quiet } from "./widgets.js";
-import { isHouseBot, percent, rating } from "./words.js";
+import { percent, rating } from "./words.js";
 
 const REFRESH_MS = 3000;
 const [WIDTH, HEIGHT, LEFT, MARGIN] = [420, 170, 34, 14];
@@ -28,12 +28,12 @@ export function playerView(subject) {
 }
 
 function presence({ name, online }) {
-  if (isHouseBot(name)) return h("p.presence.here", "A house bot, always free");
+  if (Object.hasOwn(BOTS, name)) return h("p.presence.here", "A house bot, always free");
   return h(`p.presence.${online ? "here" : ""}`, online ? `Here now, and ${doing(online)}` : "Not here just now");
 }
 
 function approaches({ name, online }) {
-  const row = isHouseBot(name) ? { name, open_to: Object.keys(GAMES) } : online;
+  const row = Object.hasOwn(BOTS, name) ? { name, open_to: Object.keys(GAMES) } : online;
   if (!row || (name === myName() && !row.playing)) return null;
   return h("div.pickers", row.open_to.length > 1 && boardPicker(), row.open_to.length > 0 && lengthPicker(), approach(row, "primary"));
 }

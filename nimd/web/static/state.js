@@ -10,7 +10,7 @@ export const state = {
   lobby: null,
   game: null,
   // What the visitor has chosen to play, and the stone that they are pointing at.
-  choice: { board: Object.keys(BOARDS)[0], best_of: 1, side: "either", level: "easy" },
+  choice: { board: Object.keys(BOARDS)[0], best_of: 1, side: "either", bot: "bot.easy" },
   pointing: null,
   // Whether a key was pressed more lately than a button or the screen.
   byKeyboard: false,

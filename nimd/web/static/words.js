@@ -4,10 +4,6 @@ import { BOARDS } from "./games.js";
 
 export const LISTENERS = { ngp: "NGP", nim3: "NIM/3.0", hello: "HELLO", ttt: "TTT", web: "browser" };
 
-export const LEVELS = { easy: "Easy", medium: "Medium", perfect: "Perfect" };
-export const houseBot = (level) => `bot.${level}`;
-export const isHouseBot = (name) => Object.keys(LEVELS).map(houseBot).includes(name);
-
 const MAX_LETTERS = 28;
 const letters = (text) => (Intl.Segmenter ? Array.from(new Intl.Segmenter().segment(text), ({ segment }) => segment) : [...text]);
 
