@@ -2,12 +2,16 @@
 
 Entrants connect to one address, so a tournament that moved to another daemon would be forfeited by
 everyone. The lock's file therefore outlasts its holder, and says who should have it next.
+
+The file has a hidden second name, which `mv nimd.db* archive/` leaves behind. Without that, another
+daemon would lock a new file, and both would run the tournaments.
 """
 
 import fcntl
 import os
 from contextlib import suppress
 from enum import IntEnum
+from pathlib import Path
 
 from nimd.records.sqlite import files
 from nimd.runtime.timers import Clock
@@ -38,7 +42,7 @@ class Lock:
         self._clock = clock
         self._address = os.fsencode(address)[:MAX_ADDRESS_BYTES]
         self._descriptor: int | None = None
-        self._path = ""
+        self._path = self._spare = Path()
         self._stage = Stage.RUNNING
         #: A reserved file's modification time, and when this daemon first saw that.
         self._reserved = 0, 0.0
@@ -46,8 +50,11 @@ class Lock:
     def acquire(self, *, ignore_reservation: bool = False) -> bool:
         """False if another daemon has it, or is expected back. Raises `RecordsUnavailable`."""
         while self._descriptor is None and self._database != files.MEMORY:
-            self._path = f"{os.path.realpath(self._database)}.tournaments.lock"
-            with files.translate_errors(self._path):
+            self._path = Path(f"{os.path.realpath(self._database)}.tournaments.lock")
+            self._spare = self._path.with_name(f".{self._path.name}")
+            with suppress(OSError):  # This succeeds only if the file has been moved.
+                os.link(self._spare, self._path)
+            with files.translate_errors(str(self._path)):
                 descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o644)
                 try:
                     if not self._try(descriptor, ignore_reservation):
@@ -71,8 +78,11 @@ class Lock:
             self.may_come_free = stage != Stage.RUNNING
             return False
         # The last holder may have removed the file since it was opened.
-        if os.fstat(descriptor).st_nlink:
+        if files.is_same_file(self._path, os.fstat(descriptor)):
             self._descriptor, self._stage = descriptor, Stage.RUNNING
+            with suppress(OSError):  # Not every filesystem has hard links.
+                self._spare.unlink(missing_ok=True)
+                os.link(self._path, self._spare)
             with suppress(OSError):
                 os.ftruncate(descriptor, len(address) if address == self._address else 0)
                 os.pwrite(descriptor, self._address, 0)
@@ -98,7 +108,9 @@ class Lock:
             with suppress(OSError):
                 if reserve:
                     os.utime(self._descriptor)
-                elif os.path.samestat(os.stat(self._path), os.fstat(self._descriptor)):
-                    os.unlink(self._path)
+                else:
+                    for path in (self._spare, self._path):
+                        if files.is_same_file(path, os.fstat(self._descriptor)):
+                            path.unlink()
             os.close(self._descriptor)
             self._descriptor = None

@@ -1,5 +1,7 @@
 """Of two daemons on one file, the one that had the tournaments keeps them."""
 
+from pathlib import Path
+
 import pytest
 
 from nimd.tournaments.lock import RESERVED_SECONDS
@@ -28,6 +30,20 @@ def test_the_daemon_at_the_same_address_has_it_again(make_world, how):
     other = make_world(stored=True, address="6000")
     assert "Another daemon" in other.refusal("Cy", "Di")
     first.start()
+    assert (bool(first.director.running), bool(other.director.running)) == (True, False)
+
+
+@pytest.mark.parametrize("killed", [False, True])
+def test_moving_the_lock_file_does_not_give_another_daemon_the_tournament(make_world, killed):
+    first = make_world(stored=True, address="5000")
+    first.create("Ada", "Ben")
+    lock = Path(f"{first.path}.tournaments.lock")
+    lock.rename(lock.with_name("archived"))
+    if killed:
+        first.kill()
+    other = make_world(stored=True, address="6000")
+    if killed:
+        first.start()
     assert (bool(first.director.running), bool(other.director.running)) == (True, False)
 
 

@@ -43,6 +43,13 @@ def side_files(path: Path) -> tuple[Path, Path]:
     return Path(f"{path}-wal"), Path(f"{path}-shm")
 
 
+def is_same_file(path: Path, status: os.stat_result) -> bool:
+    try:
+        return os.path.samestat(path.stat(), status)
+    except OSError:
+        return False
+
+
 def name_beside(path: Path, label: str) -> Path:
     """An unused name, such as nimd.LABEL-20260901-143000.db for nimd.db."""
     stem = f"{path.stem}.{label}-{time.strftime('%Y%m%d-%H%M%S')}"
