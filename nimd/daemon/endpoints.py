@@ -1,6 +1,9 @@
 """Twisted's endpoint strings, with `ssl:` extended to send the whole certificate chain."""
 
+import os
 import re
+import socket
+from contextlib import suppress
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Any
@@ -18,6 +21,17 @@ def server_endpoint(reactor: Any, description: str) -> Any:
         print(*intermediates, sep="\n", file=chain, flush=True)
         extra = f"extraCertChain={quoteStringArgument(chain.name)}"
         return serverFromString(reactor, f"{description}:{extra}")
+
+
+def actual_port(reactor: Any, where: int | str) -> str:
+    """A port option as text, with the real port for `systemd:`, which reads alike in every unit."""
+    if description := re.search(r"\bsystemd:.*", str(where)):
+        with suppress(Exception):  # The listener reports a bad endpoint.
+            endpoint: Any = serverFromString(reactor, description[0])
+            with socket.socket(fileno=os.dup(endpoint.fileno)) as inherited:
+                address = inherited.getsockname()
+            return str(address[1] if isinstance(address, tuple) else address)
+    return str(where)
 
 
 def _intermediates(description: str) -> list[str]:

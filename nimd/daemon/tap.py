@@ -6,6 +6,7 @@ from nimd.admin.actions import Admin
 from nimd.admin.server import AdminService
 from nimd.core.lobby import Lobby
 from nimd.daemon import twistd
+from nimd.daemon.endpoints import actual_port
 from nimd.daemon.listeners import Listener, raise_file_limit
 from nimd.daemon.options import Options
 from nimd.daemon.service import Daemon, exit_on_error
@@ -60,7 +61,7 @@ def makeService(options: Options) -> Daemon:
     )
 
     # Around it: tournaments, the admin's commands, and a factory for each port.
-    director = Director(lobby, store, options["db"], address=str(options["port"]))
+    director = Director(lobby, store, options["db"], address=actual_port(reactor, options["port"]))
     admin = Admin(lobby, store, limiter, director)
     ports: dict[LobbyFactory, int | str | None] = {
         NGPFactory(lobby, limiter=limiter): options["port"],

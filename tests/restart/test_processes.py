@@ -103,6 +103,15 @@ def test_games_go_on_and_the_gap_is_acted_on_afterwards(make_unit, options):
     assert new.logged(r"game 1: A beats B \(last-stone\)")
 
 
+def test_another_unit_with_the_same_options_does_not_take_the_tournament(make_unit, tmp_path):
+    database = f"--db={tmp_path / 'shared.db'}"
+    first = make_unit().start(database)
+    nimd("tournament", "start", "Blitz", "--format=arena", "--minutes=9", database, check=True)
+    first.stop()
+    (tmp_path / "notify").unlink()
+    assert "another daemon runs" in make_unit().start(database).logged("(?s).* is ready ")[0]
+
+
 def test_a_running_daemon_loads_no_code_that_an_upgrade_could_have_replaced(make_unit, monkeypatch):
     def imported():
         return re.findall(r"(?m)^import time:.*\| +(nimd\S*)$", daemon.log())
