@@ -150,11 +150,14 @@ class Store(Recorder):
         self._writer.stop()
 
     async def _while_progressing(self, work: Deferred[Any]) -> None:
+        """Wait for `work`, but give up after a spell in which the database has done nothing."""
         work.addCallback(self._stop_waiting)
         while not work.called:
             stored, self._closing_wait = self._queue.stored, Deferred()
             woken = await within(self._clock, self._close_seconds, self._closing_wait)
-            if not (woken or self._queue.stored > stored or self._database.rescuing):
+            # Exiting while the results of a moved file are being saved would lose them.
+            saving = self._database.rescuing or (self._closed and self._database.moved)
+            if not (woken or saving or self._queue.stored > stored):
                 return
 
     def _stop_waiting(self, _: object = None) -> None:

@@ -124,8 +124,19 @@ def test_a_stop_with_no_room_anywhere_leaves_the_log_that_completes_the_moved_fi
     assert stored_ids(moved) == [1]
 
 
-def test_a_stop_with_no_room_sends_the_log_after_a_file_that_was_renamed(rig, path):
+@pytest.mark.parametrize("pattern", ["nimd.db", "nimd.db*"])
+def test_a_stop_with_no_room_for_a_new_file_moves_the_old_one_back(rig, path, tmp_path, pattern):
+    for file in [*path.parent.glob(pattern)]:
+        file.rename(tmp_path / file.name)
+    with full_disk():
+        rig.close()
+    assert Rig(rig.path).store.read_now(claims.load) == [ADA]
+    assert stored_ids(path) == [1]
+
+
+def test_a_stop_with_no_room_and_the_path_taken_sends_the_log_after_the_file(rig, path):
     moved = path.rename(path.with_name("season1.db"))
+    path.mkdir()
     with full_disk():
         rig.close()
     assert stored_ids(moved) == [1]

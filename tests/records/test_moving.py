@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sqlite3
 from contextlib import closing
 from pathlib import Path
 
@@ -152,6 +153,22 @@ def test_keys_are_not_left_behind_when_the_new_file_is_locked(rig, path, other):
     assert successResultOf(rig.store.read(claims.load)) == [("Ada", "ada", "hash")]
     rig.close()
     assert (stored_ids(moved), stored_ids(path)) == ([1, 2], [5000, 3])
+
+
+@pytest.mark.parametrize("statement", ["BEGIN IMMEDIATE", "BEGIN; SELECT * FROM games"])
+@pytest.mark.parametrize("removed", [False, True])
+def test_keys_are_not_left_behind_when_the_old_file_is_in_use(rig, path, statement, removed):
+    successResultOf(rig.store.write(lambda db: claims.add(db, [("Ada", "ada", "hash")])))
+    with closing(sqlite3.connect(path)) as db:
+        db.executescript(statement)
+        moved = path.rename(path.with_name("season1.db"))
+        if removed:
+            moved.unlink()
+        rig.record(2)
+        rig.close()
+        assert Rig(str(path)).store.read_now(claims.load) == [("Ada", "ada", "hash")]
+    [old] = {*path.parent.glob("*.db")} - {path}
+    assert (stored_ids(old), stored_ids(path)) == ([1], [2])
 
 
 def test_while_the_path_is_unusable_results_go_on_into_the_old_file(rig, path):

@@ -7,14 +7,13 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
 from typing import TypeVar
 
 from nimd.core.recorder import RecordsUnavailable
 from nimd.core.result import Result
 from nimd.records.sqlite import files
 from nimd.records.sqlite.migration import Report
-from nimd.records.sqlite.open_file import OpenFile, is_lack_of_space
+from nimd.records.sqlite.open_file import OpenFile, has_room_for_new_file, is_lack_of_space
 from nimd.records.tables import claims, tournaments, writing
 
 T = TypeVar("T")
@@ -32,6 +31,8 @@ class Database(ABC):
     moves = reopenings = 0
     #: How many bad results were left out.
     skipped = 0
+    #: Whether the open file has left the path, and the next one is not open yet.
+    moved = False
     #: Whether a removed file is being copied, which a shutdown should wait for.
     rescuing = False
 
@@ -57,9 +58,6 @@ class Database(ABC):
         """Called every second, to notice that the file was moved."""
 
     def store(self, results: Sequence[Result]) -> None:
-        self._store_or_skip(results)
-
-    def _store_or_skip(self, results: Sequence[Result]) -> None:
         """If the batch holds a bad result, store the others one by one."""
         try:
             for wanted, used in self.write(lambda db: writing.write(db, results)):
@@ -70,7 +68,7 @@ class Database(ABC):
                 self.errors.append(f"a bug: {results[0]!a} cannot be stored: {error!a}")
             else:
                 for result in results:
-                    self._store_or_skip([result])
+                    Database.store(self, [result])
 
 
 class MemoryDatabase(Database):
@@ -105,8 +103,13 @@ class FileDatabase(Database):
     """A database on disk, which follows its path if the file is moved, removed or replaced.
 
     SQLite does not notice that: commits go on succeeding, into a write-ahead log that nobody will
-    read. So this checks before each write and once a second. It then makes the old file whole, and
-    opens the path again as a restarted daemon would.
+    read. So this checks before each write and once a second. What follows depends on the old file:
+
+    - moved: it is made whole, and keys and running tournaments are copied to a file at the path
+    - removed or replaced: the same, with a copy of it saved; with no room for that, it is put back
+    - overwritten, or its side files removed: it is opened again
+
+    The old file stays open until all of that has succeeded.
 
     On a full disk it may have no file open. Reads still work, and it tries again once a second.
     """
@@ -114,8 +117,6 @@ class FileDatabase(Database):
     def __init__(self, path: str) -> None:
         super().__init__(path)
         self._file: OpenFile | None = None
-        #: The open file has left the path, and the next one is not open yet.
-        self._moved = False
         #: Why the path could not be opened at the last attempt.
         self._failure = ""
 
@@ -123,7 +124,7 @@ class FileDatabase(Database):
         try:
             self._file = OpenFile(self.path, report)
         except RecordsUnavailable as error:
-            if not is_lack_of_space(error.__cause__, Path(self.path).parent):
+            if not is_lack_of_space(error.__cause__, self.path):
                 raise
             self._failure = str(error)
             report(f"{error}; the disk may be full, and results wait in memory until there is room")
@@ -136,33 +137,39 @@ class FileDatabase(Database):
                 return query(db)
 
     def write(self, job: Callable[[sqlite3.Connection], T]) -> T:
-        if self._file and (self._moved or self._file.has_moved()):
+        if self._file and (self.moved or self._file.has_moved()):
             self._reopen()
         file = self._file
-        if not file or (self._moved and file.is_removed_without_room()):
+        if not file or (self.moved and file.is_removed_without_room()):
             raise RecordsUnavailable(self._failure)
         outcome = file.write(job)
-        if self._moved:
-            file.checkpoint()
+        if self.moved:
+            file.checkpoint()  # Its write-ahead log may no longer have a name.
         return outcome
 
     def check_file(self) -> None:
         if self._file is None or self._file.has_moved() or self._file.has_lost_side_files():
             self._reopen()
         else:
-            self._moved, self._failure = False, ""
+            self.moved, self._failure = False, ""
             self._file.checkpoint_if_idle()
 
     def close(self) -> None:
         if self._file:
             self.check_file()
-        if (file := self._file) and self._moved:
-            try:
-                self.errors.append(_where_results_are(self._make_whole(file)))
-            except RecordsUnavailable as error:
-                self.errors.append(f"{error}; {file.abandon()}")
+        if self._file and self.moved:
+            self.errors.append(self._leave_moved_file(self._file))
         with self._read_lock:
             self._close_file()
+
+    def _leave_moved_file(self, file: OpenFile) -> str:
+        """At a stop with no new file to take its place. Returns a line for the log."""
+        if file.move_back():
+            return f"the file has been moved back to {self.path}, to keep its keys and tournaments"
+        try:
+            return file.make_whole() or f"earlier results have been saved in {file.save_copy()}"
+        except RecordsUnavailable as error:
+            return f"{error}; {file.describe_loss()}"
 
     def _close_file(self) -> None:
         file, self._file = self._file, None
@@ -170,12 +177,15 @@ class FileDatabase(Database):
             file.close()
 
     def _reopen(self) -> None:
-        if self._file and not self._moved:
-            self._moved = True
+        """Try to open the file at the path. Only the first of a run of failures is logged."""
+        if self._file and not self.moved:
+            self.moved = True
             self.moves += 1
             self.errors.append(f"{self.path} has been moved, removed or replaced while in use")
         try:
-            self._release_path()
+            if self._file:
+                with self._read_lock:
+                    self._release_path(self._file)
             if self._file:
                 self._switch(self._file)
             else:
@@ -188,7 +198,7 @@ class FileDatabase(Database):
                 self.errors.append(f"{error}; results {meanwhile}")
             self._failure = str(error)
         else:
-            self._moved, self._failure = False, ""
+            self.moved, self._failure = False, ""
             self.reopenings += 1
             self.errors.append(f"from now on results are stored in the file that is at {self.path}")
 
@@ -200,26 +210,26 @@ class FileDatabase(Database):
         finally:
             self.rescuing = False
 
-    def _release_path(self) -> None:
-        """Make it safe to open the path. The old file stays open, unless it is at the path."""
-        with self._read_lock:
-            if not (file := self._file):
-                return
-            if file.is_removed_without_room():
-                with self._rescue(), file.putting_back():
-                    self._close_file()
-                self.errors.append(
-                    f"there is no room for a second copy, so {self.path} has been put back whole;"
-                    " a moved copy may lack the last results, so use `nimd admin season FILE`"
-                )
-                return
-            if not file.checkpoint():
-                raise RecordsUnavailable("the old file's write-ahead log cannot be emptied")
-            file.remove_side_files()
-            # SQLite would give a second connection to the same file the first one's side files.
-            if file.is_at_path():
+    def _release_path(self, file: OpenFile) -> None:
+        """Make it safe to open the path. This closes the old file only if that ends up there."""
+        if file.is_removed_without_room():
+            with self._rescue(), file.putting_back():
                 self._close_file()
-                self.errors.append("earlier results are only those that the file at the path holds")
+            self.errors.append(
+                f"there is no room for a second copy, so {self.path} has been put back whole;"
+                " a moved copy may lack the last results, so use `nimd admin season FILE`"
+            )
+        elif file.is_at_path() and file.checkpoint():
+            # SQLite would give a second connection to the same file the first one's side files.
+            file.remove_side_files()
+            self._close_file()
+            self.errors.append("earlier results are only those that the file at the path holds")
+        elif not (os.path.exists(self.path) or has_room_for_new_file(self.path)):
+            raise RecordsUnavailable(f"there is no room for a new {self.path}")
+        elif not file.is_at_path() and (file.make_whole() or file.is_removed()):
+            file.remove_side_files()
+        else:
+            raise RecordsUnavailable("the old file's write-ahead log cannot be emptied")
 
     def _switch(self, old: OpenFile) -> None:
         """Change to the file at the path. If any step fails, the old file stays open."""
@@ -227,11 +237,13 @@ class FileDatabase(Database):
             new = OpenFile(self.path, self.errors.append)
             undo.callback(new.close)
             try:
-                if copy := self._make_whole(old):
+                if not (outcome := old.make_whole()):
+                    with self._rescue():
+                        copy = old.save_copy()
                     undo.callback(copy.unlink, missing_ok=True)
-                outcome = _where_results_are(copy)
+                    outcome = f"earlier results have been saved in {copy}"
             except RecordsUnavailable as error:
-                # Only damage, which SQLite reports with this very class, is not worth waiting out.
+                # A lock or a full disk may pass. Damage, which is a plain DatabaseError, will not.
                 if type(error.__cause__) is not sqlite3.DatabaseError:
                     raise
                 outcome = f"earlier results are lost, unless the file was moved: {error}"
@@ -258,15 +270,3 @@ class FileDatabase(Database):
             raise RecordsUnavailable(f"cannot use {self.path}: {error}") from error
         except sqlite3.Error as error:
             self.errors.append(f"keys and running tournaments could not be carried over: {error}")
-
-    def _make_whole(self, file: OpenFile) -> Path | None:
-        """Get all that a moved file holds into one file. Returns the copy, if one was needed."""
-        if not file.is_removed() and file.checkpoint():
-            return None
-        with self._rescue():
-            return file.copy_beside(f"rescued-{os.getpid()}")
-
-
-def _where_results_are(copy: Path | None) -> str:
-    where = f"have been saved in {copy}" if copy else "are whole in the file that was moved"
-    return f"earlier results {where}"

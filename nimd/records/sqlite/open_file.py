@@ -13,6 +13,7 @@ from typing import TypeVar
 from nimd.core.recorder import RecordsUnavailable
 from nimd.records import sql
 from nimd.records.sqlite import backups, files
+from nimd.records.sqlite.files import is_same_file
 from nimd.records.sqlite.migration import Report
 
 T = TypeVar("T")
@@ -28,7 +29,6 @@ class OpenFile:
     def __init__(self, path: str, report: Report) -> None:
         self._path = Path(path).absolute()
         self._recently_written = False
-        self._checkpoint_due = True
         #: The file's mtime and `data_version` at the idle checkpoint. None after any later commit.
         self._checkpointed: tuple[int, int] | None = None
         with files.translate_errors(path), ExitStack() as opened:
@@ -46,12 +46,15 @@ class OpenFile:
             self.reader = reader
             opened.callback(self.reader.close)
             self._side_files = {side: side.stat() for side in files.side_files(self._real_path)}
+            self._wal = files.side_files(self._real_path)[0]
             self.close = opened.pop_all().close
 
     def write(self, job: Callable[[sqlite3.Connection], T]) -> T:
-        self._recently_written = self._checkpoint_due = True
+        self._recently_written = True
         self._checkpointed = None
         return job(self._writer)
+
+    # What has happened to the file
 
     def has_moved(self) -> bool:
         """Whether it was moved, removed or overwritten. This usually costs one system call."""
@@ -71,9 +74,10 @@ class OpenFile:
         return self._checkpointed is not None
 
     def is_at_path(self) -> bool:
-        return _is_same_file(self._path, self._status)
+        return is_same_file(self._path, self._status)
 
     def is_removed(self) -> bool:
+        """Moving a file to another filesystem also removes it."""
         return os.fstat(self._descriptor).st_nlink == 0
 
     def is_removed_without_room(self) -> bool:
@@ -87,13 +91,15 @@ class OpenFile:
         return _has_room(folder, size + NEW_FILE_BYTES)
 
     def has_lost_side_files(self) -> bool:
-        return not all(_is_same_file(side, status) for side, status in self._side_files.items())
+        return not all(is_same_file(side, status) for side, status in self._side_files.items())
+
+    # Keeping what it holds
 
     def remove_side_files(self) -> None:
         """Otherwise SQLite would use them for the next file at the path."""
         with files.translate_errors(str(self._path)), files.folder_locked(self._real_path.parent):
             for side, status in self._side_files.items():
-                if _is_same_file(side, status):
+                if is_same_file(side, status):
                     side.unlink()
 
     def checkpoint(self) -> bool:
@@ -108,16 +114,52 @@ class OpenFile:
         """Checkpoint if nothing was written since the last call, so that a plain copy is whole."""
         if self._recently_written:
             self._recently_written = False
-        elif self._checkpoint_due:
+        elif self._checkpointed is None:
             with suppress(sqlite3.Error), sql.temporary_pragma(self._writer, "busy_timeout", 0):
                 if self.checkpoint():
-                    self._checkpoint_due = False
                     version = sql.pragma(self._writer, "data_version")
                     self._checkpointed = os.fstat(self._descriptor).st_mtime_ns, version
 
-    def copy_beside(self, label: str) -> Path:
-        """Save all that it holds in a new file, in the folder where it was opened."""
-        copy = files.name_beside(self._real_path, label)
+    def make_whole(self) -> str | None:
+        """Leave every result with a file that was moved. Returns a log line, or None on failure."""
+        if self.is_removed():
+            return None
+        if self.checkpoint():
+            return "earlier results are whole in the file that was moved"
+        # A lock or a full disk prevents a checkpoint, but not a rename.
+        if (moved := self._location()) and self._move_log(self._real_path, moved):
+            return f"earlier results are in {moved} and {moved.name}-wal; keep those together"
+        return None
+
+    def move_back(self) -> bool:
+        """Return a file that was moved to its path, if that is free."""
+        if (moved := self._location()) and not self._real_path.exists():
+            with suppress(OSError):
+                if self._move_log(moved, self._real_path) or self.checkpoint():
+                    moved.rename(self._real_path)
+                    return True
+        return False
+
+    def _location(self) -> Path | None:
+        """Where the file is now. Only Linux can tell."""
+        path = Path(os.path.realpath(f"/proc/self/fd/{self._descriptor}"))
+        return path if is_same_file(path, self._status) else None
+
+    def _move_log(self, source: Path, target: Path) -> bool:
+        """Move its write-ahead log from beside `source`. Returns whether it is beside `target`."""
+        old, new = files.side_files(source)[0], files.side_files(target)[0]
+        if self._is_its_log(old):
+            with suppress(OSError):
+                old.rename(new)
+        return self._is_its_log(new)
+
+    def _is_its_log(self, path: Path) -> bool:
+        return is_same_file(path, self._side_files[self._wal])
+
+    def save_copy(self, folder: Path | None = None) -> Path:
+        """Save all that it holds in a new file, by default in the folder where it was opened."""
+        path = (folder or self._real_path.parent) / self._real_path.name
+        copy = files.name_beside(path, f"rescued-{os.getpid()}")
         with files.translate_errors(str(copy)):
             copy.parent.mkdir(parents=True, exist_ok=True)
             backups.save(self._writer, copy)
@@ -132,45 +174,30 @@ class OpenFile:
         path = self._real_path
         with files.translate_errors(str(path)):
             folder = Path(tempfile.gettempdir())
-            if path.exists() or not self._fits_in(folder):
-                raise RecordsUnavailable(f"make room in {path.parent} to save the removed file")
-            copy = files.name_beside(folder / path.name, f"rescued-{os.getpid()}")
-            backups.save(self._writer, copy)
+        if os.path.lexists(path) or not self._fits_in(folder):
+            raise RecordsUnavailable(f"make room in {path.parent} to save the removed file")
+        copy = self.save_copy(folder)
         self.remove_side_files()
         yield
-        part = path.with_name(f".{copy.name}.part")
         try:
-            with part.open("wb") as target, copy.open("rb") as source:
-                shutil.copyfileobj(source, target)
-                target.flush()
-                os.fsync(target.fileno())
-            part.chmod(self._status.st_mode & 0o666)
-            if path.exists():
-                raise FileExistsError(0, "another file is there")
-            part.rename(path)
-        except OSError as error:
-            part.unlink(missing_ok=True)
+            backups.back_up(copy, path)
+        except RecordsUnavailable as error:
             raise RecordsUnavailable(
-                f"cannot put {path} back: {error.strerror}; earlier results, keys and tournaments"
+                f"cannot put {path} back: {error}; earlier results, keys and tournaments"
                 f" are in {copy}, so move that somewhere safe"
             ) from error
+        with suppress(OSError):
+            path.chmod(self._status.st_mode & 0o666)
         copy.unlink()
 
-    def abandon(self) -> str:
-        """Before closing a moved file that cannot be made whole. Returns a line for the log."""
-        wal = files.side_files(self._real_path)[0]
-        has_wal = _is_same_file(wal, self._side_files[wal])
-        with suppress(OSError):
-            # Linux knows where it went. Moving its write-ahead log after it takes no room.
-            moved = Path(os.readlink(f"/proc/self/fd/{self._descriptor}"))
-            if has_wal and _is_same_file(moved, self._status):
-                return f"keep {wal.rename(files.side_files(moved)[0])} beside {moved.name}"
+    def describe_loss(self) -> str:
+        """A line for the log, before closing a file that can be neither made whole nor copied."""
         games = "?"
         with suppress(sqlite3.Error):
             (games,) = self._writer.execute("SELECT count(*) FROM games").fetchone()
         loss = f"up to {games} results, those that the moved file lacks, are lost"
-        remedy = f" unless, if it was moved to NAME, you move {wal} to NAME-wal"
-        return loss + remedy if has_wal else loss
+        remedy = f" unless, if it was moved to NAME, you move {self._wal} to NAME-wal"
+        return loss + remedy if self._is_its_log(self._wal) else loss
 
 
 def _has_room(folder: Path, size: int) -> bool:
@@ -186,18 +213,15 @@ def _has_room(folder: Path, size: int) -> bool:
     return True
 
 
-def is_lack_of_space(error: BaseException | None, folder: Path) -> bool:
+def has_room_for_new_file(path: str) -> bool:
+    return _has_room(Path(os.path.realpath(path)).parent, NEW_FILE_BYTES)
+
+
+def is_lack_of_space(error: BaseException | None, path: str) -> bool:
     """SQLite has several errors for a full disk or a quota, most of which have other causes too."""
     might_be = isinstance(error, sqlite3.OperationalError | OSError)
     is_full = getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_FULL
-    return is_full or (might_be and not _has_room(folder, NEW_FILE_BYTES))
-
-
-def _is_same_file(path: Path, status: os.stat_result) -> bool:
-    try:
-        return os.path.samestat(path.stat(), status)
-    except OSError:
-        return False
+    return is_full or (might_be and not has_room_for_new_file(path))
 
 
 def _create_if_missing(path: Path, report: Report) -> None:
