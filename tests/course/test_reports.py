@@ -83,6 +83,10 @@ def test_the_report_ends_with_what_to_fix_first():
     ]
 
 
+def test_the_summary_puts_a_fault_before_a_tier_that_is_missing():
+    assert "wrong winner" in text(scored(ONE_PLAYER, WRONG_WINNER))[-2]
+
+
 def test_the_summary_of_many_faults_is_short():
     quirks = ["nul", "line-end", "bar-in-fail", "fail-wording"]
     faults = [{"open-wait": seen(quirk, source=Source.PROOF)} for quirk in quirks]

@@ -336,11 +336,11 @@ def why_incomplete(document: Data) -> str:
 
 
 def _what_to_fix(found: Sequence[Data]) -> Iterator[Line]:
-    """The causes that cost most, with their numbers in the list of causes."""
+    """The causes that cost most, by tier, with their numbers in the list of causes."""
     costly = sorted((cause for cause in found if cause["cost"]), key=lambda cause: -cause["cost"])
     if costly:
         yield "Fix these first:", "bold"
-    for cause in costly[:MAX_CAUSES_IN_SUMMARY]:
+    for cause in sorted(costly[:MAX_CAUSES_IN_SUMMARY], key=lambda one: TIERS.index(one["tier"])):
         words = textwrap.shorten(cause["summary"], WIDTH - 20, placeholder=" ...")
         yield f"{_points(cause['cost']):>11}  {words} (no. {found.index(cause) + 1})", ""
     if rest := costly[MAX_CAUSES_IN_SUMMARY:]:
