@@ -158,7 +158,7 @@ def _rule(keys: Keys, value: object, old: Rule, tiers: Collection[str]) -> Rule:
     new = evolve(old, **fields)
     if isinstance(new.cost, str):
         new = evolve(new, ordinary=0, strict=0)
-    elif "ordinary" in fields and new.ordinary < new.cost:
+    elif 0 < new.ordinary < new.cost:
         raise _Mistake(keys, f"ordinary must be at least the cost, which is {new.cost:g}")
     is_repriced = (new.cost, new.ordinary) != (old.cost, old.ordinary)
     return evolve(new, is_exact=old.is_exact or is_repriced)
