@@ -96,14 +96,12 @@ export function signOut() {
   const others = kept().filter(({ token, claimed }) => token !== own && claimed && hasKey());
   if (others.some(({ busy }) => busy) && !confirm("Sign out, and give up what you are playing or waiting for in another tab?")) return;
   // A tab whose link is down finds its token here when it comes back.
-  for (const token of thisBrowser("signedOut", [own, ...others.map(({ token }) => token)].filter(Boolean))) end(token);
+  for (const token of thisBrowser("signedOut", [own, ...others.map(({ token }) => token)].filter(Boolean))) {
+    send({ do: "sign_out", token });
+    forget(token);
+  }
   remember(null, null);
   redraw();
-}
-
-function end(token) {
-  send({ do: "sign_out", token });
-  forget(token);
 }
 
 function forget(token = ownSession()?.token) {
@@ -129,7 +127,7 @@ export function resume(session, if_away = false) {
 }
 
 on("up", () => {
-  if (thisBrowser("signedOut")?.includes(ownSession()?.token)) end(ownSession().token);
+  if (thisBrowser("signedOut")?.includes(ownSession()?.token)) send({ do: "sign_out", token: ownSession().token });
   if (ownSession()) resume(ownSession());
   else fallBack();
 });
