@@ -60,6 +60,12 @@ def test_a_server_that_finishes_no_game_is_marked_by_how_far_it_gets(message, ea
     assert (document["tier"], document["points"]["total"]) == ("none", earned)
 
 
+def test_a_server_that_finishes_a_game_is_never_below_one_that_does_not():
+    stuck = {"game-next": seen("stops-serving")}
+    worst = ONE_GAME, WRONG_WINNER, stuck, {"leave-own-turn": DEATH}
+    assert total(*worst) == total(*worst, stops_at("OVER")) == 30
+
+
 def test_one_finished_game_is_enough_for_a_tier():
     assert scored({"game-long": seen("silence", "OVER")})["tier"] == "extra"
 
