@@ -9,7 +9,7 @@ from nimd.console import tables
 from nimd.console.arguments import Failed, Parser
 from nimd.console.output import say
 from nimd.course import grades, submissions
-from nimd.course.grading import Grader
+from nimd.course.grader import Grader
 from nimd.runtime.plurals import plural
 
 _USAGE = "nimd grade [options] FOLDER ... -- COMMAND ...   ({port} in the command is filled in)"

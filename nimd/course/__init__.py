@@ -1,4 +1,4 @@
 """The course tools, which need no daemon and no Twisted. Each stage hands plain data on:
 
-submissions  →  grading (build, `check`)  →  rubric (points)  →  grades (CSV and reports)
+submissions  →  grader (build, `check`)  →  rubric (points)  →  grades (CSV and reports)
 """

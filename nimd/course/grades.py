@@ -12,7 +12,8 @@ from nimd.console.arguments import Failed, WrongUsage
 from nimd.core.names import printable
 from nimd.course.check.cases import TIERS
 from nimd.course.check.reports import as_text, score_lines, why_incomplete
-from nimd.course.grading import Grader, Result
+from nimd.course.grader import Grader
+from nimd.course.grading import Result
 from nimd.course.rubric.points import Data, for_students
 from nimd.course.rubric.rules import Rubric
 from nimd.course.submissions import Submission

@@ -9,10 +9,10 @@ import pytest
 
 from nimd.cli import grade
 from nimd.console.arguments import Failed, WrongUsage
-from nimd.course import grading
 from nimd.course.check.checker import Settings
 from nimd.course.check.watch.process import Process
-from nimd.course.grading import Grader, Result
+from nimd.course.grader import Grader
+from nimd.course.grading import Result
 from nimd.course.rubric import rules
 from tests.course.checking import TOY, alive, interruptible
 from tests.course.scoring import UNPLAYED, scored
@@ -136,7 +136,7 @@ def test_a_build_that_floods_is_stopped_at_the_limit_with_its_children(tmp_path,
         until(lambda: "y" in process.last_lines(2))
         return process
 
-    monkeypatch.setattr(grading, "Process", start_flooding)
+    monkeypatch.setattr("nimd.course.grader.Process", start_flooding)
     folder = submit(tmp_path / "floods", "sleep 60 & echo $! > child; yes")
     graded = Grader("sh build", SERVE[1:], Settings(), 1).grade(folder)
     assert graded.error == "the build was not done within 1 s"
