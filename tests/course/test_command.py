@@ -6,14 +6,13 @@ import shlex
 import signal
 import subprocess
 from pathlib import Path
-from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import pytest
 
 from nimd.cli import check
 from nimd.console.arguments import WrongUsage
-from nimd.course.check import cases, checker
+from nimd.course.check import cases
 from tests.course.checking import alive, causes, having, interruptible, toy
 from tests.daemons import NIMD, PATIENCE, free_port, nimd, until
 
@@ -26,7 +25,7 @@ def test_nimd_passes_everything_strictly_with_no_cause(start):
     assert done.returncode == 0
     assert done.stdout.count("ok  ") == len(cases.load())
     assert re.search(r"^extra +\d+ passed,  0 failed", done.stdout, re.MULTILINE)
-    assert done.stdout.endswith("No failures.\n")
+    assert done.stdout.endswith("No failures in what was checked.\n")
 
 
 @pytest.fixture(scope="module")
@@ -148,20 +147,6 @@ def test_wrong_usage_or_no_server_says_what_is_wrong(arguments, words, monkeypat
     monkeypatch.setattr(check, "exit_on_signals", lambda: None)
     with pytest.raises(WrongUsage, match=words):
         check.main(arguments.replace("{free}", str(free_port())).split())
-
-
-def test_by_default_a_check_is_given_less_than_a_minute(monkeypatch):
-    limits = []
-
-    def runner(server, shared, *_):
-        limits.append(shared.limit)
-        return SimpleNamespace(run=lambda chosen: [])
-
-    monkeypatch.setattr(check, "exit_on_signals", lambda: None)
-    monkeypatch.setattr(checker, "Runner", runner)
-    check.main(["--json", "--", "true", "{port}"])
-    (limit,) = limits
-    assert checker.TIMEOUT < limit < 60
 
 
 def test_the_list_gives_each_case_once(capsys):

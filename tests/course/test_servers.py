@@ -1,15 +1,16 @@
 """Starting the server under test, and reading what it prints."""
 
 import itertools
-import resource
+import shlex
 import signal
 import socket
 
 import pytest
 
-from nimd.course.check.watch import procfs, sanitizers, servers
+from nimd.course.check.watch import sanitizers, servers
 from nimd.course.check.watch.process import Process
 from nimd.course.check.watch.servers import NoServer, SpawnedServer
+from tests.course.checking import toy
 from tests.daemons import PATIENCE
 
 
@@ -26,9 +27,8 @@ def test_a_server_that_exits_and_then_hangs_is_stopped_and_started_afresh(monkey
     monkeypatch.setattr(servers, "Process", start)
     server = SpawnedServer(["sleep", "60"], 0.1)
     try:
-        for _ in range(2):
-            with pytest.raises(NoServer, match="did not listen"):
-                server.connect(0.1)
+        with pytest.raises(NoServer, match="did not listen"):
+            server.connect(0.1)
     finally:
         server.close()
     assert [process.wait(0) for process in started] == [1, -signal.SIGTERM, -signal.SIGTERM]
@@ -49,13 +49,23 @@ def test_the_search_for_a_port_ends(monkeypatch):
         SpawnedServer(["true", "{port}"]).connect(1)
 
 
-@pytest.mark.parametrize(("limit", "stacks"), [(8 << 20, 1), (resource.RLIM_INFINITY, 2)])
-def test_stacks_are_known_by_their_size_even_if_it_has_no_limit(limit, stacks, monkeypatch):
-    spans = ["1000000-1800000", "2000000-2200000", "3000000-3200000", "4000000-4001000"]
-    maps = "".join(f"{span} rw-p 00000000 00:00 0 \n" for span in spans)
-    monkeypatch.setattr(procfs, "_read", lambda path: maps)
-    monkeypatch.setattr(resource, "getrlimit", lambda which: (limit, limit))
-    assert procfs.stacks(1) == stacks
+@pytest.mark.slow
+def test_a_server_that_hangs_once_at_start_is_started_again_and_quoted(tmp_path):
+    hangs_once = f"mkdir {tmp_path}/once && echo stuck && sleep 60; exec {shlex.join(toy(''))}"
+    server = SpawnedServer(["sh", "-c", hangs_once], 0.3)
+    try:
+        server.connect(0.3).close()
+    finally:
+        server.close()
+    assert server.remarks.failed_start.endswith("The server's last output:\n  stuck")
+
+
+@pytest.mark.parametrize("opening", ["AddressSanitizer: ", "==7==AddressSanitizer "])
+def test_a_failed_check_in_a_sanitizer_is_a_fatal_report(opening):
+    line = f'{opening}CHECK failed: sanitizer_thread_registry.cpp:348 "((t)) != (0)" (0x0, 0x0)'
+    [report] = sanitizers.reports(f"{line}\n    #3 0x5510 in reap mine.c:12\n")
+    assert (report.what, report.is_fatal) == ("CHECK failed at mine.c:12", True)
+    assert report.lines[0] == line.removeprefix("==7==")
 
 
 @pytest.mark.parametrize("rest", ["", "  ", ": x", " on address 0x1"])

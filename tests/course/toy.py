@@ -340,7 +340,7 @@ def begin(pair):
     if has("slots"):
         take_a_slot(pair)
     if has("selecting-thread"):
-        _thread.start_new_thread(select.select, ([], [], [pair[0].fileno()]))
+        _thread.start_new_thread(select.select, ([], [], [pair[1].fileno()]))
         time.sleep(0.02)
     if has("forks") and (pid := os.fork()):
         in_children[pid] = [player.name for player in pair]

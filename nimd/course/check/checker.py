@@ -17,7 +17,7 @@ from nimd.course.check.watch.servers import NoServer, Server
 TIMEOUT = 2
 JOBS = 20
 #: By default a check may take this many timeouts, and at least this many seconds.
-LIMIT_TIMEOUTS, LIMIT_SECONDS = 25, 50
+LIMIT_TIMEOUTS, LIMIT_SECONDS = 90, 180
 #: Enough for a crowd of clients and twenty servers. A shell on macOS starts with 256.
 DESCRIPTORS = 1024
 
@@ -86,5 +86,10 @@ def check(
         outcomes = [Outcome(case, not_run("no-server", error)) for case in chosen]
         save(diagnose(outcomes, strict=settings.strict))
         raise WrongUsage(error) from None
-    save(diagnosis := diagnose(outcomes, strict=settings.strict))
+    remarks = server.remarks
+    diagnosis = diagnose(outcomes, strict=settings.strict)._replace(
+        unchecked=tuple(sorted(remarks.unchecked)),
+        notes=(remarks.failed_start,) if remarks.failed_start else (),
+    )
+    save(diagnosis)
     return diagnosis

@@ -68,9 +68,10 @@ def _clean_up(harness: Harness, has_paired: bool) -> ServerState:
         said = ("After this, it no longer pairs players.",)
         findings.append(Finding("stops-serving", Source.TIMING, exchange=exchange, details=said))
     for client in harness.clients.values():
-        client.leave()
+        harness.leave(client)
     _add_incidents(harness)
-    if can_restart and (not serving or harness.failures):
+    # A thread that is left in a busy loop would disturb later cases, by chance.
+    if can_restart and (not serving or harness.failures or harness.server.clock.spinning):
         return ServerState.STOPPED
     return ServerState.SERVING if serving else ServerState.STUCK
 
@@ -78,7 +79,9 @@ def _clean_up(harness: Harness, has_paired: bool) -> ServerState:
 def _add_incidents(harness: Harness) -> None:
     """Record crashes and sanitizer reports. A crash replaces the silence or close it caused."""
     unresponsive = [seen for seen in harness.findings if seen.symptom in _CRASH_SYMPTOMS]
-    incidents = harness.server.incidents(EXIT_SECONDS if unresponsive else 0)
+    if unresponsive and harness.server.can_restart and not harness.server.has_exited():
+        harness.sleep(EXIT_SECONDS)
+    incidents = harness.server.incidents(harness.sleep)
     fatal = next((incident for incident in incidents if incident.is_fatal), None)
     if unresponsive and fatal:
         # A crash during cleanup is not charged to a step of the case.
@@ -88,10 +91,10 @@ def _add_incidents(harness: Harness) -> None:
         ]
         for seen in own:
             incidents.remove(fatal)
-            harness.amend(seen, fatal.symptom, Source.BYTES, fatal.lines, what=fatal.what)
+            harness.amend(seen, fatal.symptom, Source.BYTES, fatal.lines, **fatal.values)
     exchange = format_exchange(harness.exchange)
     harness.findings += [
-        Finding(one.symptom, Source.PROCESS, "", (), {"what": one.what}, exchange, one.lines)
+        Finding(one.symptom, Source.PROCESS, "", (), one.values, exchange, one.lines)
         for one in incidents
         # A game's process that dies of writing to players who have both gone harms nobody.
         if one.symptom != "child-sigpipe"
@@ -119,7 +122,7 @@ def _drain(harness: Harness) -> bool:
                     return True
             elif stale := [client for client in waiting if client not in newcomers]:
                 for client in stale:
-                    client.leave()
+                    harness.leave(client)
             elif _present(harness) == waiting:
                 break
     return False
@@ -130,7 +133,7 @@ def _present(harness: Harness) -> list[Client]:
     for client in harness.clients.values():
         is_finished = any(frame.is_last for frame in client.received)
         if is_finished or not (client.opened or client.last("WAIT")):
-            client.leave()
+            harness.leave(client)
     return [client for client in harness.clients.values() if not client.end]
 
 
@@ -166,7 +169,7 @@ def _finish_games(harness: Harness) -> None:
         clients, seconds = harness.clients.values(), max(harness.timeout / 4, harness.settle_time)
         answered = harness.listen(clients, seconds, lambda: to_move() or refused() or not players())
     for client in players():
-        client.leave()
+        harness.leave(client)
 
 
 def _own_turn(client: Client) -> list[int]:

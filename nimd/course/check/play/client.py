@@ -6,13 +6,14 @@ import struct
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from enum import StrEnum
 
 from attrs import define, evolve, field
 
 from nimd.course.check.play import frames
 from nimd.course.check.play.frames import Frame
+from nimd.course.check.watch.process import SPAWNING
 
 #: A server that sends more than this is flooding: no case needs a tenth of it.
 MAX_BYTES, MAX_FRAMES = 128 * 1024, 500
@@ -51,6 +52,8 @@ class Client:
     _socket: socket.socket
     _exchange: list[Line]
     _last_byte: LastByteTimeout
+    #: The pauses that make up a wait of so many seconds.
+    _pauses: Callable[[float], Iterable[float]]
     #: Whether it has sent OPEN, and whether that has been accepted.
     opened: bool = False
     greeted: bool = False
@@ -64,6 +67,7 @@ class Client:
     last_play: Frame | None = None
     opponents_fail: Frame | None = None
     end: End | None = None
+    is_corked: bool = False
     _bytes_received: int = 0
 
     def fileno(self) -> int:
@@ -72,14 +76,17 @@ class Client:
     def last(self, kind: str) -> Frame | None:
         return next((frame for frame in reversed(self.received) if frame.kind == kind), None)
 
-    def send(self, text: str, gap: float = 0) -> None:
-        """Write at once, or with `gap` seconds after each byte."""
-        self._exchange.append((self.label, "dribbled" if gap else "sent", text))
+    def send(self, text: str) -> None:
+        # The kernel would choose whether to delay the next acknowledgement by how quick this side
+        # had been, and that decides what a server loses if it resets the connection.
+        self._set_option("TCP_QUICKACK", not self._bytes_received)
         # If the server has gone, the next read will say how.
         with suppress(OSError):
-            for piece in text if gap else [text]:
-                self._socket.sendall(piece.encode())
-                time.sleep(gap)
+            self._socket.sendall(text.encode())
+
+    def _set_option(self, name: str, value: bool) -> None:
+        with suppress(AttributeError, OSError):
+            self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
 
     def read(self) -> None:
         self._receive()
@@ -93,11 +100,14 @@ class Client:
         """Whether the rest of a frame that lacks a bar is not going to come."""
         finished, _ = frames.take(self.partial + "|")
         if not finished or "wrong-length" in finished.quirks:
-            return not _readable([self], PAUSE_SECONDS)
-        if _readable([self], self._last_byte.seconds):
+            return not self._is_readable_within(PAUSE_SECONDS)
+        if self._is_readable_within(self._last_byte.seconds):
             return False
         self._last_byte.seconds = PAUSE_SECONDS
         return True
+
+    def _is_readable_within(self, seconds: float) -> bool:
+        return any(_readable([self], pause) for pause in self._pauses(seconds))
 
     def _receive(self) -> None:
         try:
@@ -109,8 +119,7 @@ class Client:
             self._ended(End.CLOSE)
             return
         # Most servers leave Nagle on, and would wait 40 ms for each delayed acknowledgement.
-        with suppress(AttributeError, OSError):
-            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        self._set_option("TCP_QUICKACK", True)
         self._bytes_received += len(text)
         self.partial += text
         if self._exchange and self._exchange[-1][:2] == (self.label, "got"):
@@ -130,8 +139,8 @@ class Client:
 
     def cork(self) -> None:
         """Hold back what is sent next, so that it arrives together with the close."""
-        with suppress(AttributeError, OSError):
-            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 1)
+        self._set_option("TCP_CORK", True)
+        self.is_corked = True
 
     def leave(self, *, reset: bool = False) -> None:
         if self.end:
@@ -143,7 +152,20 @@ class Client:
     def _ended(self, end: End) -> None:
         self.end = end
         self._exchange.append((self.label, end, ""))
-        self._socket.close()
+        with SPAWNING:
+            self._socket.close()
+
+
+def reset_together(clients: list[Client]) -> None:
+    """Reset them in one system call, so that the server finds them all gone when it wakes."""
+    # A socket stays open for as long as a message that carries it is unread.
+    with ExitStack() as stack:
+        sender, receiver = map(stack.enter_context, socket.socketpair())
+        socket.send_fds(sender, [b"."], [client.fileno() for client in clients if not client.end])
+        for client in clients:
+            client.leave(reset=True)
+        with SPAWNING:
+            receiver.close()
 
 
 def listen(clients: Iterable[Client], seconds: float, done: Callable[[], object] = bool) -> bool:
@@ -154,7 +176,7 @@ def listen(clients: Iterable[Client], seconds: float, done: Callable[[], object]
         ready = _readable([client for client in clients if not client.end], left)
         for client in ready:
             client.read()
-        if not (ready and left):
+        if not ready:
             break
     return bool(done())
 

@@ -6,9 +6,10 @@ import socket
 import statistics
 import string
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NoReturn
 
-from attrs import define, evolve, field
+from attrs import Factory, define, evolve, field
 
 from nimd.course.check.findings import Finding, Source
 from nimd.course.check.play.client import Client, End, LastByteTimeout, Line, listen
@@ -17,8 +18,8 @@ from nimd.course.check.watch.servers import Server
 
 #: After a wrong message, whatever is on its way gets this long to arrive for the report.
 TRAILING_SECONDS = 0.03
-#: A server that is starved of CPU time gets up to this many extra timeouts.
-STALL_TIMEOUTS = 4
+#: With more clients than this, it costs too much to let the server catch up after every step.
+MAX_CLIENTS_IN_STEP = 32
 #: For a server that miscounts, what must be added to the length of each frame sent to it.
 LENGTH_OFFSETS = {f"wants-length{extra:+}": extra for extra in (-1, 1, 5, 3, -5)}
 #: The label of a client that is no part of the case.
@@ -62,7 +63,11 @@ def _random_prefix() -> str:
 
 @define
 class Harness:
-    """Drives the clients of one server. It works around the known `quirks`, and records each."""
+    """Drives the clients of one server. It works around the known `quirks`, and records each.
+
+    The server catches up after each step, and waits are timed by its clock. So it sees the same
+    events in the same order, however busy the machine is.
+    """
 
     server: Server
     #: How long an answer may take.
@@ -72,6 +77,8 @@ class Harness:
     _last_byte: LastByteTimeout
     #: The share of `timeout` that the server is given to notice a departure.
     grace: float = 1 / 16
+    #: No wait is longer than this share of `timeout`.
+    patience: float = 1
     findings: list[Finding] = field(factory=list)
     clients: dict[str, Client] = field(factory=dict)
     #: An extra connection, for a server that is silent until it has two.
@@ -81,7 +88,7 @@ class Harness:
     topics: tuple[str, ...] = ()
     _name_prefix: str = field(factory=_random_prefix)
     _delays: list[float] = field(factory=lambda: [0.0])
-    _sent_at: float = field(factory=time.monotonic)
+    _sent_at: float = field(default=Factory(lambda self: self.waited, takes_self=True))
 
     def reset(self) -> None:
         """Hang up every client, forget the findings, and begin again with new names."""
@@ -101,6 +108,11 @@ class Harness:
         if quirk in self.quirks and self.quirks[quirk] not in self.findings:
             self.findings.append(self.quirks[quirk])
         return quirk in self.quirks
+
+    def give_up(self, quirk: str) -> NoReturn:
+        """Stop a case that cannot be played around what the server does."""
+        self.server.remarks.unchecked.add(f"Some rules were not checked: the server {quirk}.")
+        raise Stopped
 
     # Clients
 
@@ -128,22 +140,23 @@ class Harness:
             self.record("no-connection", Source.TIMING, [why], expected="WAIT")
             raise Stopped from None
         name, port = self.name(label), connected.getsockname()[1]
-        client = Client(label, name, port, connected, self.exchange, self._last_byte)
+        client = Client(label, name, port, connected, self.exchange, self._last_byte, self._pauses)
+        self.catch_up()
         client.swaps_number = self.has_quirk("other-number")
         return client
 
     def _take_spare(self, label: str) -> Client | None:
         if SPARE in self.clients and label.islower():
             # The spare has sent OPEN, so it may have been paired in this client's place.
-            listen([self.clients[SPARE]], self.settle_time)
+            self.listen([self.clients[SPARE]], self.settle_time)
             if self.clients[SPARE].last("NAME"):
-                raise Stopped
-            self.clients.pop(SPARE).leave()
+                self.give_up("answers nobody until two have connected")
+            self.leave(self.clients.pop(SPARE))
         spare, self.spare = self.spare, None
         if spare is None:
             return None
         if any(client.end for client in self.clients.values()):
-            listen([spare], self.settle_time)  # It may be closed along with its partner.
+            self.listen([spare], self.settle_time)  # It may be closed along with its partner.
         spare.label, spare.name = label, self.name(label)
         return None if spare.end else spare
 
@@ -155,11 +168,21 @@ class Harness:
     # Sending
 
     def send(self, client: Client, text: str, gap: float = 0) -> None:
-        """In `text`, <BODY> is a frame with the right length."""
-        self.server.poll()
-        text = re.sub("<(.*?)>", lambda body: framed(body[1]), text)
-        client.send(self._apply_quirks(text), gap)
-        self._sent_at = time.monotonic()
+        """In `text`, <BODY> is a frame with the right length. `gap` seconds follow each byte."""
+        text = self._apply_quirks(re.sub("<(.*?)>", lambda body: framed(body[1]), text))
+        self.exchange.append((client.label, "dribbled" if gap else "sent", text))
+        for piece in text if gap else [text]:
+            client.send(piece)
+            if gap:
+                self.sleep(gap)
+            elif not client.is_corked:
+                self.catch_up()
+        self._sent_at = self.waited
+
+    def leave(self, client: Client, *, reset: bool = False) -> None:
+        if not client.end:
+            client.leave(reset=reset)
+            self.catch_up()
 
     def move(self, pile: int, count: int) -> str:
         """The fields of a MOVE, as this server reads them."""
@@ -171,7 +194,7 @@ class Harness:
 
         def miscounted(length: re.Match[str]) -> str:
             if not 0 <= int(length[0]) + extra <= 99:
-                raise Stopped  # The adjusted length does not fit in two digits.
+                self.give_up("wants lengths that do not fit in two digits")
             return f"{int(length[0]) + extra:02}"
 
         text = re.sub(r"(?<=\d\|)(?<![^|]\d\|)\d\d(?=\|[A-Z])", miscounted, text)
@@ -181,8 +204,13 @@ class Harness:
 
     # Waiting
 
+    @property
+    def waited(self) -> float:
+        """The time on the server's clock."""
+        return self.server.clock.now
+
     def answered(self) -> None:
-        self._delays.append(time.monotonic() - self._sent_at)
+        self._delays.append(self.waited - self._sent_at)
 
     @property
     def latency(self) -> float:
@@ -194,19 +222,36 @@ class Harness:
         """Long enough for the server to have done whatever it was going to."""
         return min(max(self.timeout / 16, 2 * self.latency), self.timeout)
 
-    def sleep(self, seconds: float) -> None:
-        time.sleep(max(min(seconds, self.deadline - time.monotonic()), 0))
-        self._check_deadline()
+    def catch_up(self) -> None:
+        """Wait until the server has done all that it is going to do at once."""
+        if len(self.clients) <= MAX_CLIENTS_IN_STEP:
+            for pause in self.server.clock.catch_up():
+                self._check_deadline()
+                time.sleep(pause)
+            self.server.follow_children()
 
-    def listen(self, clients: Iterable[Client], seconds: float, done: Callable[[], object]) -> bool:
-        if not listen(clients, min(seconds, self.deadline - time.monotonic()), done) and seconds:
-            self._check_deadline()
-            if seconds >= self.timeout:
-                if tree := self.server.tree:
-                    left = self.deadline - time.monotonic()
-                    tree.process.wait_for_cpu(min(STALL_TIMEOUTS * seconds, left))
-                listen(clients, TRAILING_SECONDS, done)
+    def sleep(self, seconds: float) -> None:
+        for pause in self._pauses(seconds):
+            time.sleep(pause)
+        self.server.follow_children()
+
+    def listen(
+        self, clients: Iterable[Client], seconds: float, done: Callable[[], object] = bool
+    ) -> bool:
+        """Read for `seconds`, or until `done()` or every client has ended. Return `done()`."""
+
+        def is_over(pause: float) -> bool:
+            return listen(clients, pause, done) or all(client.end for client in clients)
+
+        if not is_over(0) and seconds:
+            any(map(is_over, self._pauses(min(seconds, self.timeout * self.patience))))
+            self.catch_up()
         return bool(done())
+
+    def _pauses(self, seconds: float) -> Iterator[float]:
+        for pause in self.server.clock.pauses(seconds):
+            self._check_deadline()
+            yield pause
 
     def _check_deadline(self) -> None:
         if time.monotonic() >= self.deadline:
@@ -224,10 +269,12 @@ class Harness:
         expected: str = "",
     ) -> Finding:
         """Record that `client` received `got`, or no whole frame, instead of `wanted`."""
-        listen(self.clients.values(), TRAILING_SECONDS if got and source is Source.BYTES else 0)
+        trailing = TRAILING_SECONDS if got and source is Source.BYTES else 0
+        self.listen(self.clients.values(), trailing)
         if any(other.end is End.FLOOD for other in self.clients.values()):
             symptom, source = "flood", Source.BYTES
-        ending = _ENDS[client.end] if client.end else f"silence for {self.timeout:.2g} s"
+        seconds = self.timeout * self.patience
+        ending = _ENDS[client.end] if client.end else f"silence for {seconds:.2g} s"
         raw, ending = (got.raw, "") if got else (client.partial, ending)
         details = _difference(client.label, wanted, raw, ending)
         values = {"got": got.code or got.kind if got else "", "where": self.where(client)}

@@ -18,8 +18,10 @@ from nimd.course.check.play.harness import Harness, OutOfTime
 from nimd.course.check.play.probes import Quirks
 from nimd.course.check.watch.servers import NoServer, Server
 
-#: When time is short, the timeout for a faulty server is divided by up to this.
-MAX_TIMEOUT_DIVISOR = 20
+#: The share of the timeout that is left for a server that pairs nobody.
+HOPELESS_SHARE = 1 / 20
+#: After this many cases in which it was silent, a worker first tries each with shorter waits.
+MAX_SILENT_CASES, HURRIED_SHARE = 8, 1 / 8
 #: Cases for each worker. A selection no larger than this runs in order on one server.
 CASES_PER_WORKER = 8
 #: Extra retries for a kind of failure that was flaky elsewhere, before one case is blamed.
@@ -49,13 +51,12 @@ class CheckState:
     def deadline(self) -> float:
         return self.began + self.limit
 
-    def next_timeout(self, cases_left: int) -> float:
-        """The timeout for the next case. It is cut only for a server with a confirmed fault."""
-        left = self.deadline - time.monotonic()
-        if not self.confirmed or (self.has_paired and left > self.limit * 0.6):
+    @property
+    def next_timeout(self) -> float:
+        """It never depends on the time that is left, which would let the machine decide."""
+        if self.has_paired or not self.confirmed:
             return self.timeout
-        share = left / (2 * cases_left + 2) if self.has_paired else 0
-        return min(max(share, self.timeout / MAX_TIMEOUT_DIVISOR, 4 * self.latency), self.timeout)
+        return min(max(self.timeout * HOPELESS_SHARE, 4 * self.latency), self.timeout)
 
 
 @define
@@ -64,7 +65,7 @@ class Worker:
 
     _server: Server
     _shared: CheckState
-    cases_left: int = 1
+    _silent_cases: int = 0
     #: The cases that the server has been through since it was started.
     _history: list[Case] = field(factory=list)
     #: The case after which a server that cannot be restarted stopped pairing.
@@ -90,10 +91,16 @@ class Worker:
         """Run a case, and retry it to learn whether each finding `recurs`."""
         if case.fresh:
             self._restart()
+        elif self._silent_cases >= MAX_SILENT_CASES and self._shared.repeat == 1:
+            # Short waits may show a fault that is already known, but never a new one.
+            hurried = self._attempt(case, patience=HURRIED_SHARE)
+            if _unproven(hurried) <= self._shared.confirmed:
+                return hurried
         for _ in range(self._shared.repeat):
             history, first = self._history, self._attempt(case)
             if _unproven(first):
                 break
+        self._silent_cases += any(seen.source is Source.TIMING for seen in first)
         if not (_unproven(first) and history):
             return self._confirm(case, first)
         fresh = self._attempt(case, again=True)
@@ -140,16 +147,13 @@ class Worker:
             for seen in lost
         ]
 
-    def _attempt(self, case: Case, *, again: bool = False) -> list[Finding]:
+    def _attempt(self, case: Case, *, again: bool = False, patience: float = 1) -> list[Finding]:
         shared = self._shared
         if time.monotonic() >= shared.deadline:
             raise OutOfTime
-        seconds = (
-            shared.timeout / MAX_TIMEOUT_DIVISOR
-            if self._stuck_since
-            else shared.next_timeout(self.cases_left)
-        )
+        seconds = shared.timeout * HOPELESS_SHARE if self._stuck_since else shared.next_timeout
         harness = Harness(self._server, seconds, shared.deadline, shared.quirks, shared.last_byte)
+        harness.patience = patience
         if again:
             harness.grace = 1 / 2
         steps = partial(verbs.play, steps=case.steps, more=soak.VERBS)
@@ -215,7 +219,7 @@ class Runner:
 
     def _can_run_twice(self) -> bool:
         """A server that takes a lock, or a second port, must be run one at a time."""
-        self._servers.append(clone := self._server.clone())
+        self._servers.append(clone := self._server.clone(on_trial=True))
         try:
             deadline = self._shared.deadline
             with self._server.connect(1, deadline), clone.connect(1, deadline):
@@ -229,8 +233,8 @@ class Runner:
     def _in_workers(self, job: Callable[[Worker, Outcome], None], outcomes: list[Outcome]) -> None:
         def work(server: Server, share: list[Outcome]) -> None:
             worker = Worker(server, self._shared)
-            for done, outcome in enumerate(share):
-                worker.cases_left, began = len(share) - done, time.monotonic()
+            for outcome in share:
+                began = time.monotonic()
                 job(worker, outcome)
                 outcome.seconds += time.monotonic() - began
             server.stop()

@@ -1,6 +1,5 @@
 """The `server` steps: soak tests for wear, capacity, leaks and busy loops."""
 
-import time
 from collections import Counter
 from contextlib import suppress
 
@@ -10,8 +9,8 @@ from nimd.course.check.findings import Source
 from nimd.course.check.play.harness import Harness, Stopped
 from nimd.course.check.play.verbs import Verb, play
 
-#: No round starts after this many timeouts, or twice as many for the first few rounds.
-TIMEOUTS = 5
+#: A busy loop that prints blocks on its output, so it is detected by its output rate.
+BUSY_BYTES_A_SECOND = 20_000
 #: It takes this many rounds to tell a leak from a pool that is filling.
 MIN_ROUNDS = 3
 DRAIN_SECONDS = 0.02
@@ -42,47 +41,48 @@ class _Rounds:
         self._endings = [endings[0], *filter(self._works, endings[1:])]
         if not self.games:
             self._play(endings[0])  # The server was restarted, and must be running to be measured.
-        self._began = time.monotonic()
         self.played = 0
 
     def _works(self, steps: str) -> bool:
         """An ending that fails the first time is left out, since other cases report it."""
         harness, seconds = self._harness, self._harness.timeout
-        harness.timeout = max(seconds / 2, 2 * harness.settle_time)
-        with suppress(Stopped):
-            self._play(steps)
-            harness.timeout = seconds
-            return True
-        harness.timeout, self.games = seconds, 0
-        harness.reset()
-        harness.server.stop()
+        # A crash may be a race, which the rounds are the best chance to see again.
+        for _ in range(2):
+            harness.timeout = max(seconds / 2, 2 * harness.settle_time)
+            with suppress(Stopped):
+                self._play(steps)
+                harness.timeout = seconds
+                return True
+            harness.timeout, self.games = seconds, 0
+            has_crashed = harness.server.has_exited()
+            harness.reset()
+            harness.server.stop()
+            if not has_crashed:
+                break
         return False
 
     def _play(self, steps: str) -> None:
         play(self._harness, steps)
         # Let the server finish writing: other cases test an early disconnect.
         self._harness.listen(self._harness.clients.values(), DRAIN_SECONDS, bool)
+        for client in self._harness.clients.values():
+            self._harness.leave(client)
         self._harness.reset()
         self.games += "pairs" in steps
 
-    def another(self) -> bool:
-        """Play a round, if there is time."""
-        timeouts = TIMEOUTS if self.played > MIN_ROUNDS else 2 * TIMEOUTS
-        if time.monotonic() - self._began > timeouts * self._harness.timeout:
-            return False
+    def play_round(self) -> None:
         # At full speed, games that linger for a second would seem to be running all at once.
         self._harness.sleep(self._harness.timeout / 16)
         for steps in self._endings:
             self._play(steps)
         self.played += 1
-        return True
 
 
 def survives(harness: Harness, games: str) -> None:
     rounds = _Rounds(harness, ENDINGS)
     try:
-        while rounds.games < int(games) and rounds.another():
-            pass
+        while rounds.games < int(games):
+            rounds.play_round()
     except Stopped:
         said = f"This was after {rounds.games} games that went well."
         worn = {"games": str(rounds.games)}
@@ -97,11 +97,10 @@ def survives(harness: Harness, games: str) -> None:
 
 def hosts(harness: Harness, games: str) -> None:
     """Start games, and finish none, until this many are running."""
-    # Dozens of busy loops would starve the other cases.
-    if _is_busy(harness, harness.settle_time):
-        return
-    enough = time.monotonic() + TIMEOUTS * harness.timeout
-    while (on := len(harness.games) // 2) < int(games) and time.monotonic() < enough:
+    if _found_busy(harness, "during a game"):
+        # Dozens of busy loops would starve the other cases.
+        harness.give_up("has a busy loop, so no crowd was tried")
+    while (on := len(harness.games) // 2) < int(games):
         try:
             play(harness, f"a{on + 1} pairs b{on + 1}")
         except Stopped:
@@ -120,13 +119,14 @@ def leaks_nothing(harness: Harness, rounds: str) -> None:
     harness.sleep(harness.settle_time)
     before, games = _count_resources(harness), playing.games
     with suppress(Stopped):  # A server that does not last fails another case.
-        while playing.played < int(rounds) and playing.another():
-            pass
+        while playing.played < int(rounds):
+            playing.play_round()
     harness.reset()
-    if playing.played >= MIN_ROUNDS:
-        for what, count in _leaked(harness, before, playing.played).items():
-            said = f"{count} more after {playing.games - games} games"
-            harness.record(f"keeps-{what}", Source.PROOF, [f"The server has {said}."], count=said)
+    if playing.played < MIN_ROUNDS:
+        harness.give_up("did not last long enough for leaks to be counted")
+    for what, count in _leaked(harness, before, playing.played).items():
+        said = f"{count} more after {playing.games - games} games"
+        harness.record(f"keeps-{what}", Source.PROOF, [f"The server has {said}."], count=said)
 
 
 def _leaked(harness: Harness, before: Counter[str], rounds: int) -> dict[str, int]:
@@ -148,15 +148,21 @@ def idles(harness: Harness) -> None:
     """It uses no processor while it has nothing to do."""
     for state, steps in _IDLE_STATES.items():
         play(harness, steps)
-        if all(_is_busy(harness, harness.timeout / 8) for _ in range(4)):
-            said = f"The server kept a processor busy {state}, with nothing to read."
-            if state == "after a game" and _polls_closed_sockets(harness):
-                then = "That thread then began to poll the connections of new clients."
-                harness.findings = [seen for seen in harness.findings if not seen.needs_retry]
-                harness.record("stale-descriptors", Source.PROOF, [said, then])
-            else:
-                harness.record("busy", Source.TIMING, [said], state=state)
+        if _found_busy(harness, state):
             return
+
+
+def _found_busy(harness: Harness, state: str) -> bool:
+    if not all(_is_busy(harness, harness.timeout / 8) for _ in range(4)):
+        return False
+    said = f"The server kept a processor busy {state}, with nothing to read."
+    if state == "after a game" and _polls_closed_sockets(harness):
+        then = "That thread then began to poll the connections of new clients."
+        harness.findings = [seen for seen in harness.findings if not seen.needs_retry]
+        harness.record("stale-descriptors", Source.PROOF, [said, then])
+    else:
+        harness.record("busy", Source.TIMING, [said], state=state)
+    return True
 
 
 def _polls_closed_sockets(harness: Harness) -> bool:
@@ -172,7 +178,14 @@ def _polls_closed_sockets(harness: Harness) -> bool:
 
 
 def _is_busy(harness: Harness, seconds: float) -> bool:
-    return (tree := harness.server.tree) is not None and tree.is_busy(seconds)
+    if (tree := harness.server.tree) is None:
+        return False
+    tree.process.read_output()
+    written = tree.process.written
+    harness.sleep(seconds)
+    tree.process.read_output()
+    is_flooding = tree.process.written - written > BUSY_BYTES_A_SECOND * seconds
+    return is_flooding or bool(harness.server.clock.spinning)
 
 
 def _count_resources(harness: Harness) -> Counter[str]:

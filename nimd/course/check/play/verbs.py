@@ -2,12 +2,11 @@
 
 import re
 import string
-import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from nimd.course.check.findings import Source
-from nimd.course.check.play.client import Client, End
+from nimd.course.check.play.client import Client, End, reset_together
 from nimd.course.check.play.expecting import ANY_FAIL, WAIT, expect, peek, stop, wake_with_spare
 from nimd.course.check.play.frames import Frame
 from nimd.course.check.play.harness import Game, Harness, Stopped
@@ -65,8 +64,7 @@ def dribbles(harness: Harness, client: Client, text: str) -> None:
 
 @verb
 def leaves(harness: Harness, client: Client, *, reset: bool = False) -> None:
-    harness.server.poll()
-    client.leave(reset=reset)
+    harness.leave(client, reset=reset)
 
 
 @verb
@@ -76,12 +74,18 @@ def sends_and_leaves(harness: Harness, client: Client, text: str) -> None:
     harness.listen([client], harness.settle_time, bool)
     client.cork()
     sends(harness, client, text)
-    client.leave()
+    harness.leave(client)
 
 
 @verb
 def resets(harness: Harness, client: Client) -> None:
     leaves(harness, client, reset=True)
+
+
+@verb
+def resets_with(harness: Harness, client: Client, label: str) -> None:
+    reset_together([client, harness.clients[label]])
+    harness.catch_up()
 
 
 @verb
@@ -146,7 +150,7 @@ def closed(harness: Harness, client: Client) -> None:
         seen = harness.record_mismatch(client, "left-open", Source.TIMING, "a close", None, "close")
         symptom = tree.why_open(client.port) if (tree := harness.server.tree) else "left-open"
         harness.amend(seen, symptom, Source.TIMING, [], after=after)
-        client.leave()
+        harness.leave(client)
 
 
 @verb
@@ -233,12 +237,12 @@ def wins_slowly(harness: Harness, client: Client) -> None:
 @verb
 def reopens(harness: Harness, client: Client, name: str) -> None:
     """Opens with a name that has been given up, trying again for as long as it is refused."""
-    deadline = time.monotonic() + NAME_TIMEOUTS * harness.timeout
+    deadline = harness.waited + NAME_TIMEOUTS * harness.timeout
     label, tries = client.label, 1
     has_played = any(player.name == name for player in harness.games)
     opens(harness, client, name)
-    while _is_taken(harness, client) and time.monotonic() < deadline:
-        harness.clients.pop(label).leave()
+    while _is_taken(harness, client) and harness.waited < deadline:
+        harness.leave(harness.clients.pop(label))
         harness.sleep(harness.timeout / 8)
         if (tries := tries + 1) in (4, 8) and has_played:
             _play_another_game(harness)
@@ -252,7 +256,7 @@ def _play_another_game(harness: Harness) -> None:
     with suppress(Stopped):
         play(harness, "y pairs z; y wins")
     for label in harness.clients.keys() & {"y", "z"}:
-        harness.clients.pop(label).leave()
+        harness.leave(harness.clients.pop(label))
     harness.findings, harness.topics = findings, topics  # That game is no part of the case.
 
 

@@ -8,6 +8,8 @@ from nimd.course.check.watch.process import MAX_LINE_LENGTH, Incident
 MAX_REPORTS = 5
 
 _OPENING = re.compile(r"(?:ERROR|WARNING): (\w+Sanitizer): (.*)")
+#: A sanitizer's own assertion, which fails when it is given, say, a thread that has gone.
+_CHECK = re.compile(r"(\w+Sanitizer):? (CHECK failed):.*")
 _SUMMARY = re.compile(r"SUMMARY: \w+Sanitizer: (.*)")
 _UNDEFINED = re.compile(r"^(?:.*\s)?(\S+?:\d+)(?::\d+)?: runtime error: (.*)")
 _FRAME = re.compile(r"^\s*#\d+ (?:0x\w+ in )?(\S+) +(\S+)")
@@ -33,7 +35,7 @@ def reports(output: str) -> list[Incident]:
             # Without its numbers, one error reads the same each time.
             what = re.sub(r" -?\d\w*,?", "", re.split(": | for type| which", undefined[2])[0])
             report = Incident("sanitizer", f"{what} at {basename(undefined[1])}", (line.strip(),))
-        elif opening := _OPENING.search(line):
+        elif opening := _OPENING.search(line) or _CHECK.search(line):
             report = _long_report(opening, lines[number + 1 : number + 200])
         else:
             continue
@@ -61,7 +63,7 @@ def _long_report(opening: re.Match[str], lines: list[str]) -> Incident:
             shown.append(f"It is in {function}. Compile with -g to be told the line.")
     if is_leak:
         return Incident("memory-leak", what, tuple(shown))
-    return Incident("sanitizer", what, tuple(shown), is_fatal="ERROR" in opening[0])
+    return Incident("sanitizer", what, tuple(shown), is_fatal=not opening[0].startswith("WARNING"))
 
 
 def _own_frame(line: str) -> tuple[str, str] | None:

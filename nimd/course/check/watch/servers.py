@@ -3,39 +3,52 @@
 import math
 import signal
 import socket
-import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
-from nimd.course.check.watch import sanitizers
-from nimd.course.check.watch.process import (
-    Incident,
-    Process,
-    ProcessTree,
-    describe_exit,
-    fatal_signal,
-)
+from attrs import define, field
+
+from nimd.course.check.watch import procfs, sanitizers
+from nimd.course.check.watch.clock import SPIN_SECONDS, ServerClock, SpinLimit
+from nimd.course.check.watch.process import Incident, Process, describe_exit, fatal_signal
+from nimd.course.check.watch.tree import ProcessTree
 
 START_SECONDS = 10
+#: How often a server is started before it is given up, if it has never listened and if it has.
+FIRST_START_TRIES, START_TRIES = 3, 8
 STOP_SECONDS = 0.5
 #: A sanitizer that has begun a report gets this long to finish it.
 REPORT_SECONDS = 3
 MAX_OUTPUT_LINES = 4
 MAX_PORTS_TRIED = 100
-#: Limits concurrent starts: a dozen interpreters starting at once would all be late.
-_STARTING = threading.Semaphore(4)
-#: A server that is still asleep after this long releases its place in `_STARTING`.
-STARTING_TURN_SECONDS = 0.3
+_UNWATCHED = (
+    "Crashes, leaks and busy loops were not checked: they are seen only in a server that is"
+    " started with --, on Linux."
+)
 
 
 class NoServer(Exception):
     """There is nothing to test. The text is one line."""
 
 
-class _ExitedEarly(NoServer):
-    """The command ended before it listened."""
+class _DidNotListen(NoServer):
+    """The command ended or hung before it listened."""
+
+    def __init__(self, what: str, process: Process) -> None:
+        self.what, self.said = what, process.last_lines(MAX_OUTPUT_LINES)
+        super().__init__(what + "".join(f": {line}" for line in self.said[-1:]))
+
+
+@define
+class Remarks:
+    """What a report says beside its causes. Copies of a server share one."""
+
+    #: A sentence for each thing that could not be checked.
+    unchecked: set[str] = field(factory=set)
+    #: The first start that failed and was followed by one that worked.
+    failed_start: str = ""
 
 
 class Server:
@@ -49,6 +62,8 @@ class Server:
     def __init__(self, host: str, port: int) -> None:
         self._address = host, port
         self._reached = self._refused = False
+        self.clock = ServerClock()
+        self.remarks = Remarks(set() if self.is_watched else {_UNWATCHED})
 
     def connect(self, seconds: float, deadline: float = math.inf) -> socket.socket:
         """Raises `NoServer` if there never was one, and OSError if it has gone.
@@ -66,18 +81,21 @@ class Server:
         self._reached = True
         return connected
 
-    def clone(self) -> "Server":
-        """An independent instance of the server, or this one if it cannot be started twice."""
+    def clone(self, *, on_trial: bool = False) -> "Server":
+        """An independent copy, or this one if it cannot be started twice.
+
+        One that is `on_trial` may well not start, and is given up sooner.
+        """
         return self
 
-    def poll(self) -> None:
-        """Called before anything that could make a process crash."""
+    def follow_children(self) -> None:
+        """Called whenever it has caught up."""
 
-    def incidents(self, seconds: float) -> list[Incident]:
-        """The incidents since the last call, after waiting up to `seconds` for it to exit."""
+    def incidents(self, sleep: Callable[[float], None]) -> list[Incident]:
+        """The incidents since the last call. It may `sleep` while a report is being written."""
         refused, self._refused = self._refused, False
-        gone = Incident("gone", "gone", ("After this, nothing listens on its port.",), True)
-        return [gone] if refused else []
+        said = ("After this, nothing listens on its port.",)
+        return [Incident("gone", "gone", said, is_fatal=True, ends_server=True)] if refused else []
 
     def has_exited(self) -> bool:
         return False
@@ -93,7 +111,7 @@ class SpawnedServer(Server):
     """A command, which is started by the first connection after each `stop`."""
 
     can_restart = True
-    is_watched = sys.platform == "linux"
+    is_watched = procfs.IS_LINUX
 
     def __init__(self, command: list[str], seconds: float = START_SECONDS) -> None:
         super().__init__("127.0.0.1", 0)  # Each start finds the real address.
@@ -103,50 +121,66 @@ class SpawnedServer(Server):
         self._claim: socket.socket | None = None
         self._closed = False
         self._lock = threading.RLock()
+        self._start_tries = FIRST_START_TRIES
+        self._spin_limit = SpinLimit()
+        self.clock = ServerClock(self._threads, self._spin_limit)
 
-    def clone(self) -> "SpawnedServer":
+    def clone(self, *, on_trial: bool = False) -> "SpawnedServer":
         clone = SpawnedServer(self._command, self._start_seconds)
-        clone._reached = self._reached
+        clone._reached, clone.remarks = self._reached, self.remarks
+        clone.clock = ServerClock(clone._threads, self._spin_limit)
+        clone._start_tries = FIRST_START_TRIES if on_trial else self._start_tries
         return clone
+
+    def _threads(self) -> dict[int, procfs.Thread]:
+        with self._lock:
+            return self.tree.threads() if self.tree else {}
 
     def connect(self, seconds: float, deadline: float = math.inf) -> socket.socket:
         if self._process:
             return super().connect(seconds)
         # The first start ignores the deadline, so that "did not listen" can be reported.
         deadline = deadline if self._reached else math.inf
-        with ExitStack() as turn:
-            turn.enter_context(_STARTING)
-            # Another program can take the port between its being chosen and bound.
+        failures: list[_DidNotListen] = []
+        # Another program can take the port before it is bound, and a sanitizer can hang at start.
+        while len(failures) < self._start_tries:
             try:
-                with suppress(_ExitedEarly):
-                    return self._start(seconds, deadline, turn.close)
+                connected = self._start(seconds, deadline)
+            except (NoServer, OSError) as error:
                 self.stop()
-                return self._start(seconds, deadline, turn.close)
-            except (NoServer, OSError):
-                self.stop()
-                raise
+                if not isinstance(error, _DidNotListen):
+                    raise
+                failures.append(error)
+                continue
+            self._start_tries = START_TRIES
+            if failures and not self.remarks.failed_start:
+                lines = [f"Once, {failures[0].what}. It was started again, at no cost."]
+                self.remarks.failed_start = "\n".join(lines + _quoted(failures[0].said))
+            return connected
+        raise failures[-1]
 
-    def _start(self, seconds: float, deadline: float, release: Callable[[], None]) -> socket.socket:
+    def _start(self, seconds: float, deadline: float) -> socket.socket:
         process, port = self._spawn()
-        program = self._command[0]
-        # The case's own connection finds it listening: a probe would be one more client.
-        began = time.monotonic()
-        while (waited := time.monotonic() - began) < max(self._start_seconds, seconds):
-            for host in ("127.0.0.1", "::1"):
-                with suppress(OSError):
-                    connected = socket.create_connection((host, port), seconds)
-                    self._address, self._reached = (host, port), True
-                    self.tree = ProcessTree(process, port)
-                    return connected
-            if (status := process.wait(0)) is not None and not process.all_pids():
-                said = "".join(f": {line}" for line in process.last_lines(1))
-                raise _ExitedEarly(f"{program} {describe_exit(status)} before it listened{said}")
+        program, began = self._command[0], time.monotonic()
+        # Starting can be long work, which is no sign of a busy loop.
+        clock = ServerClock(lambda: procfs.threads([process.pid]), SpinLimit(later=SPIN_SECONDS))
+        for pause in clock.pauses(max(self._start_seconds, seconds)):
+            until = time.monotonic() + pause
+            while (left := until - time.monotonic()) > 0:
+                time.sleep(min(0.003 + (time.monotonic() - began) / 4, left))
+                # The case's own connection finds it listening: a probe would be one more client.
+                for host in ("127.0.0.1", "::1"):
+                    with suppress(OSError):
+                        connected = socket.create_connection((host, port), seconds)
+                        self._address, self._reached = (host, port), True
+                        self.tree = ProcessTree(process, port, self.remarks.unchecked)
+                        return connected
+            if self.has_exited():
+                how = describe_exit(process.wait(0) or 0)
+                raise _DidNotListen(f"{program} {how} before it listened", process)
             if time.monotonic() >= deadline:
                 raise TimeoutError
-            if waited > STARTING_TURN_SECONDS and process.is_asleep():
-                release()
-            time.sleep(min(0.003 + waited / 10, 0.05))
-        raise NoServer(f"{program} did not listen on port {port} in time")
+        raise _DidNotListen(f"{program} did not listen on port {port} in time", process)
 
     def _spawn(self) -> tuple[Process, int]:
         with self._lock:
@@ -160,23 +194,23 @@ class SpawnedServer(Server):
                 raise NoServer(f"cannot run {self._command[0]}: {error.strerror}") from None
             return self._process, port
 
-    def poll(self) -> None:
+    def follow_children(self) -> None:
         with self._lock:
             if self.tree:
-                self.tree.poll()
+                self.tree.follow_children()
 
-    def incidents(self, seconds: float) -> list[Incident]:
+    def incidents(self, sleep: Callable[[float], None]) -> list[Incident]:
         if not ((process := self._process) and (tree := self.tree)):
             return []
-        process.wait(seconds)
-        deadline = time.monotonic() + REPORT_SECONDS
-        while sanitizers.is_unfinished(process.output()) and time.monotonic() < deadline:
-            time.sleep(0.02)
+        deadline = self.clock.now + REPORT_SECONDS
+        while sanitizers.is_unfinished(process.output()) and self.clock.now < deadline:
+            sleep(0.05)
         found = sanitizers.reports(process.output())
         with self._lock:
             deaths = [("a child process", status) for status in tree.take_crashes()]
         if (status := process.wait(0)) or self.has_exited():
             deaths.insert(0, ("the server", status or 0))
+            found = [report._replace(ends_server=report.is_fatal) for report in found]
         if any(report.is_fatal for report in found):
             # A fatal report replaces the exit that it caused. It never causes SIGPIPE.
             deaths = [death for death in deaths if fatal_signal(death[1]) is signal.SIGPIPE]
@@ -222,11 +256,15 @@ def _claim_port() -> socket.socket:
     raise NoServer(f"no free port was found in {MAX_PORTS_TRIED} tries")
 
 
+def _quoted(said: list[str]) -> list[str]:
+    return ["The server's last output:", *(f"  {line}" for line in said)] if said else []
+
+
 def _death(who: str, status: int, process: Process) -> Incident:
     symptom = "crash" if fatal_signal(status) else "exited"
     if fatal_signal(status) is signal.SIGPIPE:
         symptom = "sigpipe" if who == "the server" else "child-sigpipe"
-    lines = [f"{who.capitalize()} {describe_exit(status)}."]
-    if said := process.last_lines(MAX_OUTPUT_LINES):
-        lines += ["The server's last output:", *(f"  {line}" for line in said)]
-    return Incident(symptom, f"{who} {describe_exit(status)}", tuple(lines), is_fatal=True)
+    said = process.last_lines(MAX_OUTPUT_LINES)
+    lines = [f"{who.capitalize()} {describe_exit(status)}.", *_quoted(said)]
+    what = f"{who} {describe_exit(status)}"
+    return Incident(symptom, what, tuple(lines), is_fatal=True, ends_server=who == "the server")
