@@ -138,7 +138,7 @@ def _parser() -> Parser:
         "--time-limit",
         metavar="SECONDS",
         type=limit_seconds,
-        help="for the whole check; default: 50, or more with a longer --timeout",
+        help=f"for the whole check; default: {checker.LIMIT_SECONDS}, or more with a longer --timeout",
     )
     add(
         "--repeat",

@@ -9,7 +9,8 @@ from nimd.console import tables
 from nimd.console.arguments import Failed, Parser
 from nimd.console.output import say
 from nimd.course import grades, submissions
-from nimd.course.grader import Grader
+from nimd.course.check.checker import LIMIT_SECONDS
+from nimd.course.grader import BUILD_SECONDS, Grader
 from nimd.runtime.plurals import plural
 
 _USAGE = "nimd grade [options] FOLDER ... -- COMMAND ...   ({port} in the command is filled in)"
@@ -59,7 +60,7 @@ def _parser() -> Parser:
         "--time-limit",
         metavar="SECONDS",
         type=check.limit_seconds,
-        help="for each; default: 120, or more with a longer --timeout",
+        help=f"for each; default: {BUILD_SECONDS + LIMIT_SECONDS}, or more with a longer --timeout",
     )
     check.add_case_options(parser)
     return parser
