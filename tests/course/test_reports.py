@@ -94,6 +94,11 @@ def test_the_summary_of_many_faults_is_short():
     assert (lines[-7], lines[-1]) == ("Fix these first:", "   2 points  2 smaller faults.")
 
 
+def test_the_summary_says_when_a_fix_may_add_less_than_its_cost(tmp_path):
+    rubric = rubric_of(tmp_path, "causes.wrong-winner = 100")
+    assert "may add less" in text(scored(WRONG_WINNER, rubric=rubric))[-1]
+
+
 def test_a_cause_says_what_it_cost_and_why():
     assert "     Cost: 16 points. Players are told the wrong result." in text(scored(WRONG_WINNER))
 

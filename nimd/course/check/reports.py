@@ -300,6 +300,8 @@ def _closing(document: Data) -> Iterator[Line]:
     hidden = document.get("hidden", {"count": 0})
     failures = [cause for cause in document["causes"] if cause["severity"] == "failure"]
     yield from _what_to_fix(document["causes"])
+    if document["at_minimum"] and failures:
+        yield "Finishing a game earns these points, so the first fixes may add less.", ""
     if hidden["count"]:
         faults = plural(hidden["count"], "fault")
         yield f"The rubric hides {faults}, worth {_points(hidden['cost'])}.", ""

@@ -21,6 +21,8 @@ class _Debit(NamedTuple):
     cause: str
     tier: str
     points: float
+    #: Of all the cause's debits. The dearest causes are charged first, and so in full.
+    whole: float = math.inf
 
 
 class _Level(NamedTuple):
@@ -54,6 +56,7 @@ def score(document: Data, rubric: Rubric) -> Data:
         ],
         "points": _with_total(left),
         "out_of": _with_total(out_of),
+        "at_minimum": bool(document["playable"]) and _round(sum(left.values())) == minimum,
         "tier": "none" if blocker else _tier_reached(left, out_of),
     }
 
@@ -122,9 +125,10 @@ def _debits(cause: Data, rubric: Rubric) -> Iterator[_Debit]:
     rule, level = _rule(cause["id"], rubric), _level(cause)
     price = _price(rule, cause["explains"], rubric, level._replace(is_ordinary=False))
     tier = rule.cost if isinstance(rule.cost, str) else cause["first_tier"]
-    yield _Debit(cause["id"], tier, price)
-    if (whole := _price(rule, cause["explains"], rubric, level)) > price:
-        yield _Debit(cause["id"], cause["ordinary_tier"], whole - price)
+    whole = _price(rule, cause["explains"], rubric, level)
+    yield _Debit(cause["id"], tier, price, whole)
+    if whole > price:
+        yield _Debit(cause["id"], cause["ordinary_tier"], whole - price, whole)
 
 
 def _deduct(
@@ -133,7 +137,7 @@ def _deduct(
     """What is left of each tier, and what each cause has cost."""
     left, tiers = dict(out_of), [*out_of]
     costs: dict[str, float] = defaultdict(float)
-    for debit in sorted(debits, key=lambda one: (-tiers.index(one.tier), -one.points)):
+    for debit in sorted(debits, key=lambda one: (-tiers.index(one.tier), -one.whole)):
         owed = min(debit.points, max(sum(left.values()) - minimum, 0))
         for tier in tiers[tiers.index(debit.tier) :]:
             taken = min(owed, left[tier])
