@@ -13,7 +13,7 @@ from nimd.console.arguments import Failed, Parser, WrongUsage, file_name, whole_
 from nimd.console.output import discard_output, say
 from nimd.course.check import checker, reports
 from nimd.course.check.cases import TIERS, Case
-from nimd.course.check.checker import JOBS, LIMIT_TIMEOUTS, TIMEOUT, Settings
+from nimd.course.check.checker import JOBS, LIMIT_SECONDS, LIMIT_TIMEOUTS, TIMEOUT, Settings
 from nimd.course.check.diagnosis import Diagnosis
 from nimd.course.check.watch.servers import Server, SpawnedServer
 from nimd.course.rubric import points, rules
@@ -138,7 +138,7 @@ def _parser() -> Parser:
         "--time-limit",
         metavar="SECONDS",
         type=limit_seconds,
-        help=f"for the whole check; default: {checker.LIMIT_SECONDS}, or more with a longer --timeout",
+        help=f"for the whole check; default: {LIMIT_SECONDS}, or more with a longer --timeout",
     )
     add(
         "--repeat",
