@@ -179,7 +179,7 @@ SCENARIOS = {
     "no-server": lambda _: found_in(SpawnedServer(["false"]), "open-wait"),
     "out-of-time": lambda _: found_in(SpawnedServer(toy("mute")), "open-wait", time_limit=0.01),
     "gone": lambda _: found_in_running("crashes", "21-long-name"),
-    "still-stuck": lambda _: found_in_running("ten-games", "many-games,no-busy-loop"),
+    "still-stuck": lambda _: found_in_running("twenty-games", "many-games,no-busy-loop"),
     "intermittent": lambda folder: causes(check(toy(f"flaky {folder}/once"), "game-next")),
 }
 

@@ -322,6 +322,7 @@ def begin(pair):
     games_played += 1
     if (
         (has("ten-games") and games_played > 10)
+        or (has("twenty-games") and games_played > 20)
         or (has("fifty-at-once") and len(clients) > 100)
         or (has("three-at-once") and len(clients) > 6)
         or (has("flaky") and games_played == 2 and first_time())
