@@ -1,13 +1,14 @@
 """Fixing a fault never lowers the points."""
 
 import random
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from nimd.course.check import cases, causes
 from nimd.course.check.findings import Recurs
 from nimd.course.check.impact import MESSAGES
-from tests.course.checking import check_toys
+from tests.course.checking import check, toy
 from tests.course.scoring import rubric_of, scored, seen, stops_at
 
 #: These leave a check with no points at all.
@@ -69,7 +70,10 @@ MASKS = [
 
 @pytest.mark.slow
 def test_a_toy_loses_nothing_by_fixing_a_fault_that_masked_others():
-    table = {f"{mask} {rest}": only for mask, rest, only in MASKS}
-    table |= {f" {rest}": only for _, rest, only in MASKS}
-    found = {quirks: one["points"]["total"] for quirks, one in check_toys(table).items()}
-    assert [mask for mask, rest, _ in MASKS if found[f"{mask} {rest}"] > found[f" {rest}"]] == []
+    def gain(mask, rest, only):
+        before, after = (check(toy(q), only, timeout=0.3) for q in (f"{mask} {rest}", rest))
+        return mask, after["points"]["total"] - before["points"]["total"]
+
+    with ThreadPoolExecutor(len(MASKS)) as pool:
+        gains = list(pool.map(lambda row: gain(*row), MASKS))
+    assert [mask for mask, points in gains if points < 0] == []
