@@ -1,14 +1,16 @@
 """Toys with known faults get exactly their causes, and legal ones get none."""
 
+import os
 import shlex
 import subprocess
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import pytest
 
 from nimd.console.arguments import WrongUsage
 from nimd.course.check import checker
 from nimd.course.check.checker import Settings
+from nimd.course.check.play.client import Client
 from nimd.course.check.watch.servers import Server, SpawnedServer
 from tests.course.checking import SINGLE, causes, check, check_toys, having, toy
 
@@ -290,3 +292,16 @@ def test_sanitizers_are_quoted_with_the_line_even_from_a_passing_case(tmp_path):
     assert "mine.c:11" in said["open-wait"]
     assert "Shadow" not in said["21-longest-frame"]
     assert "SUMMARY: AddressSanitizer: stack-buffer-overflow" in said["21-longest-frame"]
+
+
+def test_a_client_leaves_at_once_even_if_another_process_has_its_socket(monkeypatch):
+    """A server that another worker is starting has a copy of it, until its exec."""
+    cork = Client.cork
+    with ExitStack() as copies:
+
+        def cork_and_copy(client):
+            cork(client)
+            copies.callback(os.close, os.dup(client.fileno()))
+
+        monkeypatch.setattr(Client, "cork", cork_and_copy)
+        assert causes(check(toy("sigpipe"), "leave-joined")) == {"sigpipe"}

@@ -1,6 +1,8 @@
 """The verbs that a case's steps are written in. Each takes the harness and the client who acts."""
 
+import os
 import re
+import socket
 import string
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -74,6 +76,9 @@ def sends_and_leaves(harness: Harness, client: Client, text: str) -> None:
     harness.listen([client], harness.settle_time, bool)
     client.cork()
     sends(harness, client, text)
+    # A close sends nothing while a server that is being started still has a copy of the socket.
+    with suppress(OSError), socket.socket(fileno=os.dup(client.fileno())) as connection:
+        connection.shutdown(socket.SHUT_RDWR)
     harness.leave(client)
 
 
