@@ -11,6 +11,9 @@ from pathlib import Path
 
 import pytest
 
+from nimd.course.check import cases
+from nimd.course.check.findings import Finding, Outcome, Recurs, Source
+from nimd.course.check.play.runner import drop_leaks_if_racing
 from nimd.course.check.watch import procfs
 from nimd.course.check.watch.process import Process
 from nimd.course.check.watch.servers import Server
@@ -18,6 +21,15 @@ from nimd.course.check.watch.tree import ProcessTree
 from tests.daemons import until
 
 MIB = 1 << 20
+
+
+@pytest.mark.parametrize(("recurs", "is_kept"), [(Recurs.ALWAYS, True), (Recurs.SOMETIMES, False)])
+def test_leaks_are_not_counted_in_a_server_that_dies_at_random(recurs, is_kept):
+    crash = Finding("crash", Source.PROCESS, values={"dies": "server"}, recurs=recurs)
+    leak = Finding("keeps-threads", Source.PROOF)
+    outcome, unchecked = Outcome(cases.load()[0], [crash, leak]), set()
+    drop_leaks_if_racing([outcome], unchecked)
+    assert (leak in outcome.findings, not unchecked) == (is_kept, is_kept)
 
 
 @pytest.mark.parametrize(

@@ -206,6 +206,7 @@ class Runner:
             every = (seen for outcome in outcomes for seen in outcome.findings)
             self._flaky_kinds = {_kind(seen) for seen in every if seen.recurs is Recurs.SOMETIMES}
             self._in_workers(self._retry_flaky, [*filter(self._may_be_flaky, outcomes)])
+            drop_leaks_if_racing(outcomes, self._server.remarks.unchecked)
         finally:
             self._close()
             self._progress("")
@@ -284,6 +285,15 @@ class Runner:
 
 def not_run(symptom: str, why: object) -> list[Finding]:
     return [Finding(symptom, Source.PROOF, details=(f"Not run: {why}",))]
+
+
+def drop_leaks_if_racing(outcomes: list[Outcome], unchecked: set[str]) -> None:
+    """A server that dies at random lasts long enough to show a leak only in some checks."""
+    deaths = (seen for one in outcomes for seen in one.findings if "dies" in seen.values)
+    if any(seen.recurs is Recurs.SOMETIMES for seen in deaths):
+        unchecked.add("Leaks were not checked: the server dies at random.")
+        for one in outcomes:
+            one.findings = [seen for seen in one.findings if not seen.symptom.startswith("keeps-")]
 
 
 def _kind(finding: Finding) -> str:
