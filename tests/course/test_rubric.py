@@ -32,7 +32,7 @@ def test_the_rubric_has_the_checkers_causes_tiers_and_messages():
     default = rules.default()
     assert {*default.causes} == {cause.id for cause in causes.load()}
     assert (*default.tiers,) == cases.TIERS
-    assert (*default.unfinished,) == impact.MESSAGES
+    assert (*default.progress,) == (*impact.MESSAGES, "finished")
 
 
 def test_every_cost_has_a_reason():
@@ -63,7 +63,7 @@ def test_a_server_that_finishes_no_game_is_marked_by_how_far_it_gets(message, ea
 def test_a_server_that_finishes_a_game_is_never_below_one_that_does_not():
     stuck = {"game-next": seen("stops-serving")}
     worst = ONE_GAME, WRONG_WINNER, stuck, {"leave-own-turn": DEATH}
-    assert total(*worst) == total(*worst, stops_at("OVER")) == 30
+    assert (total(*worst), total(*worst, stops_at("OVER"))) == (42, 30)
 
 
 def test_one_finished_game_is_enough_for_a_tier():
@@ -141,7 +141,8 @@ def test_options_change_what_is_charged_and_what_it_is_out_of(options, earned, o
         ("", WRONG_WINNER, 104),
         ("[tiers]\nextra = 10", WRONG_WINNER, 94),
         ("[tiers]\nextra = 50", ONE_GAME, 70),
-        ("[unfinished]\nOVER = 35", stops_at("OVER"), 35),
+        ("[progress]\nOVER = 35", stops_at("OVER"), 35),
+        ("[tiers]\nsingle = 7", stops_at("OVER"), 3),
         ("[causes]\nwrong-winner = 2.5", WRONG_WINNER, 117.5),
         ("[causes]\nwrong-winner = 'extra'", WRONG_WINNER, 100),
         ("[causes]\none-game = 5", ONE_GAME, 115),
@@ -193,8 +194,8 @@ def test_scoring_a_document_again_is_like_checking_with_that_rubric(tmp_path):
         ("[causes]\nnul = { hide = 1 }", "line 2: hide must be true or false"),
         ("[causes]\nnul = { hidden = true }", "line 2: .* did you mean hide"),
         ("[causes]\ncrash = { ordinary = 1 }", "line 2: ordinary must be at least"),
-        ("[tiers]\nsingle = 7\n\n", r"line 2: unfinished.OVER \(30\) is above tiers.single \(7\)"),
-        ("[unfinished]\nNAME = 25\n\n", "line 2: unfinished.NAME .* is above unfinished.PLAY"),
+        ("[progress]\nfinished = 71\n\n", r"line 2: progress.finished \(71\) is above tiers"),
+        ("[progress]\nNAME = 25\n\n", "line 2: progress.NAME .* is above progress.PLAY"),
         (b"PK\3\4\0\0\nx\n", "line 1 is not text"),
         pytest.param("x = " + "[" * 5000, "line 1: ", id="deep"),
         pytest.param("#" * 70_000, "too long", id="long"),

@@ -45,7 +45,7 @@ def score(document: Data, rubric: Rubric) -> Data:
     minimum = rubric.minimum if document["playable"] else 0
     if blocker := next((cause for cause in causes if cause["blocks"]), None):
         debits = [_Debit(blocker["id"], tier, math.inf) for tier in out_of]
-        minimum = rubric.unfinished[blocker["blocks"]]
+        minimum = rubric.progress[blocker["blocks"]]
     left, costs = _deduct(debits, out_of, minimum)
     return document | {
         "causes": [
@@ -56,7 +56,7 @@ def score(document: Data, rubric: Rubric) -> Data:
         ],
         "points": _with_total(left),
         "out_of": _with_total(out_of),
-        "at_minimum": bool(document["playable"]) and _round(sum(left.values())) == minimum,
+        "at_minimum": bool(document["playable"]) and _round(sum(left.values())) == _round(minimum),
         "tier": "none" if blocker else _tier_reached(left, out_of),
     }
 

@@ -41,13 +41,13 @@ class Rubric:
     """The three tables of default.toml."""
 
     tiers: Mapping[str, float]
-    unfinished: Mapping[str, float]
+    progress: Mapping[str, float]
     causes: Mapping[str, Rule]
 
     @property
     def minimum(self) -> float:
         """For a server that can finish a game."""
-        return max(self.unfinished.values())
+        return self.progress["finished"]
 
 
 class _Mistake(Exception):
@@ -58,7 +58,7 @@ class _Mistake(Exception):
 def default() -> Rubric:
     tables = tomllib.loads((files(__package__) / "default.toml").read_text("utf-8"))
     causes = {id: Rule(**fields) for id, fields in tables["causes"].items()}
-    return Rubric(tables["tiers"], tables["unfinished"], causes)
+    return Rubric(tables["tiers"], tables["progress"], causes)
 
 
 def read(path: str, base: Rubric) -> Rubric:
@@ -104,8 +104,8 @@ def _line_of(keys: Keys, text: str) -> int:
 
 
 def _changed(base: Rubric, changes: dict[str, Any]) -> Rubric:
-    tiers, unfinished, causes = dict(base.tiers), dict(base.unfinished), dict(base.causes)
-    tables: dict[str, dict[str, Any]] = {"tiers": tiers, "unfinished": unfinished, "causes": causes}
+    tiers, progress, causes = dict(base.tiers), dict(base.progress), dict(base.causes)
+    tables: dict[str, dict[str, Any]] = {"tiers": tiers, "progress": progress, "causes": causes}
     for name in changes:
         for home in (home for home in tables if name in tables[home]):
             raise _Mistake((name,), f"put {name} under a line that says [{home}]")
@@ -117,15 +117,17 @@ def _changed(base: Rubric, changes: dict[str, Any]) -> Rubric:
             old = table[keys[-1]]
             table[keys[-1]] = _rule(keys, value, old, tiers) if is_rule else _number(keys, value)
             given.append(keys)
-    # Otherwise a server would lose points by getting further into a game.
     first = next(iter(tiers))
-    steps = [*(("unfinished", message) for message in unfinished), ("tiers", first)]
+    for step in (step for step in progress if ("progress", step) not in given):
+        progress[step] *= tiers[first] / (base.tiers[first] or 1)
+    # Otherwise a server would lose points by getting further into a game.
+    steps = [*(("progress", message) for message in progress), ("tiers", first)]
     for lower, higher in pairwise(steps):
         low, high = (tables[name][key] for name, key in (lower, higher))
         if low > high:
             problem = f"{'.'.join(lower)} ({low:g}) is above {'.'.join(higher)} ({high:g})"
             raise _Mistake(lower if lower in given else higher, f"{problem}; change one of them")
-    return Rubric(tiers, unfinished, causes)
+    return Rubric(tiers, progress, causes)
 
 
 def _entries(keys: Keys, table: object, known: Collection[str]) -> Iterator[tuple[Keys, Any]]:
