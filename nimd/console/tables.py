@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import io
 import json
 import os
 import secrets
@@ -12,9 +13,7 @@ from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
-from typing import Any, TextIO
-
-from rich.cells import cell_len
+from typing import Any, BinaryIO, TextIO
 
 from nimd.console.arguments import Failed, Parser, WrongUsage
 from nimd.console.output import say
@@ -36,11 +35,11 @@ def add_format_options(parser: Parser) -> None:
 
 def add_output_option(parser: Parser) -> None:
     parser.add_argument(
-        "--output", metavar="FILE", type=_output_file, help="save a CSV file for a spreadsheet"
+        "--output", metavar="FILE", type=output_file, help="save a CSV file for a spreadsheet"
     )
 
 
-def _output_file(text: str) -> str:
+def output_file(text: str) -> str:
     path = os.path.expanduser(text)
     if path in ("", "-"):
         raise argparse.ArgumentTypeError("give a file's name")
@@ -92,16 +91,18 @@ def print_json(rows: Iterable[Row]) -> int:
 
 
 def write_csv(rows: Iterable[Row], fields: Sequence[str], file: TextIO) -> int:
+    if file is sys.stdout and isinstance(file, io.TextIOWrapper):
+        file.reconfigure(encoding="utf-8", errors=file.errors)  # It is data, whatever the locale.
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_escape_formula, fields))
+    writer.writerow(map(escape_formula, fields))
     count = 0
     for row in rows:
-        writer.writerow(_escape_formula(row[field]) for field in fields)
+        writer.writerow(escape_formula(row[field]) for field in fields)
         count += 1
     return count
 
 
-def _escape_formula(value: object) -> object:
+def escape_formula(value: Any) -> Any:
     """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
     if not isinstance(value, str):
         return value
@@ -110,18 +111,23 @@ def _escape_formula(value: object) -> object:
 
 
 @contextmanager
-def spreadsheet(path: str, *, private: bool = False) -> Iterator[TextIO]:
-    """Open a file for `write_csv`, with the byte order mark that Excel needs to detect UTF-8.
+def spreadsheet(path: str, *, private: bool = False, newline: str = "\r\n") -> Iterator[TextIO]:
+    """Open a file for `write_csv`, with the byte order mark that Excel needs to detect UTF-8."""
+    with (
+        replacing(path, private=private) as binary,
+        io.TextIOWrapper(binary, "utf-8-sig", "backslashreplace", newline) as file,
+    ):
+        yield file
 
-    `path` is replaced only if the block succeeds. A `private` file is readable by its owner only.
+
+@contextmanager
+def replacing(path: str, *, private: bool = False) -> Iterator[BinaryIO]:
+    """Open a file that replaces `path` only if the block succeeds.
+
+    A `private` file is readable by its owner only.
     """
     try:
-        with (
-            _atomic_write(Path(path), private) as descriptor,
-            open(
-                descriptor, "w", encoding="utf-8-sig", errors="backslashreplace", newline="\r\n"
-            ) as file,
-        ):
+        with _atomic_write(Path(path), private) as descriptor, open(descriptor, "wb") as file:
             yield file
     except BrokenPipeError:
         raise
@@ -146,6 +152,8 @@ def _atomic_write(path: Path, private: bool) -> Iterator[int]:
 
 def print_table(rows: Iterable[Sequence[str]], headings: Sequence[str]) -> int:
     """A heading that starts with > is for a column that is aligned to the right."""
+    from rich.cells import cell_len  # Imported late, so that writing CSV needs no rich.
+
     titles = [printable(heading.removeprefix(">")) for heading in headings]
     widths = [*map(cell_len, titles)]
 

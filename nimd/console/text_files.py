@@ -51,6 +51,12 @@ def lines(chunks: Iterable[bytes]) -> Iterator[str]:
         yield names.normalise(line.lstrip("\ufeff").rstrip("\x1a"))
 
 
+def wide_encoding(data: bytes) -> str | None:
+    """The kind of UTF-16 or UTF-32 that a file is in, if any."""
+    encoding, _ = _encoding(data)
+    return None if encoding == _BYTES else encoding
+
+
 def _first_line(chunks: Iterator[bytes]) -> bytes:
     """Read just enough to detect the encoding: an interactive writer may not send more yet."""
     head = b""
