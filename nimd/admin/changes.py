@@ -13,6 +13,8 @@ from nimd.records import sql
 from nimd.records.tables import claims, forgetting, name_search, seasons, tournaments
 from nimd.runtime.plurals import plural
 
+IN_MEMORY = "the daemon keeps its results in memory only; start it with --db FILE"
+
 
 def stored_claims(db: sqlite3.Connection) -> list[Claim]:
     return [Claim(claim.name, claim.key_hash) for claim in claims.load(db)]
@@ -72,7 +74,7 @@ def forget(db: sqlite3.Connection, name: str, *, was_online: bool = False) -> st
 def results_file(db: sqlite3.Connection) -> str:
     query = "SELECT CAST(file AS BLOB) FROM pragma_database_list WHERE name = 'main'"
     if not (path := db.execute(query).fetchone()[0]):
-        raise Declined("the daemon keeps its results in memory only; start it with --db FILE")
+        raise Declined(IN_MEMORY)
     return os.fsdecode(path)
 
 

@@ -8,6 +8,7 @@ from nimd.admin import commands
 from nimd.admin.actions import MAX_BAR_MINUTES
 from nimd.admin.remote import daemons, key_file, season
 from nimd.admin.remote.admin import RemoteAdmin
+from nimd.admin.remote.holders import Holders
 from nimd.console import tables
 from nimd.console.arguments import Actions, Failed, WrongUsage, file_name, player_name
 from nimd.console.output import note, say
@@ -15,6 +16,7 @@ from nimd.core import names
 from nimd.core.names import keys
 from nimd.core.refusals import Refusal
 from nimd.course import roster
+from nimd.course.roster.players import explain
 from nimd.runtime.plurals import plural
 
 WHO_FIELDS = ("name", "protocol", "address", "state", "claimed")
@@ -94,15 +96,32 @@ def _keys(options: argparse.Namespace) -> None:
         raise WrongUsage("give a NAME or --roster FILE (see nimd admin keys --help)")
     if options.roster and options.output:
         key_file.check_output(options.output, options.roster)
-    wanted: dict[str, str] = {}
-    for name in [
-        *map(_claimable, options.names),
-        *roster.read_roster(options, keys.accept_claimed),
-    ]:
-        if (other := wanted.setdefault(names.fold(name), name)) != name:
-            raise Failed(f"{name} could pass for {other}, so nothing was claimed")
+    given = [*map(_claimable, options.names)]
+    listed = roster.read_roster(options, keys.accept_claimed)
     with RemoteAdmin(options) as admin:
-        key_file.issue_keys(admin, [*wanted.values()], options.output, replace=options.replace)
+        holders = Holders(options)
+        claimed = [name for name, _ in admin.claims()] if listed or options.output else []
+        holders.recover(key_file.saved_people(options.output), claimed)
+        players = holders.enrol(listed.people, claimed) if listed else {}
+        wanted: dict[str, str] = {}
+        for name in *given, *players:
+            if (other := wanted.setdefault(names.fold(name), name)) != name:
+                raise Failed(f"{name} could pass for {other}, so nothing was claimed")
+        left = holders.replace_roster(players, claimed)
+        key_file.issue_keys(
+            admin,
+            [*wanted.values()],
+            options.output,
+            replace=options.replace,
+            holders=holders.people,
+            on_claimed=holders.save,
+        )
+    roster.tell([*explain(players)])
+    if left:
+        note(
+            f"On the last roster but not on this one: {roster.listed(left)}."
+            " Their keys work until nimd admin release NAME."
+        )
 
 
 def _claimable(text: str) -> str:
@@ -117,11 +136,14 @@ def _release(options: argparse.Namespace) -> None:
         raise WrongUsage(
             "give NAME or --roster FILE, or else --all (see nimd admin release --help)"
         )
-    listed = {*map(names.fold, roster.read_roster(options))}
+    leaving = roster.read_roster(options, keys.accept_listed, everyone=True)
     with RemoteAdmin(options) as admin:
-        claims = admin.claims() if options.all or listed else []
-        found = [name for name, _ in claims if options.all or names.fold(name) in listed]
+        holders = Holders(options)
+        claimed = [name for name, _ in admin.claims()] if options.all or leaving else []
+        listed = {*map(names.fold, holders.name(leaving.people, claimed) if leaving else ())}
+        found = [name for name in claimed if options.all or names.fold(name) in listed]
         released = admin.release([*options.names, *found])
+    holders.remove(released)
     if not released and listed:
         raise Failed("no name on the roster is claimed; check --db and --column")
     for name in released:
@@ -134,7 +156,9 @@ def _release(options: argparse.Namespace) -> None:
 
 def _forget(options: argparse.Namespace) -> None:
     with RemoteAdmin(options) as admin:
+        holders = Holders(options)
         say(admin.forget(options.name))
+    holders.remove([options.name])
 
 
 def _season(options: argparse.Namespace) -> None:

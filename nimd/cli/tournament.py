@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import sqlite3
 import sys
 from collections.abc import Callable
@@ -9,13 +10,17 @@ from typing import Any
 
 from nimd.admin import commands
 from nimd.admin.remote import daemons
+from nimd.admin.remote.admin import RemoteAdmin
+from nimd.admin.remote.holders import Holders
 from nimd.console import tables
 from nimd.console.arguments import Actions, Failed, Parser, WrongUsage, player_name, whole_number
-from nimd.console.output import say
-from nimd.core.names import BOTS
+from nimd.console.output import note, say
+from nimd.core.names import BOTS, keys
 from nimd.core.refusals import NotFound, Refusal
-from nimd.course import roster
+from nimd.course import gradebook, roster
+from nimd.course.roster.players import explain
 from nimd.records import command_line
+from nimd.records.rows import Row
 from nimd.tournaments import plan, printing, reports
 from nimd.tournaments.formats import DEFAULT_FORMAT, FORMATS
 from nimd.tournaments.formats.base import BadPlan
@@ -42,6 +47,8 @@ def _actions() -> Actions:
         each.add_argument("id", metavar="ID", type=whole_number, help="as start or list gives it")
     for each in every, show:
         tables.add_format_options(each)
+    roster.add_roster_options(show)
+    gradebook.add_gradebook_options(show)
     daemons.add_daemon_options(actions.parser, start, every, show, stop)
     return actions
 
@@ -87,9 +94,14 @@ def number(text: str) -> float:
 
 
 def _start(options: argparse.Namespace) -> None:
-    names = roster.read_roster(options)
+    listed = roster.read_roster(options, keys.accept_listed)
+    holders, players = None, {}
+    if listed:
+        holders = Holders(options)
+        claimed = [name for name, _ in RemoteAdmin(options).claims()]
+        players = holders.enrol(listed.people, claimed)
     given = vars(options) | {
-        "roster": None if options.roster is None else names,
+        "roster": None if options.roster is None else [*players],
         "bots": options.bot,
     }
     asked = plan.Plan(**{field: given[field] for field in plan.Plan._fields})
@@ -101,6 +113,9 @@ def _start(options: argparse.Namespace) -> None:
     say(f"{report['id']} is the id of {report['title']}, which has started.")
     for line in printing.advice(report):
         print(line, file=sys.stderr)
+    roster.tell([*explain(players)])
+    if holders:
+        holders.save()
 
 
 def _stop(options: argparse.Namespace) -> None:
@@ -124,6 +139,12 @@ def _list(options: argparse.Namespace) -> None:
 
 
 def _show(options: argparse.Namespace) -> None:
+    if options.roster and not options.gradebook:
+        raise WrongUsage("--roster needs --gradebook FILE, to save it with the points in it")
+    if options.gradebook and os.path.realpath(options.gradebook) == os.path.realpath(
+        options.output or os.curdir
+    ):
+        raise WrongUsage("give --gradebook a file of its own")
     for_spreadsheet = bool(options.csv or options.output)
     report, is_live = _fetch(
         options,
@@ -132,12 +153,31 @@ def _show(options: argparse.Namespace) -> None:
         id=options.id,
         crosstable=not for_spreadsheet,
     )
+    listed = roster.read_roster(options)
+    book = gradebook.open_gradebook(options, listed, report["title"])
+    if listed and book:
+        _save_marks(book, Holders(options), listed, report)
     if for_spreadsheet:
         printing.show_standings(options, report)
     elif options.json:
         print(json.dumps(report))
-    else:
+    elif not book:
         printing.show_report(options, report, is_live)
+
+
+def _save_marks(
+    book: gradebook.Gradebook, holders: Holders, listed: roster.Roster, report: Row
+) -> None:
+    points = {row["name"]: row["points"] for row in report["standings"] if row["name"] not in BOTS}
+    players = holders.among(listed.people, points)
+    if not players:
+        raise Failed(f"nobody on the roster is in tournament {report['id']}; check --column")
+    marks = {person: points[name] for name, person in players.items()}
+    book.save(marks, printing.most_points(report))
+    if others := [name for name in points if name not in players]:
+        note(f"In the tournament, but not matched to the roster: {roster.listed(others)}.")
+    if report["state"] == "running":
+        note("The tournament is still running, so these points may change.")
 
 
 def _fetch(

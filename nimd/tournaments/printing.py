@@ -62,6 +62,11 @@ def advice(report: Row) -> Iterator[str]:
         )
 
 
+def most_points(report: Row) -> int | None:
+    """What winning every game would score. None if the format does not fix the number of games."""
+    return 2 * report["pairs"] * (report["entrants"] - 1) if report["pairs"] else None
+
+
 def _rules(report: Row) -> str:
     kind = format_named(report["format"]).describe(report)
     openings = ", random openings" if report["openings"] == "random" else ""

@@ -8,6 +8,7 @@ from twisted.protocols import amp
 from nimd.console import tables
 from nimd.core.names import keys
 from nimd.course import roster
+from nimd.course.roster.players import name_players
 from tests.admin.conftest import AdminWorld
 from tests.admin.test_socket import connect, hang_up
 from tests.world import FACTORIES, World, greeting
@@ -20,13 +21,14 @@ def read_roster(data):
     with suppress(roster.BadRoster):
         roster.parse(data, ["name", "2"])
     try:
-        names, _ = roster.parse(data, accept=keys.accept_claimed)
+        listed = roster.parse(data, accept=keys.accept_claimed)
     except roster.BadRoster:
         return
+    names = [*name_players(listed.people, {})]
     assert [*map(keys.accept_claimed, names)] == names
     file = io.StringIO()
     tables.write_csv([{"name": name, "key": KEY} for name in names], ["name", "key"], file)
-    assert roster.parse(file.getvalue().encode())[0] == names
+    assert [each.name for each in roster.parse(file.getvalue().encode()).people] == names
 
 
 def give_key(data):

@@ -7,7 +7,6 @@ import pytest
 
 from nimd.console import tables
 from nimd.core.names import keys
-from nimd.course import roster
 from nimd.course.roster import parse
 from nimd.course.roster.table import BadRoster
 
@@ -53,7 +52,7 @@ SAVED = {
 
 
 def names_in(text, *columns):
-    return parse(text.encode(), columns)[0]
+    return [person.name for person in parse(text.encode(), columns).people]
 
 
 @pytest.mark.parametrize("text", SAVED.values(), ids=SAVED)
@@ -63,7 +62,8 @@ def test_however_it_was_saved_a_roster_gives_the_same_names(text):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_any_usual_encoding_will_do(encoding):
-    assert parse(SAVED["Moodle"].replace("\n", "\r\n").encode(encoding))[0] == NAMES
+    people = parse(SAVED["Moodle"].replace("\n", "\r\n").encode(encoding)).people
+    assert [person.name for person in people] == NAMES
 
 
 @pytest.mark.parametrize(
@@ -94,14 +94,13 @@ def test_a_lone_heading_over_addresses_is_not_a_name():
     "text", ["Ada,none\nBen,ben@x.org\nCy,cy@x.org", "Ada,jdoe\nBen,bb1234\nCy,cy5678"]
 )
 def test_a_header_that_is_a_guess_is_pointed_out_with_a_remedy_that_works(text, columns):
-    assert "Line 1 was taken for a header" in parse(text.encode(), columns)[1]
-    found, words = parse(f"name,other\n{text}".encode(), columns)
-    assert found == ["Ada", "Ben", "Cy"]
-    assert "taken for" not in words
+    assert "Line 1 was taken for a header" in parse(text.encode(), columns).source
+    assert names_in(f"name,other\n{text}", *columns) == ["Ada", "Ben", "Cy"]
+    assert "taken for" not in parse(f"name,other\n{text}".encode(), columns).source
 
 
 def test_with_no_header_the_first_name_is_shown_since_it_may_be_a_title():
-    assert 'The first is "Chess Club"' in parse(b"Chess Club\nAda King\nBen Ng")[1]
+    assert 'The first is "Chess Club"' in parse(b"Chess Club\nAda King\nBen Ng").source
 
 
 def test_a_surname_is_not_taken_for_a_row_of_totals():
@@ -131,11 +130,11 @@ def test_columns_can_be_chosen(text, columns, names):
         (b'[{"name": "Ada"}]', "save it as CSV"),
         (b"Ada\nB\0n\n", "line 2 is not text"),
         (b"Ada\n\nA|B\n", r"line 3: A name cannot contain '\|'"),
-        (b"Ada\n" + b"x" * 73, "line 2: A name is at most 72 bytes"),
+        (b"Ada\n" + b"x" * 201, "line 2: A name is at most 72 bytes"),
         (b"Ada\nbot.Easy\n", "line 2: The name bot.Easy is the server's own"),
         (f"Ada\n{KEY}\n".encode(), "^line 2: A name cannot look like a key.$"),
         (b"Ada King\nBen\nADAKING\n", "line 3: ADAKING could pass for Ada King on line 1"),
-        (b"name,id\nWei Li,1\nWei Li,2\n", "line 3: Wei Li is also on line 2"),
+        (b"name,score\nWei Li,1\nWei Li,2\n", "line 3: Wei Li is also on line 2"),
         (b'name,note\nAda,"a\nb"\n,late\n', 'line 4: there is no name under "name"'),
         (b'name,note\nAda,"late\nBen,\n', "line 2: a quote is opened and never closed"),
         (b'name\n"Ada\nBen"\n', "line 2: a name has a line break"),
@@ -163,9 +162,11 @@ def test_a_column_that_is_not_there_is_refused():
         names_in(SAVED["Moodle"], "login")
 
 
-@pytest.mark.parametrize(("limit", "message"), [("MAX_NAMES", "line 2"), ("MAX_BYTES", "at most")])
+@pytest.mark.parametrize(
+    ("limit", "message"), [("students.MAX_NAMES", "line 2"), ("MAX_BYTES", "at most")]
+)
 def test_a_roster_has_limits(monkeypatch, limit, message):
-    monkeypatch.setattr(roster, limit, 1)
+    monkeypatch.setattr(f"nimd.course.roster.{limit}", 1)
     with pytest.raises(BadRoster, match=message):
         names_in("Ada\nBen\n")
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import signal
+from unittest.mock import Mock
 
 import pytest
 
@@ -13,7 +14,10 @@ from tests.restart.test_processes import Unit
 
 
 @pytest.fixture
-def run(capsys, tmp_path):
+def run(capsys, monkeypatch, tmp_path):
+    # Only the main thread may set signal handlers.
+    monkeypatch.setattr("nimd.console.progress.signal", Mock())
+
     def run(*arguments, roster=None):
         if roster:
             (tmp_path / "roster.txt").write_text("\n".join(roster))
@@ -135,3 +139,31 @@ def test_it_goes_on_through_a_handover_and_a_crash(start, run, tmp_path):
         assert not [*tmp_path.glob("*.tournaments.lock")]
     finally:
         unit.manager.close()
+
+
+@in_thread
+def test_a_gradebook_tells_namesakes_apart_after_one_has_left(serve, run, tmp_path):
+    daemon = serve("--db", tmp_path / "nimd.db")
+    run("start", "Cup", roster=["name,sid", "Wei,007", "Wei,008", "Ben,009"])
+    daemon.play("Wei (2)", "Ben")
+    upload = tmp_path / "upload.csv"
+    _, _, errors = run("show", 1, "--gradebook", upload, roster=["name,sid", "Wei,008", "Cy,010"])
+    assert upload.read_text() == "name,sid,Cup\nWei,008,1\nCy,010,"
+    assert "not matched to the roster: Ben; Wei." in errors
+
+
+@in_thread
+def test_a_gradebook_has_no_house_bots(serve, run, tmp_path):
+    serve("--db", tmp_path / "nimd.db")
+    run("start", "Cup", "--bot", "bot.medium", roster=["Ada", "bot.easy"])
+    upload = tmp_path / "upload.csv"
+    _, _, errors = run("show", 1, "--gradebook", upload, "--assignment", "W9", roster=["Ada"])
+    assert upload.read_text("utf-8-sig") == "name,W9\nAda,0\n"
+    assert "bot." not in errors
+
+
+@in_thread
+def test_ids_are_not_in_a_report(serve, run, tmp_path):
+    serve("--db", tmp_path / "nimd.db")
+    run("start", "Cup", roster=["name,netid", "Wei,wlin1", "Wei,wlin2"])
+    assert points(run) == ("running", {"Wei": 0, "Wei (2)": 0})

@@ -4,7 +4,7 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
@@ -16,30 +16,50 @@ from nimd.console.output import discard_output, note
 from nimd.core import names
 from nimd.core.names import keys
 from nimd.core.names.keys import Claim
-from nimd.course.roster import MAX_BYTES
+from nimd.course import roster
+from nimd.course.roster import MAX_BYTES, Person
 
 FIELDS = ("name", "key")
-#: A header of exactly `FIELDS`, with any byte order mark, quoting and separator.
-_HEADER = re.compile(r'(?i)[\xef\xbb\xbf\xfe\xff]*"?name"?[,;\t] *"?key"?[\r\n]')
+#: For a file, if anyone in it has an id or an address.
+MAIL_MERGE_FIELDS = (*FIELDS, "id", "email")
+#: A header of exactly either, with any byte order mark, quoting and separator.
+_HEADER = re.compile(
+    r'(?i)[\xef\xbb\xbf\xfe\xff]*"?name"?([,;\t] *)"?key"?(\1"?id"?\1"?email"?)?[\r\n]'
+)
 _RECOVERY = "run this again, and then with --replace for any name whose key you do not have"
 
 
-def check_output(output: str, roster: str) -> None:
-    """Refuse to overwrite the roster, unless it holds only names and keys."""
+def check_output(output: str, source: str) -> None:
+    """Refuse to overwrite the roster, unless it is a file of keys and has no other columns."""
     if not os.path.isfile(output):
         return
     with suppress(OSError):
-        if not os.path.samestat(os.stat(output), os.stat(0 if roster == "-" else roster)):
+        if not os.path.samestat(os.stat(output), os.stat(0 if source == "-" else source)):
             return
         text = _read_saved(output)
         if not (_HEADER.match(text) and re.search(keys.PATTERN, text)):
             raise WrongUsage(f"saving to {output} would destroy the roster; choose another file")
 
 
+def saved_people(output: str | None) -> list[Person]:
+    """Whom a file of keys gives ids or addresses for."""
+    if output is None or not os.path.isfile(output) or not _HEADER.match(_read_saved(output)):
+        return []
+    with suppress(OSError, roster.BadRoster), open(output, "rb") as file:
+        return [person for person in roster.parse(file.read(MAX_BYTES)).people if person.id]
+    return []
+
+
 def issue_keys(
-    admin: RemoteAdmin, wanted: Sequence[str], output: str | None, *, replace: bool
+    admin: RemoteAdmin,
+    wanted: Sequence[str],
+    output: str | None,
+    *,
+    replace: bool,
+    holders: Mapping[str, Person],
+    on_claimed: Callable[[], object],
 ) -> None:
-    """Claim names and write their keys. If those cannot be written, the claims are rolled back."""
+    """Claim names and write their keys. If that or `on_claimed` fails, claims are rolled back."""
     fresh = {name: keys.new_key() for name in wanted}
     claims = [Claim(name, keys.hash_key(key)) for name, key in fresh.items()]
     saved = _saved_keys(output)
@@ -53,7 +73,8 @@ def issue_keys(
         with _destination(output) as file:
             earlier = {names.fold(each.name): each for each in admin.claim(claims, replace=replace)}
             rows = _rows(fresh, earlier, saved, replace)
-            tables.write_csv((dict(zip(FIELDS, row, strict=True)) for row in rows), FIELDS, file)
+            on_claimed()
+            _write(rows, holders if output else {}, file)
     except (Failed, OSError, KeyboardInterrupt) as error:
         if earlier is not None:
             why = getattr(error, "strerror", None) or str(error) or "interrupted"
@@ -84,6 +105,17 @@ def _rows(
     return [*rows.values()]
 
 
+def _write(rows: Sequence[tuple[str, str]], holders: Mapping[str, Person], file: TextIO) -> None:
+    people = {names.fold(name): person for name, person in holders.items()}
+    filled = []
+    for name, key in rows:
+        person = people.get(names.fold(name), Person(name))
+        id = person.login or person.number or person.system_id
+        filled.append({"name": name, "key": key, "id": id, "email": person.email})
+    has_ids = any(row["id"] or row["email"] for row in filled)
+    tables.write_csv(filled, MAIL_MERGE_FIELDS if has_ids else FIELDS, file)
+
+
 def _saved_keys(output: str | None) -> dict[str, str]:
     """The keys in a file that is about to be replaced, by their hashes."""
     if output is None or not os.path.isfile(output):
@@ -103,7 +135,8 @@ def _read_saved(output: str) -> str:
 @contextmanager
 def _destination(output: str | None) -> Iterator[TextIO]:
     if output is not None:
-        with tables.spreadsheet(output, private=True) as file:
+        # A carriage return would come along with the last cell that `cut` takes from a line.
+        with tables.spreadsheet(output, private=True, newline="\n") as file:
             yield file
             _sync(file)
         return

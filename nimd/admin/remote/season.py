@@ -15,7 +15,7 @@ from nimd.records.sqlite import backups, files
 from nimd.records.tables import seasons
 
 #: SQLite and nimd delete or empty files beside a database whose names end like this.
-RESERVED_ENDINGS = ("-journal", "-wal", "-shm", ".sock", ".lock")
+RESERVED_ENDINGS = ("-journal", "-wal", "-shm", ".sock", ".lock", ".people")
 
 
 def start_season(admin: RemoteAdmin, archive: str) -> int:

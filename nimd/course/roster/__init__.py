@@ -1,40 +1,75 @@
-"""Rosters: a list of names, or a table as a spreadsheet or a course system saves it.
+"""Rosters: the people in a list, a workbook, or a table that a course system has exported.
 
 Where a file could be read in two ways it is refused, with the line and the cause, since a wrong
-guess would hand out keys to the wrong names.
+guess would give keys or marks to the wrong people.
 """
 
 import argparse
 import re
-import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from nimd.console import text_files
 from nimd.console.arguments import Failed, Parser, WrongUsage, file_name
-from nimd.core import names
+from nimd.console.output import note
 from nimd.core.names import keys
-from nimd.core.refusals import Refusal
-from nimd.course.roster.headings import Kind, kind_of, plain
-from nimd.course.roster.table import BadRoster, Row, Table, find_table
+from nimd.course.roster import workbook
+from nimd.course.roster.headings import plain
+from nimd.course.roster.person import Person, comparable, words
+from nimd.course.roster.students import Accept, find_students
+from nimd.course.roster.table import SEPARATORS, BadRoster, Table, find_table
 from nimd.runtime.plurals import plural
 
+__all__ = ["BadRoster", "Person", "Roster", "add_roster_options", "parse", "read_roster"]
+
 MAX_BYTES = 16 * 1024 * 1024
-MAX_NAMES = 20_000
+MAX_NOTICES = 100
+MAX_LISTED = 50
 
-#: How the files of Excel, LibreOffice and Numbers begin, and PDF, RTF, HTML, XML and JSON.
+#: How Excel's old files begin, and PDF, RTF, HTML, XML and JSON.
 _NOT_CSV = re.compile(
-    rb'(?i)PK\x03\x04|\xd0\xcf\x11\xe0|%PDF-|\{\\rtf|(\xef\xbb\xbf)?\s*(<(\?xml|!doc|html)|[\[{\s]+")'
-)
-_TOTALS = re.compile(r"(?i)\W*((grand )?totals?|average)\W+\d[\W\d]*(students|rows)?")
-_TEST_STUDENT = re.compile("Student, Test|Test Student")
-#: What another code page looks like when it is read as Windows-1252.
-_MISREAD = re.compile(
-    r"[À-ÿ]{3}|[a-z][À-ÖØ-ÞŠŒŽŸ]|[^ -~À-ÖØ-öø-ÿŠŒŽŸšœž·\u2013-\u2014\u2018-\u2019“”]"
+    rb'(?i)\xd0\xcf\x11\xe0|%PDF-|\{\\rtf|(\xef\xbb\xbf)?\s*(<(\?xml|!doc|html)|[\[{\s]+")'
 )
 
-#: Gives the name that a text spells, or raises a `Refusal`.
-Accept = Callable[[str], str]
+
+class Roster(NamedTuple):
+    """The students in a file, and the table that they were read from."""
+
+    people: list[Person]
+    #: Staff, students who have withdrawn and test students, each with the reason.
+    left_out: list[tuple[Person, str]]
+    #: Words for where the names were found.
+    source: str
+    #: Sentences on whatever was passed over or merged.
+    notices: list[str]
+    table: Table
+    #: The file as it was saved, or a workbook's sheet as CSV.
+    data: bytes
+
+    @property
+    def system(self) -> str:
+        return self.table.layout.system
+
+    def with_id(self, text: str) -> list[Person]:
+        """Everyone whom an id, a login or an address could mean."""
+        if not (wanted := comparable(text)):
+            return []
+        return (
+            [person for person in self.people if wanted in person.own_ids()]
+            or [person for person in self.people if wanted == person.mailbox]
+            or [person for person in self.people if wanted == comparable(person.system_id)]
+        )
+
+    def with_name(self, text: str) -> list[Person]:
+        """Everyone with this name, in any order of its words, or run together as Canvas does."""
+        wanted, run = sorted(words(text)), plain(text)
+
+        def matches(own: list[str]) -> bool:
+            rotations = ("".join(own[at:] + own[:at]) for at in range(len(own)))
+            return sorted(own) == wanted or run in rotations
+
+        return [person for person in self.people if run and matches(words(person.name))]
 
 
 def add_roster_options(parser: Parser) -> None:
@@ -42,7 +77,7 @@ def add_roster_options(parser: Parser) -> None:
         "--roster",
         metavar="FILE",
         type=file_name,
-        help="a list of names, or a CSV file with a column of them; - for standard input",
+        help="a list of names, or a CSV or .xlsx file with a column of them; - for standard input",
     )
     parser.add_argument(
         "--column",
@@ -52,59 +87,69 @@ def add_roster_options(parser: Parser) -> None:
     )
 
 
-def read_roster(options: argparse.Namespace, accept: Accept = keys.accept_listed) -> list[str]:
-    """The names that `--roster` and `--column` give, or none without them. Raises `Failed`."""
+def read_roster(
+    options: argparse.Namespace, accept: Accept = str, *, everyone: bool = False
+) -> Roster | None:
+    """The roster that `--roster` and `--column` give, or None without them. Raises `Failed`."""
     if options.roster is None:
         if options.column:
             raise WrongUsage("--column needs --roster")
-        return []
+        return None
     try:
         with open(0 if options.roster == "-" else options.roster, "rb") as file:
             data = file.read(MAX_BYTES + 1)
-        found, source = parse(data, options.column, accept)
+        roster = parse(data, options.column, accept, everyone=everyone)
     except OSError as error:
         raise Failed(f"cannot read {options.roster}: {error.strerror}") from None
     except BadRoster as error:
         raise Failed(f"{options.roster}: {error}") from None
-    count = plural(len(found), "name")
-    print(names.printable(f"Read {count} from {options.roster}, {source}."), file=sys.stderr)
-    return found
+    count = plural(len(roster.people), "name")
+    note(f"Read {count} from {options.roster}, {keys.redact(roster.source)}.")
+    tell(roster.notices)
+    return roster
+
+
+def tell(notices: Sequence[str]) -> None:
+    for notice in notices[:MAX_NOTICES]:
+        note(keys.redact(notice))
+    if len(notices) > MAX_NOTICES:
+        note(f"And {len(notices) - MAX_NOTICES:,} more like these.")
+
+
+def listed(items: Sequence[str]) -> str:
+    """Names for a sentence. They may have commas in them, so semicolons separate them."""
+    more = len(items) - MAX_LISTED
+    return "; ".join(items[:MAX_LISTED]) + (f"; and {more:,} more" if more > 0 else "")
 
 
 def parse(
-    data: bytes, columns: Sequence[str] = (), accept: Accept = keys.accept_listed
-) -> tuple[list[str], str]:
-    """The names in order, and words for where they were found. Raises `BadRoster`."""
-    table, is_legacy = find_table(_decode(data), columns), _is_legacy(data)
-    seen: dict[str, tuple[str, Row]] = {}
-    for row in _people(table):
-        name = _name(row, table, accept)
-        if (is_legacy and _MISREAD.search(name)) or "\ufffd" in name:
-            raise BadRoster(f"line {row.line}: {name} looks garbled; save the file as CSV UTF-8")
-        other, first = seen.setdefault(names.fold(name), (name, row))
-        if first.cells != row.cells:
-            clash = "is also" if other == name else f"could pass for {other}"
-            raise BadRoster(f"line {row.line}: {name} {clash} on line {first.line}; change one")
-        if len(seen) > MAX_NAMES:
-            raise BadRoster(f"line {row.line}: a roster has at most {MAX_NAMES:,} names")
-    if not seen:
-        raise BadRoster("there are no names in it")
-    found = [name for name, _ in seen.values()]
-    return found, _source(table) + _doubt(table, found[0])
+    data: bytes, columns: Sequence[str] = (), accept: Accept = str, *, everyone: bool = False
+) -> Roster:
+    """`accept` may refuse a name. `everyone` ignores roles and statuses. Raises `BadRoster`."""
+    if len(data) > MAX_BYTES:
+        raise BadRoster(f"a roster is at most {MAX_BYTES >> 20} MiB")
+    separators, notices = SEPARATORS, list[str]()
+    if data.startswith(workbook.SIGNATURE):
+        data, notices = workbook.as_csv(data, MAX_BYTES)
+        separators = ","
+    table = find_table(_decode(data), columns, separators)
+    people, left_out, more = find_students(
+        table, accept, is_legacy=is_legacy(data), everyone=everyone
+    )
+    source = table.source + _doubt(table, people[0].name)
+    return Roster(people, left_out, source, notices + more, table, data)
 
 
 def _decode(data: bytes) -> str:
-    if len(data) > MAX_BYTES:
-        raise BadRoster(f"a roster is at most {MAX_BYTES >> 20} MiB")
     if _NOT_CSV.match(data):
-        raise BadRoster("this is not a list or a CSV file; export or save it as CSV")
+        raise BadRoster("this is not a list, a CSV file or an .xlsx workbook; save it as CSV")
     try:
         return text_files.decode(data)
     except text_files.NotText as error:
         raise BadRoster(error) from None
 
 
-def _is_legacy(data: bytes) -> bool:
+def is_legacy(data: bytes) -> bool:
     """Whether it is in a code page, which no file names."""
     with suppress(UnicodeDecodeError):
         data.decode()
@@ -112,51 +157,10 @@ def _is_legacy(data: bytes) -> bool:
     return b"\0" not in data
 
 
-def _people(table: Table) -> Iterator[Row]:
-    """The rows, without those that a program has added for its own ends."""
-    rows, headings = table.rows, table.header.cells if table.header else []
-    firsts = [plain(row.cell(0)) for row in rows[:3]]
-    if "pointspossible" in firsts:  # Canvas, which may put a row of settings above it.
-        rows = rows[firsts.index("pointspossible") + 1 :]
-    while len(headings) > 1 and rows and _TOTALS.fullmatch(" ".join(rows[-1].cells)):
-        rows = rows[:-1]
-    is_canvas = {"sisuserid", "sisloginid"} & {*map(plain, headings)}
-    for row in rows:
-        if row.cells != headings and not (is_canvas and _TEST_STUDENT.fullmatch(row.cell(0))):
-            yield row
-
-
-def _name(row: Row, table: Table, accept: Accept) -> str:
-    parts = [part for part in map(row.cell, table.columns) if part]
-    if len(parts) == 2 and table.header:
-        # "Name" beside "First name" may be the other half, or the whole.
-        for column, half in zip(table.columns, reversed(parts), strict=False):
-            whole = row.cell(column)
-            if kind_of(table.header.cell(column)) is Kind.NAME and half in whole.split():
-                parts = [whole]
-    if not parts:
-        raise BadRoster(f"line {row.line}: there is no name {_source(table)}")
-    if any("\n" in part for part in parts):
-        raise BadRoster(f"line {row.line}: a name has a line break in it")
-    try:
-        return accept(" ".join(parts))
-    except Refusal as refusal:
-        raise BadRoster(f"line {row.line}: {refusal}") from None
-
-
-def _source(table: Table) -> str:
-    if table.header:
-        under = " and ".join(f'"{table.header.cell(column)}"' for column in table.columns)
-        return keys.redact(f"under {under}")
-    if all(len(row.cells) == 1 for row in table.rows):
-        return "one to a line"
-    return f"in column {' and '.join(str(column + 1) for column in table.columns)}"
-
-
 def _doubt(table: Table, first: str) -> str:
     """A further sentence, where a name may have been taken for a header or a title for a name."""
     if table.header is None:
-        return keys.redact(f'. The first is "{first}"')
+        return f'. The first is "{first}"'
     if not table.header_is_guess:
         return ""
     return (

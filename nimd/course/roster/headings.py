@@ -29,14 +29,15 @@ _HEADINGS = {
     "|vollstandigername|氏名|姓名|фио",
     Kind.NAME: "names?|noms?|nombres?|nomes?|naam|namn|navn|имя|名前|이름",
     Kind.PERSON: f"{_PEOPLE}s?|eleves?|etudiante?s?|alumn[oa]s?|estudiantes?|schuler(in)?",
-    Kind.FIRST: f"{_PEOPLE}?(first(names?)?|givennames?|forenames?|fname)|vorname|prenom|voornaam"
-    "|fornamn|fornavn|imie",
+    Kind.FIRST: f"{_PEOPLE}?(first(names?)?|givennames?|forenames?|fname)"
+    "((and)?middle(names?|initials?)?|mi)?|vorname|prenom|voornaam|fornamn|fornavn|imie",
     Kind.LAST: f"{_PEOPLE}?(last(names?)?|familyname|surnames?|lname)|nachname|familienname"
     "|nomdefamille|apellidos?|cognome|sobrenome|achternaam|efternamn|etternavn|nazwisko|фамилия",
     Kind.HANDLE: "user(names?)?|login|handle|nickname|netid|teams?|bots|(bot|team)names?",
     Kind.OTHER: f"({_PEOPLE}|sisuser|sislogin|user|s)?(id|no|number|idnumber)|e?mail(address)?"
     "|key|section|group|class|role|grade|score|points|rank|date|timestamp|notes?",
 }
+ADDRESS = re.compile(r"[^\s@]+@[^\s@]+\.\w+")
 _NO_NAME = re.compile(r"[\W\d_]*|\S+@\S+\.\w+|\w+://\S+|[A-Za-z]{0,2}\d{4,}|\d[\d:.T+-]{9,}Z?")
 
 
@@ -64,6 +65,10 @@ def by_heading(headings: Sequence[str]) -> list[list[int]]:
     kinds = [*map(kind_of, headings)]
     found = {kind: [at for at, each in enumerate(kinds) if each is kind] for kind in Kind}
     first, last, name = found[Kind.FIRST], found[Kind.LAST], found[Kind.NAME]
+    if not (name or (first and last)):
+        # Half a name is wrong wherever the other half is to be had, as "Legal first name" is.
+        first = first or _matching(headings, "(first|given)name")
+        last = last or _matching(headings, "(last|family|sur)name")
 
     def whole(kind: Kind) -> list[list[int]]:
         return [[column] for column in found[kind]]
@@ -78,6 +83,11 @@ def by_heading(headings: Sequence[str]) -> list[list[int]]:
         or joined(first, last)
         or next(filter(None, (whole(kind) for kind in Kind if kind is not Kind.OTHER)), [])
     )
+
+
+def _matching(headings: Sequence[str], half: str) -> list[int]:
+    pattern = f"{_PEOPLE}?(legal|preferred|chosen|official){half}"
+    return [at for at, heading in enumerate(headings) if re.fullmatch(pattern, plain(heading))]
 
 
 def could_be_name(cell: str) -> bool:

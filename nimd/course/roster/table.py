@@ -10,6 +10,7 @@ from typing import NamedTuple
 from nimd.core import names
 from nimd.course.roster import headings
 from nimd.course.roster.headings import Kind, could_be_name, kind_of, plain
+from nimd.course.roster.layouts import Layout, is_summary, layout_of
 
 #: The header is looked for in this many rows that are not empty.
 MAX_HEADER_ROW = 20
@@ -49,12 +50,46 @@ class Table(NamedTuple):
     columns: list[int]
     #: Whether the header was told only by how it differs from the rows below it.
     header_is_guess: bool
+    separator: str
+    layout: Layout
+
+    @property
+    def headings(self) -> list[str]:
+        return self.header.cells if self.header else []
+
+    @property
+    def source(self) -> str:
+        """Words for where the names are."""
+        if self.header:
+            return "under " + " and ".join(f'"{self.heading(column)}"' for column in self.columns)
+        if all(len(row.cells) == 1 for row in self.rows):
+            return "one to a line"
+        return f"in column {' and '.join(str(column + 1) for column in self.columns)}"
+
+    @property
+    def points_row(self) -> Row | None:
+        """Such as Canvas's "Points Possible". The people start below it."""
+        for row in self.rows[:3]:
+            has_label = self.layout.points_row in map(plain, row.cells)
+            if has_label and not any(map(headings.ADDRESS.fullmatch, row.cells)):
+                return row
+        return None
+
+    def heading(self, column: int) -> str:
+        return self.header.cell(column) if self.header else ""
+
+    def option_for(self, column: int) -> str:
+        """What to type to choose a column: its heading, unless only its number will do."""
+        heading = self.heading(column)
+        is_unique = [*map(plain, self.headings)].count(plain(heading)) == 1
+        is_simple = re.fullmatch(r"[^\W\d][\w ]*", heading)
+        return f'--column "{heading}"' if is_unique and is_simple else f"--column {column + 1}"
 
 
-def find_table(text: str, wanted: Sequence[str]) -> Table:
+def find_table(text: str, wanted: Sequence[str], separators: str = SEPARATORS) -> Table:
     """`wanted` are the headings or numbers of the columns, if the user has given them."""
     lines = [line + "\n" for line in text.split("\n")]
-    separator, header = _layout(lines, wanted)
+    separator, header = _find_header(lines, wanted, separators)
     rows = [*_rows(lines, separator, strict=True)]
     if header:
         rows = [row for row in rows if row.line > header.line]
@@ -66,17 +101,18 @@ def find_table(text: str, wanted: Sequence[str]) -> Table:
         is_guess = header is not None
     if header:
         _check_widths(header, rows)
-    if wanted:
-        return Table(header, rows, [_column(each, header) for each in wanted], is_guess)
-    ways = headings.by_heading(header.cells) if header else []
-    ways = ways or _by_cells(rows)
+    layout = layout_of(header.cells if header else [])
+    if wanted := wanted or layout.names.split():
+        ways = [[_column(each, header) for each in wanted]]
+    else:
+        ways = (headings.by_heading(header.cells) if header else []) or _by_cells(rows)
     if rows and len(ways) != 1:
         row = header or max(rows, key=lambda row: len(row.cells))
         raise BadRoster(
             f"line {row.line}: cannot tell which column has the names;"
-            f" give --column with one of {_choices(row)}"
+            f" give --column with one of {_choices(row)}, or twice to join two"
         )
-    return Table(header, rows, ways[0] if ways else [0], is_guess)
+    return Table(header, rows, ways[0] if ways else [0], is_guess, separator, layout)
 
 
 def _rows(lines: Sequence[str], separator: str, *, strict: bool = False) -> Iterator[Row]:
@@ -102,9 +138,11 @@ def _tidy(cell: str) -> str:
     return (found[1] or found[2]) if found else cell
 
 
-def _layout(lines: Sequence[str], wanted: Sequence[str]) -> tuple[str, Row | None]:
+def _find_header(
+    lines: Sequence[str], wanted: Sequence[str], separators: str
+) -> tuple[str, Row | None]:
     """The separator, and the header if it has a heading that is known or was asked for."""
-    tops = {each: [*islice(_rows(lines, each), MAX_HEADER_ROW)] for each in SEPARATORS}
+    tops = {each: [*islice(_rows(lines, each), MAX_HEADER_ROW)] for each in separators}
 
     def rank(separator: str, row: Row | None) -> tuple[float, int, int]:
         weight = _weight_as_header(row, tops[separator], wanted) if row else 0
@@ -116,14 +154,14 @@ def _layout(lines: Sequence[str], wanted: Sequence[str]) -> tuple[str, Row | Non
         return weight, len(row.cells) if row else 0, split
 
     # Of equals the first wins: no header, and the separator that is least likely in a name.
-    layouts: list[tuple[str, Row | None]] = [(each, None) for each in SEPARATORS if each != "|"]
-    layouts += [
+    ways: list[tuple[str, Row | None]] = [(each, None) for each in separators if each != "|"]
+    ways += [
         (separator, row)
         for separator, rows in tops.items()
         for row in rows
         if (separator != "|" or len(row.cells) > 1) and _weight_as_header(row, rows, wanted)
     ]
-    return max(layouts, key=lambda layout: rank(*layout))
+    return max(ways, key=lambda way: rank(*way))
 
 
 def _weight_as_header(row: Row, top: Sequence[Row], wanted: Sequence[str]) -> float:
@@ -194,7 +232,7 @@ def _unknown_header(rows: list[Row]) -> tuple[Row | None, list[Row]]:
 
 def _check_widths(header: Row, rows: Sequence[Row]) -> None:
     """An unquoted separator in a name would cut the name short, and shift the later cells."""
-    wide = [row for row in rows if len(row.cells) > len(header.cells)]
+    wide = [row for row in rows if len(row.cells) > len(header.cells) and not is_summary(row.cells)]
     if wide and kind_of(header.cells[0]):
         raise BadRoster(
             f"line {wide[0].line} has more cells than the header on line {header.line};"
@@ -218,6 +256,7 @@ def _column(wanted: str, header: Row | None) -> int:
 
 def _by_cells(rows: Sequence[Row]) -> list[list[int]]:
     """The columns that could hold names. The only one that is filled does, whatever it holds."""
+    rows = [row for row in rows if not is_summary(row.cells)]
     filled = {(column, could_be_name(cell)) for row in rows for column, cell in _filled(row)}
     columns = {column for column, _ in filled}
     likely = {column for column, is_name in filled if is_name}
