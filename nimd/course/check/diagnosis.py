@@ -190,6 +190,7 @@ class _Matcher:
             (other_case, other)
             for other_case, other in self._seen
             if other.is_reproducible
+            and not other_case.fresh  # It plays many games, so it is never the simpler one.
             and set(other.topics) < set(finding.topics)
             and _failure_key(other) == _failure_key(finding)
         )
