@@ -1,40 +1,31 @@
-"""Building and checking a submission, and trying again if the machine may have held it up."""
+"""Taking a submission from its files to its result, twice if the machine may have held it up."""
 
 import json
-import sys
+import os
+import shutil
 import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
 
+from attrs import evolve
+
+from nimd.console.arguments import Failed
+from nimd.course import sandbox, worker
 from nimd.course.check.checker import Settings
-from nimd.course.check.watch import procfs
 from nimd.course.check.watch.process import Process, describe_exit
-from nimd.course.grading import Result
-from nimd.course.rubric.points import Data
+from nimd.course.grading import Result, cut_short
+from nimd.course.submissions import Recipe, Submission, copies
+from nimd.course.submissions.archives import BadSubmission
 
-#: No file that a build or a server writes may pass this.
-MAX_FILE_BYTES = 256 * 1024 * 1024
-MAX_OUTPUT_LINES = 40
-#: The share of a submission's remaining time that is reserved for the check's report.
-REPORTING_SHARE = 0.15
+#: A worker keeps to its time limit, and is killed if it passes that by this much.
+GRACE_SECONDS = 5
 STOP_SECONDS = 2
+MAX_OUTPUT_LINES = 5
 #: The default time limit is a check's, plus this much for the build.
 BUILD_SECONDS = 70
-
-# POSIX counts a file's size in blocks of 512 bytes.
-_LIMITED = ["sh", "-c", f'ulimit -c 0; ulimit -f {MAX_FILE_BYTES // 512}; exec "$@"', "sh"]
-
-
-class _CommandFailed(Exception):
-    """A command that did not do its job: the reason, and its last output."""
-
-
-class _CutShort(_CommandFailed):
-    """A command that might have done its job on a machine with less to do."""
 
 
 class _Turns:
@@ -66,7 +57,10 @@ class _Turns:
 
 
 class Grader:
-    """Runs submissions, each in processes of its own. It may be used from many threads."""
+    """Runs submissions, each in processes of its own. It may be used from many threads.
+
+    Making one raises `Failed` if the machine lacks something that every submission needs.
+    """
 
     def __init__(
         self,
@@ -74,85 +68,114 @@ class Grader:
         command: Sequence[str],
         settings: Settings,
         time_limit: float | None,
+        *,
+        confined: bool = False,
     ) -> None:
-        self._build = build
-        self._check_arguments = [*settings.flags(), "--", *command]
+        self._usual = Recipe(build=build or "", command=tuple(command))
+        self._settings = settings
         self._seconds = time_limit or BUILD_SECONDS + settings.default_time_limit
         self._stopping = threading.Event()
         self._turns = _Turns()
+        self._sandbox = sandbox.Sandbox(worker.needed_paths()) if confined else None
+        if not build and not command:
+            for tool in ("make", "cc"):
+                if not shutil.which(tool, path=sandbox.PATH if confined else None):
+                    raise Failed(f"there is no {tool} to build with; install make and gcc")
+        if confined:
+            self._try_sandbox()
 
     def stop(self) -> None:
         """Make every `grade` that is under way end its processes and return."""
         self._stopping.set()
 
-    def grade(self, folder: Path) -> Result:
+    def grade(self, submission: Submission) -> Result:
         """An incomplete check is tried once more, with no other submission running."""
         with self._turns.together():
-            result = self._try(folder)
+            result = self._try(submission)
         if result.document.get("complete") is False:
             with self._turns.alone():
-                result = result if self._stopping.is_set() else self._try(folder)
+                result = result if self._stopping.is_set() else self._try(submission)
         return result
 
-    def _try(self, folder: Path) -> Result:
-        deadline = time.monotonic() + self._seconds
-        built = False
-        try:
-            if self._build:
-                self._run("the build", ["sh", "-c", self._build], folder, deadline)
-            built = True
-            return Result(document=self._check(folder, deadline))
-        except _CommandFailed as failure:
-            result = Result(built, *failure.args)
-            if isinstance(failure, _CutShort):
-                result.document["complete"] = False
-            return result
+    def _try_sandbox(self) -> None:
+        with tempfile.TemporaryDirectory() as empty:
+            job = evolve(self._job(None, None, ()), seconds=BUILD_SECONDS)
+            result = self._run(job, Path(empty), [])
+        if not result.built:
+            said = result.output[-1] if result.output else result.error
+            raise sandbox.refusal(f"allow bubblewrap its namespaces here ({said})")
 
-    def _check(self, folder: Path, deadline: float) -> Data:
-        seconds = max((deadline - time.monotonic()) * (1 - REPORTING_SHARE), 0.1)
-        # Without -P, a submission with a nimd.py would be run in the checker's place.
-        command = [sys.executable, "-P", "-m", "nimd", "check", "--json"]
-        command += ["--time-limit", f"{seconds:.1f}", *self._check_arguments]
-        with tempfile.TemporaryFile() as printed:
-            try:
-                said = self._run("the check", command, folder, deadline, printed, (0, 1, 2))
-            except _CommandFailed as failure:
-                raise _CutShort(*failure.args) from None
-            printed.seek(0)
-            try:
-                document: Data = json.load(printed)
-            except ValueError:
-                # The checker says in one line that there is no server to test.
-                if said and said[-1].startswith("nimd: "):
-                    raise _CommandFailed(said[-1].removeprefix("nimd: ")) from None
-                raise _CutShort("the check was cut short", said) from None
-        return document
-
-    def _run(
-        self,
-        what: str,
-        command: list[str],
-        folder: Path,
-        deadline: float,
-        stdout: IO[bytes] | None = None,
-        statuses: tuple[int, ...] = (0,),
-    ) -> list[str]:
-        """Return the end of its output. Nothing that it started outlives this."""
+    def _try(self, submission: Submission) -> Result:
+        override, usual = submission.override, self._usual
+        build: str | None = override.build or usual.build
+        if usual.command and not build:
+            build = None
         try:
-            process = Process([*_LIMITED, *command], folder, stdout)
+            with tempfile.TemporaryDirectory(prefix="nimd-", ignore_cleanup_errors=True) as room:
+                copy = copies.Copy(Path(room, "submission"))
+                try:
+                    self._prepare(copy, submission, build)
+                    author = copies.author(copy.top, copy.folder)
+                except BadSubmission as bad:
+                    author = copies.author(copy.top, copy.folder)
+                    return Result(False, str(bad), author=author, choices=copy.choices)
+                folder = copy.folder.relative_to(copy.top) if self._sandbox else copy.folder
+                job = self._job(str(folder), build, override.command or usual.command)
+                result = self._run(job, copy.top, [one.path.parent for one in submission.sources])
         except OSError as error:
-            raise _CutShort(f"{what} could not be started: {error.strerror}") from None
-        try:
-            while (status := process.wait(0.1)) is None:
-                if self._stopping.is_set() or time.monotonic() > deadline:
-                    break
-            is_at_work = any(one.is_runnable for one in procfs.threads([process.pid]).values())
-        finally:
-            process.stop(STOP_SECONDS)
+            why = error.strerror or "a file in it cannot be read"
+            return Result(False, f"it could not be copied: {why}", document=cut_short())
+        return evolve(result, author=author, choices=[*copy.choices, *result.choices])
+
+    def _prepare(self, copy: copies.Copy, submission: Submission, build: str | None) -> None:
+        folder, wanted = submission.sources[0].path, submission.override.folder
+        # A folder that is given with a command is where the teacher means that command to run.
+        is_as_given = bool(self._usual.command) and folder.is_dir() and not submission.system
+        if wanted or not is_as_given:
+            copy.unpack(submission)
+            copy.choose_folder(wanted, needs_makefile=build == "")
+        elif self._sandbox:
+            copy.unpack(submission)
+        elif build and copies.binaries(folder):
+            copy.link(folder)
+        else:
+            copy.top = copy.folder = folder
+            return
+        if build is not None:
+            copy.discard_binaries()
+
+    def _job(self, folder: str | None, build: str | None, command: Sequence[str]) -> worker.Job:
+        return worker.Job(
+            folder,
+            build,
+            list(command),
+            self._settings,
+            seconds=self._seconds,
+            confined=self._sandbox is not None,
+            user=sandbox.spare_user() if self._sandbox else None,
+        )
+
+    def _run(self, job: worker.Job, files: Path, private: list[Path]) -> Result:
+        """Nothing that the worker started outlives this."""
+        command, deadline = job.as_command(), time.monotonic() + job.seconds + GRACE_SECONDS
+        if self._sandbox:
+            private = [*private, Path.cwd(), Path(os.path.expanduser("~"))]
+            command = self._sandbox.command(command, files, private)
+        with tempfile.TemporaryFile() as printed:
+            process = Process(command, stdout=printed)
+            try:
+                while (status := process.wait(0.1)) is None:
+                    if self._stopping.is_set() or time.monotonic() > deadline:
+                        break
+            finally:
+                process.stop(STOP_SECONDS)
+            printed.seek(0)
+            result = Result(built=False)
+            for line in printed:
+                with suppress(ValueError):  # It may have been killed in the middle of a line.
+                    result = evolve(result, **json.loads(line))
+        if status == 0:
+            return result
         said = process.last_lines(MAX_OUTPUT_LINES)
-        if status is None:
-            failure = _CutShort if is_at_work else _CommandFailed
-            raise failure(f"{what} was not done within {self._seconds:g} s", said)
-        if status not in statuses:
-            raise _CommandFailed(f"{what} {describe_exit(status)}", said)
-        return said
+        how = describe_exit(status) if status else f"was not done within {self._seconds:g} s"
+        return evolve(result, error=f"the check {how}", output=said, document=cut_short())

@@ -40,12 +40,13 @@ def grade_all(
     rows: dict[Submission, tables.Row] = {}
     pool = ThreadPoolExecutor(jobs)
     try:
-        work = {pool.submit(grader.grade, one.folder): one for one in submissions}
+        work = {pool.submit(grader.grade, one): one for one in submissions}
         for done in as_completed(work):
             submission, result = work[done], done.result()
             document = result.scored(rubric)
             rows[submission] = row = _row(submission, result, document)
-            _write_report(submission, _report(result, document, rubric))
+            choices = ["", *result.choices] if result.choices else []
+            _write_report(submission, _report(result, document, rubric) + choices)
             _show_progress(f"{len(rows):>{len(str(len(submissions)))}}/{len(submissions)}", row)
     finally:
         grader.stop()

@@ -15,8 +15,12 @@ class Result:
     #: Why it was not checked, and the last lines that it printed.
     error: str = ""
     output: list[str] = field(factory=list)
-    #: What `nimd check --json` printed.
+    #: What `nimd check --json` prints.
     document: Data = field(factory=lambda: {"cases": [], "tiers": {}, "causes": []})
+    #: The text of its AUTHOR file, as it was handed in.
+    author: str = ""
+    #: Sentences for the report: what was unpacked, discarded, built and run.
+    choices: list[str] = field(factory=list)
 
     def scored(self, rubric: Rubric) -> Data:
         """The check's document under this rubric. One that was not checked has no causes."""
@@ -27,3 +31,8 @@ class Result:
             return {"causes": [], "points": None, "tier": None}
         zeros = dict.fromkeys(["total", *rubric.tiers], 0.0)
         return {"causes": [], "points": zeros, "tier": "none"}
+
+
+def cut_short() -> Data:
+    """The document of a result that may be the machine's fault, and so has no points."""
+    return Result().document | {"complete": False}

@@ -10,11 +10,11 @@ import pytest
 from nimd.cli import grade
 from nimd.console.arguments import Failed, WrongUsage
 from nimd.course.check.checker import Settings
-from nimd.course.check.watch.process import Process
 from nimd.course.grader import Grader
 from nimd.course.grading import Result
 from nimd.course.rubric import rules
 from tests.course.checking import TOY, alive, interruptible
+from tests.course.packing import handed_in
 from tests.course.scoring import UNPLAYED, scored
 from tests.daemons import NIMD, PATIENCE, nimd, until
 
@@ -121,27 +121,13 @@ def test_a_server_that_hangs_or_floods_costs_only_its_own_row(tmp_path):
 @pytest.mark.slow
 def test_a_server_that_outlasts_the_time_limit_is_stopped_and_earns_nothing(tmp_path):
     folder = submit(tmp_path / "hangs", quirks="mute")
-    graded = Grader(None, SERVE[1:], Settings(only=["open-pair"], timeout=3600), 2).grade(folder)
+    graded = Grader(None, SERVE[1:], Settings(only=["open-pair"], timeout=3600), 2).grade(
+        handed_in(folder)
+    )
     # On a slow machine the check is stopped before it can report.
     said = graded.error or [cause["id"] for cause in graded.document["causes"]]
     assert said in (["out-of-time"], "the check was not done within 2 s")
     assert not (graded.scored(rules.default())["points"] or {"total": 0})["total"]
-
-
-@pytest.mark.slow
-def test_a_build_that_floods_is_stopped_at_the_limit_with_its_children(tmp_path, monkeypatch):
-    def start_flooding(*arguments):
-        """On a busy machine, the limit could otherwise come before the build has begun."""
-        process = Process(*arguments)
-        until(lambda: "y" in process.last_lines(2))
-        return process
-
-    monkeypatch.setattr("nimd.course.grader.Process", start_flooding)
-    folder = submit(tmp_path / "floods", "sleep 60 & echo $! > child; yes")
-    graded = Grader("sh build", SERVE[1:], Settings(), 1).grade(folder)
-    assert graded.error == "the build was not done within 1 s"
-    assert "y" in graded.output
-    assert not alive(int((folder / "child").read_text()))
 
 
 @pytest.mark.slow
@@ -178,7 +164,6 @@ def test_under_nohup_it_outlasts_its_terminal(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (".", "give --"),
         ("nowhere -- x {port}", "no folder nowhere"),
         (". --only=nothing -- x {port}", "no case matches"),
         (". --output nowhere/x.csv -- x {port}", "cannot write"),

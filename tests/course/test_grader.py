@@ -8,13 +8,15 @@ import pytest
 
 from nimd.course.check.checker import Settings
 from nimd.course.grader import Grader
+from nimd.course.grading import Result
+from tests.course.packing import handed_in
 from tests.daemons import PATIENCE, until
 
 COMPLETE, INCOMPLETE = {"complete": True}, {"complete": False}
 
 
 def grader_with(check, monkeypatch):
-    monkeypatch.setattr(Grader, "_check", lambda self, folder, deadline: check(folder.name))
+    monkeypatch.setattr(Grader, "_try", lambda self, one: Result(document=check(one.name)))
     return Grader(None, ["./nimd", "{port}"], Settings(), None)
 
 
@@ -56,6 +58,6 @@ def test_the_second_try_waits_for_those_that_are_running_and_holds_back_the_rest
 @pytest.mark.slow
 def test_a_check_that_is_killed_is_incomplete(tmp_path):
     command = ["sh", "-c", "echo >> starts; kill -KILL $PPID", "{port}"]
-    result = Grader(None, command, Settings(), None).grade(tmp_path)
+    result = Grader(None, command, Settings(), None).grade(handed_in(tmp_path))
     assert not result.document["complete"]
     assert (tmp_path / "starts").read_text() == "\n\n"
