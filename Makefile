@@ -51,6 +51,7 @@ bench: .venv/.run
 	$(BIN)/python -m benchmarks.tournament
 	$(BIN)/python -m benchmarks.tournament --memory 4
 	$(BIN)/python -m benchmarks.restart
+	$(BIN)/python -m benchmarks.grade
 
 soak: .venv/.run
 	$(BIN)/python -m benchmarks.soak
