@@ -1,101 +1,218 @@
 """Grading a class: a row of grades.csv and a report for each submission."""
 
-import os
-import sys
+import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from nimd.console import tables
-from nimd.console.arguments import Failed, WrongUsage
+from nimd.console.arguments import WrongUsage
+from nimd.console.progress import Progress, tell
 from nimd.core.names import printable
 from nimd.course.check.cases import TIERS
 from nimd.course.check.reports import as_text, score_lines, why_incomplete
 from nimd.course.grader import Grader
 from nimd.course.grading import Result
+from nimd.course.marks import Marks
+from nimd.course.matching import Origin, likely_ids
 from nimd.course.rubric.points import Data, for_students
 from nimd.course.rubric.rules import Rubric
+from nimd.course.sheet import Cells, Row, Sheet, number
 from nimd.course.submissions import Submission
 from nimd.runtime.plurals import plural
 
-FIELDS = ("submission", "built", "tier", "points", *TIERS, "causes", "warnings", "note", "report")
+FIELDS = (
+    *("submission", "built", "tier", "points", *TIERS),
+    *("causes", "warnings", "note", "report", "students", "late"),
+)
 
 
-def prepare(output: str, reports: Path) -> None:
-    """Make the reports folder, and refuse a wrong path before it costs a whole run."""
+class Graded(NamedTuple):
+    """A submission's result, and the digest of the files that it is for."""
+
+    submission: Submission
+    result: Result
+    digest: str
+
+
+def make_reports_folder(reports: Path) -> None:
     try:
         reports.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise WrongUsage(f"cannot make {reports}: {error.strerror}") from None
-    if os.path.isdir(output) or not os.access(Path(output).parent, os.W_OK):
-        raise WrongUsage(f"cannot write {output}")
 
 
-def grade_all(
-    grader: Grader, rubric: Rubric, submissions: Sequence[Submission], output: str, jobs: int
-) -> list[Submission]:
-    """Return those that have no points, because their checks were not complete."""
-    print(f"Grading {plural(len(submissions), 'submission')}:", file=sys.stderr)
-    rows: dict[Submission, tables.Row] = {}
-    pool = ThreadPoolExecutor(jobs)
-    try:
-        work = {pool.submit(grader.grade, one): one for one in submissions}
-        for done in as_completed(work):
-            submission, result = work[done], done.result()
-            document = result.scored(rubric)
-            rows[submission] = row = _row(submission, result, document)
-            choices = ["", *result.choices] if result.choices else []
-            _write_report(submission, _report(result, document, rubric) + choices)
-            _show_progress(f"{len(rows):>{len(str(len(submissions)))}}/{len(submissions)}", row)
-    finally:
-        grader.stop()
-        pool.shutdown(cancel_futures=True)
-        if rows:  # An interruption loses only what was unfinished.
-            with tables.spreadsheet(output) as file:
-                tables.write_csv((rows[one] for one in submissions if one in rows), FIELDS, file)
-    return [one for one in submissions if rows[one]["points"] is None]
+class Run:
+    """One run of `nimd grade`. Each row is saved as soon as it is known.
+
+    `options` stands for everything but its files that a submission's mark depends on. A submission
+    is skipped if neither has changed since it was graded.
+    """
+
+    def __init__(
+        self,
+        grader: Grader,
+        rubric: Rubric,
+        sheet: Sheet,
+        marks: Marks | None,
+        options: str,
+        *,
+        has_command: bool,
+    ) -> None:
+        self._grader, self._rubric = grader, rubric
+        self._sheet, self._marks = sheet, marks
+        self._options, self._has_command = options, has_command
+        self._began = time.time()
+        self._places: dict[str, int] = {}
+        #: Those whose checks were not complete.
+        self.incomplete: list[Submission] = []
+
+    def grade(self, submissions: Sequence[Submission], jobs: int) -> None:
+        self._places = {one.name: place for place, one in enumerate(submissions)}
+        digests = {one: one.digest() for one in submissions}
+        waiting = [one for one in submissions if not self._is_graded(one, digests[one])]
+        if skipped := len(submissions) - len(waiting):
+            were = plural(skipped, "submission")
+            tell(f"Already graded, and unchanged: {were}. To grade one again, delete its report.")
+        if waiting:
+            tell(f"Grading {plural(len(waiting), 'submission')}:")
+        progress = Progress(len(waiting), jobs)
+        pool = ThreadPoolExecutor(jobs)
+        try:
+            work = (pool.submit(self._grade, one, digests[one]) for one in waiting)
+            for done in as_completed(work):
+                progress.advance(self._save(done.result()))
+            self._finish()
+        finally:
+            self._grader.stop()
+            pool.shutdown(cancel_futures=True)
+            self._sheet.close()
+
+    def _is_graded(self, submission: Submission, digest: str) -> bool:
+        row = self._sheet.find(submission.name)
+        return (
+            row is not None
+            and row.origin is not None
+            and (row.digest, row.options) == (digest, self._options)
+            and row.origin == _origin(submission, row.origin.author, row.origin.order)
+            and row.cells["late"] == _yes_or_no(submission.late)
+            and submission.report.exists()
+        )
+
+    def _grade(self, submission: Submission, digest: str) -> Graded:
+        result = self._grader.grade(submission)
+        # A command may have been run in the submission's own folder, and left files there.
+        return Graded(submission, result, submission.digest() if self._has_command else digest)
+
+    def _save(self, graded: Graded) -> str:
+        """Write its row and its report, and return a line for the progress."""
+        submission, result, digest = graded
+        document = result.scored(self._rubric)
+        cells = _cells(submission, result, document)
+        origin = _origin(submission, result.author, submission.order)
+        self.incomplete += [submission] * (not document["points"])
+        with self._sheet.updating():
+            row = self._sheet.find(submission.name) or self._add_row(submission)
+            before = (row.cells or row.edits).get("points", "")
+            if before and not document["points"]:
+                if row.origin:
+                    row.options = ""
+                    row.cells["note"] = f"these points are from an earlier run: {cells['note']}"
+                return f"{'-':>5}  {submission.name}: {cells['note']}; its earlier points are kept"
+            if not row.origin:
+                ids = self._marks.ids(origin) if self._marks else []
+                row.adopt(FIELDS, _old_report(submission), ids + likely_ids(result.author))
+            if row.digest != digest:
+                row.first_seen = self._began
+            row.cells, row.origin = cells, origin
+            row.digest, row.options = digest, self._options if document["points"] else ""
+            _write_report(submission, _report(result, document, self._rubric))
+            self._match()
+        return _outcome(row, number(before))
+
+    def _add_row(self, submission: Submission) -> Row:
+        """New rows are in the order in which they were given, whichever is finished first."""
+        rows, place = self._sheet.rows, self._places[submission.name]
+        later = (at for at, row in enumerate(rows) if self._places.get(row.name, -1) > place)
+        rows.insert(next(later, len(rows)), row := Row())
+        return row
+
+    def _finish(self) -> None:
+        """Have the next run try again whatever may depend on more than the files and options.
+
+        A command can use any file on the machine, and a build may have lacked a library.
+        """
+        with self._sheet.updating():
+            for row in self._sheet.rows:
+                if row.name in self._places and (self._has_command or row.cells.get("note")):
+                    row.options = ""
+            self._match()
+
+    def _match(self) -> None:
+        if self._marks:
+            self._marks.update(self._sheet.rows)
 
 
-def _row(submission: Submission, result: Result, document: Data) -> tables.Row:
+def _origin(one: Submission, author: str, order: int) -> Origin:
+    return Origin(one.name, one.system, one.system_id, one.person, order, author)
+
+
+def _yes_or_no(is_so: bool) -> str:
+    return "yes" if is_so else "no"
+
+
+def _cells(submission: Submission, result: Result, document: Data) -> Cells:
     def causes(severity: str) -> str:
         return " ".join(c["id"] for c in document["causes"] if c["severity"] == severity)
 
     points = document["points"] or {}
     return {
         "submission": submission.name,
-        "built": "yes" if result.built else "no",
-        "tier": document["tier"],
-        "points": points.get("total"),
-        **{tier: points.get(tier) for tier in TIERS},
+        "built": _yes_or_no(result.built),
+        "tier": document["tier"] or "",
+        "points": str(points.get("total", "")),
+        **{tier: str(points.get(tier, "")) for tier in TIERS},
         "causes": causes("failure"),
         "warnings": causes("warning"),
         "note": printable(result.error or ("" if points else why_incomplete(document))),
         "report": printable(str(submission.report)),
+        "students": printable(" ".join(likely_ids(result.author))),
+        "late": _yes_or_no(submission.late),
     }
 
 
 def _report(result: Result, document: Data, rubric: Rubric) -> list[str]:
+    choices = ["", *result.choices] if result.choices else []
     if not result.error:
         heading = score_lines(document) if document["points"] else []
-        return [*heading, "", *(line for line, _ in as_text(for_students(document, rubric)))]
+        lines = [line for line, _ in as_text(for_students(document, rubric))]
+        return [*heading, *choices, "", *lines]
     lines = ["Tier reached: none", "Points: 0"] if document["points"] else ["No points yet."]
-    lines += ["", f"It was not checked: {result.error}."]
+    lines += [*choices, "", f"It was not checked: {result.error}."]
     lines += ["", "Its last output:"] if result.output else []
     return lines + [f"  {line}" for line in result.output]
 
 
+def _old_report(submission: Submission) -> str:
+    with suppress(OSError):
+        return submission.report.read_text("utf-8", "replace")
+    return ""
+
+
 def _write_report(submission: Submission, lines: list[str]) -> None:
-    lines = [submission.name, *lines]
-    try:
-        submission.report.write_text("".join(f"{printable(line)}\n" for line in lines), "utf-8")
-    except OSError as error:
-        raise Failed(f"cannot write {submission.report}: {error.strerror}") from None
+    text = "".join(f"{printable(line)}\n" for line in [submission.name, *lines])
+    with tables.replacing(str(submission.report)) as file:
+        file.write(text.encode(errors="backslashreplace"))
 
 
-def _show_progress(place: str, row: tables.Row) -> None:
-    failures = plural(len(row["causes"].split()), "failure")
-    outcome = row["note"] or f"{row['tier']} tier, {failures}"
-    points = "-" if row["points"] is None else f"{row['points']:g}"
-    with suppress(BrokenPipeError):  # Keep grading even if nobody reads the progress.
-        print(f"{place}  {points:>5}  {row['submission']}: {outcome}", file=sys.stderr)
+def _outcome(row: Row, before: float | None) -> str:
+    cells = row.cells
+    failures = plural(len(cells["causes"].split()), "failure")
+    outcome = cells["note"] or f"{cells['tier']} tier, {failures}"
+    points = number(cells["points"])
+    was = f" (it had {before:g} points)" if before not in (None, points) else ""
+    if "points" in row.edits:
+        was = " (your own mark is kept)"
+    return f"{'-' if points is None else f'{points:g}':>5}  {cells['submission']}: {outcome}{was}"
