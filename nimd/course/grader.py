@@ -19,6 +19,7 @@ from nimd.course.check.watch.process import Process, describe_exit
 from nimd.course.grading import Result, cut_short
 from nimd.course.submissions import Recipe, Submission, copies
 from nimd.course.submissions.archives import BadSubmission
+from nimd.course.submissions.sources import is_unpacked
 
 #: A worker keeps to its time limit, and is killed if it passes that by this much.
 GRACE_SECONDS = 5
@@ -130,7 +131,7 @@ class Grader:
     def _prepare(self, copy: copies.Copy, submission: Submission, build: str | None) -> None:
         folder, wanted = submission.sources[0].path, submission.override.folder
         # A folder that is given with a command is where the teacher means that command to run.
-        is_as_given = bool(self._usual.command) and folder.is_dir() and not submission.system
+        is_as_given = bool(self._usual.command) and is_unpacked(folder)
         if wanted or not is_as_given:
             copy.unpack(submission)
             copy.choose_folder(wanted, needs_makefile=build == "")

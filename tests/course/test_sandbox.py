@@ -95,10 +95,10 @@ def test_a_sanitizer_reports_from_inside(grader, tmp_path):
 
 
 def test_processes_are_watched_inside(grader, tmp_path):
-    serve = f"exec {Path(sys.executable).resolve()} -SI toy.py $1 leaks"
+    serve = f"exec {Path(sys.executable).resolve()} -SI toy.py $1 forks keeps-copies"
     shutil.copy(TOY[-1], write(tmp_path / "ada", {"serve": serve}))
-    confined = Grader(None, SERVE, Settings(only=["no-leaks"]), None, confined=True)
-    assert causes(confined.grade(handed_in(tmp_path / "ada")).document) == {"descriptor-leak"}
+    confined = Grader(None, SERVE, Settings(only=["game-close"], timeout=0.5), None, confined=True)
+    assert causes(confined.grade(handed_in(tmp_path / "ada")).document) == {"copy-left-open"}
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import pytest
 
 from nimd.console.arguments import WrongUsage
 from nimd.course import overrides, submissions
-from nimd.course.submissions import Recipe, archives, copies
+from nimd.course.submissions import Recipe, archives, copies, names
 from nimd.course.submissions.archives import BadSubmission
 from tests.course.packing import P4, SERVER, link, tar, under, write, zipped
 
@@ -148,6 +148,23 @@ def test_a_row_has_one_name_alone_or_among_others(everyone, one, name):
 def test_with_a_command_a_folder_that_everyone_has_follows_the_students(folder):
     files = {f"fall/{who}/{folder}/Makefile": "" for who in ("ada", "ben")}
     assert rows(files, f"fall/ada/{folder}", has_command=True) == [f"ada/{folder}"]
+
+
+@pytest.mark.parametrize(
+    ("files", "count"), [(CANVAS, 3), (MOODLE, 3), ({"a.tar": TAR, "b.tar": TAR}, 2), (CLASS, 1)]
+)
+def test_with_a_command_a_folder_is_split_only_if_it_is_still_packed(files, count):
+    assert len(rows(under("x", files), "x", has_command=True)) == count
+
+
+def test_dated_names_are_not_taken_for_one_canvas_student():
+    files = {"p4_2025_12_ada.tar": TAR, "p4_2025_12_ben.tar": TAR}
+    assert rows(under("x", files), "x") == [*files]
+
+
+def test_numbered_files_keep_their_numbers_if_they_need_them():
+    given = ["a_1_7_part-1.c", "a_1_8_part-2.c", "a_1_9_Makefile-3", "own-1.c"]
+    assert names.as_handed_in(given) == ["part-1.c", "part-2.c", "Makefile", "own-1.c"]
 
 
 def test_a_backup_of_the_class_renames_no_row():

@@ -38,8 +38,9 @@ class Copy:
     def unpack(self, submission: Submission) -> None:
         self.top.mkdir()
         self.top.chmod(0o755)
+        own_names = names.as_handed_in([source.name for source in submission.sources])
         for rank, source in enumerate(submission.sources):
-            self._unpacker.unpack(_as_handed_in(source, rank), self.top)
+            self._unpacker.unpack(_contents(source, own_names[rank], rank), self.top)
 
     def link(self, folder: Path) -> None:
         """Copy a folder as it is, among links to its neighbours, so that ../Makefile works."""
@@ -126,10 +127,8 @@ class Copy:
         return str(path.relative_to(self.top))
 
 
-def _as_handed_in(source: Source, rank: int) -> Iterator[Entry]:
-    """A folder's contents, or a file with the name that the student gave it."""
-    upload = names.upload(source.name)
-    name = upload.file if upload and upload.file else source.name
+def _contents(source: Source, name: str, rank: int) -> Iterator[Entry]:
+    """What a folder holds, or else a file, called `name` and as new as its `rank` says."""
     for entry in source.entries():
         if len(entry.parts) > 1:
             yield entry._replace(parts=entry.parts[1:])

@@ -12,7 +12,7 @@ _CANVAS = re.compile(
 _MOODLE = re.compile(r"(?P<person>.+?)_(?P<id>\d+)_assignsubmission_[a-z]+(?:_(?P<file>.*))?")
 _PROJECT = r"(cs[-_ ]*\d+[-_ ]*)?(p|pa|proj|project|hw|assignment)[-_ ]?\d{0,2}"
 _COMMON = (
-    rf"{_PROJECT}|nimd?([-_ ]?(server|game))?|ngp|server|clients?|src|source|code|tests?"
+    rf"{_PROJECT}|cs\d+|nimd?([-_ ]?(server|game))?|ngp|server|clients?|src|source|code|tests?"
     r"|submission|final|old|backup|v\d"
 )
 _WHOLE_CLASS = r"submissions|subs|class|students|hand-?ins"
@@ -35,12 +35,24 @@ class Upload(NamedTuple):
 def upload(name: str) -> Upload | None:
     if found := _MOODLE.fullmatch(name):
         return Upload("Moodle", found["id"], found["person"], file=found["file"] or "")
-    if found := _CANVAS.fullmatch(name):
-        # Canvas numbers a name that the student has used before: nimd-2.c.
-        file = re.sub(r"(?<=.)-\d{1,2}(?=(\.\w+)?$)", "", found["file"] or "")
+    # A name such as p4_2025_12_ada.tar is nobody's from Canvas.
+    if (found := _CANVAS.fullmatch(name)) and not is_common(found["person"]):
         late, number = bool(found["late"]), int(found["number"] or 0)
-        return Upload("Canvas", found["id"], found["person"], late, number, file)
+        return Upload("Canvas", found["id"], found["person"], late, number, found["file"] or "")
     return None
+
+
+def as_handed_in(given: list[str]) -> list[str]:
+    """One student's file names, without what a course system has added to them."""
+    own = [found.file if (found := upload(name)) and found.file else name for name in given]
+    # Canvas numbers a name that the student has used before: nimd-2.c.
+    bare = [
+        re.sub(r"(?<=.)-\d{1,2}(?=(\.\w+)?$)", "", name) if name not in given else name
+        for name in own
+    ]
+    return [
+        short if bare.count(short) == 1 else name for name, short in zip(own, bare, strict=True)
+    ]
 
 
 def _is(pattern: str, name: str) -> bool:

@@ -48,9 +48,9 @@ class Splitter:
         self.notes: list[str] = []
 
     def split(self, path: Path, *, whole_folders: bool) -> Iterator[Source]:
-        """With `whole_folders`, a folder is one submission whatever it holds."""
+        """With `whole_folders`, a folder that `is_unpacked` is never taken for a class."""
         is_folder = os.path.isdir(path)
-        if names.upload(path.name) or (is_folder and whole_folders):
+        if names.upload(path.name) or (whole_folders and is_unpacked(path)):
             yield Source(path)
         elif is_folder or archives.is_archive(path):
             tree = self._folder_tree(path) if is_folder else _archive_tree(path)
@@ -102,6 +102,16 @@ class Splitter:
                 if not archives.is_clutter(path.name) and path != self._reports
             }
         return {}
+
+
+def is_unpacked(path: Path) -> bool:
+    """Whether it is a folder, and not one of only archives or a course system's files."""
+    with suppress(OSError):
+        held = [one for one in path.iterdir() if not archives.is_clutter(one.name)]
+        return not held or not all(
+            archives.is_archive(one) or names.upload(one.name) for one in held
+        )
+    return os.path.isdir(path)
 
 
 def shown(path: Path) -> str:
