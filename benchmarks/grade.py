@@ -1,6 +1,6 @@
 """Time `nimd grade` on a class's download, and compare its marks with those given one at a time.
 
-Every submission is ngpstudent.c, built with the sanitizers, and with faults that are usual in a class.
+Every submission is ngpstudent.c, built with the sanitizers and with some common faults.
 """
 
 import argparse
@@ -96,13 +96,12 @@ def main() -> None:
     parser.add_argument("--jobs", help="default: that of nimd grade")
     options = parser.parse_args()
     kinds = [KINDS[n % len(KINDS)] for n in range(options.submissions)]
+    jobs = [f"--jobs={options.jobs}"] if options.jobs else []
     # Without this, the time of a process that outlives its parent would not be counted.
     ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     with tempfile.TemporaryDirectory() as room:
         began = time.monotonic()
-        together = grade(
-            Path(room, "class"), kinds, *[f"--jobs={options.jobs}"] * bool(options.jobs)
-        )
+        together = grade(Path(room, "class"), kinds, *jobs)
         seconds, busy = time.monotonic() - began, processor_seconds()
         print(f"{len(kinds)} submissions: {seconds:.0f} s")
         print(f"processor time: {busy / len(kinds):.1f} s a submission", flush=True)

@@ -17,19 +17,24 @@ class Progress:
 
     def __init__(self, total: int, jobs: int, clock: Callable[[], float] = time.monotonic) -> None:
         self._total, self._jobs, self._clock = total, jobs, clock
-        self._done, self._began = 0, clock()
+        self._done = self._typical = 0
+        self._began = clock()
 
-    def advance(self, outcome: str) -> None:
+    def advance(self, outcome: str, *, is_typical: bool = True) -> None:
+        """Work that is not typical, such as a build that fails at once, does not set the pace."""
         self._done += 1
+        self._typical += is_typical
         count = f"{self._done:>{len(str(self._total))}}/{self._total}"
         tell(f"{count}  {self._time_left():>11}  {outcome}")
 
     def _time_left(self) -> str:
         if not (waiting := self._total - self._done):
             return "done"
+        if not self._typical:
+            return ""
         # Those that are under way are taken to be half finished.
         begun = min(self._jobs - 1, waiting) / 2
-        seconds = (self._clock() - self._began) * (waiting - begun) / (self._done + begun)
+        seconds = (self._clock() - self._began) * (waiting - begun) / (self._typical + begun)
         return f"{seconds / 60:.0f} min left" if seconds > 90 else f"{max(seconds, 1):.0f} s left"
 
 

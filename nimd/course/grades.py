@@ -83,7 +83,8 @@ class Run:
         try:
             work = (pool.submit(self._grade, one, digests[one]) for one in waiting)
             for done in as_completed(work):
-                progress.advance(self._save(done.result()))
+                graded = done.result()
+                progress.advance(self._save(graded), is_typical=not graded.result.error)
             self._finish()
         finally:
             self._grader.stop()
@@ -188,11 +189,11 @@ def _report(result: Result, document: Data, rubric: Rubric) -> list[str]:
     if not result.error:
         heading = score_lines(document) if document["points"] else []
         lines = [line for line, _ in as_text(for_students(document, rubric))]
-        return [*heading, *choices, "", *lines]
+        return [*heading, "", *lines, *choices]
     lines = ["Tier reached: none", "Points: 0"] if document["points"] else ["No points yet."]
-    lines += [*choices, "", f"It was not checked: {result.error}."]
+    lines += ["", f"It was not checked: {result.error}."]
     lines += ["", "Its last output:"] if result.output else []
-    return lines + [f"  {line}" for line in result.output]
+    return lines + [f"  {line}" for line in result.output] + choices
 
 
 def _old_report(submission: Submission) -> str:

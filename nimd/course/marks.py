@@ -107,10 +107,8 @@ def summary(rows: Sequence[Row], marks: Marks | None) -> Iterator[tuple[str, lis
     if marks:
         yield "In more than one submission", list(marks.repeated())
         yield "Unknown or in doubt; to settle one, type its ids under students", [*marks.doubts()]
-    unmarked = (
-        row for row in rows if row.points is None and (row.origin or row.shown.get("students"))
-    )
-    yield "Without a number under points", [row.name for row in unmarked]
+    owned = (row for row in rows if row.origin or row.shown.get("students"))
+    yield "Without a number under points", [row.name for row in owned if row.points is None]
 
 
 def _latest(rows: list[Row]) -> list[Row]:

@@ -213,9 +213,7 @@ class Sheet:
             is_ours = column in self._fields and column not in self._headings
             self._headings[column if is_ours else str(at)] = heading
         rows = [dict(zip(self._headings, line, strict=False)) for line in lines]
-        self._headings |= {
-            column: column for column in self._fields if column not in self._headings
-        }
+        self._headings |= {name: name for name in self._fields if name not in self._headings}
         for cells in rows:  # The file is written with decimal points, however it was read.
             cells |= {c: cells[c].replace(",", ".") for c in NUMERIC if number(cells.get(c, ""))}
         return rows
@@ -251,12 +249,8 @@ def _parse(text: str) -> tuple[list[list[str]], list[str], list[list[str]]]:
     """The rows above the headings, the headings, and the rows below. Raises `ValueError`."""
     if not text.strip():
         return [], [], []
-    heading = re.search(
-        r'(?im)^(?=.*\bpoints\b)(?:.*([,;\t]))?[" ]*submission[" ]*([,;\t]|$)', text
-    )
-    if not heading:
-        raise ValueError("it has no columns called submission and points")
-    delimiter = heading[2] or heading[1]
+    beside = re.search(r'(?i)\bsubmission[" ]*([,;\t])|([,;\t])[" ]*submission"?\n', text)
+    delimiter = (beside[1] or beside[2]) if beside else ","
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, strict=True)
     titles: list[list[str]] = []
     headings: list[str] = []

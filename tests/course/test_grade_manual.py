@@ -94,6 +94,5 @@ def test_a_report_says_what_was_chosen(followed):
 
 def test_the_manual_names_every_column(followed):
     text = (ROOT / "docs/grade.rst").read_text()
-    assert [
-        name for name in read(followed.folder / "grades.csv")[0] if f"``{name}``" not in text
-    ] == []
+    columns = read(followed.folder / "grades.csv")[0]
+    assert [name for name in columns if f"``{name}``" not in text] == []

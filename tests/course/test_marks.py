@@ -359,6 +359,7 @@ def test_adding_a_partner_does_not_stop_a_later_submission_from_counting():
 
 
 def test_progress_says_how_long_the_rest_will_take(capsys):
-    progress = Progress(total=11, jobs=1, clock=iter([0, 30]).__next__)
+    progress = Progress(total=12, jobs=1, clock=iter([0, 30]).__next__)
+    progress.advance("broken", is_typical=False)
     progress.advance("ada")
-    assert capsys.readouterr().err.split() == ["1/11", "5", "min", "left", "ada"]
+    assert capsys.readouterr().err == f" 1/12{'':15}broken\n 2/12   5 min left  ada\n"
