@@ -19,7 +19,7 @@ COMMANDS = {
     "shell": "the NIM/3.0 command shell: challenge, observe, play a series",
     "bot": "an automatic NGP player",
     "check": "test any NGP server and explain what is wrong with it",
-    "grade": "build and check many submissions",
+    "grade": "mark a class's submissions, from download to gradebook",
     "leaderboard": "the best-rated players",
     "history": "finished games, newest first",
     "replay": "one game, move by move",

@@ -71,17 +71,13 @@ class Run:
 
     def grade(self, submissions: Sequence[Submission], jobs: int) -> None:
         self._places = {one.name: place for place, one in enumerate(submissions)}
-        digests = {one: one.digest() for one in submissions}
-        waiting = [one for one in submissions if not self._is_graded(one, digests[one])]
-        if skipped := len(submissions) - len(waiting):
-            were = plural(skipped, "submission")
-            tell(f"Already graded, and unchanged: {were}. To grade one again, delete its report.")
+        waiting = self._waiting(submissions)
         if waiting:
             tell(f"Grading {plural(len(waiting), 'submission')}:")
         progress = Progress(len(waiting), jobs)
         pool = ThreadPoolExecutor(jobs)
         try:
-            work = (pool.submit(self._grade, one, digests[one]) for one in waiting)
+            work = (pool.submit(self._grade, one, digest) for one, digest in waiting.items())
             for done in as_completed(work):
                 graded = done.result()
                 progress.advance(self._save(graded), is_typical=not graded.result.error)
@@ -91,16 +87,26 @@ class Run:
             pool.shutdown(cancel_futures=True)
             self._sheet.close()
 
-    def _is_graded(self, submission: Submission, digest: str) -> bool:
-        row = self._sheet.find(submission.name)
-        return (
-            row is not None
-            and row.origin is not None
-            and (row.digest, row.options) == (digest, self._options)
-            and row.origin == _origin(submission, row.origin.author, row.origin.order)
-            and row.cells["late"] == _yes_or_no(submission.late)
-            and submission.report.exists()
-        )
+    def _waiting(self, submissions: Sequence[Submission]) -> dict[Submission, str]:
+        """Those that have to be graded, with their digests."""
+        waiting, unchanged = {}, 0
+        with self._sheet.updating():
+            for one in submissions:
+                row, digest = self._sheet.find(one.name) or Row(), one.digest()
+                is_graded = (row.digest, row.options) == (digest, self._options)
+                if row.origin and one.system == "Canvas" and one.order < row.origin.order:
+                    tell(f"{one.name}: a later upload is graded. To go back, delete its row.")
+                elif row.origin and is_graded and one.report.exists():
+                    # The same files may have been handed in again.
+                    row.origin = _origin(one, row.origin.author)
+                    row.cells["late"] = _yes_or_no(one.late)
+                    unchanged += 1
+                else:
+                    waiting[one] = digest
+        if unchanged:
+            count = plural(unchanged, "submission")
+            tell(f"Already graded, and unchanged: {count}. To grade one again, delete its report.")
+        return waiting
 
     def _grade(self, submission: Submission, digest: str) -> Graded:
         result = self._grader.grade(submission)
@@ -112,7 +118,7 @@ class Run:
         submission, result, digest = graded
         document = result.scored(self._rubric)
         cells = _cells(submission, result, document)
-        origin = _origin(submission, result.author, submission.order)
+        origin = _origin(submission, result.author)
         self.incomplete += [submission] * (not document["points"])
         with self._sheet.updating():
             row = self._sheet.find(submission.name) or self._add_row(submission)
@@ -156,8 +162,8 @@ class Run:
             self._marks.update(self._sheet.rows)
 
 
-def _origin(one: Submission, author: str, order: int) -> Origin:
-    return Origin(one.name, one.system, one.system_id, one.person, order, author)
+def _origin(one: Submission, author: str) -> Origin:
+    return Origin(one.name, one.system, one.system_id, one.person, one.order, author)
 
 
 def _yes_or_no(is_so: bool) -> str:

@@ -2,8 +2,8 @@
 
 import csv
 import io
+import os
 import shlex
-import shutil
 import zipfile
 from types import SimpleNamespace
 
@@ -14,10 +14,7 @@ from benchmarks.grade import archive
 from tests.daemons import nimd
 from tests.test_docs import ROOT, tree
 
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.skipif(not shutil.which("bwrap"), reason="needs bubblewrap"),
-]
+pytestmark = pytest.mark.slow
 
 BLOCKS = [b.astext() for b in tree(ROOT / "docs/grade.rst").findall(nodes.literal_block)]
 #: A few cases are enough to tell these submissions apart.
@@ -56,6 +53,8 @@ def followed(tmp_path_factory):
 
     def step(arguments):
         done = nimd(*arguments, QUICK, cwd=folder)
+        if "--no-sandbox" in done.stderr and not os.environ.get("NIMD_REQUIRE_SANDBOX"):
+            pytest.skip(done.stderr)
         assert done.returncode == 0, done.stderr
         return SimpleNamespace(said=done.stderr, listed=done.stdout, marks=marks(folder))
 

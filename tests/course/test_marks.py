@@ -234,7 +234,7 @@ def test_a_pipe_is_written_once():
         assert len(pipe.readlines()) == 3
 
 
-@pytest.mark.parametrize("writes", range(12))
+@pytest.mark.parametrize("writes", range(18))
 def test_a_run_that_is_killed_between_any_two_writes_loses_nothing(writes, monkeypatch):
     run(Work("a"), Work("b"))
     edit("b", points="65")
@@ -325,6 +325,18 @@ def test_a_tie_that_nothing_settles_gives_no_mark():
 def test_what_is_graded_after_a_download_is_later_than_it():
     run(Work("download", 70.0, "al1", order=10**12, system="Canvas"))
     assert run(Work("emailed", 50.0, "al1", order=1)).marks == {"al1": 50}
+
+
+def test_an_old_download_does_not_replace_a_later_upload():
+    run(Work("a", 70.0, system="Canvas", order=2))
+    run(Work("a", 50.0, system="Canvas", order=1))
+    assert column("points") == ["70.0"]
+
+
+def test_the_same_files_handed_in_again_are_later_and_may_be_late():
+    run(EARLY, LATER)
+    done = run(evolve(EARLY, order=3, late=True))
+    assert (done.graded, done.marks["bo2"], column("late")) == ([], 70, ["yes", "no"])
 
 
 def test_the_teacher_can_choose_the_row_that_counts():
