@@ -79,7 +79,8 @@ def read_settings(options: argparse.Namespace) -> Settings:
 
 
 def read_rubric(options: argparse.Namespace) -> Rubric:
-    return rules.read(options.rubric, rules.default()) if options.rubric else rules.default()
+    usual = rules.built_in(rules.default())
+    return rules.read(options.rubric, usual) if options.rubric else usual
 
 
 def _write_files(

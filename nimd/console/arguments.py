@@ -3,6 +3,7 @@
 import argparse
 import os
 import re
+import sys
 import unicodedata
 from collections.abc import Callable, Iterable
 from functools import wraps
@@ -13,6 +14,17 @@ from nimd.core.names import keys
 from nimd.core.refusals import Refusal
 
 KEY_VARIABLE = "NIMD_KEY"
+#: The file from `nimd bundle` that this is running from, or "" if nimd is installed.
+BUNDLE: str = getattr(__spec__.loader, "archive", "")
+
+
+def program() -> list[str]:
+    """The words that start nimd, for a command that the user is told to type."""
+    if not BUNDLE:
+        return ["nimd"]
+    # A grader's report is read by a student, to whom the teacher's path means nothing.
+    was_typed = os.path.abspath(sys.argv[0]) == os.path.abspath(BUNDLE)
+    return ["python3", sys.argv[0] if was_typed else os.path.basename(BUNDLE)]
 
 
 class Failed(Exception):
@@ -34,7 +46,7 @@ class Parser(argparse.ArgumentParser):
         self, command: str = "", description: str = "", usage: str | None = None, **settings: Any
     ) -> None:
         # `add_subparsers` makes more of these, and names them by `prog`.
-        settings.setdefault("prog", f"nimd {command}")
+        settings.setdefault("prog", " ".join([*program(), command]))
         # Once released, an abbreviation would have to be supported for ever.
         super().__init__(usage=usage, description=description, allow_abbrev=False, **settings)
 

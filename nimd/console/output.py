@@ -7,6 +7,10 @@ from typing import Any
 
 from nimd.core.names import printable
 
+_COLOURS = ("black", "red", "green", "yellow", "blue", "magenta", "cyan", "white")
+#: Each style's number in an ANSI escape sequence.
+_STYLES = {"bold": 1, "dim": 2} | {name: 30 + at for at, name in enumerate(_COLOURS)}
+
 
 class WriteError(OSError):
     """A write to standard output failed, as on a full disk. Not raised for a closed pipe."""
@@ -44,10 +48,8 @@ def say(line: str = "", style: str = "") -> None:
     """Print one line. `style`, such as "bold red", is ignored unless colour is enabled."""
     line = printable(line)
     colour = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
-    if style and colour and not os.environ.get("NO_COLOR"):
-        from rich.style import Style  # Imported late, so that the daemon never loads rich.
-
-        line = Style.parse(style).render(line)
+    if line and style and colour and not os.environ.get("NO_COLOR"):
+        line = f"\x1b[{';'.join(str(_STYLES[word]) for word in style.split())}m{line}\x1b[0m"
     print(line, flush=True)
 
 

@@ -1,8 +1,8 @@
 """A finished game."""
 
-from enum import StrEnum
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
+from nimd.compat import Self, StrEnum
 from nimd.games import Move, Position, Reason, restore_position
 from nimd.runtime.json_types import Json
 

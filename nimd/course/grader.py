@@ -17,6 +17,7 @@ from nimd.course import sandbox, worker
 from nimd.course.check.checker import Settings
 from nimd.course.check.watch.process import Process, describe_exit
 from nimd.course.grading import Result, cut_short
+from nimd.course.sandbox import users
 from nimd.course.submissions import Recipe, Submission, copies
 from nimd.course.submissions.archives import BadSubmission
 from nimd.course.submissions.sources import is_unpacked
@@ -71,7 +72,10 @@ class Grader:
         time_limit: float | None,
         *,
         confined: bool = False,
+        user: int | None = None,
     ) -> None:
+        """Where there can be no sandbox, root may name a `user` to run each submission as."""
+        self._user = user
         self._usual = Recipe(build=build or "", command=tuple(command))
         self._settings = settings
         self._seconds = time_limit or BUILD_SECONDS + settings.default_time_limit
@@ -104,6 +108,8 @@ class Grader:
             result = self._run(job, Path(empty), [])
         if not result.built:
             said = result.output[-1] if result.output else result.error
+            if "PermissionError: [Errno 13]" in said:  # Root has become another user.
+                raise sandbox.refusal(f"let every user read nimd's and Python's files ({said})")
             raise sandbox.refusal(f"allow bubblewrap its namespaces here ({said})")
 
     def _try(self, submission: Submission) -> Result:
@@ -122,7 +128,9 @@ class Grader:
                     return Result(False, str(bad), author=author, choices=copy.choices)
                 folder = copy.folder.relative_to(copy.top) if self._sandbox else copy.folder
                 job = self._job(str(folder), build, override.command or usual.command)
-                result = self._run(job, copy.top, [one.path.parent for one in submission.sources])
+                private = [one.path.parent for one in submission.sources]
+                with users.lent(Path(room), self._user):
+                    result = self._run(job, copy.top, private)
         except OSError as error:
             why = error.strerror or "a file in it cannot be read"
             return Result(False, f"it could not be copied: {why}", document=cut_short())
@@ -153,7 +161,7 @@ class Grader:
             self._settings,
             seconds=self._seconds,
             confined=self._sandbox is not None,
-            user=sandbox.spare_user() if self._sandbox else None,
+            user=sandbox.spare_user() if self._sandbox else self._user,
         )
 
     def _run(self, job: worker.Job, files: Path, private: list[Path]) -> Result:

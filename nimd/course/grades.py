@@ -135,7 +135,7 @@ class Run:
                 row.first_seen = self._began
             row.cells, row.origin = cells, origin
             row.digest, row.options = digest, self._options if document["points"] else ""
-            _write_report(submission, _report(result, document, self._rubric))
+            _write_report(submission, report(result, document, self._rubric))
             self._match()
         return _outcome(row, number(before))
 
@@ -190,7 +190,7 @@ def _cells(submission: Submission, result: Result, document: Data) -> Cells:
     }
 
 
-def _report(result: Result, document: Data, rubric: Rubric) -> list[str]:
+def report(result: Result, document: Data, rubric: Rubric) -> list[str]:
     choices = ["", *result.choices] if result.choices else []
     if not result.error:
         heading = score_lines(document) if document["points"] else []

@@ -108,9 +108,9 @@ def main(argument: str) -> None:
     for limit, most in [(resource.RLIMIT_CORE, 0), (resource.RLIMIT_FSIZE, MAX_FILE_BYTES)]:
         with suppress(ValueError):  # The limit is lower already.
             resource.setrlimit(limit, (most, most))
-    if job.confined:
+    if job.confined or job.user is not None:
         inside.enter(job.user)
-    else:
+    if not job.confined:
         signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if job.folder is None:
         job.settings.cases()  # They must be readable, as whoever this now is.

@@ -5,10 +5,11 @@ from contextlib import suppress
 from functools import reduce
 from operator import attrgetter, index, xor
 from random import Random
-from typing import ClassVar, Self
+from typing import ClassVar
 
 from attrs import field, frozen
 
+from nimd.compat import Self
 from nimd.games.rules import LOST, WON, IllegalMove, Move, Position, Reason
 
 MAX_STONES_PICTURED = 30

@@ -1,9 +1,10 @@
 """What every game has in common."""
 
 from abc import ABC, abstractmethod
-from enum import StrEnum
 from random import Random
-from typing import ClassVar, Self
+from typing import ClassVar
+
+from nimd.compat import Self, StrEnum
 
 #: (pile, count) in Nim and (row, column) in tic-tac-toe. Piles, rows and columns count from 0
 #: here, and from 1 in every sentence meant for a person.

@@ -8,12 +8,12 @@ belongs to no particular case to `whole-run`.
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from enum import StrEnum
 from types import MappingProxyType
 from typing import NamedTuple
 
 from attrs import define, field
 
+from nimd.compat import StrEnum
 from nimd.course.check import causes
 from nimd.course.check.cases import TIERS, WHOLE_RUN, Case
 from nimd.course.check.causes import Cause

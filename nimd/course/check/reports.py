@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from xml.etree import ElementTree
 
+from nimd.console.arguments import program
 from nimd.core.names import printable
 from nimd.course.check import cases, impact
 from nimd.course.check.cases import TIERS, Case
@@ -147,7 +148,7 @@ def _cause(fault: Fault, played: list[str], arguments: Sequence[str]) -> Data:
         "section": fault.cause.section or None,
         "example": _safe([*earlier, *exchange[-EXAMPLE_LINES:], *best.finding.details]),
         "happens": (Recurs.AFTER_OTHERS if worn else best.recurs).value,
-        "reproduce": shlex.join(["nimd", "check", *options, *arguments]) if options else None,
+        "reproduce": shlex.join([*program(), "check", *options, *arguments]) if options else None,
     }
 
 

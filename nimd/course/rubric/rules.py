@@ -17,6 +17,8 @@ from nimd.console.arguments import WrongUsage
 
 MAX_FILE_BYTES = 64 * 1024
 MAX_POINTS = 10_000
+#: Only a bundle has this file, beside default.toml.
+BUILT_IN = "built-in.toml"
 
 #: The keys that lead to a value in the file.
 Keys = tuple[str, ...]
@@ -59,6 +61,12 @@ def default() -> Rubric:
     tables = tomllib.loads((files(__package__) / "default.toml").read_text("utf-8"))
     causes = {id: Rule(**fields) for id, fields in tables["causes"].items()}
     return Rubric(tables["tiers"], tables["progress"], causes)
+
+
+def built_in(base: Rubric) -> Rubric:
+    """`base`, with the changes that `nimd bundle --rubric` has checked and stored, if any."""
+    file = files(__package__) / BUILT_IN
+    return _changed(base, _parse(text_files.decode(file.read_bytes()))) if file.is_file() else base
 
 
 def read(path: str, base: Rubric) -> Rubric:

@@ -27,7 +27,7 @@ MEASURE_SECONDS = 0.2
 WRITABLE = ("/tmp", "/dev/shm")
 NOBODY = 65534
 
-_PR_SET_DUMPABLE = 4
+_PR_SET_DUMPABLE, _PR_SET_NO_NEW_PRIVS = 4, 38
 
 
 class _Usage(NamedTuple):
@@ -52,7 +52,12 @@ def become(user: int) -> None:
 
 def shield() -> None:
     """Keep this process's memory and descriptors from its children, who are the same user."""
-    if ctypes.CDLL(None, use_errno=True).prctl(_PR_SET_DUMPABLE, ctypes.c_ulong(0)):
+    _prctl(_PR_SET_DUMPABLE, 0)
+    _prctl(_PR_SET_NO_NEW_PRIVS, 1)  # Nor can they become root again, through a setuid program.
+
+
+def _prctl(option: int, value: int) -> None:
+    if ctypes.CDLL(None, use_errno=True).prctl(option, *map(ctypes.c_ulong, (value, 0, 0, 0))):
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
 
 

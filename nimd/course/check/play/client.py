@@ -7,10 +7,10 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
-from enum import StrEnum
 
 from attrs import define, evolve, field
 
+from nimd.compat import StrEnum
 from nimd.course.check.play import frames
 from nimd.course.check.play.frames import Frame
 from nimd.course.check.watch.process import SPAWNING
