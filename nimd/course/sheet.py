@@ -74,15 +74,14 @@ class Row:
 
     def take_edits(self, found: Cells) -> None:
         """Note what has changed in the file since nimd wrote it."""
-        computed, shown = self.computed, self.shown
+        computed = self.computed
         # The teacher's own columns may have moved or gone.
         self.edits = {column: text for column, text in self.edits.items() if column in computed}
         for column, text in found.items():
             if column not in computed:
                 self.edits[column] = text
-            # A run that was killed between its two files has left `saved` there, or `shown`.
-            elif column in ("submission", "report") or any(
-                _is_same(text, cells[column]) for cells in (self.saved, shown) if column in cells
+            elif column in ("submission", "report") or (
+                column in self.saved and _is_same(text, self.saved[column])
             ):
                 continue
             elif _is_same(text, computed[column]):
@@ -121,7 +120,7 @@ class Sheet:
         self._name, self._fields = path, fields
         self._is_pipe = os.path.exists(path) and not os.path.isfile(path)
         self._path = Path(path if self._is_pipe else os.path.realpath(path))
-        self._records = self._path.with_name(f".{self._path.name}.json")
+        self._records = self._path.parent / f".{self._path.name}.json"
         self._deleted: list[Row] = []
         self._titles: list[list[str]] = []
         self._headings = {column: column for column in fields}
@@ -143,11 +142,12 @@ class Sheet:
         with _locked(self._path.parent):
             self._load()
             yield
+            # The records go first, so that they are never behind the file, even after a kill.
             if self.rows or self._records.exists():
                 self._write_records()
             if self.rows:
                 self._write_csv()
-                self._write_records()
+                self._write_records()  # With what is now saved.
 
     def close(self) -> None:
         """A pipe can be written only once, so that is left until now."""

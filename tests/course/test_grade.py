@@ -166,6 +166,8 @@ def test_under_nohup_it_outlasts_its_terminal(tmp_path):
     [
         ("nowhere -- x {port}", "no folder nowhere"),
         (". --only=nothing -- x {port}", "no case matches"),
+        (". --output . -- x {port}", "cannot write"),
+        (". --gradebook grades.csv -- x {port}", "give another --output"),
         (". --output nowhere/x.csv -- x {port}", "cannot write"),
     ],
 )

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -237,7 +238,7 @@ def test_a_pipe_is_written_once():
 @pytest.mark.parametrize("writes", range(18))
 def test_a_run_that_is_killed_between_any_two_writes_loses_nothing(writes, monkeypatch):
     run(Work("a"), Work("b"))
-    edit("b", points="65")
+    edit("b", points="70")
     work = Work("a", 70.0), Work("b", 70.0), Work("c", 70.0)
     left, replacing = iter(range(writes)), tables.replacing
 
@@ -249,8 +250,16 @@ def test_a_run_that_is_killed_between_any_two_writes_loses_nothing(writes, monke
     with monkeypatch.context() as patch, pytest.raises(Failed):
         patch.setattr(tables, "replacing", until_killed)
         run(*work)
-    run(*work)
-    assert column("points") == ["70.0", "65", "70.0"]
+    run(*work, Work("d"))
+    run(Work("b", 50.0))
+    assert column("points") == ["70.0", "70", "70.0", "60.0"]
+
+
+def test_two_runs_at_once_keep_each_others_rows():
+    halves = [[Work(f"{half}{n}") for n in range(8)] for half in "ab"]
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda half: run(*half), halves))
+    assert column("points") == ["60.0"] * 16
 
 
 @pytest.mark.parametrize("has_command", [False, True])
