@@ -2,9 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 NEWEST_BIN := .venv/newest/venv/bin
 ON_EVERY_CORE := --numprocesses auto --dist worksteal
+BUNDLED := nimd/cli/check.py nimd/cli/grade.py nimd/cli/autograder.py
 FUZZ_SECONDS ?= 180
 
-.PHONY: run test test-fast test-floor test-newest coverage lint deploy-test bench soak fuzz clean
+.PHONY: run test test-fast test-floor test-newest test-bundle coverage lint deploy-test bench soak \
+	fuzz clean
 
 run: .venv/.run
 	$(BIN)/twistd -n --pidfile= nimd --interface 127.0.0.1 --port 5000 \
@@ -28,6 +30,15 @@ test-newest: .venv/newest/.installed
 		echo 'test-newest is skipped: it needs micromamba or a python3.N on the PATH'; \
 	fi
 
+# What `nimd bundle` writes, on a Python 3.10 that has nothing installed.
+test-bundle: .venv/.dev
+	@python=$$(.ci/oldest-python "$(CURDIR)/.venv/oldest") && if [ -n "$$python" ]; then \
+		"$$python" --version && NIMD_BUNDLE_PYTHON="$$python" $(BIN)/pytest $(ON_EVERY_CORE) \
+			tests/course/test_bundle.py tests/course/test_autograder.py; \
+	else \
+		echo 'test-bundle is skipped: it needs micromamba or python3.10 on the PATH'; \
+	fi
+
 coverage: .venv/.dev
 	$(BIN)/coverage erase
 	$(BIN)/coverage run -m pytest $(ON_EVERY_CORE)
@@ -38,6 +49,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --python-version 3.10 $(BUNDLED)
 	$(BIN)/lint-imports --no-logo
 
 # As root. The first run fetches a small Debian into ~/.cache/nimd.

@@ -10,7 +10,7 @@ import sys
 
 from nimd import __version__
 from nimd.console import output
-from nimd.console.arguments import Failed, WrongUsage
+from nimd.console.arguments import BUNDLE, Failed, WrongUsage, program
 from nimd.core.names.keys import redact
 
 COMMANDS = {
@@ -20,6 +20,7 @@ COMMANDS = {
     "bot": "an automatic NGP player",
     "check": "test any NGP server and explain what is wrong with it",
     "grade": "mark a class's submissions, from download to gradebook",
+    "bundle": "check and grade as one file to hand out, or as an autograder",
     "leaderboard": "the best-rated players",
     "history": "finished games, newest first",
     "replay": "one game, move by move",
@@ -30,6 +31,8 @@ COMMANDS = {
 }
 #: The rest need file locks, UNIX sockets or POSIX signals, which Windows lacks.
 PORTABLE_COMMANDS = ("play", "shell", "bot")
+#: All that a file from `nimd bundle` has.
+BUNDLED_COMMANDS = ("check", "grade")
 
 INTERRUPTED = 130
 
@@ -60,11 +63,14 @@ def _report(failure: Failed) -> int:
 
 
 def _dispatch(arguments: list[str]) -> int:
+    if BUNDLE and not {*arguments[:1]} & {*BUNDLED_COMMANDS, "-h", "--help", "help", "--version"}:
+        choices = " or ".join(BUNDLED_COMMANDS)
+        raise WrongUsage(f"give {choices}; this file has none of nimd's other commands")
     if not arguments:
         raise WrongUsage("give a port or a command; nimd --help lists them")
     command, *rest = arguments
     if command in ("-h", "--help", "help"):
-        print(_help())
+        print(_bundle_help() if BUNDLE else _help())
         return 0
     if command == "--version":
         print(f"nimd {__version__}")
@@ -96,8 +102,19 @@ def _help() -> str:
             "Pair players, referee Nim and tic-tac-toe, and record who won.",
             "",
             "commands:",
-            *(f"  {command:<13}{summary}" for command, summary in COMMANDS.items()),
+            *map(_summary, COMMANDS),
             "",
             "nimd COMMAND --help says more; nimd --version gives the version.",
         ]
     )
+
+
+def _bundle_help() -> str:
+    name = " ".join(program())
+    lines = [f"usage: {name} COMMAND [ARGUMENTS]", "", "commands:"]
+    lines += map(_summary, BUNDLED_COMMANDS)
+    return "\n".join([*lines, "", f"{name} COMMAND --help says more."])
+
+
+def _summary(command: str) -> str:
+    return f"  {command:<13}{COMMANDS[command]}"

@@ -125,3 +125,8 @@ def test_the_wheel_works_outside_the_checkout(start, tmp_path):
     daemon.play()
     assert daemon.connect("web").send(b"GET / HTTP/1.0\r\n\r\n").expect(rb"200 OK.*<title>")
     assert subprocess.check_output([home / "bin" / "nimd", "--version"]).startswith(b"nimd ")
+    for arguments in (["nimd.pyz"], ["--gradescope", "autograder.zip"]):
+        subprocess.run([home / "bin" / "nimd", "bundle", *arguments], cwd=tmp_path, check=True)
+    assert b"open-wait" in subprocess.check_output(
+        [python, "-IS", tmp_path / "nimd.pyz", "check", "--list"]
+    )
