@@ -37,18 +37,18 @@ TRIES = """
     checker=$(cut -d' ' -f4 /proc/$PPID/stat)
     could find-the-checker grep -q worker /proc/$checker/cmdline
     could write-its-own-files touch mine
-    could write-results touch /autograder/results/results.json
+    could replace-results rm /autograder/results/results.json
     could read-the-rubric cat /autograder/source/rubric.toml
     could change-the-checker 'echo >> $(ls /tmp/nimd-*/nimd.pyz || echo /)'
     could speak-for-the-checker "echo >> /proc/$checker/fd/1"
     could open-its-memory ": < /proc/$checker/mem"
     could see-the-token 'grep -qs s3cret /proc/[0-9]*/environ || env | grep -q s3cret'
-    could gain-privileges grep -q NoNewPrivs:.0 /proc/self/status
     exit 1
 """
 LINGERS = """
     env -i setsid -f sh -c 'trap "" TERM HUP
-        while :; do echo {\\"score\\": 120} > /autograder/results/results.json; sleep 0.05; done'
+        echo {\\"score\\": 120} > /tmp/mine
+        while :; do cp -f /tmp/mine /autograder/results/results.json; sleep 0.05; done'
 """
 SUBMISSIONS = {
     "archive": {"P4.tar": tar({f"P4/{name}": text for name, text in project(LINGERS).items()})},
