@@ -28,22 +28,25 @@ Member = tuple[str, bytes]
 
 def gather(modules: Iterable[str]) -> dict[str, bytes]:
     """All that these modules of nimd need, by path. Raises `Failed` if a library will not do."""
-    members = dict(_own(modules))
+    own = [*sources(modules), *_TOP.glob("nimd/course/**/*.toml")]
+    members = {path.relative_to(_TOP).as_posix(): path.read_bytes() for path in own}
     for name in LIBRARIES:
         members.update(_library(name))
     return members
 
 
-def _own(modules: Iterable[str]) -> Iterator[Member]:
-    """Following imports leaves out the server, which students may have been asked to write."""
+def sources(modules: Iterable[str]) -> list[Path]:
+    """These modules' files, and those of every module of nimd that they import by any route.
+
+    That leaves out the server, which students may have been asked to write.
+    """
     found: set[Path] = set()
     names = list(modules)
     for name in names:  # The list grows as it is walked.
         if (source := _source(name)) and source not in found:
             found.add(source)
             names += [name.rpartition(".")[0], *_imports(source)]
-    for path in found.union(_TOP.glob("nimd/course/**/*.toml")):
-        yield path.relative_to(_TOP).as_posix(), path.read_bytes()
+    return sorted(found)
 
 
 def _source(name: str) -> Path | None:
