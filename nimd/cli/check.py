@@ -1,4 +1,4 @@
-"""`nimd check`: test any NGP server, and explain what is wrong with it."""
+"""`nimd check`: test any NGP server or client, and explain what is wrong with it."""
 
 import argparse
 import json
@@ -23,7 +23,8 @@ from nimd.course.rubric.rules import Rubric
 MAX_TIMEOUT = 3600
 
 _USAGE = """nimd check [options] HOST PORT
-       nimd check [options] -- COMMAND ...   ({port} in the command is filled in)"""
+       nimd check [options] -- COMMAND ...   ({port} in the command is filled in)
+       nimd check --client [options] -- COMMAND ...   (so are {host} and {name})"""
 
 
 def main(arguments: list[str]) -> int:
@@ -33,12 +34,17 @@ def main(arguments: list[str]) -> int:
     if options.list:
         _list(settings.cases(), options.json)
         return 0
-    server = _server(parser, options, command)
+    if settings.client and (options.host or not command):
+        parser.error("--client needs -- and a command, such as: -- ./bot {host} {port} {name}")
+    check = (
+        partial(checker.check_client, command)
+        if settings.client
+        else partial(checker.check, _server(parser, options, command))
+    )
     target = ["--", *command] if command else filter(None, [options.host, options.port])
     rerun = [*settings.judging_flags(), *target]
     exit_on_signals()
-    diagnosis = checker.check(
-        server,
+    diagnosis = check(
         settings,
         time_limit=options.time_limit,
         repeat=options.repeat,
@@ -73,7 +79,7 @@ def exit_on_signals() -> None:
 
 def read_settings(options: argparse.Namespace) -> Settings:
     only, skip = options.only or (), options.skip or ()
-    settings = Settings(options.tier, only, skip, options.strict, options.timeout)
+    settings = Settings(options.tier, only, skip, options.strict, options.timeout, options.client)
     settings.cases()  # A wrong pattern is reported before anything runs.
     return settings
 
@@ -115,6 +121,7 @@ def _print(document: Data, options: argparse.Namespace) -> None:
 def add_case_options(parser: Parser) -> None:
     """The options that `nimd grade` has too."""
     add = parser.add_argument
+    add("--client", action="store_true", help="test a client or a bot, and measure its play")
     add("--tier", choices=TIERS, default=TIERS[-1], help="stop after this tier")
     add("--strict", action="store_true", help="fail for a warning too")
     add(
@@ -130,7 +137,7 @@ def add_case_options(parser: Parser) -> None:
 
 
 def _parser() -> Parser:
-    parser = Parser("check", "Test an NGP server, and explain what is wrong with it.", _USAGE)
+    parser = Parser("check", "Test an NGP server or client, and explain what is wrong.", _USAGE)
     add = parser.add_argument
     add("host", metavar="HOST", nargs="?")
     add("port", metavar="PORT", nargs="?")

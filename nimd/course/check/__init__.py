@@ -1,4 +1,4 @@
-"""The conformance checker, which tests any NGP server over plain sockets.
+"""The conformance checker, which tests any NGP server or client over plain sockets.
 
 `checker` runs three stages, each of which hands plain data to the next:
 
@@ -6,6 +6,6 @@
     causes/*.toml   →  diagnosis  →  a verdict for each case, and the distinct causes
                        reports    →  text, JSON, JUnit, Gradescope
 
-`play` talks to the server, and asks `watch` about its processes. It shares no code with nimd's
-own NGP, so a mistake there cannot hide here.
+`play` talks to the server, and asks `watch` about its processes; `clients` does the same for a
+client. They share no code with nimd's own NGP, so a mistake there cannot hide here.
 """

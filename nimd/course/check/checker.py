@@ -1,4 +1,4 @@
-"""A whole check: settings and a server in, a diagnosis out."""
+"""A whole check: settings and a server or a client in, a diagnosis out."""
 
 import resource
 from collections.abc import Callable, Sequence
@@ -8,11 +8,13 @@ from attrs import frozen
 
 from nimd.console.arguments import WrongUsage
 from nimd.course.check import cases
-from nimd.course.check.cases import TIERS, Case
+from nimd.course.check.cases import CLIENT_TIERS, TIERS, Case
+from nimd.course.check.clients.runner import ClientRunner
 from nimd.course.check.diagnosis import Diagnosis, diagnose
 from nimd.course.check.findings import Outcome
 from nimd.course.check.play.runner import CheckState, Runner, not_run
 from nimd.course.check.watch.servers import NoServer, Server
+from nimd.games import GAMES, Nim
 
 TIMEOUT = 2
 JOBS = 20
@@ -32,31 +34,42 @@ class Settings:
     skip: Sequence[str] = ()
     strict: bool = False
     timeout: float = TIMEOUT
+    #: Whether a client is checked, and at which game of Nim.
+    client: bool = False
+    game: str = Nim.game
+
+    @property
+    def tiers(self) -> tuple[str, ...]:
+        """All that a server has, or a client."""
+        return CLIENT_TIERS if self.client else TIERS
 
     @property
     def default_time_limit(self) -> float:
         return max(LIMIT_TIMEOUTS * self.timeout, LIMIT_SECONDS)
 
     def cases(self) -> list[Case]:
-        wanted = _matching(self.only or ["*"]) - _matching(self.skip)
-        tiers = TIERS[: TIERS.index(self.tier) + 1]
-        if not (chosen := [case for case in cases.load() if case in wanted and case.tier in tiers]):
+        if self.client and self.tier != TIERS[-1]:
+            raise WrongUsage("--tier is for servers; choose a client's cases with --only or --skip")
+        every = cases.load(self.tiers)
+        wanted = _matching(self.only or ["*"], every) - _matching(self.skip, every)
+        tiers = self.tiers[: TIERS.index(self.tier) + 1]
+        if not (chosen := [case for case in every if case in wanted and case.tier in tiers]):
             raise WrongUsage("--tier, --only and --skip leave no case to run")
         return chosen
 
     def judging_flags(self) -> list[str]:
         timeout = ["--timeout", f"{self.timeout:g}"] if self.timeout != TIMEOUT else []
-        return ["--strict"] * self.strict + timeout
+        return ["--client"] * self.client + ["--strict"] * self.strict + timeout
 
     def flags(self) -> list[str]:
         only, skip = [f"--only={x}" for x in self.only], [f"--skip={x}" for x in self.skip]
         return ["--tier", self.tier, *only, *skip, *self.judging_flags()]
 
 
-def _matching(patterns: Sequence[str]) -> set[Case]:
+def _matching(patterns: Sequence[str], every: Sequence[Case]) -> set[Case]:
     found: set[Case] = set()
     for pattern in ",".join(patterns).replace(",", " ").split():
-        if not (some := {case for case in cases.load() if fnmatchcase(case.id, pattern)}):
+        if not (some := {case for case in every if fnmatchcase(case.id, pattern)}):
             raise WrongUsage(f"no case matches {pattern!r}; nimd check --list lists them")
         found |= some
     return found
@@ -91,5 +104,27 @@ def check(
         unchecked=tuple(sorted(remarks.unchecked)),
         notes=(remarks.failed_start,) if remarks.failed_start else (),
     )
+    save(diagnosis)
+    return diagnosis
+
+
+def check_client(
+    command: Sequence[str],
+    settings: Settings,
+    *,
+    time_limit: float | None = None,
+    repeat: int = 1,
+    jobs: int = JOBS,
+    progress: Callable[[str], None] = lambda status: None,
+    save: Callable[[Diagnosis], None] = lambda diagnosis: None,
+) -> Diagnosis:
+    """Run the cases, with {host}, {port} and {name} filled in in the client's command."""
+    chosen, rules = settings.cases(), GAMES[settings.game]
+    assert issubclass(rules, Nim)
+    save(diagnose([]))
+    limit = time_limit or settings.default_time_limit
+    runner = ClientRunner(command, rules, settings.timeout, limit, repeat, jobs, progress)
+    outcomes, play = runner.run(chosen)
+    diagnosis = diagnose(outcomes, strict=settings.strict)._replace(play=play)
     save(diagnosis)
     return diagnosis

@@ -15,9 +15,9 @@ from attrs import define, field
 
 from nimd.compat import StrEnum
 from nimd.course.check import causes
-from nimd.course.check.cases import TIERS, WHOLE_RUN, Case
+from nimd.course.check.cases import ALL_TIERS, CLIENT_TIERS, WHOLE_RUN, Case
 from nimd.course.check.causes import Cause
-from nimd.course.check.findings import Finding, Outcome, Recurs, Source
+from nimd.course.check.findings import Finding, Outcome, Play, Recurs, Source
 
 #: A crash is flaky if it is intermittent in this many cases for each in which it reproduced.
 FLAKY_CASES = 3
@@ -123,7 +123,7 @@ class Fault(NamedTuple):
     @property
     def tier(self) -> str:
         """The lowest tier in which it fails a case."""
-        return min((case.tier for case in self.cases), key=TIERS.index)
+        return min((case.tier for case in self.cases), key=ALL_TIERS.index)
 
 
 class Diagnosis(NamedTuple):
@@ -133,10 +133,13 @@ class Diagnosis(NamedTuple):
     faults: list[Fault]
     unchecked: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    #: Only a client has this.
+    play: Play | None = None
 
 
 def diagnose(outcomes: Sequence[Outcome], *, strict: bool = False) -> Diagnosis:
-    known = {cause.id: cause for cause in causes.load()}
+    client = any(one.case.tier in CLIENT_TIERS for one in outcomes)
+    known = {cause.id: cause for cause in causes.load(client=client)}
     charges = _Matcher(known, outcomes).charges()
     charges = _fold_spoiled(list(_reclassify(charges, known)))
     present = [cause for cause in known.values() if any(c.cause is cause for c in charges)]
@@ -145,7 +148,7 @@ def diagnose(outcomes: Sequence[Outcome], *, strict: bool = False) -> Diagnosis:
     _assign(charges, verdicts)
     faults = [fault for cause in present if (fault := _fault(cause, list(verdicts.values())))]
     faults = [fault._replace(explained=_explained(fault.cause, present)) for fault in faults]
-    faults.sort(key=lambda fault: (not fault.is_failure, TIERS.index(fault.tier)))
+    faults.sort(key=lambda fault: (not fault.is_failure, ALL_TIERS.index(fault.tier)))
     return Diagnosis(list(verdicts.values()), faults)
 
 
@@ -227,8 +230,8 @@ def _reclassify(charges: list[Charge], known: dict[str, Cause]) -> Iterator[Char
         elif charge.cause.id not in steady and not _is_ignorable(charge):
             unsure.append(charge)
     is_flaky = 2 * sum(charge.recurs is Recurs.SOMETIMES for charge in unsure) > len(unsure)
-    cause = known["intermittent" if is_flaky else "wears-out"]
-    yield from (charge.under(cause)._replace(is_flaky=is_flaky) for charge in unsure)
+    id = "intermittent" if is_flaky else "wears-out"
+    yield from (charge.under(known[id])._replace(is_flaky=is_flaky) for charge in unsure)
 
 
 def _is_flaky(sightings: list[Charge]) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from enum import Enum, auto
+from typing import NamedTuple
 
 from attrs import define, field, frozen
 
@@ -87,3 +88,22 @@ class Outcome:
     case: Case
     findings: list[Finding] = field(factory=list)
     seconds: float = 0
+
+
+class Mistake(NamedTuple):
+    """A won position that a client threw away. Its `move` is None if it made no legal one."""
+
+    case: str
+    board: str
+    move: tuple[int, int] | None
+    winning_move: tuple[int, int]
+
+
+class Play(NamedTuple):
+    """How well a client played."""
+
+    #: Whether it finished any game.
+    playable: bool
+    decisions: int
+    correct: int
+    mistakes: tuple[Mistake, ...]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from nimd.course.check.cases import TIERS
+from nimd.course.check.cases import ALL_TIERS
 from nimd.course.check.diagnosis import Charge, Diagnosis, Verdict
 from nimd.course.check.findings import Recurs, Source
 
@@ -29,7 +29,7 @@ def is_complete(diagnosis: Diagnosis) -> bool:
 def first_tiers(diagnosis: Diagnosis, *, in_ordinary_play: bool) -> dict[str, str]:
     """For each cause, the lowest tier of a case in which it was seen to be a failure."""
     found: dict[str, str] = {}
-    for verdict in sorted(diagnosis.verdicts, key=lambda one: TIERS.index(one.case.tier)):
+    for verdict in sorted(diagnosis.verdicts, key=lambda one: ALL_TIERS.index(one.case.tier)):
         for charge in filter(verdict.fails_for, _sightings(verdict)):
             if not in_ordinary_play or _harms_ordinary_play(charge):
                 found.setdefault(charge.cause.id, verdict.case.tier)
@@ -51,11 +51,20 @@ def playable(diagnosis: Diagnosis) -> tuple[bool | None, dict[str, str]]:
     If none did, also the cause that stopped the game that got furthest, with the message at which
     it stopped.
     """
+    if diagnosis.play:
+        return diagnosis.play.playable, {} if diagnosis.play.playable else _client_stop(diagnosis)
     stops = [_stop(one) for one in diagnosis.verdicts if one.case.id in GAMES and one.played]
     if not stops or None in stops:
         return (True if stops else None), {}
     last = max(filter(None, stops), key=_progress)
     return False, {last.cause.id: last.finding.expected}
+
+
+def _client_stop(diagnosis: Diagnosis) -> dict[str, str]:
+    for charge in (charge for verdict in diagnosis.verdicts for charge in _sightings(verdict)):
+        if charge.finding.source is Source.BYTES and charge.finding.expected != "close":
+            return {charge.cause.id: "OPEN" if charge.finding.expected == "OPEN" else "MOVE"}
+    return {}
 
 
 def _stop(verdict: Verdict) -> Charge | None:

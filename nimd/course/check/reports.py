@@ -10,12 +10,13 @@ from xml.etree import ElementTree
 from nimd.console.arguments import program
 from nimd.core.names import printable
 from nimd.course.check import cases, impact
-from nimd.course.check.cases import TIERS, Case
+from nimd.course.check.cases import ALL_TIERS, CLIENT_TIERS, TIERS, Case
 from nimd.course.check.diagnosis import Charge, Diagnosis, Fault, Status, Verdict
-from nimd.course.check.findings import Recurs, Source
+from nimd.course.check.findings import Play, Recurs, Source
 from nimd.course.rubric import points, rules
 from nimd.course.rubric.points import Data
 from nimd.course.rubric.rules import Rubric
+from nimd.games.accuracy import share
 from nimd.runtime.plurals import plural
 
 MAX_FACTS = 8
@@ -26,6 +27,7 @@ REPEAT = 30
 WIDTH = 76
 MAX_CASES_NAMED = 6
 MAX_CAUSES_IN_SUMMARY = 5
+MAX_MISTAKES = 5
 
 #: A line, and its style on a terminal.
 Line = tuple[str, str]
@@ -66,7 +68,17 @@ def document(diagnosis: Diagnosis, arguments: Sequence[str], rubric: Rubric | No
             for fault in diagnosis.faults
         ],
     }
-    return points.score(facts, rubric or rules.default())
+    play = _play(diagnosis.play, facts["complete"]) if diagnosis.play else {}
+    return points.score(facts | play, rubric or rules.default())
+
+
+def _play(play: Play, is_complete: object) -> Data:
+    return {
+        "accuracy": share(play.decisions, play.correct) if is_complete else None,
+        "decisions": play.decisions,
+        "correct": play.correct,
+        "mistakes": [mistake._asdict() for mistake in play.mistakes[:MAX_MISTAKES]],
+    }
 
 
 def _counts(verdicts: list[Verdict]) -> dict[str, dict[str, int]]:
@@ -74,7 +86,7 @@ def _counts(verdicts: list[Verdict]) -> dict[str, dict[str, int]]:
     found = Counter((verdict.case.tier, verdict.status) for verdict in verdicts)
     return {
         tier: {status: found[tier, status] for status in Status}
-        for tier in TIERS
+        for tier in ALL_TIERS
         if any(found[tier, status] for status in Status)
     }
 
@@ -175,7 +187,7 @@ def as_gradescope(document: Data, rubric: Rubric) -> str:
     tests = [
         {
             "name": f"{case['id']}: {case['rule']}",
-            "number": f"{TIERS.index(case['tier']) + 1}.{number}",
+            "number": f"{ALL_TIERS.index(case['tier']) + 1}.{number}",
             "score": 0,
             "max_score": 0,
             "status": "passed" if case["played"] and case["status"] != "failed" else "failed",
@@ -286,6 +298,13 @@ def _points(number: float) -> str:
 def _notes(document: Data) -> Iterator[Line]:
     for note in document["notes"]:
         yield from ((line, "") for line in [*note.split("\n"), ""])
+    if document.get("mistakes"):
+        yield "The first won positions that it got wrong (piles are counted from 0):", "bold"
+        for one in document["mistakes"]:
+            made = "took {1} from pile {0}".format(*one["move"]) if one["move"] else "no legal move"
+            best = "{1} from pile {0}".format(*one["winning_move"])
+            yield f"  {one['case']:<8} {one['board']}: {made}; taking {best} wins", ""
+        yield "", ""
 
 
 def _closing(document: Data) -> Iterator[Line]:
@@ -317,6 +336,8 @@ def _chosen(document: Data) -> int:
 
 
 def _in_its_tiers(document: Data) -> int:
+    if "accuracy" in document:
+        return len(cases.load(CLIENT_TIERS))
     tiers = TIERS[: max(map(TIERS.index, document["tiers"])) + 1]
     return sum(case.tier in tiers for case in cases.load())
 
@@ -325,9 +346,16 @@ def score_lines(document: Data) -> list[str]:
     earned, out_of = document["points"], document["out_of"]
     shares = ", ".join(f"{tier} {earned[tier]:g} of {out_of[tier]:g}" for tier in document["tiers"])
     return [
-        f"Tier reached: {document['tier']}",
+        _accuracy(document) if "accuracy" in document else f"Tier reached: {document['tier']}",
         f"Points: {earned['total']:g} of {out_of['total']:g} ({shares})",
     ]
+
+
+def _accuracy(document: Data) -> str:
+    if document["accuracy"] is None:
+        return "Accuracy: not measured"
+    decisions = plural(document["decisions"], "decision")
+    return f"Accuracy: {document['accuracy']:.0%} ({document['correct']} of {decisions})"
 
 
 def why_incomplete(document: Data) -> str:
@@ -343,7 +371,9 @@ def _what_to_fix(found: Sequence[Data]) -> Iterator[Line]:
     costly = sorted((cause for cause in found if cause["cost"]), key=lambda cause: -cause["cost"])
     if costly:
         yield "Fix these first:", "bold"
-    for cause in sorted(costly[:MAX_CAUSES_IN_SUMMARY], key=lambda one: TIERS.index(one["tier"])):
+    for cause in sorted(
+        costly[:MAX_CAUSES_IN_SUMMARY], key=lambda one: ALL_TIERS.index(one["tier"])
+    ):
         words = textwrap.shorten(cause["summary"], WIDTH - 20, placeholder=" ...")
         yield f"{_points(cause['cost']):>11}  {words} (no. {found.index(cause) + 1})", ""
     if rest := costly[MAX_CAUSES_IN_SUMMARY:]:

@@ -34,6 +34,7 @@ class _Level(NamedTuple):
 
 def score(document: Data, rubric: Rubric) -> Data:
     """The document without ignored causes, and with its points and what each cause cost."""
+    rubric = rubric.for_clients() if "accuracy" in document else rubric
     document = _without_ignored(document, rubric)
     causes = document["causes"]
     out_of = {tier: rubric.tiers[tier] * (tier in document["tiers"]) for tier in rubric.tiers}
@@ -42,6 +43,8 @@ def score(document: Data, rubric: Rubric) -> Data:
         return document | {"causes": causes, "points": None, "out_of": None, "tier": None}
 
     debits = [debit for cause in causes for debit in _debits(cause, rubric)]
+    if "accuracy" in document:  # Wrong moves break no rule, so they have no cause.
+        debits.append(_Debit("", "play", out_of["play"] * (1 - (document["accuracy"] or 0))))
     minimum = rubric.minimum if document["playable"] else 0
     if blocker := next((cause for cause in causes if cause["blocks"]), None):
         debits = [_Debit(blocker["id"], tier, math.inf) for tier in out_of]

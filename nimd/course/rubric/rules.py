@@ -40,11 +40,18 @@ class Rule:
 
 @frozen
 class Rubric:
-    """The three tables of default.toml."""
+    """The tables of default.toml."""
 
     tiers: Mapping[str, float]
     progress: Mapping[str, float]
     causes: Mapping[str, Rule]
+    client: Mapping[str, float]
+
+    def for_clients(self) -> "Rubric":
+        """With a client's tiers in place of a server's."""
+        protocol = self.client["protocol"]
+        progress = {"OPEN": 0, "MOVE": protocol / 6, "finished": protocol / 3}
+        return evolve(self, tiers=self.client, progress=progress)
 
     @property
     def minimum(self) -> float:
@@ -60,7 +67,7 @@ class _Mistake(Exception):
 def default() -> Rubric:
     tables = tomllib.loads((files(__package__) / "default.toml").read_text("utf-8"))
     causes = {id: Rule(**fields) for id, fields in tables["causes"].items()}
-    return Rubric(tables["tiers"], tables["progress"], causes)
+    return Rubric(tables["tiers"], tables["progress"], causes, tables["client"])
 
 
 def built_in(base: Rubric) -> Rubric:
@@ -114,6 +121,7 @@ def _line_of(keys: Keys, text: str) -> int:
 def _changed(base: Rubric, changes: dict[str, Any]) -> Rubric:
     tiers, progress, causes = dict(base.tiers), dict(base.progress), dict(base.causes)
     tables: dict[str, dict[str, Any]] = {"tiers": tiers, "progress": progress, "causes": causes}
+    tables["client"] = client = dict(base.client)
     for name in changes:
         for home in (home for home in tables if name in tables[home]):
             raise _Mistake((name,), f"put {name} under a line that says [{home}]")
@@ -123,7 +131,10 @@ def _changed(base: Rubric, changes: dict[str, Any]) -> Rubric:
         for keys, value in _entries((name,), entries, table):
             is_rule = table is causes
             old = table[keys[-1]]
-            table[keys[-1]] = _rule(keys, value, old, tiers) if is_rule else _number(keys, value)
+            its_tiers = client if keys[-1].startswith("client-") else tiers
+            table[keys[-1]] = (
+                _rule(keys, value, old, its_tiers) if is_rule else _number(keys, value)
+            )
             given.append(keys)
     first = next(iter(tiers))
     for step in (step for step in progress if ("progress", step) not in given):
@@ -135,7 +146,7 @@ def _changed(base: Rubric, changes: dict[str, Any]) -> Rubric:
         if low > high:
             problem = f"{'.'.join(lower)} ({low:g}) is above {'.'.join(higher)} ({high:g})"
             raise _Mistake(lower if lower in given else higher, f"{problem}; change one of them")
-    return Rubric(tiers, progress, causes)
+    return Rubric(tiers, progress, causes, client)
 
 
 def _entries(keys: Keys, table: object, known: Collection[str]) -> Iterator[tuple[Keys, Any]]:

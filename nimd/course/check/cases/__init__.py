@@ -19,6 +19,9 @@ from attrs import frozen
 
 #: In the order in which a server is built. Each includes those before it.
 TIERS = ("single", "concurrent", "extra")
+#: A client's cases have steps of their own, which protocol.toml explains.
+CLIENT_TIERS = ("protocol", "play")
+ALL_TIERS = (*TIERS, *CLIENT_TIERS)
 #: The case that is charged with crashes and intermittent failures that no other case owns.
 WHOLE_RUN = "whole-run"
 
@@ -40,9 +43,9 @@ class Case:
 
 
 @cache
-def load() -> Sequence[Case]:
+def load(tiers: tuple[str, ...] = TIERS) -> Sequence[Case]:
     return [
         Case(id, tier, **case)
-        for tier in TIERS
+        for tier in tiers
         for id, case in tomllib.loads((files(__package__) / f"{tier}.toml").read_text()).items()
     ]

@@ -47,7 +47,7 @@ def _words(text: str) -> tuple[str, ...]:
 
 @frozen
 class Cause:
-    """One fault that a server can have, however many cases it fails."""
+    """One fault that a server or a client can have, however many cases it fails."""
 
     id: str
     summary: str
@@ -79,9 +79,9 @@ class Cause:
 
 
 @cache
-def load() -> Sequence[Cause]:
+def load(*, client: bool = False) -> Sequence[Cause]:
     return [
         Cause(id, **cause)
-        for name in _FILES
+        for name in (["clients"] if client else _FILES)
         for id, cause in tomllib.loads((files(__package__) / f"{name}.toml").read_text()).items()
     ]

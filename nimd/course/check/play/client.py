@@ -68,6 +68,8 @@ class Client:
     opponents_fail: Frame | None = None
     end: End | None = None
     is_corked: bool = False
+    #: The types of frame that it reads. When a client is checked, this is the server's end.
+    kinds: str = frames.FROM_SERVER
     _bytes_received: int = 0
 
     def fileno(self) -> int:
@@ -91,14 +93,15 @@ class Client:
     def read(self) -> None:
         self._receive()
         self._parse(paused=False)
-        if frames.take(self.partial, paused=True)[0] and (self.end or self._has_paused()):
+        unfinished, _ = frames.take(self.partial, self.kinds, paused=True)
+        if unfinished and (self.end or self._has_paused()):
             self._parse(paused=True)
         if not self.end and (self._bytes_received > MAX_BYTES or len(self.received) > MAX_FRAMES):
             self._ended(End.FLOOD)
 
     def _has_paused(self) -> bool:
         """Whether the rest of a frame that lacks a bar is not going to come."""
-        finished, _ = frames.take(self.partial + "|")
+        finished, _ = frames.take(self.partial + "|", self.kinds)
         if not finished or "wrong-length" in finished.quirks:
             return not self._is_readable_within(PAUSE_SECONDS)
         if self._is_readable_within(self._last_byte.seconds):
@@ -128,7 +131,7 @@ class Client:
 
     def _parse(self, *, paused: bool) -> None:
         while True:
-            frame, self.partial = frames.take(self.partial, paused=paused)
+            frame, self.partial = frames.take(self.partial, self.kinds, paused=paused)
             if frame is None:
                 return
             if frame.kind == "NAME" and self.swaps_number:

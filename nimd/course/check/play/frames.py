@@ -1,4 +1,4 @@
-"""A lenient parser for a server's frames, which notes each quirk in their format."""
+"""A lenient parser for frames, which notes each quirk in their format."""
 
 import re
 
@@ -16,10 +16,14 @@ ERRORS = {
 }
 #: The definition words FAIL 22 differently in sections 3.4 and 4.2. Both are accepted.
 _ALSO_22 = ("already present", "22 already present")
-_FIELDS = {"WAIT": 0, "NAME": 2, "PLAY": 2, "OVER": 3, "FAIL": 1}
-_TYPES = "|".join(_FIELDS)
-_START = re.compile(rf"(?:(\d)\|)?(?:( ?\d{{1,3}})\|)?({_TYPES})")
-_NEXT = re.compile(rf"0\|\d{{1,3}}\|(?:{_TYPES})|[\r\n\0]")
+_FIELDS = {"WAIT": 0, "NAME": 2, "PLAY": 2, "OVER": 3, "FAIL": 1, "OPEN": 1, "MOVE": 2}
+#: The types that each side sends.
+FROM_SERVER, FROM_CLIENT = "WAIT|NAME|PLAY|OVER|FAIL", "OPEN|MOVE|FAIL"
+_START = {
+    kinds: re.compile(rf"(?:(\d)\|)?(?:( ?\d{{1,3}})\|)?({kinds})")
+    for kinds in (FROM_SERVER, FROM_CLIENT)
+}
+_NEXT = {kinds: re.compile(rf"0\|\d{{1,3}}\|(?:{kinds})|[\r\n\0]") for kinds in _START}
 _PADDING = re.compile(r"[\r\n\0]*")
 
 
@@ -56,20 +60,20 @@ def framed(body: str) -> str:
     return f"0|{len(body):02}|{body}"
 
 
-def take(text: str, *, paused: bool = False) -> tuple[Frame | None, str]:
+def take(text: str, kinds: str = FROM_SERVER, *, paused: bool = False) -> tuple[Frame | None, str]:
     """The first frame, if there is one yet, and the rest.
 
     A frame ends with its last field, whatever its length says. One that lacks a field or a bar
-    ends where the next begins, or at its length once the server has `paused`.
+    ends where the next begins, or at its length once the sender has `paused`.
     """
     if padding := _padding(text):
         quirk = "nul" if padding[0] == "\0" else "line-end"
         return Frame("", (), padding, (quirk,)), text[len(padding) :]
-    if not (start := _START.search(text)):
+    if not (start := _START[kinds].search(text)):
         return None, text
     if start.start():
         return Frame("", (), text[: start.start()], ("stray-bytes",)), text[start.start() :]
-    following = _NEXT.search(text, start.end())
+    following = _NEXT[kinds].search(text, start.end())
     body = text[start.start(3) : following.start() if following else None]
     stated = int(start[2]) if start[2] else None
     bars = _bars(body, stated)

@@ -296,16 +296,17 @@ class Harness:
         self.findings[self.findings.index(old)] = evolve(new, symptom=symptom, source=source)
 
 
-def _visible(data: str) -> str:
+def visible(data: str) -> str:
     text = data[:MAX_BYTES_SHOWN].encode("unicode_escape").decode()
     if text.endswith(" "):
         text = text[:-1] + r"\x20"
     return text + ("..." if len(data) > MAX_BYTES_SHOWN else "")
 
 
-def format_exchange(lines: list[Line]) -> tuple[str, ...]:
+def format_exchange(lines: list[Line], peer: str = "server") -> tuple[str, ...]:
+    ends = {end: words.replace("server", peer) for end, words in _ENDS.items()}
     shown = [
-        f"  {label} {what:<8} {_visible(data)}" if data else f"  {label} ({_ENDS.get(what, what)})"
+        f"  {label} {what:<8} {visible(data)}" if data else f"  {label} ({ends.get(what, what)})"
         for label, what, data in lines[-MAX_LINES_KEPT:]
     ]
     return ("  ...", *shown) if len(lines) > MAX_LINES_KEPT else tuple(shown)
@@ -313,7 +314,7 @@ def format_exchange(lines: list[Line]) -> tuple[str, ...]:
 
 def _difference(label: str, wanted: str, got: str, ending: str) -> tuple[str, ...]:
     """`wanted` is a frame or some words, and `ending` is what followed `got`, if that matters."""
-    received = " and then ".join(filter(None, [_visible(got), ending]))
+    received = " and then ".join(filter(None, [visible(got), ending]))
     lines = (
         f"Client {label} expected  {wanted}",
         f"     but received  {received if got else f'nothing: {ending}'}",
