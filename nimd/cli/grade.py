@@ -37,11 +37,13 @@ def main(arguments: list[str]) -> int:
     _check_files_differ(options)
     people = roster.read_roster(options)
     book = gradebook.open_gradebook(options, people, default_title="nimd")
-    found = submissions.find(options.paths, options.reports, has_command=bool(command))
+    found = submissions.find(
+        options.paths, options.reports, has_command=bool(command), scripts=settings.client
+    )
     chosen = overrides.apply(options.overrides, found.submissions)
     confined = not command if options.sandbox is None else options.sandbox
     grader = Grader(options.build, command, settings, options.time_limit, confined=confined)
-    sheet = Sheet(options.output, grades.FIELDS)
+    sheet = Sheet(options.output, grades.CLIENT_FIELDS if settings.client else grades.FIELDS)
     grades.make_reports_folder(options.reports)
     for line in [*found.notes, *[f"nimd: {_WARNING}"] * (not confined)]:
         tell(line)
@@ -58,7 +60,8 @@ def main(arguments: list[str]) -> int:
     if book and marks:
         # The last tier is extra credit.
         tiers = {case.tier for case in settings.cases()} - {TIERS[-1]}
-        book.save(marks.points(), out_of=sum(rubric.tiers[tier] for tier in tiers) or None)
+        worth = rubric.client if settings.client else rubric.tiers
+        book.save(marks.points(), out_of=sum(worth[tier] for tier in tiers) or None)
     _print_summary(options, sheet, marks)
     if run.incomplete:
         raise Failed(
@@ -94,7 +97,7 @@ def _print_summary(options: argparse.Namespace, sheet: Sheet, marks: Marks | Non
 
 
 def _parser() -> Parser:
-    parser = Parser("grade", "Build, check and mark a class's NGP servers.", _USAGE)
+    parser = Parser("grade", "Build, check and mark a class's NGP servers, or its clients.", _USAGE)
     add = parser.add_argument
     add("paths", metavar="PATH", nargs="+", help="a download, a folder or an archive")
     roster.add_roster_options(parser)

@@ -1,4 +1,4 @@
-"""Building a submission from source, and finding the server among what was built."""
+"""Building a submission from source, and finding the server or client among what was built."""
 
 import os
 import re
@@ -29,7 +29,7 @@ _RUNS = re.compile(r"(^|[;&|(]|\bdo\b)[\s@+-]*(\./|(\w*sh|python3?|valgrind|time
 
 
 class BuildFailed(Exception):
-    """There is no server to check."""
+    """There is nothing to check."""
 
     def __init__(self, why: str, output: Sequence[str] = (), *, was_at_work: bool = False) -> None:
         super().__init__(why)
@@ -57,8 +57,9 @@ class _Target(NamedTuple):
 class Builder:
     """Builds in the current folder, and tells `say` each thing that it chooses."""
 
-    def __init__(self, seconds: float, say: Callable[[str], None]) -> None:
+    def __init__(self, seconds: float, say: Callable[[str], None], *, client: bool = False) -> None:
         self._seconds, self._say = seconds, say
+        self._role, self._is_wanted = ("client", _is_client) if client else ("server", _is_server)
         self._deadline = time.monotonic() + seconds
         self._before = _programs()
 
@@ -69,7 +70,11 @@ class Builder:
             raise failure
 
     def make(self) -> None:
-        """Make the default goal without its tests, then others until there is a server."""
+        """Make the default goal without its tests, then others until the program is there."""
+        if self._role == "client" and not copies.makefile(Path()):
+            if any(Path().glob("*.c")):
+                self.run("cc -g -pthread -o bot ./*.c -lm")
+            return
         name = (copies.makefile(Path()) or Path("Makefile")).name
         options = [] if name == "Makefile" else ["-f", name]
         default, targets = self._targets(options)
@@ -85,12 +90,12 @@ class Builder:
                 continue
             self._say(f"Built with: {shlex.join(['make', *goal])}")
             failure = self._run([*_MAKE, *options, "--", *goal]) or failure
-            servers = [path for path in self._built() if _is_server(path)]
-            if failure and SERVER in targets:
-                servers = [path for path in servers if path.name == SERVER]
-            if servers:
+            found = [path for path in self._built() if self._is_wanted(path)]
+            if failure and SERVER in targets and self._role == "server":
+                found = [path for path in found if path.name == SERVER]
+            if found:
                 if failure:
-                    self._say(f"The server was built, although {failure.why}.")
+                    self._say(f"The {self._role} was built, although {failure.why}.")
                 return
         if failure:
             raise failure
@@ -106,6 +111,29 @@ class Builder:
         if built[1:]:
             self._say(f"Also built: {names.some([str(path) for path in built[1:]])}.")
         return [f"./{built[0]}", "{port}"]
+
+    def client(self) -> list[str]:
+        """The command that starts the one program, or else the one script, that could be it."""
+        built = sorted(path for path in self._built() if not _is_server(path))
+        scripts = [path for path in copies.files(Path()) if _is_script(path)]
+        found = [*filter(_is_client, built)] or scripts or built
+        signs: list[Callable[[Path], object]] = [
+            lambda path: re.search(rb"argv|ARGV|argparse|\$[1@]", copies.head(path, MIB)),
+            lambda path: "bot" in path.name.lower(),
+            lambda path: re.search("client|play|main", path.name.lower()),
+            lambda path: len(path.parts) == 1,
+        ]
+        # A compiled program does not show whether it reads its arguments.
+        for sign in signs if found is scripts else signs[1:]:
+            found = [*filter(sign, found)] or found
+        if not found:
+            raise BuildFailed("it has no script, and no client was built")
+        if found[1:]:
+            shown = names.some([str(path) for path in found])
+            raise BuildFailed(f"any of {shown} could be the client; name one in --overrides")
+        command = [*_interpreter(found[0]), f"./{found[0]}", "{host}", "{port}", "{name}"]
+        self._say(f"The client is run with: {' '.join(command)}")
+        return command
 
     def _built(self) -> list[Path]:
         return [path for path, changed in _programs().items() if self._before.get(path) != changed]
@@ -175,6 +203,26 @@ def _is_server(program: Path) -> bool:
         return True
     accepts = re.search(rb"accept4?[\0@(]", copies.head(program, MAX_READ_BYTES))
     return bool(accepts) and "test" not in str(program).lower()
+
+
+def _is_client(program: Path) -> bool:
+    """The course hands out two programs that connect: testc, and rawc, which knows no frames."""
+    data = copies.head(program, MAX_READ_BYTES)
+    could_be = not _is_server(program) and "test" not in str(program).lower()
+    return could_be and b"connect" in data and b"OPEN" in data
+
+
+def _is_script(path: Path) -> bool:
+    is_other = "test" in str(path).lower() or any(part[0] == "." for part in path.parts)
+    return bool(_interpreter(path)) and not is_other and not _is_server(path)
+
+
+def _interpreter(path: Path) -> list[str]:
+    """By its suffix first: its #! line may name a path on its author's machine."""
+    if known := names.interpreter(path.name):
+        return [known]
+    line = copies.head(path, 200).partition(b"\n")[0]
+    return os.fsdecode(line[2:]).split() if line.startswith(b"#!") else []
 
 
 def _unlikelihood(program: Path) -> tuple[object, ...]:

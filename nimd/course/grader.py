@@ -119,7 +119,7 @@ class Grader:
             build = None
         try:
             with tempfile.TemporaryDirectory(prefix="nimd-", ignore_cleanup_errors=True) as room:
-                copy = copies.Copy(Path(room, "submission"))
+                copy = copies.Copy(Path(room, "submission"), client=self._settings.client)
                 try:
                     self._prepare(copy, submission, build)
                     author = copies.author(copy.top, copy.folder)

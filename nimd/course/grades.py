@@ -11,7 +11,7 @@ from nimd.console import tables
 from nimd.console.arguments import WrongUsage
 from nimd.console.progress import Progress, tell
 from nimd.core.names import printable
-from nimd.course.check.cases import TIERS
+from nimd.course.check.cases import ALL_TIERS, CLIENT_TIERS, TIERS
 from nimd.course.check.reports import as_text, score_lines, why_incomplete
 from nimd.course.grader import Grader
 from nimd.course.grading import Result
@@ -23,10 +23,10 @@ from nimd.course.sheet import Cells, Row, Sheet, number
 from nimd.course.submissions import Submission
 from nimd.runtime.plurals import plural
 
-FIELDS = (
-    *("submission", "built", "tier", "points", *TIERS),
-    *("causes", "warnings", "note", "report", "students", "late"),
-)
+_BEFORE_TIERS = ("submission", "built", "tier", "points")
+_AFTER_TIERS = ("causes", "warnings", "note", "report", "students", "late")
+FIELDS = (*_BEFORE_TIERS, *TIERS, *_AFTER_TIERS)
+CLIENT_FIELDS = (*_BEFORE_TIERS, *CLIENT_TIERS, *_AFTER_TIERS, "accuracy")
 
 
 class Graded(NamedTuple):
@@ -117,7 +117,8 @@ class Run:
         """Write its row and its report, and return a line for the progress."""
         submission, result, digest = graded
         document = result.scored(self._rubric)
-        cells = _cells(submission, result, document)
+        every = _cells(submission, result, document)
+        cells = {column: every[column] for column in self._sheet.fields}
         origin = _origin(submission, result.author)
         self.incomplete += [submission] * (not document["points"])
         with self._sheet.updating():
@@ -130,7 +131,9 @@ class Run:
                 return f"{'-':>5}  {submission.name}: {cells['note']}; its earlier points are kept"
             if not row.origin:
                 ids = self._marks.ids(origin) if self._marks else []
-                row.adopt(FIELDS, _old_report(submission), ids + likely_ids(result.author))
+                row.adopt(
+                    self._sheet.fields, _old_report(submission), ids + likely_ids(result.author)
+                )
             if row.digest != digest:
                 row.first_seen = self._began
             row.cells, row.origin = cells, origin
@@ -180,7 +183,8 @@ def _cells(submission: Submission, result: Result, document: Data) -> Cells:
         "built": _yes_or_no(result.built),
         "tier": document["tier"] or "",
         "points": str(points.get("total", "")),
-        **{tier: str(points.get(tier, "")) for tier in TIERS},
+        **{tier: str(points.get(tier, 0.0) if points else "") for tier in ALL_TIERS},
+        "accuracy": "" if document.get("accuracy") is None else f"{document['accuracy']:.3f}",
         "causes": causes("failure"),
         "warnings": causes("warning"),
         "note": printable(result.error or ("" if points else why_incomplete(document))),
@@ -217,7 +221,9 @@ def _write_report(submission: Submission, lines: list[str]) -> None:
 def _outcome(row: Row, before: float | None) -> str:
     cells = row.cells
     failures = plural(len(cells["causes"].split()), "failure")
-    outcome = cells["note"] or f"{cells['tier']} tier, {failures}"
+    accuracy = number(cells.get("accuracy", ""))
+    reached = f"{cells['tier']} tier" if accuracy is None else f"{accuracy:.0%} accurate"
+    outcome = cells["note"] or f"{reached}, {failures}"
     points = number(cells["points"])
     was = f" (it had {before:g} points)" if before not in (None, points) else ""
     if "points" in row.edits:

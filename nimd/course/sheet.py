@@ -21,11 +21,11 @@ from attrs import asdict, define, field
 
 from nimd.console import tables, text_files
 from nimd.console.arguments import Failed, WrongUsage
-from nimd.course.check.cases import TIERS
+from nimd.course.check.cases import ALL_TIERS
 from nimd.course.matching import Origin
 
 MAX_FILE_BYTES = 64 * 1024 * 1024
-NUMERIC = ("points", *TIERS)
+NUMERIC = ("points", *ALL_TIERS, "accuracy")
 
 #: A row's text, by column.
 Cells = dict[str, str]
@@ -96,7 +96,7 @@ class Row:
         nimd's points are the sum of the tiers, its note is in the report, and it finds `ids`.
         """
         old = self.edits
-        parts = [number(old.get(tier, "")) for tier in TIERS]
+        parts = [number(old.get(tier, "")) for tier in ALL_TIERS if tier in columns]
         total = sum(part or 0 for part in parts)
         is_sum = None not in parts and self.points is not None and abs(self.points - total) < 0.06
         by_hand = {
@@ -117,7 +117,7 @@ class Sheet:
     def __init__(self, path: str, fields: Sequence[str]) -> None:
         """Raises `WrongUsage` rather than lose a file that it cannot read."""
         self.rows: list[Row] = []
-        self._name, self._fields = path, fields
+        self._name, self.fields = path, fields
         self._is_pipe = os.path.exists(path) and not os.path.isfile(path)
         self._path = Path(path if self._is_pipe else os.path.realpath(path))
         self._records = self._path.parent / f".{self._path.name}.json"
@@ -210,10 +210,10 @@ class Sheet:
         self._headings = {}
         for at, heading in enumerate(headings):
             column = heading.strip().casefold()
-            is_ours = column in self._fields and column not in self._headings
+            is_ours = column in self.fields and column not in self._headings
             self._headings[column if is_ours else str(at)] = heading
         rows = [dict(zip(self._headings, line, strict=False)) for line in lines]
-        self._headings |= {name: name for name in self._fields if name not in self._headings}
+        self._headings |= {name: name for name in self.fields if name not in self._headings}
         for cells in rows:  # The file is written with decimal points, however it was read.
             cells |= {c: cells[c].replace(",", ".") for c in NUMERIC if number(cells.get(c, ""))}
         return rows

@@ -46,7 +46,7 @@ class Job:
     folder: str | None
     #: A shell command, or "" for make, or None if nothing is built.
     build: str | None
-    #: If it is empty, the server is looked for.
+    #: If it is empty, the program is looked for.
     command: list[str]
     settings: Settings
     #: For the build and the check together.
@@ -124,7 +124,7 @@ def main(argument: str) -> None:
     os.environ["PWD"] = os.getcwd()
     deadline = time.monotonic() + job.seconds
     try:
-        command = _build(job, Builder(job.seconds, output.say))
+        command = _build(job, Builder(job.seconds, output.say, client=job.settings.client))
     except BuildFailed as failure:
         if failure.was_at_work:
             output.send(document=cut_short())
@@ -134,18 +134,21 @@ def main(argument: str) -> None:
 
 
 def _build(job: Job, builder: Builder) -> list[str]:
-    """Return the command that starts the server."""
+    """Return the command that starts the server or the client."""
     if job.build:
         builder.run(job.build)
     elif job.build is not None:
         builder.make()
-    return job.command or builder.server()
+    return job.command or (builder.client() if job.settings.client else builder.server())
 
 
 def _check(job: Job, command: list[str], deadline: float, output: _Output) -> None:
     seconds = max((deadline - time.monotonic()) * (1 - REPORTING_SHARE), 0.1)
     try:
-        diagnosis = checker.check(SpawnedServer(command), job.settings, time_limit=seconds)
+        if job.settings.client:
+            diagnosis = checker.check_client(command, job.settings, time_limit=seconds)
+        else:
+            diagnosis = checker.check(SpawnedServer(command), job.settings, time_limit=seconds)
     except WrongUsage as never_started:
         output.end(error=str(never_started))
     rerun = [*job.settings.judging_flags(), "--", *command]

@@ -30,8 +30,9 @@ DEATH = seen("crash", source=Source.PROCESS, what="SIGABRT", dies="server")
 
 def test_the_rubric_has_the_checkers_causes_tiers_and_messages():
     default = rules.default()
-    assert {*default.causes} == {cause.id for cause in causes.load()}
+    assert {*default.causes} == {cause.id for cause in (*causes.load(), *causes.load(client=True))}
     assert (*default.tiers,) == cases.TIERS
+    assert (*default.client,) == cases.CLIENT_TIERS
     assert (*default.progress,) == (*impact.MESSAGES, "finished")
 
 

@@ -71,12 +71,14 @@ class Found(NamedTuple):
     notes: list[str]
 
 
-def find(given: Sequence[str], reports: Path, *, has_command: bool = False) -> Found:
+def find(
+    given: Sequence[str], reports: Path, *, has_command: bool = False, scripts: bool = False
+) -> Found:
     """With a command, each folder is one submission: the command says where its server is."""
     if missing := [path for path in given if not os.path.lexists(path)]:
         raise WrongUsage(f"there is no folder {missing[0]}, nor an archive of that name")
     paths = list(dict.fromkeys(Path(os.path.abspath(path)) for path in given))
-    splitter = Splitter(reports_folder := Path(os.path.abspath(reports)))
+    splitter = Splitter(reports_folder := Path(os.path.abspath(reports)), scripts=scripts)
     notes = splitter.notes
     sources: list[Source] = []
     for path in paths:

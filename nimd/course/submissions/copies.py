@@ -28,8 +28,11 @@ _ACCEPTS = re.compile(rb"\baccept4?\s*\(")
 class Copy:
     """A submission's files under `top`, and sentences that say what was done with them."""
 
-    def __init__(self, top: Path) -> None:
+    def __init__(self, top: Path, *, client: bool = False) -> None:
         self.top = top
+        self._client = client
+        #: Whether a file is the source of the program that is to be checked.
+        self._is_wanted = _is_client if client else _is_server
         #: Where it is built and run.
         self.folder = top
         self.choices: list[str] = []
@@ -61,7 +64,7 @@ class Copy:
         for opened in range(MAX_ARCHIVES + 1):
             packed = [path for path in files(self.top) if archives.is_archive(path)]
             folders = self._named(wanted) if wanted else self._with_makefiles()
-            if not packed or (folders and (wanted or _has_server(folders[0]))):
+            if not packed or (folders and (wanted or self._has_program(folders[0]))):
                 break
             if opened == MAX_ARCHIVES:
                 raise BadSubmission(f"no server is in the first {MAX_ARCHIVES} archives in it")
@@ -70,7 +73,9 @@ class Copy:
         self._say("Not unpacked", packed)
         if wanted and not folders:
             raise BadSubmission(f"it has no folder {wanted}, which the overrides name")
-        if needs_makefile and not any(map(makefile, folders[:1])):
+        if self._client and not wanted:  # A script needs no Makefile.
+            folders = [*filter(self._has_program, folders)]
+        elif needs_makefile and not self._client and not any(map(makefile, folders[:1])):
             held = names.some([self._shown(path) for path in files(self.top)]) or "no files"
             raise BadSubmission(
                 f"it has no Makefile{f' in {wanted}' * bool(wanted)}; it has {held}"
@@ -78,7 +83,10 @@ class Copy:
         self.folder = folders[0] if folders else _unwrapped(self.top)
         if self.folder != self.top:
             self.choices.append(f"The folder is {self._shown(self.folder)}.")
-        self._say("Not chosen", [one for one in folders[1:] if wanted or _has_server(one)])
+        self._say("Not chosen", [one for one in folders[1:] if wanted or self._has_program(one)])
+
+    def _has_program(self, folder: Path) -> bool:
+        return any(map(self._is_wanted, files(folder)))
 
     def _promise(self, archive: Path) -> tuple[bool, float, bool]:
         # The course hands out its clients as an archive, which students often leave in.
@@ -101,11 +109,13 @@ class Copy:
     def _with_makefiles(self) -> list[Path]:
         def unlikelihood(folder: Path) -> tuple[object, ...]:
             has_author = any(names.is_author(path.name) for path in folder.iterdir())
-            signs = folder in above_server, has_author, names.is_project(folder.name)
+            signs = folder in above_program, has_author, names.is_project(folder.name)
             return *(not sign for sign in signs), len(folder.parts), str(folder)
 
         found = list(files(self.top))
-        above_server = {folder for path in found if _is_server(path) for folder in path.parents}
+        above_program = {
+            folder for path in found if self._is_wanted(path) for folder in path.parents
+        }
         return sorted({p.parent for p in found if names.is_makefile(p.name)}, key=unlikelihood)
 
     def discard_binaries(self) -> None:
@@ -169,8 +179,10 @@ def _is_server(path: Path) -> bool:
     return names.is_source(path.name) and bool(_ACCEPTS.search(head(path, archives.MIB)))
 
 
-def _has_server(folder: Path) -> bool:
-    return any(map(_is_server, files(folder)))
+def _is_client(path: Path) -> bool:
+    text = head(path, archives.MIB)
+    is_prose = path.suffix in ("", ".txt", ".md", ".pdf")
+    return not is_prose and b"MOVE" in text and not _ACCEPTS.search(text)
 
 
 def binaries(folder: Path) -> list[Path]:

@@ -1,5 +1,6 @@
 """What the names of files and folders say: whose they are, and what they hold."""
 
+import os
 import re
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ _COMMON = (
 )
 _WHOLE_CLASS = r"submissions|subs|class|students|hand-?ins"
 _PART_OF_CLASS = r"late|downloads|sec(tion)?[-_ ]?(\d+|[-_ ][a-z])"
+
+_INTERPRETERS = {".py": "python3", ".js": "node", ".rb": "ruby", ".pl": "perl", ".sh": "bash"}
 
 
 class Upload(NamedTuple):
@@ -86,6 +89,11 @@ def is_author(name: str) -> bool:
 
 def is_source(name: str) -> bool:
     return name.endswith((".c", ".cc", ".cpp"))
+
+
+def interpreter(name: str) -> str:
+    """The program that runs a script of this name, or "" if it is no script."""
+    return _INTERPRETERS.get(os.path.splitext(name)[1], "")
 
 
 def some(names: list[str], most: int = 6) -> str:

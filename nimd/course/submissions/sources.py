@@ -43,8 +43,10 @@ class Source(NamedTuple):
 class Splitter:
     """Finds what was handed in under a path, and has a note for whatever it passes over."""
 
-    def __init__(self, reports: Path) -> None:
+    def __init__(self, reports: Path, *, scripts: bool = False) -> None:
         self._reports = reports
+        #: Whether a script that is given as a path is a submission by itself.
+        self._scripts = scripts
         self.notes: list[str] = []
 
     def split(self, path: Path, *, whole_folders: bool) -> Iterator[Source]:
@@ -62,6 +64,8 @@ class Splitter:
                     f"{shown(path)} is graded as one submission, with {names.some(others)} in it."
                     " If those are other students', give each as a path."
                 )
+            yield Source(path)
+        elif self._scripts and names.interpreter(path.name):
             yield Source(path)
         else:
             self._pass_over(Source(path))
