@@ -33,10 +33,10 @@ class Program:
     """A running client. Its clock leaves out the time in which it waits for a processor."""
 
     def __init__(
-        self, command: Sequence[str], start_seconds: float, is_late: Callable[[], bool]
+        self, command: Sequence[str], patience: float, is_late: Callable[[], bool]
     ) -> None:
-        #: How long it may take to connect.
-        self.start_seconds = start_seconds
+        #: How long it may take to connect, to send OPEN or to leave.
+        self.patience = patience
         self._is_late = is_late
         #: The seconds that have been counted, and those of them in which it was computing.
         self.now = self.busy = 0.0

@@ -48,7 +48,7 @@ class Referee:
     _program: Program
     _rules: type[Nim]
     _timeout: float
-    #: How long the client may take to move or to leave.
+    #: How long the client may take to move.
     _patience: float
     quirks: dict[str, Finding]
     findings: list[Finding] = field(factory=list)
@@ -100,7 +100,7 @@ class Referee:
         """Expect a connection, and OPEN."""
         self._accept()
         for _ in range(MAX_CONNECTIONS):
-            self._listen(self._program.start_seconds, lambda: self._exchange)
+            self._listen(self._program.patience, lambda: self._exchange)
             if self._exchange[:1] not in ([("server", end, "")] for end in (End.CLOSE, End.RESET)):
                 break
             self._exchange.clear()
@@ -173,7 +173,7 @@ class Referee:
             return [frame for frame in client.unread if frame.kind not in ("", "FAIL")]
 
         self._listen(
-            self._patience, lambda: sent() or has_reconnected() or program.busy > spinning_at
+            program.patience, lambda: sent() or has_reconnected() or program.busy > spinning_at
         )
         if sent():
             self._fail(f"unexpected-{sent()[0].kind}", "close", what=what)
@@ -270,7 +270,7 @@ class Referee:
             found.extend(filter(None, [program.accept()]))
             return bool(found) or has_exited
 
-        self._wait(program.start_seconds, has_connected)
+        self._wait(program.patience, has_connected)
         if not found:
             said = "It hung up at once." if again else "No connection came."
             self._fail("closed" if again else "no-connection", "OPEN", said)
