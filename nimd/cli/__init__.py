@@ -18,7 +18,7 @@ COMMANDS = {
     "play": "play from a terminal",
     "shell": "the NIM/3.0 command shell: challenge, observe, play a series",
     "bot": "an automatic NGP player",
-    "check": "test any NGP server and explain what is wrong with it",
+    "check": "test any NGP server or client and explain what is wrong",
     "grade": "mark a class's submissions, from download to gradebook",
     "bundle": "check and grade as one file to hand out, or as an autograder",
     "leaderboard": "the best-rated players",

@@ -135,7 +135,13 @@ def test_a_cause_refers_only_to_what_exists():
         assert all(re.fullmatch(built, half) for half in halves - words), cause.id
 
 
-@pytest.mark.parametrize(("kind", "known"), [("case", CASES), ("cause", CAUSES)])
+@pytest.mark.parametrize(
+    ("kind", "known"),
+    [
+        ("case", [case.id for case in cases.load(cases.ALL_TIERS)]),
+        ("cause", [*CAUSES, *(cause.id for cause in causes.load(client=True))]),
+    ],
+)
 def test_no_released_id_is_lost_and_every_new_one_is_listed(kind, known):
     listed = set((FIXTURES / f"{kind}-ids.txt").read_text().split())
     assert not listed - {*known}, "graders refer to these ids, so they must stay"

@@ -298,7 +298,7 @@ def _points(number: float) -> str:
 def _notes(document: Data) -> Iterator[Line]:
     for note in document["notes"]:
         yield from ((line, "") for line in [*note.split("\n"), ""])
-    if document.get("mistakes"):
+    if document.get("mistakes") and document["playable"]:
         yield "The first won positions that it got wrong (piles are counted from 0):", "bold"
         for one in document["mistakes"]:
             made = "took {1} from pile {0}".format(*one["move"]) if one["move"] else "no legal move"

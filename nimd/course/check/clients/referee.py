@@ -101,7 +101,7 @@ class Referee:
         self._accept()
         for _ in range(MAX_CONNECTIONS):
             self._listen(self._program.patience, lambda: self._exchange)
-            if self._exchange[:1] not in ([("server", end, "")] for end in (End.CLOSE, End.RESET)):
+            if not self._client.end or self._exchange[0][1] == "got":
                 break
             self._exchange.clear()
             self._accept(again=True)
