@@ -8,6 +8,7 @@ import shlex
 import subprocess
 import zipfile
 from importlib import metadata
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -63,6 +64,14 @@ def test_it_charges_by_the_rubric_that_was_built_in(checked):
 @pytest.mark.slow
 def test_the_command_to_see_a_fault_again_names_the_bundle(checked):
     assert shlex.split(checked["causes"][0]["reproduce"])[:3] == ["python3", "nimd.pyz", "check"]
+
+
+@pytest.mark.slow
+def test_it_checks_a_client(bundle):
+    toy = Path(__file__).with_name("toy_client.py")
+    client = [*BARE, toy, "{host}", "{port}", "{name}", "nul"]
+    done = run(bundle, "check", "--client", "--json", "--only", "small-game", "--", *client)
+    assert checking.causes(json.loads(done.stdout)) == {"client-nul"}
 
 
 @pytest.mark.slow
