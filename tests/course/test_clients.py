@@ -38,12 +38,13 @@ FAULTS = {
     "guesses-first": ("small-game", "client-illegal-move"),
     "hangs-when-lost": ("lost-position", "client-lost-position"),
     "always-first": ("player-2 forfeit", "client-seat"),
-    "impatient": ("small-game player-2", "client-impatient"),
+    "impatient": ("small-game game-2", "client-impatient"),
     "from-one": ("small-game game-1", "client-piles-from-one"),
     "count-first": ("usual-board", "client-count-first"),
     "counts-header": ("small-game", "client-wrong-length"),
     "one-digit": ("small-game", "client-wrong-header"),
     "no-last-bar": ("small-game", "client-wrong-fields"),
+    "signs": ("small-game", "client-wrong-fields"),
     "nul": ("small-game player-2", "client-nul"),
     "line-end": ("small-game", "client-line-end"),
     "prompt": ("small-game", "client-stray-bytes"),
@@ -55,7 +56,7 @@ FAULTS = {
     "nine-stones": ("large-piles", "client-small-piles"),
     "spins-at-close": ("hang-up-waiting", "client-stays"),
     "opens-again": ("over-after-own-move", "client-sends-after-end"),
-    "opens-twice": ("small-game", "client-unexpected"),
+    "opens-twice": ("small-game joined-frames", "client-unexpected"),
     "parses-nothing": ("hang-up-mid-frame", "client-exception"),
     "leaks": ("over-after-own-move", "client-memory-leak"),
 }
@@ -63,7 +64,6 @@ LEGAL = {
     "": "*",
     "waits-for-close": "over-after-own-move",
     "reconnects": "forfeit name-in-use",
-    "thinks": "game-1",
     "knocks dribbles": "small-game",
     "raises-at-fail": "name-in-use",
     "timid": "game-1 game-2",
@@ -124,7 +124,7 @@ def test_a_perfect_bot_gets_every_point(checked):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("faults", ["from-one", "one-read drops-leftover"])
+@pytest.mark.parametrize("faults", ["from-one", "impatient", "one-read drops-leftover"])
 def test_play_is_judged_in_spite_of_a_quirk(faults, checked):
     assert checked[faults]["accuracy"] == 1
 

@@ -58,7 +58,7 @@ def move(server, board):
     pile, count = choose(board)
     if has("guesses-first"):
         send(server, "MOVE", 9, 9)
-    numbers = [pile + has("from-one"), count]
+    numbers = [pile + has("from-one"), f"+{count}" if has("signs") else count]
     send(server, "MOVE", *(reversed(numbers) if has("count-first") else numbers))
 
 

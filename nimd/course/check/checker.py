@@ -70,7 +70,8 @@ def _matching(patterns: Sequence[str], every: Sequence[Case]) -> set[Case]:
     found: set[Case] = set()
     for pattern in ",".join(patterns).replace(",", " ").split():
         if not (some := {case for case in every if fnmatchcase(case.id, pattern)}):
-            raise WrongUsage(f"no case matches {pattern!r}; nimd check --list lists them")
+            options = "--client --list" if every[0].tier in CLIENT_TIERS else "--list"
+            raise WrongUsage(f"no case matches {pattern!r}; nimd check {options} lists them")
         found |= some
     return found
 

@@ -149,7 +149,9 @@ class Referee:
             return
         self._let_it_read()
         if frame := self._peek():
-            self._fail(f"unexpected-{frame.kind}", "nothing", "It was not the client's turn.")
+            # A second OPEN is one fault, whether or not it is the client's turn when it is seen.
+            expected = "nothing" if frame.kind == "MOVE" else "MOVE"
+            self._fail(f"unexpected-{frame.kind}", expected, "It was not the client's turn.")
         if self._client.end and not is_over:
             self._fail_for_nothing("MOVE")
         self._write(text)
