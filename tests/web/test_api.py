@@ -202,15 +202,18 @@ def test_a_search_leaves_no_compiled_pattern_behind(site, monkeypatch):
 
 def test_a_search_of_those_here_agrees_with_a_search_of_the_stored(site):
     random = Random(0)
-    letters = "aaaAáÄ\N{MATHEMATICAL BOLD SMALL A}bBßя中1 *?[]^-"
+    letters = "aaaAáÄ\N{MATHEMATICAL BOLD SMALL A}bBßssSeæÆя中1 *?[]^-"
 
     def word(most):
         return "".join(random.choices(letters, k=random.randrange(most + 1)))
 
     def stored_search(db):
-        return [db.execute("SELECT ? GLOB ?", [name, pattern]).fetchone()[0] for name in names]
+        return [
+            any(db.execute("SELECT ? GLOB ?", [name, one]).fetchone()[0] for one in patterns)
+            for name in names
+        ]
 
     names = [word(8) for _ in range(200)]
     for part in [word(4) for _ in range(200)]:
-        pattern = name_search.containing(part)
+        patterns = name_search.containing(part)
         assert [*map(name_search.name_filter(part), names)] == site.recorder.read_now(stored_search)

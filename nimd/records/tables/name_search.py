@@ -13,6 +13,8 @@ from nimd.core import names
 
 MAX_SUGGESTIONS = 5
 MAX_NAMES_EXAMINED = 20_000
+#: Each pair such as "ss" in a search doubles its spellings, until there are this many.
+MAX_SPELLINGS = 8
 
 #: Latin, Greek and Cyrillic, their rarer accented letters, and full-width forms.
 _ALPHABETS = [range(0x20, 0x530), range(0x1E00, 0x2000), range(0xFF01, 0xFF5F)]
@@ -20,6 +22,8 @@ _ALPHABETS = [range(0x20, 0x530), range(0x1E00, 0x2000), range(0xFF01, 0xFF5F)]
 _APOSTROPHES = "'\u2018\u2019\u02bb\u02bc"
 #: Letters such as ł, ø and đ, which Unicode does not split into a plain letter and an accent.
 _MARKED_LETTER = re.compile(r"LATIN SMALL LETTER (?:DOTLESS )?([A-Z])(?: WITH .*)?")
+#: Letters that are typed as two.
+_LIGATURES = {"ss": "ß", "ae": "æ", "oe": "œ", "th": "þ"}
 #: The escapes that `ascii` writes, except those of surrogates, which no name holds.
 _ESCAPE = re.compile(r"\\(x[0-9a-f]{2}|u(?!d[89a-f])[0-9a-f]{4}|U000(?!0)[0-9a-f]{5})")
 
@@ -58,16 +62,25 @@ def similar_names(db: sqlite3.Connection, text: str) -> list[str]:
     return found
 
 
-def containing(part: str) -> str:
-    """A GLOB pattern for names that hold `part`, in any case and with or without accents."""
-    classes = (f"[{one}]" if len(one) > 1 or one in "*?[" else one for one in _variants(part))
+def containing(part: str) -> list[str]:
+    """GLOB patterns that together find the names that hold `part`, in any case or accents."""
+    return [*map(_pattern, _spellings(part))]
+
+
+def _pattern(letters: str) -> str:
+    classes = (f"[{one}]" if len(one) > 1 or one in "*?[" else one for one in _variants(letters))
     return f"*{''.join(classes)}*"
 
 
 def name_filter(part: str) -> Callable[[str], bool]:
     """Whether a name is one that `containing` finds."""
+    filters = [*map(_filter, _spellings(part))]
+    return filters[0] if len(filters) == 1 else lambda name: any(one(name) for one in filters)
+
+
+def _filter(letters: str) -> Callable[[str], bool]:
     # Speed: this is the shift-and algorithm, as a regular expression would take 15 ms to compile.
-    variants = _variants(part)
+    variants = _variants(letters)
     masks: dict[str, int] = defaultdict(int)
     for index, forms in enumerate(variants, 1):
         for form in forms:
@@ -75,7 +88,7 @@ def name_filter(part: str) -> Callable[[str], bool]:
     whole = 1 << len(variants)
 
     def matches(name: str) -> bool:
-        # Bit N is set if the last N letters that were read match the first N of `part`.
+        # Bit N is set if the last N letters that were read match the first N of `letters`.
         matched = 1
         for letter in name:
             if matched >= whole:
@@ -86,9 +99,25 @@ def name_filter(part: str) -> Callable[[str], bool]:
     return matches
 
 
-def _variants(part: str) -> list[str]:
+def _spellings(part: str) -> list[str]:
+    """The ways to write a search. Both "Strauss" and "Strauß" give the two of them."""
+    typed = names.printable(names.canonical(part))[: names.MAX_BYTES + 1]
+    pairs = {_plain(ligature): pair for pair, ligature in _LIGATURES.items()}
+    letters = "".join(pairs.get(_plain(letter), letter) for letter in typed)
+    found = [letters]
+    # From the right, so that joining a pair moves none of those that are still to be joined.
+    for start in reversed(range(len(letters))):
+        end = start + 2
+        pair = letters[start:end]
+        if ligature := _LIGATURES.get(_plain(pair)):
+            unjoined = (one for one in found if one[start:end] == pair)
+            found += [one[:start] + ligature + one[end:] for one in unjoined]
+            del found[MAX_SPELLINGS:]
+    return list(dict.fromkeys([*found, typed]))
+
+
+def _variants(letters: str) -> list[str]:
     """For each character of a search, all the characters that match it."""
-    letters = names.printable(names.canonical(part))[: names.MAX_BYTES + 1]
     return [
         letter + _forms().get(_plain(letter), "")
         if letter.isalnum() or letter in _APOSTROPHES

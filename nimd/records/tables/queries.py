@@ -65,10 +65,9 @@ def leaderboard_page(
         ranked = [*enumerate(leaderboard(db, game, limit, offset, by), offset + 1)]
         total = "SELECT total(names) FROM bands WHERE game = ? AND ranking = 'rating'"
         return Page(ranked, int(db.execute(total, [game]).fetchone()[0]))
-    matching, values = (
-        "FROM standings WHERE game = ? AND name GLOB ?",
-        [game, name_search.containing(search)],
-    )
+    patterns = name_search.containing(search)
+    any_pattern = " OR ".join(["name GLOB ?"] * len(patterns))
+    matching, values = f"FROM standings WHERE game = ? AND ({any_pattern})", [game, *patterns]
     column = ORDERS[by]
     found = db.execute(
         f"SELECT {column}, name {matching} ORDER BY {column} DESC, name LIMIT ? OFFSET ?",
