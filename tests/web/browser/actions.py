@@ -39,6 +39,14 @@ PHONE_FAULTS = """() => {
     const wide = document.documentElement.scrollWidth > innerWidth;
     return [...small.map((target) => target.outerHTML), ...(wide ? ["the page is too wide"] : [])];
 }"""
+#: The stones and buttons of a game that lie under a notice.
+COVERED = """() => {
+    const notices = dock.getBoundingClientRect();
+    return [...document.querySelectorAll(".felt :is(button, .button)")].filter((target) => {
+        const { top, bottom } = target.getBoundingClientRect();
+        return top < notices.bottom && bottom > notices.top;
+    }).map((target) => target.ariaLabel ?? target.textContent);
+}"""
 #: The parts of the projector's view that scroll, or are cut off.
 OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll(".card")]
     .filter((part) => part.scrollHeight > part.clientHeight || part.scrollWidth > part.clientWidth)
@@ -91,7 +99,8 @@ def press(page, name):
 
 
 def follow(page, name):
-    page.get_by_role("link", name=name).first.click()
+    """Click the link that begins with `name`. Another that only mentions it may be drawn sooner."""
+    page.get_by_role("link", name=re.compile(f"^{re.escape(name)}")).first.click()
 
 
 def go(page, where):

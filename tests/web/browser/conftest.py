@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.daemons import PATIENCE, free_port
+from tests.daemons import PATIENCE
 from tests.web.browser.proxy import Proxy
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -91,7 +91,7 @@ def open_page(windows):
 
 @pytest.fixture
 def daemon(start):
-    return start("--web-port", free_port(), "--move-timeout", 600)
+    return start("--web-port", 0, "--move-timeout", 600)
 
 
 @pytest.fixture

@@ -7,9 +7,10 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.manager import Manager
-from tests.daemons import PATIENCE, SHORT_GAME, free_port, nimd
+from tests.daemons import PATIENCE, SHORT_GAME, nimd
 from tests.restart.test_processes import Unit
 from tests.web.browser.actions import (
+    COVERED,
     PHONE_FAULTS,
     accessible,
     answer_dialog,
@@ -290,7 +291,7 @@ def test_the_guides_commands_play_a_whole_game_with_a_key_and_with_a_space(visit
 
 
 def test_a_key_is_remembered_and_never_shown_and_a_kick_is_told(open_page, start):
-    daemon = start("--web-port", free_port(), "--require-keys")
+    daemon = start("--web-port", 0, "--require-keys")
     ada, ben = re.findall(r"key-\w+", nimd("admin", "keys", "Ada", "Ben").stdout)
     page = open_page(daemon.port("web"), f"#/key/{ada}")
     expect(page.locator("header").get_by_role("link", name="Ada claimed")).to_be_visible()
@@ -415,6 +416,7 @@ def test_an_entrant_is_seated_after_a_reload_and_after_a_stop(visit, daemon, sta
     expect(button(page, "Resign")).to_be_visible()
     daemon.process.terminate()
     shows(page, "The server is stopping.", "#dock")
+    assert page.evaluate(COVERED) == []
     ben.close()
     says(page, "You win!")
     assert daemon.process.wait(PATIENCE) == 0
