@@ -128,6 +128,8 @@ class Admin:
             lambda db: changes.forget(db, name, was_online=was_online)
         )
         self._lobby.stats.names_forgotten += 1
+        for forget in self._lobby.on_forget:
+            forget(name)
         self.log(report[0].lower() + report[1:])
         return report
 

@@ -80,6 +80,10 @@ class Declines:
         too_many = "has declined you several times, so try again in a few minutes"
         return too_many if count >= MAX_DECLINES else None
 
+    def forget(self, name: str) -> None:
+        kept = (decline for decline in self._latest if name not in decline[:2])
+        self._latest = deque(kept, DECLINES_REMEMBERED)
+
     def snapshot(self) -> Json:
         now = self._clock.seconds()
         return [[asker, rival, until - now] for asker, rival, until in self._latest if until > now]

@@ -60,6 +60,8 @@ class Lobby:
         self.reserve: Callable[[Player, Terms], bool] = lambda player, terms: False
         #: Called with each match of a contest, once the contest has scored it.
         self.scored: Callable[[Match], None] = lambda match: None
+        #: Called with a name that has been erased from the records, to erase it from memory too.
+        self.on_forget: list[Callable[[str], None]] = []
         #: A player who waits in a queue for too long gets a house bot.
         self._bot_timers = (
             None if bot_after is None else Deadlines(self.clock, bot_after, self._send_bot)
@@ -246,7 +248,7 @@ class Lobby:
     # Restarts
 
     #: Matches have snapshots of their own. The statistics count from each start.
-    transient = ("matches", "reserve", "scored", "stats", "_settling", "_drained")
+    transient = ("matches", "reserve", "scored", "on_forget", "stats", "_settling", "_drained")
 
     def snapshot(self) -> Json:
         now, timers = self.clock.seconds(), self._bot_timers

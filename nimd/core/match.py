@@ -53,6 +53,8 @@ class Match:
     offers: Mapping[tuple[int, int], int] = {}
     #: Set by `abort`. A result that was already decided stands, but no game follows.
     cancelled = False
+    #: The seats whose players may not know of the game: a browser's, until its page has answered.
+    unseen_by: frozenset[int] = frozenset()
 
     def __init__(
         self,
@@ -211,10 +213,12 @@ class Match:
         self._referee.settle(self, result)
 
     def _why_unrated(self, winner: int | None, moves: int) -> Unrated | None:
-        """An early forfeit is rated only if the loser asked to play."""
-        if self.unrated or winner is None or moves >= 2 or self.contest is None:
+        """An early forfeit is rated only if the loser asked to play, and has seen the game."""
+        if self.unrated or winner is None or moves >= 2:
             return self.unrated
-        return None if self.contest.requested_by(self.names[1 - winner]) else Unrated.ABANDONED
+        loser = 1 - winner
+        asked = self.contest is None or self.contest.requested_by(self.names[loser])
+        return None if asked and loser not in self.unseen_by else Unrated.ABANDONED
 
     # Restarts
 
@@ -230,6 +234,7 @@ class Match:
             "started": self.started,
             "moves": self.moves,
             "offer": self.offer,
+            "unseen_by": sorted(self.unseen_by),
             "offers": [[*when, count] for when, count in self.offers.items()],
             "clock": self.move_clock and self.move_clock.snapshot(),
         }
@@ -246,6 +251,7 @@ class Match:
         )
         match.started, match.offer = saved["started"], saved["offer"]
         match.offers = {(moves, seat): count for moves, seat, count in saved["offers"]}
+        match.unseen_by = frozenset(saved.get("unseen_by", ()))
         for move in map(tuple, saved["moves"]):
             match.advance(move, step(match.position, move)[0])
         if match.move_clock:

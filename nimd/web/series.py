@@ -46,12 +46,16 @@ class SeriesFinder:
         #: By the id of the last game, oldest first.
         self._ended: dict[int, Score] = {}
         lobby.scored = self._remember
+        lobby.on_forget.append(self._forget)
 
     def _remember(self, match: Match) -> None:
         if (score := _score(match)) and score.over:
             self._ended[match.id] = score
             if len(self._ended) > MAX_SERIES_REMEMBERED:
                 del self._ended[next(iter(self._ended))]
+
+    def _forget(self, name: str) -> None:
+        self._ended = {id: score for id, score in self._ended.items() if name not in score.wins}
 
     async def find(self, result: Result) -> Row | None:
         """The series' score now, in the order of this game's seats. Raises `RecordsUnavailable`."""

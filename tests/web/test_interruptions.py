@@ -49,8 +49,8 @@ class Visitor:
         self.stops_seen = self.server.stops
         again = self.you.get("again")
         self.page.do("join", name=self.name)
-        if again:
-            self.page.do(again["do"], **again)
+        for request in again or ():
+            self.page.do(request["do"], **request)
         self.read()
 
     def drop(self):
@@ -196,6 +196,17 @@ def test_entrants_whose_game_is_cut_short_by_a_stop_are_seated_again(server):
     stop_and_start(server, visitors)
     settle(server, visitors)
     assert [*server.director.matches(1)]
+
+
+@pytest.mark.parametrize("meanwhile", ["invite", "seek"])
+def test_a_break_outlasts_a_stop_whatever_else_was_asked_for(server, meanwhile):
+    ada = Visitor(server, "Ada")
+    ada.ask("enter", id=1)
+    ada.ask(meanwhile, side="either", board="heaps", best_of=1)
+    stop_and_start(server, [ada])
+    settle(server, [ada])
+    assert [request["do"] for request in ada.you["again"]] == ["enter", meanwhile]
+    assert ada.you["entry"]["paused"]
 
 
 def test_a_link_that_was_sent_before_a_stop_works_after_it(server):

@@ -115,6 +115,48 @@ def test_a_silent_page_is_out_of_the_queue_until_it_answers(site):
     assert page.answer().last("play")["players"] == ["Ben", "Ada"]
 
 
+@pytest.mark.parametrize(("answers", "unrated"), [(False, "abandoned"), (True, None)])
+def test_a_loss_is_rated_only_if_the_page_has_seen_the_game(site, answers, unrated):
+    page = Page(site, "Ada").answer().do("seek", **NIM)
+    site.seek("ngp", "Ben")
+    if answers:
+        page.answer()
+    page.client.leave()
+    pass_time(site, RESUME_SECONDS + 1)
+    assert get(site, "/api/games/1").json()["unrated"] == unrated
+
+
+def test_a_game_that_is_first_seen_after_a_reload_is_rated(site):
+    page = Page(site, "Ada").answer().do("seek", **NIM)
+    site.seek("ngp", "Ben")
+    page.client.leave()
+    Page(site).answer().do("resume", token=page.token).answer().do("resign")
+    assert get(site, "/api/games/1").json()["unrated"] is None
+
+
+@pytest.mark.parametrize("gone", [(), (0,), (1,), (0, 1)])
+def test_a_forgotten_name_is_in_no_snapshot(site, gone):
+    ada, ben = pages = two_pages(site, best_of=3)
+    ben.do("resign").do("rematch")
+    ada.do("decline", code=ada.offers()[0]["code"]).do("rematch")
+    for seat in gone:
+        pages[seat].client.leave()
+    site.run(site.admin.forget("Ada"))
+    assert "Ada" not in json.dumps(site.factories["web"].snapshot())
+
+
+def test_those_who_were_away_when_a_name_was_forgotten_are_told(site):
+    ada, ben = two_pages(site)
+    ben.do("resign")
+    for page in ada, ben:
+        page.client.leave()
+    site.run(site.admin.forget("Ada"))
+    ada, ben = (Page(site).do("resume", token=page.token) for page in (ada, ben))
+    ada.take()
+    assert ada.closed_with == KICKED
+    assert ben.last("result")["players"] == ["[forgotten]", "Ben"]
+
+
 def test_a_result_that_came_during_a_drop_is_shown_afterwards(site):
     page, rival = against(site)
     page.client.leave()

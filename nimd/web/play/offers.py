@@ -93,6 +93,7 @@ class Offers:
         #: The game that each used invitation started, by its code.
         self._used: dict[str, int] = {}
         self._declines = challenges.Declines(lobby.clock)
+        lobby.on_forget.append(self._declines.forget)
 
     def __iter__(self) -> Iterator[Offer]:
         return iter(self._by_code.values())

@@ -9,6 +9,7 @@ from wsproto.frame_protocol import CloseReason
 
 from nimd.core.lobby import Lobby
 from nimd.core.match import Match, Watcher
+from nimd.core.names import FORGOTTEN
 from nimd.core.player import Player, Terms
 from nimd.core.refusals import NameBarred, NameTaken, NotNow
 from nimd.core.result import Result
@@ -144,6 +145,23 @@ class Session(RedrawingWatcher, BrowserPlayer):
         self._resigned_series = match.decided
         match.resign(self.seat)
 
+    def forget_rival(self, name: str) -> None:
+        """Take a name out of the last result, the rematch and the notices."""
+
+        def erased(text: str | None) -> str | None:
+            return FORGOTTEN if text == name else text
+
+        if result := self._result:
+            result["players"] = [*map(erased, result["players"])]
+            for part in filter(None, (result, result["series"])):
+                part["winner"] = erased(part["winner"])
+        if self.rematch and self.rematch.rival == name:
+            self.rematch = None
+        self._unseen_notices[:] = [
+            FORGOTTEN + text.removeprefix(name) if text.startswith(f"{name} has ") else text
+            for text in self._unseen_notices
+        ]
+
     # Telling the page
 
     def send(self, message: dict[str, Any]) -> None:
@@ -164,7 +182,8 @@ class Session(RedrawingWatcher, BrowserPlayer):
                 "has_result": self._result is not None,
                 "busy": bool(self.match or self.wish.terms or self.wish.entered or self._offering),
                 **self.wish.view(),
-                **({"again": self._offering} if self._offering else {}),
+                # The requests that the page makes again if a stop loses the session.
+                "again": [*self.wish.requests(), *filter(None, [self._offering])] or None,
             }
         )
 
@@ -191,9 +210,14 @@ class Session(RedrawingWatcher, BrowserPlayer):
     def redraw(self) -> None:
         if self.tab and self.match:
             self.send(self._game_message(self.match, None))
+            if self.seat in self.match.unseen_by:
+                self.tab.confirm(partial(self._saw_game, self.match, self.seat))
         elif self.tab and self._result:
             self.send(self._result | {"type": "result" if self._result_seen else "play"})
             self.tab.confirm(partial(self._saw_result, self._result))
+
+    def _saw_game(self, match: Match, seat: int) -> None:
+        match.unseen_by -= {seat}
 
     def _saw_result(self, result: Json) -> None:
         if result is self._result:
@@ -241,6 +265,8 @@ class Session(RedrawingWatcher, BrowserPlayer):
             self._lobby.clock.callLater(0, match.guard, lambda: match.resign(seat))
         self._resigned_series = False
         self._result, self._result_seen = None, True
+        # A page can fall silent after its last answer, and be seated before that is noticed.
+        match.unseen_by |= {self.seat}
         self.wish.started(match)
         self._owner.seated(self)
         self.send_status()

@@ -63,6 +63,7 @@ class Sessions:
         self._away: dict[Session, IDelayedCall] = {}
         #: An ordered set, oldest first.
         self._dormant: dict[Session, None] = {}
+        lobby.on_forget.append(self._forget)
 
     def for_tab(self, tab: Tab) -> Session | None:
         return self._by_tab.get(tab)
@@ -224,6 +225,21 @@ class Sessions:
         self._keep_dormant(session)
         if tab:
             self._tell_ending(session, tab)
+
+    def _forget(self, name: str) -> None:
+        """Of a session with this name only the token is kept, to tell its page when it is back."""
+        for session in list(self):
+            if session.name != name:
+                session.forget_rival(name)
+                continue
+            if not session.ending:
+                self.kick(session)
+            if self.with_token(session.token):
+                self.end(session)
+                blank = self._new()
+                blank.token, blank.ending = session.token, session.ending
+                blank.mark_gone()
+                self._keep_dormant(blank)
 
     def _tell_ending(self, session: Session, tab: Tab) -> Refusal | None:
         if session.ending not in _REFUSALS:

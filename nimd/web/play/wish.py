@@ -4,6 +4,7 @@ A session has a place in the lobby only while its page is there and answering. I
 place, and takes a new one when the page is back, and after each game of a tournament.
 """
 
+from collections.abc import Iterator
 from enum import StrEnum
 
 from twisted.internet.interfaces import IDelayedCall
@@ -87,19 +88,22 @@ class Wish:
         return self.terms is not None or (self.entered is not None and not self.paused)
 
     def view(self) -> Json:
-        """`again` is the request that tells a server this wish, once a stop has lost it."""
-        waiting = self.terms and views.terms(self.terms)
         paused, known = self.paused, self._tournament
         title = known.rules.title if known else "the tournament"
         headline = f"You are not being seated in {title}" if paused else "Your next game is coming"
         words = {"headline": headline, "why": paused and _PAUSE_WORDS[paused]}
-        enter = self.entered and {"do": "enter", "id": self.entered, "paused": bool(paused)}
         return {
-            "waiting": waiting,
+            "waiting": self.terms and views.terms(self.terms),
             "tournament": None if paused or self._session.match else self.entered,
             "entry": self.entered and {"id": self.entered, "paused": paused, **words},
-            "again": {"do": "seek", **waiting} if waiting else enter,
         }
+
+    def requests(self) -> Iterator[Json]:
+        """The requests that tell a server this wish, once a stop has lost it."""
+        if self.entered:
+            yield {"do": "enter", "id": self.entered, "paused": bool(self.paused)}
+        if self.terms:
+            yield {"do": "seek", **views.terms(self.terms)}
 
     # The visitor's requests
 

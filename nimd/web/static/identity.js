@@ -166,7 +166,7 @@ on("signed_in", () => {
   if (!guest) remember(name, claimed ? key || typed : null);
   if (settled) Object.assign(form, { text: "", asking: null });
   if (greet) notify(`You are ${name}. This browser will remember your key.`, "news");
-  if (request && !has_game) act(request);
+  if (request && !has_game) [request].flat().forEach(act);
   settle();
 });
 
