@@ -17,7 +17,7 @@ from nimd.course import sandbox, worker
 from nimd.course.check.checker import Settings
 from nimd.course.check.watch.process import Process, describe_exit
 from nimd.course.grading import Result, cut_short
-from nimd.course.sandbox import users
+from nimd.course.sandbox import temporary, users
 from nimd.course.submissions import Recipe, Submission, copies
 from nimd.course.submissions.archives import BadSubmission
 from nimd.course.submissions.sources import is_unpacked
@@ -86,6 +86,7 @@ class Grader:
             for tool in ("make", "cc"):
                 if not shutil.which(tool, path=sandbox.PATH if confined else None):
                     raise Failed(f"there is no {tool} to build with; install make and gcc")
+        temporary.remove_abandoned()
         if confined:
             self._try_sandbox()
 
@@ -103,9 +104,9 @@ class Grader:
         return result
 
     def _try_sandbox(self) -> None:
-        with tempfile.TemporaryDirectory() as empty:
+        with temporary.folder() as empty:
             job = evolve(self._job(None, None, ()), seconds=BUILD_SECONDS)
-            result = self._run(job, Path(empty), [])
+            result = self._run(job, empty, [])
         if not result.built:
             said = result.output[-1] if result.output else result.error
             if "PermissionError: [Errno 13]" in said:  # Root has become another user.
@@ -118,8 +119,8 @@ class Grader:
         if usual.command and not build:
             build = None
         try:
-            with tempfile.TemporaryDirectory(prefix="nimd-", ignore_cleanup_errors=True) as room:
-                copy = copies.Copy(Path(room, "submission"), client=self._settings.client)
+            with temporary.folder() as room:
+                copy = copies.Copy(room / "submission", client=self._settings.client)
                 try:
                     self._prepare(copy, submission, build)
                     author = copies.author(copy.top, copy.folder)
@@ -129,7 +130,7 @@ class Grader:
                 folder = copy.folder.relative_to(copy.top) if self._sandbox else copy.folder
                 job = self._job(str(folder), build, override.command or usual.command)
                 private = [one.path.parent for one in submission.sources]
-                with users.lent(Path(room), self._user):
+                with users.lent(room, self._user):
                     result = self._run(job, copy.top, private)
         except OSError as error:
             why = error.strerror or "a file in it cannot be read"
