@@ -1,5 +1,6 @@
 """Checking toys: many at once, since a check spends most of its time waiting."""
 
+import py_compile
 import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +12,8 @@ from nimd.course.check.checker import Settings
 from nimd.course.check.watch.servers import SpawnedServer
 
 TOY = (sys.executable, "-SI", str(Path(__file__).with_name("toy.py")))
+#: The tests start thousands of toys, and compiling would be a quarter of each start.
+_COMPILED = py_compile.compile(TOY[-1], doraise=True)
 
 #: The quirks of a flawless server of each lower tier.
 CONCURRENT = "deaf-to-waiting one-player blocks-on-silence"
@@ -18,7 +21,7 @@ SINGLE = f"{CONCURRENT} one-game shares-names"
 
 
 def toy(quirks):
-    return [*TOY, "{port}", *quirks.split()]
+    return [*TOY[:-1], _COMPILED, "{port}", *quirks.split()]
 
 
 def check(command, only="*", *, timeout=1, limit=80):
