@@ -2,7 +2,14 @@
 
 import itertools
 
-from nimd.course.check.watch.clock import SHORT_SPIN_SECONDS, SPIN_SECONDS, ServerClock, SpinLimit
+from nimd.course.check.watch.clock import (
+    ENDLESS_SECONDS,
+    MAX_SPINNING,
+    SHORT_SPIN_SECONDS,
+    SPIN_SECONDS,
+    ServerClock,
+    SpinLimit,
+)
 from nimd.course.check.watch.procfs import Thread
 
 BLOCKED, STARVED = Thread(1, is_runnable=False), Thread(1, is_runnable=True)
@@ -67,3 +74,25 @@ def test_once_one_copy_has_spun_the_others_are_not_given_as_long():
     limit = SpinLimit()
     list(ServerClock(({1: thread} for thread in spinner(0.01)).__next__, limit).catch_up())
     assert limit.seconds == SHORT_SPIN_SECONDS
+
+
+def suspensions(instants):
+    """What a clock asks to have suspended, in turn, as the server catches up twice."""
+    asked = []
+    clock = ServerClock(instants.__next__, SpinLimit(), asked.append)
+    list(itertools.chain(clock.catch_up(), clock.catch_up()))
+    return asked
+
+
+def test_an_endless_loop_runs_only_while_the_server_catches_up():
+    assert suspensions({1: thread} for thread in spinner(0.01)) == [set(), {1}, set(), {1}]
+
+
+def test_work_that_ends_is_never_suspended():
+    work = ({1: thread} for thread in itertools.islice(spinner(ENDLESS_SECONDS / 10), 9))
+    assert not any(suspensions(itertools.chain(work, itertools.repeat({1: BLOCKED}))))
+
+
+def test_loops_that_are_too_many_to_wait_for_are_not_suspended():
+    ids = range(MAX_SPINNING + 1)
+    assert not any(suspensions(dict.fromkeys(ids, thread) for thread in spinner(0.01)))

@@ -14,6 +14,8 @@ MIN_POLL_SECONDS, MAX_POLL_SECONDS = 0.0005, 0.02
 SPIN_SECONDS = 0.25
 #: What each thread gets instead, once the server is known to have a busy loop.
 SHORT_SPIN_SECONDS = 0.003
+#: A thread that uses this much is in no long piece of work either, and its loop is endless.
+ENDLESS_SECONDS = 1
 #: More busy loops than this are left over from earlier games, and are not waited for.
 MAX_SPINNING = 2
 
@@ -25,6 +27,9 @@ class SpinLimit:
     seconds: float = SPIN_SECONDS
     #: What `seconds` becomes once a thread has used it all.
     later: float = SHORT_SPIN_SECONDS
+    #: Whether a thread has gone on for `ENDLESS_SECONDS`, and whether a copy is finding that out.
+    is_endless: bool = False
+    is_being_timed: bool = False
 
 
 @define
@@ -33,11 +38,15 @@ class ServerClock:
 
     It does no waiting itself. It yields the length of each pause, which the caller spends
     sleeping or reading, and the caller may stop at any point.
+
+    A server with an endless loop runs only while it catches up, to save the processor.
     """
 
     #: The server's threads at this instant, by id; none if they cannot be seen.
     _threads: Callable[[], dict[int, Thread]] = dict
     _limit: SpinLimit = field(factory=SpinLimit)
+    #: Suspends the processes of these threads, and lets all others run.
+    _suspend: Callable[[set[int]], None] = lambda threads: None
     #: The seconds that have been counted.
     now: float = 0
     #: The threads that were in a busy loop when the server had last caught up.
@@ -55,6 +64,7 @@ class ServerClock:
 
     def catch_up(self) -> Iterator[float]:
         """Pause until each thread has blocked, or has shown that it never will."""
+        self._suspend(set())
         first_seen_at: dict[int, float] = {}
         spinning = self.spinning if len(self.spinning) > MAX_SPINNING else set()
         has_spun, pause = False, MIN_POLL_SECONDS
@@ -70,10 +80,29 @@ class ServerClock:
                     spinning.add(id)
                     has_spun, self._limit.seconds = True, self._limit.later
             if runnable.keys() & first_seen_at.keys() <= spinning:
-                self.spinning = spinning
-                return
+                break
             yield pause
             pause = min(2 * pause, MAX_POLL_SECONDS)
+        if has_spun and not (self._limit.is_endless or self._limit.is_being_timed):
+            yield from self._time_loops(spinning, first_seen_at)
+        self.spinning = spinning
+        # Loops that are not waited for would get no time at all if they were suspended.
+        if self._limit.is_endless and 0 < len(spinning) <= MAX_SPINNING:
+            self._suspend(spinning)
+
+    def _time_loops(self, spinning: set[int], began: dict[int, float]) -> Iterator[float]:
+        """Pause until one of them is endless. Those that block are taken out of `spinning`."""
+        self._limit.is_being_timed = True
+        try:
+            while spinning and not self._limit.is_endless:
+                yield MAX_POLL_SECONDS
+                runnable = self._runnable()
+                spinning &= runnable.keys()
+                used = [runnable[id] - began.setdefault(id, runnable[id]) for id in spinning]
+                if max(used, default=0) >= ENDLESS_SECONDS:
+                    self._limit.is_endless = True
+        finally:
+            self._limit.is_being_timed = False
 
     def _runnable(self) -> dict[int, float]:
         """The CPU time of each thread that is not blocked."""

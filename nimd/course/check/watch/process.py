@@ -146,6 +146,7 @@ class Process:
         known = self.all_pids()
         try:
             self._signal(known, signal.SIGTERM)
+            self._signal(known, signal.SIGCONT)  # A suspended process would not act on it.
             self.wait(seconds)
         finally:
             deadline = time.monotonic() + KILL_SECONDS

@@ -5,6 +5,7 @@ import fcntl
 import os
 import re
 import resource
+import signal
 import struct
 import sys
 from collections.abc import Container, Iterator
@@ -22,6 +23,8 @@ _DEFAULT_STACK_BYTES = 2 * 1024 * 1024
 #: The guard below a thread's stack, on x86-64 and on arm64.
 _GUARD_BYTES = (4096, 65536)
 _READ_BYTES = 16384
+#: Waits that go on after SIGSTOP and SIGCONT. Others, such as a read with a timeout, get EINTR.
+_RESTARTED_WAITS = re.compile("accept|poll_schedule|do_select|do_sys_poll|futex|nanosleep")
 
 
 class Thread(NamedTuple):
@@ -148,6 +151,18 @@ def _cpu_seconds(path: str, stat: list[str]) -> float:
 def living(found: dict[int, Thread]) -> set[int]:
     """The processes that these threads belong to, except for zombies."""
     return {thread.pid for thread in found.values() if not thread.has_ended}
+
+
+def can_stop_unnoticed(pid: int, blocked: list[int]) -> bool:
+    """Whether SIGSTOP would disturb neither its parent nor these threads of its own."""
+    if not (stat := _stat(pid)):
+        return False
+    if int(stat[1]) != os.getpid():
+        masks = re.findall(r"^Sig(?:Blk|Cgt):\s*(\w+)", _read(f"{stat[1]}/status"), re.M)
+        if not masks or any(int(mask, 16) >> (signal.SIGCHLD - 1) & 1 for mask in masks):
+            return False
+    with _as_owner(pid):
+        return all(_RESTARTED_WAITS.search(_read(f"{pid}/task/{id}/wchan")) for id in blocked)
 
 
 def hold(pid: int) -> int | None:

@@ -123,18 +123,25 @@ class SpawnedServer(Server):
         self._lock = threading.RLock()
         self._start_tries = FIRST_START_TRIES
         self._spin_limit = SpinLimit()
-        self.clock = ServerClock(self._threads, self._spin_limit)
+        self.clock = ServerClock(self._threads, self._spin_limit, self._suspend)
 
     def clone(self, *, on_trial: bool = False) -> "SpawnedServer":
         clone = SpawnedServer(self._command, self._start_seconds)
         clone._reached, clone.remarks = self._reached, self.remarks
-        clone.clock = ServerClock(clone._threads, self._spin_limit)
+        clone.clock = ServerClock(clone._threads, self._spin_limit, clone._suspend)
         clone._start_tries = FIRST_START_TRIES if on_trial else self._start_tries
         return clone
 
     def _threads(self) -> dict[int, procfs.Thread]:
         with self._lock:
             return self.tree.threads() if self.tree else {}
+
+    def _suspend(self, spinning: set[int]) -> None:
+        with self._lock:
+            # Writing a sanitizer's report is long work, which must be allowed to finish.
+            tree = self.tree
+            if tree and not (spinning and sanitizers.is_unfinished(tree.process.output())):
+                tree.suspend(spinning)
 
     def connect(self, seconds: float, deadline: float = math.inf) -> socket.socket:
         if self._process:

@@ -3,6 +3,7 @@
 import os
 import signal
 from collections import Counter
+from contextlib import suppress
 
 from nimd.course.check.watch import procfs
 from nimd.course.check.watch.process import Process
@@ -41,6 +42,7 @@ class ProcessTree:
         self._followed: dict[int, int | None] = {}
         self._ended: set[int] = {process.pid}
         self._crashes: list[int] = []
+        self._suspended: set[int] = set()
         #: For each descriptor, the first new child that was seen to inherit it.
         self._first_child_with: dict[str, int] = {}
 
@@ -48,6 +50,23 @@ class ProcessTree:
         """Without the zombies that have been seen already, of which there may be hundreds."""
         self._last_seen = procfs.threads([*self._initial_pids, *self._followed], self._ended)
         return self._last_seen
+
+    def suspend(self, spinning: set[int]) -> None:
+        """Stop the processes of these threads, where it goes unnoticed, and continue the rest."""
+        if not (spinning or self._suspended):
+            return
+        seen = self._last_seen
+        pids = {seen[id].pid for id in spinning if id in seen}
+        others = {id: thread.pid for id, thread in seen.items() if id not in spinning}
+        wanted = {
+            pid
+            for pid in pids
+            if procfs.can_stop_unnoticed(pid, [id for id in others if others[id] == pid])
+        }
+        for pid in wanted ^ self._suspended:
+            with suppress(OSError):
+                os.kill(pid, signal.SIGSTOP if pid in wanted else signal.SIGCONT)
+        self._suspended = wanted
 
     def follow_children(self) -> None:
         """Follow the children that `threads` last showed, and see how earlier ones have ended."""
