@@ -39,6 +39,10 @@ class MoveClock:
         # The timer is left to fire early and be set again, which is cheaper than moving it.
         self._due: float = self._clock.seconds() + self.seconds
 
+    def extend(self, seconds: float) -> None:
+        """Make up for a delay in telling the player whose time is running."""
+        self._due += seconds
+
     def offered(self, *, by_mover: bool) -> None:
         if by_mover:
             self.banked = self.seconds_left

@@ -17,7 +17,7 @@ from nimd.protocols.hello.server import HelloFactory
 from nimd.protocols.limits import ConnectionLimiter
 from nimd.protocols.ngp.server import NGPFactory
 from nimd.protocols.nim3.server import Nim3Factory
-from nimd.protocols.ttt.server import TTTFactory
+from nimd.protocols.ttt.pacing import PacedTTTFactory
 from nimd.records.store import Store
 from nimd.restart.handover import Handover
 from nimd.restart.state import DaemonState
@@ -67,7 +67,7 @@ def makeService(options: Options) -> Daemon:
         NGPFactory(lobby, limiter=limiter): options["port"],
         Nim3Factory(lobby, limiter=limiter): options["nim3-port"],
         HelloFactory(lobby, limiter=limiter): options["hello-port"],
-        TTTFactory(lobby, limiter=limiter): options["ttt-port"],
+        PacedTTTFactory(lobby, limiter=limiter): options["ttt-port"],
     }
     web = None
     if options["web-port"] is not None:

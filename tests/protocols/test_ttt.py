@@ -24,6 +24,11 @@ class OpeningTests(SynchronousTestCase):
         self.ben.dataReceived(b"PLAY|4|Ben|")
         self.assertEqual(self.ben.transport.value(), b"WAIT|0|BEGN|6|O|Ada|")
 
+    def test_nuls_between_frames_are_skipped(self):
+        self.ada.dataReceived(b"PLAY|4|Ada|".ljust(255, b"\0"))
+        self.ben.dataReceived(b"PLAY|4|Ben|\0RSGN|0|\0")
+        self.assertIn(b"One player has resigned.", self.ada.transport.value())
+
     def test_a_name_has_one_holder(self):
         self.ada.dataReceived(b"PLAY|4|Ada|")
         self.ben.dataReceived(b"PLAY|4|Ada|")

@@ -180,6 +180,18 @@ def test_a_damaged_snapshot_aborts_its_games_and_is_used_once(make_unit):
     assert not re.search("took up|cannot take up", unit.start().log())
 
 
+def test_a_ttt_game_that_is_about_to_begin_goes_on(make_unit):
+    unit = make_unit()
+    old = unit.start()
+    ada, ben = old.connect("ttt"), old.connect("ttt")
+    ada.send(b"PLAY|4|Ada|").expect(rb"WAIT\|0\|")
+    ben.send(b"PLAY|4|Ben|").expect(rb"WAIT\|0\|")
+    unit.hand_over()
+    unit.start()
+    ada.send(b"RSGN|0|")
+    assert ben.rest() == b"BEGN|6|O|Ada|OVER|27|W|One player has resigned.|"
+
+
 def test_a_client_is_told_when_its_port_is_no_longer_served(make_unit):
     unit = make_unit()
     ex = unit.start().connect("ttt").send(b"PLAY|3|Ex|")

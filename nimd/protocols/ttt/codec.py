@@ -27,6 +27,8 @@ __all__ = [
 
 ROLES = ("X", "O")
 MAX_BYTES = 255
+#: Skipped between frames. Clients in C often send a string's NUL, or the whole of their buffer.
+SEPARATORS = b"\r\n\0"
 
 PROTOCOL_ERROR = "!Protocol error."
 ENDINGS = {
@@ -145,7 +147,7 @@ def encode(message: Message) -> bytes:
 
 def parse(data: bytes) -> tuple[Message | Unreadable | None, bytes]:
     """The first message in `data`, or None if it is unfinished, and the bytes that remain."""
-    data = data.lstrip(b"\r\n")
+    data = data.lstrip(SEPARATORS)
     code = data[:5]
     if code not in _CODES and not any(known.startswith(code) for known in _CODES):
         raise FrameError(f"{show(code)} is not a code and a bar")
