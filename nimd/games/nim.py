@@ -54,11 +54,9 @@ class Nim(Position):
     def play(self, move: Move) -> Self:
         pile, count = move
         if not 0 <= pile < len(self.piles):
-            raise NoSuchPile(f"There is no pile {pile + 1}; the piles are 1 to {len(self.piles)}.")
-        if count < 1:
-            raise BadCount("Take at least one stone.")
-        if count > self.piles[pile]:
-            raise BadCount(f"Pile {pile + 1} holds {self.piles[pile]}, so {count} is too many.")
+            raise NoSuchPile(why_illegal(self, move))
+        if not 1 <= count <= self.piles[pile]:
+            raise BadCount(why_illegal(self, move))
         piles = list(self.piles)
         piles[pile] -= count
         return type(self)(tuple(piles))
@@ -103,6 +101,19 @@ class Nim(Position):
             f"pile {number}: {size:>2} {_stones(size)}".rstrip()
             for number, size in enumerate(self.piles, 1)
         ]
+
+
+def why_illegal(
+    position: Position, move: Move, *, first: int = 1, pile: str = "pile", stone: str = "stone"
+) -> str:
+    """Why a move is illegal, in a protocol's words, with piles counted from `first`."""
+    piles, (at, count) = piles_of(position), move
+    if not 0 <= at < len(piles):
+        last = first + len(piles) - 1
+        return f"There is no {pile} {first + at}; the {pile}s are {first} to {last}."
+    if count < 1:
+        return f"Take at least one {stone}."
+    return f"{pile.title()} {first + at} holds {piles[at]}, so {count} is too many."
 
 
 def _stones(size: int) -> str:

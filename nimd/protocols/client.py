@@ -16,7 +16,7 @@ from twisted.python.failure import Failure
 from nimd.core.names import printable
 from nimd.core.names.keys import redact
 from nimd.protocols import sockets
-from nimd.protocols.framing import FrameError
+from nimd.protocols.framing import FrameError, quote_frame
 from nimd.runtime.timers import AmbientClock, Clock, cancel, within
 
 __all__ = ["ClientError"]
@@ -62,6 +62,8 @@ class Client(Protocol, Generic[Sent, Received]):
         self._now = now or self._clock.seconds
         self._trace = trace or (lambda direction, data: None)
         self._buffer = b""
+        #: The buffer as it was when it was last parsed.
+        self._parsed = b""
         self._paused = self._lost = False
         self._waiter: Deferred[None] | None = None
         self._timeout: IDelayedCall | None = None
@@ -100,6 +102,7 @@ class Client(Protocol, Generic[Sent, Received]):
     async def receive(self) -> Received:
         """The next message, however long it takes. One caller may wait at a time."""
         while True:
+            self._parsed = self._buffer
             try:
                 message, self._buffer = self._parse(self._buffer)
             except FrameError as bad_frame:
@@ -117,6 +120,11 @@ class Client(Protocol, Generic[Sent, Received]):
                 self.transport.resumeProducing()
             self._waiter = Deferred()
             await self._waiter
+
+    def _unexpected(self) -> ClientError:
+        """The error for the message that was just received."""
+        frame = quote_frame(self._parsed.removesuffix(self._buffer))
+        return ClientError(f"the server is talking nonsense: {frame} is out of place")
 
     def close(self) -> Deferred[None]:
         """Hang up. The Deferred, which may be ignored, fires once the connection is gone."""

@@ -14,7 +14,14 @@ from nimd.core.names import keys
 M = TypeVar("M")
 Parser = Callable[[bytes], tuple[M, bytes]]
 
+#: Enough for the longest NGP frame.
+MAX_BYTES_QUOTED = 104
+
 _NUMBER = re.compile(r"([+-]?)([0-9]+)")
+_HIDDEN = keys.HIDDEN.encode()
+_LONG_FIELD = re.compile(rb"[^|\r\n]{16,}")
+#: A long run of mixed letters and digits, as a key is when it is cut short or badly mistyped.
+_PART_OF_KEY = re.compile(rb"(?i)(?=(?:[0-9]*[a-z]+[0-9]){2})[a-z0-9]{12,}")
 _START_OF_FRAME = re.compile(rb"(0|[A-Z]{4})\|")
 
 
@@ -26,6 +33,23 @@ def show(data: bytes, limit: int = 40) -> str:
     """Quote a peer's bytes for the log, truncated and with keys redacted."""
     data = keys.redact(data[: 3 * limit].decode("latin-1")).encode("latin-1")
     return repr(data[:limit])[1:] + ("..." if len(data) > limit else "")
+
+
+def quote_frame(frame: bytes, claims: keys.Claims | None = None) -> str:
+    """`show` for a whole frame, which may hold one of the keys in `claims` in any disguise."""
+    known = claims or keys.Claims()
+
+    def has_key(data: bytes) -> bool:
+        return known.contains_key(data.decode(errors="ignore"))
+
+    # Hide as little as will do: the key, or else its field, or else the whole frame.
+    frame = re.sub(keys.PATTERN.encode(), _HIDDEN, frame[: 3 * MAX_BYTES_QUOTED])
+    frame = _LONG_FIELD.sub(lambda field: _HIDDEN if has_key(field[0]) else field[0], frame)
+    if has_key(frame):
+        return "a frame with a key in it"
+    if claims:
+        frame = _PART_OF_KEY.sub(_HIDDEN, frame)
+    return show(frame, MAX_BYTES_QUOTED)
 
 
 def reject_other_protocol(data: bytes) -> None:

@@ -26,6 +26,8 @@ class Inbox:
 
     def __init__(self, clock: Clock, protocol: Any) -> None:
         self.data = b""
+        #: `data` as it was when it was last parsed.
+        self._parsed = b""
         self.holds: tuple[object, ...] = ()
         #: Whether the client has closed its sending side.
         self.at_eof = False
@@ -47,6 +49,7 @@ class Inbox:
         if self._credit <= 0:
             self._throttle()
         if self.data and not self.holds:
+            self._parsed = self.data
             message, self.data = parse(self.data)
             if message is not None:
                 self._credit -= 1
@@ -56,6 +59,11 @@ class Inbox:
         if self.holds or self.paused:
             self._pause(bool(self.holds) and len(self.data) > MAX_BYTES_HELD)
         return None
+
+    @property
+    def last_frame(self) -> bytes:
+        """The bytes of the message that was just taken, or all of those that were rejected."""
+        return self._parsed.removesuffix(self.data) or self._parsed
 
     def charge(self, messages: int) -> None:
         """Count a costly request as this many more messages."""
@@ -81,7 +89,8 @@ class Inbox:
             self._pause(False)
         if self._timer is not None:
             cancel(self._timer)
-        self.data, self.holds, self._protocol, self._timer = b"", (), None, None
+        self.data = self._parsed = b""
+        self.holds, self._protocol, self._timer = (), None, None
 
     def _throttle(self) -> None:
         now = self._clock.seconds()
@@ -100,7 +109,10 @@ class Inbox:
     # Restarts
 
     #: A paused server has no other holds, and the socket reports a half-close again.
-    transient = ("holds", "at_eof", "paused", "_protocol", "_credit", "_burst_began", "_timer")
+    transient = (
+        *("holds", "at_eof", "paused"),
+        *("_parsed", "_protocol", "_credit", "_burst_began", "_timer"),
+    )
 
     def snapshot(self) -> str:
         return self.data.decode("latin-1")

@@ -23,6 +23,9 @@ class Disconnect(Enum):
     BUG = "The server has made an error."
     KICKED = "The host has put you out."
 
+    def __str__(self) -> str:
+        return self.value
+
 
 class Limited(Protocol):
     """What the limiter needs of a connection."""

@@ -1,9 +1,12 @@
 """Where a socket meets the lobby."""
 
+from typing import ClassVar
+
 from nimd.core.match import Match
 from nimd.core.player import GONE, Player
 from nimd.protocols import sockets
-from nimd.protocols.connection import Connection
+from nimd.protocols.connection import MAX_LINES_LOGGED, Connection
+from nimd.protocols.framing import quote_frame
 from nimd.protocols.limits import Disconnect
 from nimd.runtime.json_types import Json
 
@@ -15,6 +18,9 @@ class PlayerConnection(Connection, Player):
     turns the events of a `Player` back into bytes.
     """
 
+    #: The bytes that the protocol skips between frames.
+    separators: ClassVar[bytes] = b""
+
     def greeted(self) -> None:
         """The client has joined the lobby, so its handshake is done."""
         self.limiter.greeted(self)
@@ -22,6 +28,18 @@ class PlayerConnection(Connection, Player):
 
     def describe(self) -> str:
         return f"{self.peer} ({self.name})" if self.name else self.peer
+
+    def refused(self, code: object, cause: object) -> None:
+        """Quote the frame that was refused, unless the cause is a `Disconnect` and not a frame."""
+        if not isinstance(cause, Disconnect):
+            cause = f"{self.quote_last_frame()}: {cause}"
+        super().refused(code, cause)
+
+    def quote_last_frame(self) -> str:
+        if self._lines_logged >= MAX_LINES_LOGGED:
+            return ""  # It would not be logged, and looking for keys in a flood is slow.
+        frame = self.inbox.last_frame.lstrip(self.separators)
+        return quote_frame(frame, self.lobby.names.claims)
 
     @property
     def playing(self) -> bool:

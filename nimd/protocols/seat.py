@@ -201,9 +201,6 @@ class GameClient(Client[Sent, Received]):
         self.phase, self.draw_offer, self.pending_move = Phase.OVER, DrawOffer.NONE, None
         return Event(EventType.ENDED, text)
 
-    def _unexpected(self, message: Received) -> ClientError:
-        return ClientError(f"the server is talking nonsense: {message} is out of place")
-
     def _set_board(self, position: Position, my_turn: bool) -> None:
         self.position, self.pending_move = position, None
         self.phase = Phase.MY_TURN if my_turn and not position.ending else Phase.THEIR_TURN

@@ -151,7 +151,7 @@ def test_ttt_does_not_guess_between_two_last_moves():
         ("ngp", b"0|24|FAIL|22 Already Playing|", "name is in use"),
         ("ngp", b"0|12|FAIL|99\x1b[2J|", r"(99\x1b[2J)"),
         ("ngp", b"HTTP/1.1 400", "nonsense"),
-        ("ngp", b"0|17|PLAY|1|1 3 5 7 9|", "out of place"),
+        ("ngp", b"0|17|PLAY|1|1 3 5 7 9|0|05|WAIT|", "'0|17|PLAY|1|1 3 5 7 9|' is out of place"),
         ("ngp", b"0|11|NAME|1|Ben|0|09|PLAY|1|1|0|17|FAIL|33 Quantity|", "refused a legal move"),
         ("ngp", b"0|05|WAIT|", "hung up"),
         ("ngp", b"0|05|WA", "in the middle of a message"),

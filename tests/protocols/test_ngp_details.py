@@ -29,10 +29,11 @@ def test_the_log_has_a_line_for_everything_with_the_actual_cause(world):
         "ngp 192.0.2.1:1234 connected",
         "ngp 192.0.2.1:1234 is Ben",
         "game 1: Ada vs. Ben, nim from 1 3 5 7 9",
-        "ngp 192.0.2.1:1234 (Ada) refused with 33: Move(pile=0, count=2): "
-        "Pile 1 holds 1, so 2 is too many.",
+        "ngp 192.0.2.1:1234 (Ada) refused with 33: '0|09|MOVE|0|2|': "
+        "Pile 0 holds 1, so 2 is too many.",
         "game 1: Ada takes 9 from pile 5, leaving 1 3 5 7 0",
-        "ngp 192.0.2.1:1234 (Ada) refused with 10: length says 30, fields end at 9",
+        "ngp 192.0.2.1:1234 (Ada) refused with 10: '0|30|OPEN|Ada|': "
+        "length says 30, fields end at 9",
         "game 1: Ben beats Ada (forfeit)",
     ]
 

@@ -48,4 +48,4 @@ class HelloClient(GameClient[_Sent, ServerMessage]):
             case codec.Refused(code, why):
                 error = Unavailable if code == 503 else ClientError
                 raise error(f"the server refuses: {why} ({code})")
-        raise self._unexpected(message)
+        raise self._unexpected()

@@ -6,10 +6,10 @@ from nimd.core.player import Terms
 from nimd.core.refusals import Refusal, ShuttingDown
 from nimd.core.result import Result
 from nimd.games import Reason
-from nimd.games.nim import Nim, piles_of
+from nimd.games.nim import Nim, piles_of, why_illegal
 from nimd.protocols.connection import isolate_errors
 from nimd.protocols.factory import LobbyFactory
-from nimd.protocols.framing import FrameError, show
+from nimd.protocols.framing import FrameError
 from nimd.protocols.hello import codec
 from nimd.protocols.hello.codec import Board, Hello, Move, Quit, Status, Unreadable, encode
 from nimd.protocols.limits import Disconnect
@@ -48,14 +48,19 @@ class HelloProtocol(PlayerConnection):
             case Quit():
                 self.close()
             case Move(heap, count) if self.match:
-                try:
-                    self.match.play(self.seat, (heap - 1, count))
-                except (Refusal, games.IllegalMove) as refusal:
-                    self._illegal(self.match, refusal)
-            case Unreadable((heap, count)) if self.match:
-                self._illegal(self.match, f"{show(heap)} and {show(count)} are not both numbers")
+                self._move(self.match, (heap - 1, count))
+            case Unreadable() if self.match:
+                self._illegal(self.match, "A move is two lines, each a number.")
             case _:
-                self.log_capped("moved with no opponent, and was ignored")
+                self.log_capped(f"has no opponent, so {self.quote_last_frame()} was ignored")
+
+    def _move(self, match: Match, move: games.Move) -> None:
+        try:
+            match.play(self.seat, move)
+        except Refusal as refusal:
+            self._illegal(match, refusal)
+        except games.IllegalMove:
+            self._illegal(match, why_illegal(match.position, move, pile="heap", stone="coin"))
 
     def _greet(self, name: str) -> None:
         try:
@@ -63,22 +68,22 @@ class HelloProtocol(PlayerConnection):
             self.greeted()
             self.lobby.seek(self, TERMS)
         except Refusal as refusal:
-            self._refuse(503 if isinstance(refusal, ShuttingDown) else 400, str(refusal))
+            self._refuse(503 if isinstance(refusal, ShuttingDown) else 400, refusal)
 
     def _illegal(self, match: Match, cause: object) -> None:
         self.refused(Status.ILLEGAL.value, cause)
         self.transport.write(_board(Status.ILLEGAL, match))
 
-    def _refuse(self, code: int, why: str) -> None:
-        self.refused(code, why)
-        self.transport.write(encode(codec.Refused(code, why)))
+    def _refuse(self, code: int, cause: Exception | Disconnect) -> None:
+        self.refused(code, cause)
+        self.transport.write(encode(codec.Refused(code, str(cause))))
         self.close()
 
     def bad_frame(self, error: FrameError) -> None:
-        self._refuse(400, str(error))
+        self._refuse(400, error)
 
     def disconnect(self, why: Disconnect) -> None:
-        self._refuse(400 if why is Disconnect.TIMEOUT else 503, why.value)
+        self._refuse(400 if why is Disconnect.TIMEOUT else 503, why)
 
     def queued(self) -> None:
         self.transport.write(encode(codec.Waiting()))

@@ -59,4 +59,4 @@ class NGPClient(GameClient[ClientMessage, ServerMessage]):
                 if message.fatal:
                     raise (Unavailable if message.code in _TEMPORARY else ClientError)(why)
                 return self._refused(why)
-        raise self._unexpected(message)
+        raise self._unexpected()

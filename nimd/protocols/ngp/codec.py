@@ -27,6 +27,9 @@ __all__ = [
     "parse_from_server",
 ]
 
+#: Skipped between frames.
+SEPARATORS = b"\r\n"
+
 
 class Error(IntEnum):
     """The codes of FAIL."""
@@ -212,7 +215,7 @@ COMMON_MOVES = {
 def _parse(
     data: bytes, grammar: _Grammar, sender: str
 ) -> tuple[ClientMessage | ServerMessage | None, bytes]:
-    data = data.lstrip(b"\r\n")
+    data = data.lstrip(SEPARATORS)
     header = _HEADER.match(data)
     if header is None:
         if not _HEADER.match(data[:5] + _SAMPLE_HEADER[len(data) :]):

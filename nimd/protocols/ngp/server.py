@@ -47,6 +47,7 @@ class NGPProtocol(PlayerConnection):
     """
 
     label = "ngp"
+    separators = codec.SEPARATORS
     snapshot_fields = ("told_to_wait",)
 
     told_to_wait = False
@@ -67,16 +68,19 @@ class NGPProtocol(PlayerConnection):
                 self._open(message)
             else:
                 self._client_failed(message)
-        except (refusals.Refusal, games.IllegalMove) as refusal:
-            # An OPEN is not quoted, since it may hold a key.
-            cause = refusal if isinstance(message, Open) else f"{message}: {refusal}"
-            self._fail(refusals.translate(refusal, _REFUSALS, Error.INVALID), cause)
+        except refusals.Refusal as refusal:
+            self._fail(refusals.translate(refusal, _REFUSALS, Error.INVALID), refusal)
 
     def _move(self, message: Move) -> None:
-        if self.match:
-            self.match.play(self.seat, (message.pile, message.count))
-        else:
+        if not self.match:
             self._fail(Error.NOT_PLAYING, "MOVE before NAME")
+            return
+        move = message.pile, message.count
+        try:
+            self.match.play(self.seat, move)
+        except games.IllegalMove as illegal:
+            cause = nim.why_illegal(self.match.position, move, first=0)
+            self._fail(_REFUSALS[type(illegal)], cause)
 
     def _open(self, message: Open) -> None:
         if self.name:
@@ -87,7 +91,7 @@ class NGPProtocol(PlayerConnection):
         self.lobby.seek(self, TERMS)
 
     def _client_failed(self, message: Fail) -> None:
-        self.log_capped(f"sent FAIL {message.text!r}")
+        self.log_capped(f"sent FAIL: {self.quote_last_frame()}")
         if message.fatal:
             self.close()
 
@@ -105,7 +109,7 @@ class NGPProtocol(PlayerConnection):
 
     def disconnect(self, why: Disconnect) -> None:
         if why in _DISCONNECTS:
-            self._fail(_DISCONNECTS[why], why.value)
+            self._fail(_DISCONNECTS[why], why)
         self.close()
 
     def queued(self) -> None:

@@ -19,6 +19,8 @@ __all__ = [
 ]
 
 VERSION = (3, 0)
+#: Skipped between packets.
+SEPARATORS = b" \t\r\n"
 MAX_HEAD_BYTES = 8192
 MAX_REQUEST_BODY_BYTES = 4096
 MAX_RESPONSE_BODY_BYTES = 1024 * 1024
@@ -120,7 +122,7 @@ def parse_response(data: bytes) -> tuple[Response | None, bytes]:
 def _parse_packet(
     data: bytes, first_line: re.Pattern[str], syntax: str, max_body: int
 ) -> tuple[tuple[re.Match[str], bytes] | None, bytes]:
-    data = data.lstrip(b" \t\r\n")
+    data = data.lstrip(SEPARATORS)
     head = data[:MAX_HEAD_BYTES]
     line, line_ended, _ = head.partition(b"\n")
     found = first_line.fullmatch(line.rstrip(b" \t\r").decode("latin-1"))

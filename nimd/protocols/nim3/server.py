@@ -50,6 +50,7 @@ class Nim3Protocol(PlayerConnection):
     """One NIM/3.0 user, who stays for any number of games."""
 
     label = "nim3"
+    separators = codec.SEPARATORS
     snapshot_fields = ("unfetched",)
     #: A paused server has answered every request, and `sit` sets the game again.
     transient = ("outbox", "_asking", "_own_game")
@@ -230,7 +231,7 @@ class Nim3Protocol(PlayerConnection):
         if self.outbox.finished:
             return
         status = _DISCONNECTS.get(why, Status.SERVICE_UNAVAILABLE)
-        self.refused(status.value, why.value)
+        self.refused(status.value, why)
         # There will be no PING to fetch the news, which may hold a result.
         self._send(status, f"{self.news.take_latest()}\n{why.value}".lstrip(), last=True)
 

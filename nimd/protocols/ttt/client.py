@@ -64,7 +64,7 @@ class TTTClient(GameClient[Message, Message | Unreadable]):
                 raise ClientError(f"that key is wrong, or its name is in use or barred ({why})")
             case codec.Invalid(why):
                 raise ClientError(f"the server refuses: {why.lstrip('!')}")
-        raise self._unexpected(message)
+        raise self._unexpected()
 
     def _last_position(self, position: Position, why: str) -> Position:
         """TTT does not send the final move. Use our own, or infer it if only one fits."""

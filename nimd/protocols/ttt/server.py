@@ -8,7 +8,7 @@ from nimd.core.result import Result
 from nimd.games import Reason, tictactoe
 from nimd.protocols.connection import isolate_errors
 from nimd.protocols.factory import LobbyFactory
-from nimd.protocols.framing import FrameError, show
+from nimd.protocols.framing import FrameError
 from nimd.protocols.limits import Disconnect
 from nimd.protocols.player import PlayerConnection
 from nimd.protocols.ttt import codec
@@ -36,6 +36,7 @@ class TTTProtocol(PlayerConnection):
     """One TTT client, for one game of tic-tac-toe."""
 
     label = "ttt"
+    separators = codec.SEPARATORS
     snapshot_fields = ("told_to_wait",)
 
     told_to_wait = False
@@ -58,18 +59,20 @@ class TTTProtocol(PlayerConnection):
                 self.lobby.join(self, name)
                 self.greeted()
                 self.lobby.seek(self, TERMS)
-            case Move(role, row, column) if self.match and role == ROLES[self.seat]:
-                self.match.play(self.seat, (row - 1, column - 1))
-            case Resign() if self.match:
-                self.match.resign(self.seat)
-            case Draw("S") if self.match:
-                self.match.offer_draw(self.seat)
-            case Draw(answer) if self.match:
-                self.match.answer_draw(self.seat, accept=answer == "A")
-            case codec.Unreadable(frame):
-                self._invalid(codec.PROTOCOL_ERROR, f"the fields of {show(frame)} mean nothing")
+            case Move(role) if self.match and role != ROLES[self.seat]:
+                self._invalid(codec.PROTOCOL_ERROR, f"You play {ROLES[self.seat]}.")
+            case Move(_, row, column):
+                self.require_match().play(self.seat, (row - 1, column - 1))
+            case Resign():
+                self.require_match().resign(self.seat)
+            case Draw("S"):
+                self.require_match().offer_draw(self.seat)
+            case Draw(answer):
+                self.require_match().answer_draw(self.seat, accept=answer == "A")
+            case codec.Unreadable():
+                self._invalid(codec.PROTOCOL_ERROR, "Its fields do not fit its code.")
             case _:
-                self._invalid(codec.PROTOCOL_ERROR, f"{message} is out of place")
+                self._invalid(codec.PROTOCOL_ERROR, "Only a server sends that.")
 
     def _send(self, message: codec.Message) -> None:
         self.transport.write(codec.encode(message))
@@ -84,7 +87,7 @@ class TTTProtocol(PlayerConnection):
 
     def disconnect(self, why: Disconnect) -> None:
         if why in _DISCONNECTS:
-            self._invalid(_DISCONNECTS[why], why.value)
+            self._invalid(_DISCONNECTS[why], why)
         self.close()
 
     def queued(self) -> None:
