@@ -21,9 +21,10 @@ def main(arguments: list[str]) -> int:
     parser.add_argument(
         "--games", metavar="N", type=whole_number, default=1, help="default: 1; 0 for no end"
     )
+    parser.add_argument("--trace", action="store_true", help="show the bytes both ways")
     options = parser.parse_intermixed_args(arguments)
     address, _ = read_address(parser, [options.host, options.port], CUSTOMARY_PORTS["ngp"])
     name = options.name or environment_key() or f"robot-{secrets.token_hex(3)}"
     runner = Runner()
-    runner.run(Bot(runner, address, name, options.level, options.games).run)
+    runner.run(Bot(runner, address, name, options.level, options.games, options.trace).run)
     return 0

@@ -23,12 +23,15 @@ RECONNECT_SECONDS = 300
 class Bot:
     """Plays `games` games, or without end if that is 0, on a new connection for each."""
 
-    def __init__(self, runner: Runner, address: Address, name: str, level: str, games: int) -> None:
+    def __init__(
+        self, runner: Runner, address: Address, name: str, level: str, games: int, trace: bool
+    ) -> None:
         self._runner = runner
         self._address = address
         self._name = name
         self._level = level
         self._games = games
+        self._trace = trace
         self._random = Random()
         self._tally: Counter[bool | None] = Counter()
         #: False until a server accepts it, since an earlier failure suggests a wrong address.
@@ -66,7 +69,7 @@ class Bot:
             pause, paused = min(2 * pause, LONGEST_PAUSE_SECONDS), paused + seconds
 
     async def _play(self) -> Outcome:
-        client = await connect(self._runner, NGPClient, self._address, say)
+        client = await connect(self._runner, NGPClient, self._address, say, self._trace)
         try:
             return await client.play(
                 self._name, lambda position: choose_move(position, self._level, self._random)

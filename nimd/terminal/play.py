@@ -83,7 +83,7 @@ class Session:
         self._address = address
         self._name = name
         self._client_class, self._game = PROTOCOLS[protocol]
-        self._trace = self._show_bytes if trace else None
+        self._trace = trace
         #: Fires at the next event, for a script that is waiting.
         self._next_event: Deferred[None] = Deferred()
 
@@ -185,9 +185,6 @@ class Session:
             self._terminal.set_prompt("accept/reject> ")
         else:
             self._terminal.set_prompt(f"{self._game.form}> " if client.may_move else "> ")
-
-    def _show_bytes(self, direction: str, data: bytes) -> None:
-        self._say(f"{direction} {repr(data)[2:-1]}", "dim")
 
     # Player input
 

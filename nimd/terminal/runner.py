@@ -12,7 +12,8 @@ from twisted.python.failure import Failure
 
 from nimd.console.addresses import CUSTOMARY_PORTS, Address
 from nimd.console.arguments import Failed
-from nimd.protocols.client import Client, ClientError, Trace
+from nimd.core.names.keys import redact
+from nimd.protocols.client import Client, ClientError
 from nimd.runtime.clock import install_monotonic
 
 Job = Coroutine[Any, Any, None]
@@ -110,10 +111,13 @@ async def connect(
     runner: Runner,
     client_class: type[C],
     address: Address,
-    say: Callable[[str], None],
-    trace: Trace | None = None,
+    say: Callable[..., None],
+    trace: bool = False,
 ) -> C:
-    """Connect a client. If the server speaks another protocol, `runner` fails with advice."""
+    """Connect a client. If the server speaks another protocol, `runner` fails with advice.
+
+    With `trace`, each write and each read is passed to `say`, escaped and with keys hidden.
+    """
 
     def check(first_bytes: bytes) -> None:
         for label, start in _FIRST_BYTES.items():
@@ -129,7 +133,8 @@ async def connect(
 
     def observe(direction: str, data: bytes) -> None:
         if trace:
-            runner.call(trace, direction, data)
+            escaped = repr(redact(data.decode("latin-1")).encode("latin-1"))[2:-1]
+            runner.call(say, f"{direction} {escaped}", "dim")
         if direction == "<" and not silence.called:
             silence.cancel()
             # Before the client parses the bytes, so that the more helpful error wins.

@@ -6,6 +6,7 @@ import pytest
 
 from nimd.terminal import bot
 from tests.cli.terminals import scripted_server
+from tests.core.test_keys import KEY
 from tests.daemons import free_port, in_thread
 
 pytestmark = pytest.mark.slow
@@ -27,6 +28,14 @@ def test_bots_keep_a_tally_even_when_interrupted(serve, command):
     status, said, _ = endless.interrupt().finish()
     assert status == 0
     assert re.search(r"(?s)Ben played 3 games: \d won, \d lost.\n.*Ada played 3 games", said)
+
+
+@in_thread
+def test_a_trace_has_the_bytes_both_ways_and_no_key(command, monkeypatch):
+    monkeypatch.setenv("NIMD_KEY", KEY)
+    with scripted_server(b"0|05|WAIT|\r\n") as port:
+        _, output, _ = command("bot", HOST, port, "--trace").finish()
+    assert output.splitlines() == ["> 0|30|OPEN|[a key]|", r"< 0|05|WAIT|\r\n"]
 
 
 @in_thread
