@@ -89,8 +89,10 @@ def _add_plan_options(parser: Parser) -> None:
 
 
 def number(text: str) -> float:
-    """Named for argparse's error message: "invalid number value"."""
-    return float(text)
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
 
 
 def _start(options: argparse.Namespace) -> None:

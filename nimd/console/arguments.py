@@ -58,6 +58,12 @@ class Parser(argparse.ArgumentParser):
     def print_help(self, file: Any = None) -> None:
         print(self.format_help(), end="", file=file)  # argparse would hide a failed write.
 
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        # argparse has no public way to word this, and would list the `repr` of each choice.
+        if action.choices is not None and value not in action.choices:
+            choices = ", ".join(map(str, action.choices))
+            raise argparse.ArgumentError(action, f"'{value}' is unknown; choose from {choices}")
+
     def error(self, message: str) -> NoReturn:
         raise WrongUsage(f"{message} (see {self.prog} --help)")
 

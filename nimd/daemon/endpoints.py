@@ -23,6 +23,16 @@ def server_endpoint(reactor: Any, description: str) -> Any:
         return serverFromString(reactor, f"{description}:{extra}")
 
 
+def explain(error: BaseException) -> str:
+    """Why an endpoint cannot be made or cannot listen, in words and not in Python's terms."""
+    if error.args and isinstance(error.args[0], list):  # From OpenSSL: (library, function, reason).
+        reasons = "; ".join(entry[-1] for entry in error.args[0])
+        return f"its key or certificate cannot be used: {reasons or 'no reason was given'}"
+    if isinstance(error, TypeError):
+        return "a parameter is missing or unknown"
+    return str(error)
+
+
 def actual_port(reactor: Any, where: int | str) -> str:
     """A port option as text, with the real port for `systemd:`, which reads alike in every unit."""
     if description := re.search(r"\bsystemd:.*", str(where)):

@@ -15,7 +15,7 @@ from twisted.internet.selectreactor import SelectReactor
 from twisted.python.failure import Failure
 
 from nimd import fastpaths
-from nimd.daemon.endpoints import server_endpoint
+from nimd.daemon.endpoints import explain, server_endpoint
 from nimd.daemon.options import Options
 from nimd.protocols import sockets
 from nimd.runtime.log import Log
@@ -85,7 +85,7 @@ class Listener(Service):
             yield
         except Exception as error:
             cause = getattr(error, "socketError", error)
-            why = getattr(cause, "strerror", None) or cause
+            why = getattr(cause, "strerror", None) or explain(cause)
             where = self._where
             in_use = getattr(cause, "errno", None) == errno.EADDRINUSE
             if in_use and where == AIRPLAY_PORT and sys.platform == "darwin":

@@ -12,7 +12,7 @@ from twisted.python import usage
 from nimd import __version__
 from nimd.admin.sockets import OFF
 from nimd.daemon import twistd
-from nimd.daemon.endpoints import server_endpoint
+from nimd.daemon.endpoints import explain, server_endpoint
 from nimd.protocols.limits import HANDSHAKE_SECONDS
 
 MAX_SECONDS = 365 * 24 * 3600
@@ -28,7 +28,7 @@ def _port(text: str) -> int | str:
     except Exception as error:
         if text.startswith("systemd:") and isinstance(error, LookupError):
             raise ValueError("a socket that systemd has passed to this process") from None
-        raise ValueError(f"a usable endpoint ({error})") from None
+        raise ValueError(f"a usable endpoint ({explain(error)})") from None
     return text
 
 

@@ -89,7 +89,7 @@ class _Loop:
                 else:
                     source.received(data)
             except Exception:
-                self._log.exception(f"a bug while serving {source!r}")
+                self._log.exception(f"a bug while serving descriptor {descriptor}")
                 if protocol:
                     protocol.abort()
         if outbox:

@@ -64,7 +64,7 @@ class RecordingTests(StoreTestCase):
         self.record_between_two_others(bad)
         self.assertEqual(self.rig.stored(), [1, 3])
         self.assertEqual(self.store.dropped, 1)
-        self.assertEqual(len(self.log.lines("Result(id=2")), 1)
+        self.assertEqual(len(self.log.lines("game 2 cannot be stored")), 1)
 
     def test_a_result_with_an_illegal_move_is_skipped(self):
         self.assertSkipped(result(2)._replace(moves=((7, 1),)))

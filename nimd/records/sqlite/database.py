@@ -65,7 +65,7 @@ class Database(ABC):
         except _BAD_RESULT_ERRORS as error:
             if len(results) == 1:
                 self.skipped += 1
-                self.errors.append(f"a bug: {results[0]!a} cannot be stored: {error!a}")
+                self.errors.append(f"a bug: game {results[0].id} cannot be stored: {error}")
             else:
                 for result in results:
                     Database.store(self, [result])
