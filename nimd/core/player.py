@@ -8,7 +8,7 @@ from nimd.core.contest import Contest
 from nimd.core.match import Match, Watcher
 from nimd.core.refusals import NotNow
 from nimd.core.result import Unrated
-from nimd.games import Position, restore_position
+from nimd.games import GAMES, Position, restore_position
 from nimd.runtime.json_types import Json
 
 
@@ -129,6 +129,13 @@ class Player(Watcher):
         if self.match is None:
             raise NotNow("You are not in a game.")
         return self.match
+
+    def board_for(self, game: str) -> Position:
+        """The board that this player asks for to enter a tournament of `game`.
+
+        Only the page can name a variant. Every protocol enters one by asking for its base game.
+        """
+        return GAMES[game if self.needs_consent else GAMES[game].base_game]()
 
     # Events
 

@@ -9,7 +9,10 @@ __all__ = ["IllegalMove", "Move", "Nim", "Position", "Reason", "TicTacToe", "cho
 
 GAMES: dict[str, type[Position]] = {kind.game: kind for kind in (Nim, TicTacToe)}
 
-#: The boards that the page offers, each with its title: NGP's, HELLO's and TTT's.
+#: Nim and its variants. NGP can carry any of them, but cannot say which.
+NIM_GAMES = {game: kind for game, kind in GAMES.items() if issubclass(kind, Nim)}
+
+#: The boards that the page offers, each with its title.
 BOARDS: dict[str, tuple[str, Position]] = {
     "nim": (Nim.title, Nim()),
     "heaps": ("Short Nim", Nim((3, 4, 5))),

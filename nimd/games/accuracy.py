@@ -67,8 +67,7 @@ def _judge_any(position: Position, moves: Iterable[Move]) -> list[bool | None]:
 @lru_cache(maxsize=POSITIONS_CACHED)
 def _evaluate(position: Position) -> tuple[bool, int]:
     """Whether the move from here is a decision, and the position's value."""
-    outcomes = {position.play(move).value for move in position.legal_moves()}
-    return len(outcomes) > 1, position.value
+    return position.is_decision, position.value
 
 
 def _judge_nim(opening: Nim, moves: Iterable[Move]) -> list[bool | None]:

@@ -36,6 +36,7 @@ class Nim(Position):
     """Any number of piles, of any size. Both players have the same moves."""
 
     game: ClassVar[str] = "nim"
+    base_game: ClassVar[str] = "nim"
     title: ClassVar[str] = "Nim"
     rule: ClassVar[str] = (
         "Take any number of stones from one pile; whoever takes the last stone wins."
@@ -79,6 +80,11 @@ class Nim(Position):
     @property
     def value(self) -> int:
         return WON if self.nim_sum else LOST
+
+    @property
+    def is_decision(self) -> bool:
+        # Speed: there is a legal move for each stone, and `best_moves` lists all that win.
+        return self.value == WON and len(self.best_moves()) < sum(self.piles)
 
     def legal_moves(self) -> list[Move]:
         return [(pile, n) for pile, size in enumerate(self.piles) for n in range(1, size + 1)]

@@ -37,9 +37,13 @@ class Position(ABC):
 
     #: The game's id. It is stored, so it never changes.
     game: ClassVar[str]
+    #: The game that this is a variant of, with the same boards and moves; or else its own id.
+    base_game: ClassVar[str]
     #: For people: the game's name, and its rule in one sentence.
     title: ClassVar[str]
     rule: ClassVar[str]
+    #: How a variant differs from its base game, in a few words.
+    difference: ClassVar[str] = ""
     can_be_drawn: ClassVar[bool]
 
     @classmethod
@@ -68,6 +72,11 @@ class Position(ABC):
         """The seat that has won a finished game, or None for a draw."""
         value = self.value
         return None if value == DRAWN else last_mover if value == LOST else 1 - last_mover
+
+    @property
+    def is_decision(self) -> bool:
+        """Whether some legal moves keep the position's value and others lose it."""
+        return len({self.play(move).value for move in self.legal_moves()}) > 1
 
     @abstractmethod
     def legal_moves(self) -> list[Move]:

@@ -27,6 +27,7 @@ class TicTacToe(Position):
     """A grid that some game could reach. The number of marks says who is to move."""
 
     game: ClassVar[str] = "tictactoe"
+    base_game: ClassVar[str] = "tictactoe"
     title: ClassVar[str] = "Tic-tac-toe"
     rule: ClassVar[str] = "Take turns to mark a square; whoever gets three in a line wins."
     can_be_drawn: ClassVar[bool] = True

@@ -28,7 +28,7 @@ COMMANDS = {
     "play": ("NAME [N]", "challenge a player, to the best of N games if N is given"),
     "seek": ("", "play whoever is next"),
     "unseek": ("", "stop waiting for whoever is next"),
-    "remove": ("N S", "take N objects from set S; whoever takes the last object wins"),
+    "remove": ("N S", "take N objects from set S; in plain Nim, the last object wins"),
     "board": ("", "show your game again, and any that you observe"),
     "resign": ("", "give up the game, and any series"),
     "games": ("", "list the games in play"),

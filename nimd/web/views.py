@@ -9,7 +9,7 @@ from nimd.core.names import BOTS
 from nimd.core.player import IDLE, Player, Terms
 from nimd.core.result import Result, Unrated
 from nimd.core.series import LENGTHS, series_of
-from nimd.games import BOARDS, GAMES, Nim, Position
+from nimd.games import BOARDS, GAMES, Position
 from nimd.games.strategy import replay
 from nimd.records import rows
 from nimd.records.rows import Row
@@ -42,10 +42,9 @@ def games() -> Row:
         id: {
             "title": kind.title,
             "rule": kind.rule,
+            "difference": kind.difference,
             "can_be_drawn": kind.can_be_drawn,
             "opening": rows.board(kind()),
-            # The page explains a position in binary, which is wrong for a variant such as misère.
-            "decided_by_nim_sum": kind.value is Nim.value,
         }
         for id, kind in GAMES.items()
     }

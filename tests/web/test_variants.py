@@ -39,10 +39,6 @@ class VariantTests(SynchronousTestCase):
     def test_the_page_is_told_its_rule(self):
         self.assertEqual(self.told("GAMES")["backwards"]["rule"], Backwards.rule)
 
-    def test_it_is_not_explained_by_the_nim_sum(self):
-        explained = [id for id, game in self.told("GAMES").items() if game["decided_by_nim_sum"]]
-        self.assertEqual(explained, ["nim"])
-
     def test_it_can_be_played(self):
         page = Page(self.site, "Ada").do("challenge", name="bot.easy", board="tiny", best_of=1)
         self.assertEqual(page.last("play")["board"], "tiny")

@@ -27,7 +27,10 @@ def state(match: Match) -> str:
         lines += ["set " + _columns(range(1, len(piles) + 1)), "size" + _columns(piles)]
     else:
         lines += match.position.picture()
-    return "\n".join([*lines, f"{match.names[match.turn]} is to move."])
+    lines.append(f"{match.names[match.turn]} is to move.")
+    if match.opening.difference:
+        lines.append(f"This game is {match.opening.game}: {match.opening.difference}.")
+    return "\n".join(lines)
 
 
 def move(match: Match, seat: int, move: Move) -> str:

@@ -1,7 +1,6 @@
 // What a finished game has to teach: where it was decided, and why.
 
 import { h } from "./dom.js";
-import { GAMES } from "./games.js";
 import { short } from "./words.js";
 
 const [WON, LOST] = [1, -1];
@@ -38,6 +37,9 @@ export function verdict(game) {
   return { step: winner, title: `${who(loser)} never had a chance`, text: `${forced}, and ${victor} made no mistake. No other move would have helped.` };
 }
 
+/** Whether the way to win from `piles` is to leave a nim-sum of 0. */
+export const decidedByNimSum = ({ game }, piles) => game === "nim";
+
 /** The values of the binary columns that the largest pile needs. */
 const columns = (piles) => [...Math.max(...piles).toString(2)].map((_, index) => 1 << index).reverse();
 
@@ -54,7 +56,7 @@ export function explanation(game, step, piles) {
   const { value, best } = game.analysis[step];
   const mover = short(game.players[step % 2]);
   if (!best) return null;
-  if (!GAMES[game.game].decided_by_nim_sum) {
+  if (!decidedByNimSum(game, piles)) {
     if (value === LOST) return `Whatever ${mover} does here, best play beats it.`;
     return value === WON ? `${mover} can force a win from here.` : "With best play from here, it is a draw.";
   }

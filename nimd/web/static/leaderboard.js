@@ -5,7 +5,7 @@ import { GAMES } from "./games.js";
 import { myName } from "./identity.js";
 import { Pager } from "./pager.js";
 import { playerLink, quiet, segments } from "./widgets.js";
-import { percent, rating, titles } from "./words.js";
+import { percent, rating } from "./words.js";
 
 const ORDERS = { rating: "Rating", accuracy: "Accuracy" };
 
@@ -21,11 +21,12 @@ export function leaderboard({ leaders, ranked }) {
   const played = Object.keys(GAMES).filter((game) => ranked?.[game]);
   if (!played.length) return null;
   const [game, by] = [chosen.game ?? played[0], chosen.by];
+  const choices = Object.fromEntries(played.map((id) => [id, GAMES[id].title]));
   const rows = pager.ranking(by === "rating" && { rows: leaders[game], total: ranked[game] }, { game, by });
   return h("section.card", { "data-key": "leaderboard" },
     h("div.heading",
-      h("h2", "Leaderboard"),
-      played.length > 1 && segments("Leaderboard of", titles(GAMES), game, (game) => choose({ game }), "small")),
+      h("h2", "Leaderboard", played.length === 1 && h("small", GAMES[game].title)),
+      played.length > 1 && segments("Leaderboard of", choices, game, (game) => choose({ game }), "small")),
     pager.searchBox(),
     leaderTable(rows, by, (by) => choose({ by })),
     by === "accuracy" && quiet(h("small", "The share of right moves where there was a wrong one to make. A few lucky moves rank below many good ones.")),

@@ -29,10 +29,12 @@ const card = (games, total, pager) =>
     pager?.footer());
 
 function tile(game) {
+  const { title, difference } = GAMES[game.game];
   const player = (seat) =>
     h(`span.player.${seat === game.turn ? "turn" : ""}`, name(game.players[seat], game.claimed[seat]));
   return h(`li.${game.players.includes(myName()) ? "own" : ""}`, { "data-key": game.id },
     h("a", { href: game.id === state.game?.id ? "#/play" : `#/game/${game.id}` },
       h("div.picture", { "aria-hidden": "true" }, board(game.position)),
-      unseen("Watch "), player(0), unseen(" against "), player(1), unseen(`, ${GAMES[game.game].title}`)));
+      difference && h("small.variant", { "aria-hidden": "true" }, title),
+      unseen("Watch "), player(0), unseen(" against "), player(1), unseen(`, ${title}`)));
 }

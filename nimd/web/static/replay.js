@@ -1,9 +1,8 @@
 // A finished game, move by move. Each step shows a position and the move that was made from it.
 
-import { bestWords, bits, explanation, sumRow, verdict } from "./analysis.js";
+import { bestWords, bits, decidedByNimSum, explanation, sumRow, verdict } from "./analysis.js";
 import { board } from "./boards.js";
 import { h } from "./dom.js";
-import { GAMES } from "./games.js";
 import { ask, hasName, myName } from "./identity.js";
 import { onLeaving, redraw, state } from "./state.js";
 import { table } from "./table.js";
@@ -60,7 +59,7 @@ function diagram(game, step) {
   const { value, best } = game.analysis[step];
   const better = best && value >= 0 && (!played || played.blunder);
   const marks = { played: played?.move ?? [], better: better ? best.move : [] };
-  const binary = GAMES[game.game].decided_by_nim_sum && best;
+  const binary = best && decidedByNimSum(game, position);
   const beside = (pile) => binary && bits(position[pile], position, game.opening);
   return [
     h("div.diagram",

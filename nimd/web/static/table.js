@@ -23,10 +23,12 @@ export function table(game, { headline, detail = "", tone = "", play, actions, a
   const words = [headline, detail, describe(position)].filter(Boolean).join(". ");
   // Only when it changes, so as not to talk over an offer.
   if (words !== spoken) speak((spoken = words));
+  const { title, difference } = GAMES[game.game];
   const stale = state.trouble && !game.ended;
   const body = h(`div.table.${game.ended ? "ended" : ""}.${stale ? "stale" : ""}`, { "data-key": `game ${game.id}` },
     h("section.card.felt",
       h("div.seats", [0, 1].map((seat) => seatCard(game, seat))),
+      difference && h("small.variant", `${title}: ${difference}`),
       h(`div.status.${tone}`, heading(stale ? "Reconnecting…" : line(headline, game)), h("p", game.ended ? detail.trim() : line(detail, game))),
       above,
       centre ?? [board(position, { before, opening: game.opening, play: !stale && play, kind }), !game.ended && caption()],
