@@ -3,7 +3,7 @@ from random import Random
 
 import pytest
 
-from nimd.games import Nim, TicTacToe, accuracy
+from nimd.games import MisereNim, Nim, TicTacToe, accuracy
 
 
 def by_the_definition(position, moves):
@@ -23,8 +23,13 @@ def random_game(position, random):
 
 @pytest.mark.parametrize(
     "openings",
-    [[Nim()] * 40, [*map(Nim, product(range(4), repeat=3))], [TicTacToe()] * 30],
-    ids=["nim", "small boards", "tictactoe"],
+    [
+        [Nim()] * 40,
+        [*map(Nim, product(range(4), repeat=3))],
+        [MisereNim(), *map(MisereNim, product(range(4), repeat=3))],
+        [TicTacToe()] * 30,
+    ],
+    ids=["nim", "small boards", "misere", "tictactoe"],
 )
 def test_verdicts_follow_the_definition(openings):
     random, seen = Random(1), set()

@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from nimd.games import IllegalMove, Nim, Reason, TicTacToe, choose_move
+from nimd.games import IllegalMove, MisereNim, Nim, Reason, TicTacToe, choose_move
 from nimd.games.strategy import LEVELS, replay
 
 
@@ -20,13 +20,17 @@ def successors(position):
 @cache
 def searched(position):
     """The value for the player to move, by trying everything."""
+    if position.ending and isinstance(position, MisereNim):
+        return 1
     if position.ending:
         return 0 if position.ending is Reason.FULL_GRID else -1
     return max(-searched(after) for after in successors(position))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("opening", "count"), [(Nim(), 3840), (TicTacToe(), 5478)])
+@pytest.mark.parametrize(
+    ("opening", "count"), [(Nim(), 3840), (MisereNim(), 3840), (TicTacToe(), 5478)]
+)
 def test_perfect_play_never_lets_a_position_slip(opening, count):
     seen, frontier, random = set(), {opening}, Random(1)
     while frontier:
@@ -39,6 +43,18 @@ def test_perfect_play_never_lets_a_position_slip(opening, count):
         if not position.ending:
             for move in [*position.best_moves(), choose_move(position, "perfect", random)]:
                 assert -searched(position.play(move)) == searched(position)
+
+
+@pytest.mark.parametrize("kind", [Nim, MisereNim])
+def test_the_best_moves_of_a_won_board_are_all_those_that_win(kind):
+    for position in map(kind, itertools.product(range(4), repeat=4)):
+        assert position.value == searched(position)
+        winning = [move for move in position.legal_moves() if searched(position.play(move)) < 0]
+        assert not winning or position.best_moves() == winning
+
+
+def test_one_board_under_two_rules_is_two_positions():
+    assert len({Nim(), MisereNim()}) == 2
 
 
 def test_the_levels_are_in_order_of_strength():

@@ -34,9 +34,10 @@ def fill(db):
 
 def contents(db):
     """All that can be read from a database, as plain data."""
+    boards = [queries.leaderboard(db, game, 0) for game in GAMES]
     return {
         "games": [*map(rows.replay_row, queries.whole_history(db, None, None))],
-        "standings": [rows.leaderboard_rows(queries.leaderboard(db, game, 0)) for game in GAMES],
+        "standings": [rows.leaderboard_rows(board) for board in boards if board],
         "claims": [*map(list, claims.load(db))],
         "tournaments": [reports.report(db, row["id"]) for row in reports.listing(db, 0)],
     }

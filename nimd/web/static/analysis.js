@@ -6,6 +6,7 @@ import { short } from "./words.js";
 const [WON, LOST] = [1, -1];
 
 const nimSum = (piles) => piles.reduce((sum, size) => sum ^ size, 0);
+const largePiles = (piles) => piles.filter((size) => size > 1).length;
 const list = new Intl.ListFormat("en-GB");
 
 /** A move as words that follow "to". */
@@ -38,7 +39,7 @@ export function verdict(game) {
 }
 
 /** Whether the way to win from `piles` is to leave a nim-sum of 0. */
-export const decidedByNimSum = ({ game }, piles) => game === "nim";
+export const decidedByNimSum = ({ game }, piles) => game === "nim" || (game === "misere" && largePiles(piles) > 1);
 
 /** The values of the binary columns that the largest pile needs. */
 const columns = (piles) => [...Math.max(...piles).toString(2)].map((_, index) => 1 << index).reverse();
@@ -56,12 +57,17 @@ export function explanation(game, step, piles) {
   const { value, best } = game.analysis[step];
   const mover = short(game.players[step % 2]);
   if (!best) return null;
+  const way = () => `${bestWords(game, step)}, leaving ${best.position.join("\u00a0")}`;
   if (!decidedByNimSum(game, piles)) {
+    if (game.game === "misere") {
+      if (largePiles(piles)) return `Only one pile has more than one stone. To win, leave an odd number of single stones: ${way()}.`;
+      return `No pile has more than one stone. An ${value === WON ? "even" : "odd"} number is left, so ${short(game.players[(step + (value === WON)) % 2])} must take the last.`;
+    }
     if (value === LOST) return `Whatever ${mover} does here, best play beats it.`;
     return value === WON ? `${mover} can force a win from here.` : "With best play from here, it is a draw.";
   }
   const odd = columns(piles).filter((column) => nimSum(piles) & column).map((column) => `${column}s`);
   if (!odd.length) return `Every column has an even number of ones. Any move spoils that, so ${mover} loses against best play.`;
   const which = `${list.format(odd)} column${odd.length > 1 ? "s have" : " has"}`;
-  return `The ${which} an odd number of ones. To win, leave them all even: ${bestWords(game, step)}, leaving ${best.position.join("\u00a0")}.`;
+  return `The ${which} an odd number of ones. To win, leave them all even: ${way()}.`;
 }

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from nimd.core.result import Result
-from nimd.games import Nim, Reason, TicTacToe
+from nimd.games import MisereNim, Nim, Reason, TicTacToe
 from nimd.records import rows
 from nimd.web import views
 from tests.daemons import nimd
@@ -20,6 +20,10 @@ CUT_NAMES = """() => [...document.querySelectorAll("main bdi")]
 VERDICTS = """async (games) => {
     const { verdict } = await import("./static/analysis.js");
     return games.map((game) => verdict(game).title);
+}"""
+EXPLANATIONS = """async (games) => {
+    const { explanation } = await import("./static/analysis.js");
+    return games.map((game) => explanation(game, 0, game.opening));
 }"""
 TALL_NOTICE = """() => {
     document.querySelector("#dock .slip").style.height = "20rem";
@@ -49,6 +53,18 @@ def test_the_analysis_says_what_a_mistake_cost(visit):
         "It was not lost on the board": (Nim((3, 4, 5)), whole_pile, 0, Reason.TIMEOUT),
     }
     assert visit().evaluate(VERDICTS, [finished(*game) for game in games.values()]) == [*games]
+
+
+def test_misere_is_explained_by_the_nim_sum_only_until_its_endgame(visit):
+    lessons = {
+        (2, 3): "leave them all even: take 1 from pile 2",
+        (1, 3): "leave an odd number of single stones: take 3 from pile 2",
+        (1, 1): "Ben must take the last",
+        (1, 1, 1): "Ada must take the last",
+    }
+    games = [finished(MisereNim(piles), (), 0, Reason.RESIGNED) for piles in lessons]
+    for lesson, said in zip(lessons.values(), visit().evaluate(EXPLANATIONS, games), strict=True):
+        assert lesson in said
 
 
 def test_the_projector_shows_a_tournament_whole_until_after_it_stops(visit, daemon, tmp_path):
