@@ -55,7 +55,10 @@ class HouseBot(Player):
 
     def _act(self, match: Match) -> None:
         if match.offer is None:
-            match.play(self.seat, choose_move(match.position, BOTS[self.name], self._random))
+            # Seeded anew for each position, so that neither earlier moves nor a restart matter.
+            seed = match.contest and match.contest.seed(match.names)
+            random = Random(f"{seed} {match.position}") if seed else self._random
+            match.play(self.seat, choose_move(match.position, BOTS[self.name], random))
         else:
             value = match.position.value if match.turn == self.seat else -match.position.value
             match.answer_draw(self.seat, accept=value != WON)

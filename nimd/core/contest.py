@@ -15,6 +15,10 @@ class Contest:
         """Whether this player asked to play, rather than being seated by someone else."""
         return True
 
+    def seed(self, names: tuple[str, str]) -> str | None:
+        """What fixes a house bot's replies in a game between these two, if they are fixed."""
+        return None
+
     def record_result(self, result: Result, *, interrupted: bool) -> None:
         """Update the score. Start no game yet, because the players have not heard this result.
 
