@@ -45,6 +45,10 @@ class Unavailable(ClientError):
     """The server is unreachable, full or stopping, so a retry may succeed."""
 
 
+class NoMoreGames(ClientError):
+    """This name has played all its games in a tournament, and the server will give it no others."""
+
+
 class Client(Protocol, Generic[Sent, Received]):
     """A connection to a server, whose messages are awaited. A subclass supplies the codec."""
 

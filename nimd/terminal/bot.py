@@ -9,7 +9,7 @@ from nimd.console.addresses import Address
 from nimd.console.output import say
 from nimd.core.names.keys import looks_like_key, redact
 from nimd.games.strategy import choose_move
-from nimd.protocols.client import ClientError, Unavailable
+from nimd.protocols.client import ClientError, NoMoreGames, Unavailable
 from nimd.protocols.ngp.client import NGPClient
 from nimd.protocols.seat import Outcome, Phase
 from nimd.runtime.plurals import plural
@@ -45,6 +45,8 @@ class Bot:
                 tally[outcome.won] += 1
                 verdict = "beat" if outcome.won else "lost to"
                 say(redact(f"Game {tally.total()}: {verdict} {outcome.opponent}. {outcome.why}"))
+        except NoMoreGames as reason:
+            say(f"Stopping: {reason}.")
         finally:
             if tally:
                 who = "The bot" if looks_like_key(self._name) else self._name

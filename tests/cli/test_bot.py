@@ -71,6 +71,14 @@ def test_a_bot_does_not_always_reconnect(command, games, said, error):
 
 
 @in_thread
+def test_a_bot_with_no_more_games_is_done(command):
+    with scripted_server(b"0|22|FAIL|44 No More Games|") as port:
+        status, output, errors = command("bot", HOST, port, "--games=0").finish()
+    assert (status, errors) == (0, "")
+    assert "no more games" in output
+
+
+@in_thread
 def test_a_bot_gives_up_on_a_server_that_stays_away(serve, command, monkeypatch):
     monkeypatch.setattr(bot, "RECONNECT_SECONDS", 0.02)
     daemon = serve()

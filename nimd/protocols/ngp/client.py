@@ -2,7 +2,7 @@
 
 from nimd import games
 from nimd.games import Nim
-from nimd.protocols.client import ClientError, Unavailable
+from nimd.protocols.client import ClientError, NoMoreGames, Unavailable
 from nimd.protocols.ngp import codec
 from nimd.protocols.ngp.codec import ClientMessage, Error, ServerMessage
 from nimd.protocols.seat import Event, GameClient, Phase
@@ -22,8 +22,14 @@ _EXPLANATIONS: dict[int | None, str] = {
     Error.SHUTTING_DOWN: "the server is shutting down",
     Error.TIMEOUT: "the server tired of waiting for a name",
     Error.KEY_NEEDED: "a valid key from the host is needed in place of that name",
+    Error.NO_MORE_GAMES: "the tournament has no more games for that name",
 }
-_TEMPORARY = (Error.SERVER_FULL, Error.SHUTTING_DOWN, Error.TIMEOUT)
+_EXCEPTIONS: dict[int | None, type[ClientError]] = {
+    Error.SERVER_FULL: Unavailable,
+    Error.SHUTTING_DOWN: Unavailable,
+    Error.TIMEOUT: Unavailable,
+    Error.NO_MORE_GAMES: NoMoreGames,
+}
 
 
 class NGPClient(GameClient[ClientMessage, ServerMessage]):
@@ -57,6 +63,6 @@ class NGPClient(GameClient[ClientMessage, ServerMessage]):
             case codec.Fail(text):
                 why = f"{_EXPLANATIONS.get(message.code, 'the server refuses')} ({text})"
                 if message.fatal:
-                    raise (Unavailable if message.code in _TEMPORARY else ClientError)(why)
+                    raise _EXCEPTIONS.get(message.code, ClientError)(why)
                 return self._refused(why)
         raise self._unexpected()

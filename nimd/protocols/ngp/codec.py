@@ -46,6 +46,7 @@ class Error(IntEnum):
     SHUTTING_DOWN = 41
     TIMEOUT = 42
     KEY_NEEDED = 43
+    NO_MORE_GAMES = 44
 
     @property
     def text(self) -> str:
