@@ -7,8 +7,10 @@ import sys
 from nimd.console.addresses import CUSTOMARY_PORTS, add_address, read_address
 from nimd.console.arguments import KEY_VARIABLE, Parser, environment_key, own_name
 from nimd.console.output import say
+from nimd.games import NIM_GAMES, Nim
 from nimd.terminal.play import PROTOCOLS, Session, suggest
 from nimd.terminal.prompt import open_terminal
+from nimd.terminal.variants import add_game_option
 
 
 def main(arguments: list[str]) -> int:
@@ -19,7 +21,10 @@ def main(arguments: list[str]) -> int:
     )
     parser.add_argument("--protocol", choices=PROTOCOLS, default="ngp", help="default: ngp")
     parser.add_argument("--trace", action="store_true", help="show the bytes both ways")
+    add_game_option(parser)
     options = parser.parse_intermixed_args(arguments)
+    if options.game and options.protocol != "ngp":
+        parser.error("--game goes only with --protocol ngp")
     words = [options.host, options.port, options.name]
     address, given = read_address(parser, words, CUSTOMARY_PORTS[options.protocol], spare=1)
     try:
@@ -28,7 +33,9 @@ def main(arguments: list[str]) -> int:
         parser.error(f"argument NAME: {error}")
     if name:
         runner, terminal = open_terminal(suggest)
-        runner.run(Session(runner, terminal, address, name, options.protocol, options.trace).run)
+        game = NIM_GAMES.get(options.game, Nim)
+        session = Session(runner, terminal, address, name, options.protocol, options.trace, game)
+        runner.run(session.run)
     return 0
 
 

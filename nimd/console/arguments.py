@@ -123,6 +123,12 @@ def file_name(text: str) -> str:
     return os.path.expanduser(text)
 
 
+def game_id(text: str) -> str:
+    """Also as people write it: Tic-tac-toe, TTT or misère."""
+    name = re.sub("[^a-z0-9]", "", unicodedata.normalize("NFD", text.lower()))
+    return {"ttt": "tictactoe", "miserenim": "misere"}.get(name, name) or text
+
+
 def player_name(text: str) -> str:
     """A name as the daemon would read it, whatever the terminal's encoding."""
     return names.decode(os.fsencode(text))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from nimd.console import tables
-from nimd.console.arguments import Failed, Parser, file_name, whole_number
+from nimd.console.arguments import Failed, Parser, file_name, game_id, whole_number
 from nimd.core.recorder import RecordsUnavailable
 from nimd.games import GAMES
 from nimd.records.sqlite import files, paths
@@ -32,13 +32,8 @@ def add_list_options(parser: Parser, game: str | None) -> None:
 
 def add_game_option(parser: Parser, game: str | None) -> None:
     parser.add_argument(
-        "--game", choices=GAMES, default=game, type=_game, help=f"default: {game or 'all'}"
+        "--game", choices=GAMES, default=game, type=game_id, help=f"default: {game or 'all'}"
     )
-
-
-def _game(text: str) -> str:
-    name = text.lower().replace("-", "")
-    return "tictactoe" if name == "ttt" else name
 
 
 @contextmanager

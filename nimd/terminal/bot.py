@@ -8,12 +8,14 @@ from twisted.internet.task import deferLater
 from nimd.console.addresses import Address
 from nimd.console.output import say
 from nimd.core.names.keys import looks_like_key, redact
+from nimd.games import Nim
 from nimd.games.strategy import choose_move
 from nimd.protocols.client import ClientError, NoMoreGames, Unavailable
 from nimd.protocols.ngp.client import NGPClient
 from nimd.protocols.seat import Outcome, Phase
 from nimd.runtime.plurals import plural
 from nimd.terminal.runner import Runner, connect
+from nimd.terminal.variants import wrong_game_advice
 
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 0.25, 4.0
 #: A bot gives up after trying to reconnect for this long.
@@ -24,7 +26,14 @@ class Bot:
     """Plays `games` games, or without end if that is 0, on a new connection for each."""
 
     def __init__(
-        self, runner: Runner, address: Address, name: str, level: str, games: int, trace: bool
+        self,
+        runner: Runner,
+        address: Address,
+        name: str,
+        level: str,
+        games: int,
+        trace: bool,
+        game: type[Nim],
     ) -> None:
         self._runner = runner
         self._address = address
@@ -32,6 +41,8 @@ class Bot:
         self._level = level
         self._games = games
         self._trace = trace
+        self._game = game
+        self._advised = False
         self._random = Random()
         self._tally: Counter[bool | None] = Counter()
         #: False until a server accepts it, since an earlier failure suggests a wrong address.
@@ -72,6 +83,7 @@ class Bot:
 
     async def _play(self) -> Outcome:
         client = await connect(self._runner, NGPClient, self._address, say, self._trace)
+        client.game = self._game
         try:
             return await client.play(
                 self._name, lambda position: choose_move(position, self._level, self._random)
@@ -79,3 +91,6 @@ class Bot:
         finally:
             if client.phase is not Phase.JOINING and self._games != 1:
                 self._may_reconnect = True
+            if not self._advised and (advice := wrong_game_advice(client)):
+                self._advised = True
+                say(advice, "yellow")

@@ -8,7 +8,7 @@ from twisted.internet.defer import Deferred, TimeoutError
 from nimd.console.addresses import Address
 from nimd.console.arguments import Failed
 from nimd.core.names.keys import redact
-from nimd.games import IllegalMove, Move, Position, choose_move
+from nimd.games import IllegalMove, Move, Nim, Position, choose_move
 from nimd.games.rules import DRAWN, LOST, WON
 from nimd.protocols.hello.client import HelloClient
 from nimd.protocols.ngp.client import NGPClient
@@ -16,6 +16,7 @@ from nimd.protocols.seat import DrawOffer, Event, EventType, GameClient, Phase
 from nimd.protocols.ttt.client import TTTClient
 from nimd.terminal.prompt import QUIT, Terminal, read_nim_move, read_pair
 from nimd.terminal.runner import SILENCE_SECONDS, Runner, connect
+from nimd.terminal.variants import wrong_game_advice
 
 #: When a script ends, the opponent gets this long to finish the game.
 SCRIPT_GRACE_SECONDS = 2
@@ -75,6 +76,7 @@ class Session:
         name: str,
         protocol: str,
         trace: bool = False,
+        ngp_game: type[Nim] = Nim,
     ) -> None:
         self._runner = runner
         self._terminal = terminal
@@ -84,6 +86,9 @@ class Session:
         self._name = name
         self._client_class, self._game = PROTOCOLS[protocol]
         self._trace = trace
+        self._ngp_game = ngp_game
+        if ngp_game is not Nim:
+            self._game = NIM._replace(rules=f"{ngp_game.title}. {ngp_game.rule}")
         #: Fires at the next event, for a script that is waiting.
         self._next_event: Deferred[None] = Deferred()
 
@@ -116,6 +121,8 @@ class Session:
         self._client = await connect(
             self._runner, self._client_class, self._address, self._say, self._trace
         )
+        if isinstance(self._client, NGPClient):
+            self._client.game = self._ngp_game
         self._client.join(self._name)
         self._event_job = self._runner.start(self._show_events(self._client, show_help))
 
@@ -171,6 +178,8 @@ class Session:
         if outcome := client.outcome:
             verdict = {True: "You win!", False: "You lose.", None: "It is a draw."}[outcome.won]
             self._say(f"{outcome.why} {verdict}", "bold")
+            if isinstance(client, NGPClient) and (advice := wrong_game_advice(client)):
+                self._say(advice, "yellow")
             self._say("Play again? (y/n)")
         elif client.phase is Phase.MY_TURN:
             self._say("Your move.", "bold green")

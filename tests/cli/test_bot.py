@@ -78,6 +78,26 @@ def test_a_bot_with_no_more_games_is_done(command):
     assert "no more games" in output
 
 
+@pytest.mark.parametrize(("game", "move"), [("nim", b"MOVE|1|4|"), ("Misère", b"MOVE|1|3|")])
+@in_thread
+def test_a_bot_plays_by_the_rule_that_it_is_given(command, game, move):
+    with scripted_server(b"0|05|WAIT|0|11|NAME|1|Ben|0|11|PLAY|1|0 4|", b"") as port:
+        _, output, _ = command("bot", HOST, port, "--game", game, "--trace").finish()
+    assert move.decode() in output
+
+
+@pytest.mark.parametrize(
+    ("game", "winner", "advice"),
+    [("nim", 1, []), ("nim", 2, ["misere"]), ("misere", 1, ["nim"]), ("misere", 2, [])],
+)
+@in_thread
+def test_a_bot_says_when_it_has_the_wrong_rule(command, game, winner, advice):
+    last_stone = b"0|05|WAIT|0|11|NAME|1|Ben|0|09|PLAY|1|1|"
+    with scripted_server(last_stone, b"0|10|OVER|%d|0||" % winner) as port:
+        _, output, _ = command("bot", HOST, port, "--game", game).finish()
+    assert re.findall(r"give --game (\w+)", output) == advice
+
+
 @in_thread
 def test_a_bot_gives_up_on_a_server_that_stays_away(serve, command, monkeypatch):
     monkeypatch.setattr(bot, "RECONNECT_SECONDS", 0.02)

@@ -164,3 +164,18 @@ def test_a_move_is_read_as_people_write_it():
         assert read_nim_move(normalise(line)) == (5, 9), line
     for line in ("59", "5 9 1", "5.9", "take 9 5", "take 9 from", "take 1,9 from 5", "# 5 9"):
         assert read_nim_move(normalise(line)) is None, line
+
+
+@in_thread
+def test_the_rule_and_the_hints_are_those_of_the_game_that_is_given(command):
+    with scripted_server(b"0|05|WAIT|0|11|NAME|1|Ben|0|11|PLAY|1|0 4|", b"") as port:
+        playing = command("play", HOST, port, "Ada", "--game=misere", script=b"hint\nquit\n")
+        _, said, _ = playing.finish()
+    assert "the last stone loses" in said
+    assert "Hint: try 2 3." in said
+
+
+def test_only_ngp_takes_a_game(run):
+    status, _, errors = run("play", HOST, "Ada", "--protocol=hello", "--game=misere")
+    assert status == 2
+    assert "only with --protocol ngp" in errors

@@ -1,7 +1,7 @@
 """An NGP client."""
 
 from nimd import games
-from nimd.games import Nim
+from nimd.games import MisereNim, Nim
 from nimd.protocols.client import ClientError, NoMoreGames, Unavailable
 from nimd.protocols.ngp import codec
 from nimd.protocols.ngp.codec import ClientMessage, Error, ServerMessage
@@ -40,6 +40,11 @@ class NGPClient(GameClient[ClientMessage, ServerMessage]):
     _parse = staticmethod(codec.parse_from_server)
     can_resign = False
 
+    #: NGP cannot say which rule is in force, so positions follow the one that is set here.
+    game: type[Nim] = Nim
+    #: The rule by which the server named the winner, once the last stone is gone.
+    scored_as: type[Nim] | None = None
+
     def _greeting(self, name: str) -> ClientMessage:
         return codec.Open(name)
 
@@ -56,10 +61,13 @@ class NGPClient(GameClient[ClientMessage, ServerMessage]):
                 return None
             case codec.Play(turn, piles) if paired:
                 notify = self._moved if self.position else self._started
-                return notify(Nim(piles), turn - 1 == self.seat)
+                return notify(self.game(piles), turn - 1 == self.seat)
             case codec.Over(winner, piles, forfeit) if paired:
                 why = "The game was forfeited." if forfeit else "The last stone is gone."
-                return self._ended(Nim(piles), winner - 1 == self.seat, why)
+                won, moved_last = winner - 1 == self.seat, self.phase is Phase.MY_TURN
+                if not forfeit:
+                    self.scored_as = Nim if won == moved_last else MisereNim
+                return self._ended(self.game(piles), won, why)
             case codec.Fail(text):
                 why = f"{_EXPLANATIONS.get(message.code, 'the server refuses')} ({text})"
                 if message.fatal:
