@@ -9,7 +9,8 @@ from rich.cells import cell_len
 
 from nimd.console import tables
 from nimd.records.sqlite import files, paths
-from nimd.records.tables import writing
+from nimd.records.tables import tournaments, writing
+from nimd.tournaments.plan import Plan
 from tests.records.helpers import result
 from tests.records.write_fixture import FIXTURES
 
@@ -34,6 +35,35 @@ def test_history_is_newest_first_and_can_be_narrowed(games, run):
     assert ids() == ids("--limit", 0) == [3, 2, 1]
     assert ids("--limit", 1) == ids("--game", "ttt") == [3]
     assert ids("[bold]Zoe\u0308") == [3, 1]
+
+
+@pytest.fixture
+def cups(games):
+    """Tournament 1 has 25 games, and tournament 2 has none."""
+    with closing(files.open_to_write(paths.default_path())) as db:
+        for _ in range(2):
+            tournaments.create(db, Plan("Cup", roster=["Ada", "Ben"]).check(), ["Ada", "Ben"])
+        writing.write(db, [result(id)._replace(tournament=1) for id in range(11, 36)])
+
+
+@pytest.mark.parametrize(
+    ("options", "count"),
+    [((), 20), (("--tournament", 1), 25), (("--tournament", 1, "--limit", 3), 3)],
+)
+def test_a_tournament_is_listed_whole_unless_a_limit_is_given(cups, run, options, count):
+    rows = json.loads(run("history", "--json", *options)[1])
+    assert [row["tournament"] for row in rows] == [1] * count
+
+
+def test_a_tournament_with_no_games_says_so(cups, run):
+    assert run("history", "--tournament", 2) == (0, "No games in tournament 2 yet.\n", "")
+
+
+@pytest.mark.parametrize("id", [0, 3])
+def test_the_history_of_an_unknown_tournament_is_an_error(cups, run, id):
+    status, _, errors = run("history", "--tournament", id)
+    assert status == 1
+    assert f"no tournament {id}" in errors
 
 
 @pytest.mark.parametrize("command", [["history"], ["replay", 2]])

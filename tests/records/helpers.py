@@ -28,14 +28,14 @@ def played(id, players, opening, choose):
     while not position.ending:
         moves.append(choose(position, players[len(moves) % 2]))
         position = position.play(moves[-1])
-    winner = None if position.ending is Reason.FULL_GRID else (len(moves) - 1) % 2
+    winner = position.winner((len(moves) - 1) % 2)
     return Result(
         id, opening, tuple(players), tuple(moves), id, id + 1, winner, position.ending, None
     )
 
 
 def random_results(count, names="ABCDE"):
-    """Of both games, some of them unrated, with their ids and their times in no order."""
+    """Of every game, some of them unrated, with their ids and their times in no order."""
     random = Random(1)
 
     def choose(position, name):

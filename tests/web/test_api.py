@@ -15,7 +15,7 @@ ODD_NAME = "<b>a/b</b> ë?"
 
 @pytest.fixture
 def stored(site):
-    results = [result(id) for id in range(2001, 2006)]
+    results = [result(id)._replace(tournament=1 + id % 2) for id in range(2001, 2006)]
     results += [result(2006, ODD_NAME, "Ben", game="tictactoe")]
     for game in results:
         site.recorder.record(game, lambda: None, more_coming=False)
@@ -40,6 +40,9 @@ def test_a_game_is_at_one_address_while_live_and_once_over(site):
     [
         ("/api/history", "?limit=4", "id", [2006, 2005, 2004, 2003, 2002, 2001]),
         ("/api/history", "?limit=2&offset=1&name=Ada", "id", [2004, 2003, 2002, 2001]),
+        ("/api/history", "?limit=2&tournament=2", "id", [2005, 2003, 2001]),
+        ("/api/history", "?limit=1&tournament=1&name=Ben", "id", [2004, 2002]),
+        ("/api/history", "?tournament=1&name=Cy", "id", []),
         ("/api/leaderboard", "?limit=1", "rank", [1, 2]),
         ("/api/leaderboard", "?game=tictactoe&limit=1", "name", [ODD_NAME, "Ben"]),
     ],

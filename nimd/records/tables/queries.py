@@ -173,13 +173,20 @@ def history(
     before: int | None = None,
     offset: int = 0,
     since: float | None = None,
+    tournament: int | None = None,
 ) -> list[Result]:
     """Newest first.
 
     With `before`, those that were stored before the game with that id; with `since`, those that
-    ended at that time or later.
+    ended at that time or later. Finding a name in a `tournament` may read all of that one's games.
     """
-    source = "games AS played WHERE" if name is None else "seats AS played WHERE name = :name AND"
+    if tournament is not None:
+        source = "games AS played WHERE tournament = :tournament AND"
+        source += "" if name is None else " :name IN (first, second) AND"
+    elif name is not None:
+        source = "seats AS played WHERE name = :name AND"
+    else:
+        source = "games AS played WHERE"
     wanted = "" if before is None else "AND seq < (SELECT seq FROM games WHERE id = :before)"
     if since is not None:
         wanted += """ AND seq >= (
@@ -196,16 +203,21 @@ def history(
     rows = db.execute(
         f"SELECT {GAME_COLUMNS} FROM games WHERE seq IN ({newest})"
         " ORDER BY seq DESC LIMIT :limit OFFSET :offset",
-        {"name": name, "before": before, "limit": limit, "offset": offset, "since": since, **games},
+        {"name": name, "before": before, "since": since, "tournament": tournament}
+        | {"limit": limit, "offset": offset, **games},
     )
     return [from_row(row) for row in rows]
 
 
 def whole_history(
-    db: sqlite3.Connection, name: str | None, game: str | None, since: float | None = None
+    db: sqlite3.Connection,
+    name: str | None,
+    game: str | None,
+    since: float | None = None,
+    tournament: int | None = None,
 ) -> Iterator[Result]:
     """A page at a time, so that a slow reader keeps no transaction open."""
     before = None
-    while page := history(db, name, game, _HISTORY_PAGE, before, since=since):
+    while page := history(db, name, game, _HISTORY_PAGE, before, 0, since, tournament):
         yield from page
         before = page[-1].id

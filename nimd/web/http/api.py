@@ -40,7 +40,7 @@ ENDPOINTS = {
     "/api/games": Endpoint("Live games, oldest first.", ("game", "tournament", "search", *_PAGED)),
     "/api/games/ID": Endpoint("One game with its moves, live or finished."),
     "/api/history": Endpoint(
-        "Finished games, newest first.", ("game", "name", "since", "before", *_PAGED)
+        "Finished games, newest first.", ("game", "name", "tournament", "since", "before", *_PAGED)
     ),
     "/api/leaderboard": Endpoint(
         "Players by rating or by accuracy.", ("game", "by", "search", "name", *_PAGED)
@@ -227,11 +227,14 @@ class Api:
     async def _history(self, query: Query) -> Response:
         name, since = query.given.get("name"), query.time("since")
         before = query.number("before", 0, LARGEST_ID)
+        tournament = query.number("tournament", 1, LARGEST_ID)
         offset = query.number("offset", 0, MAX_HISTORY_SKIPPED) or 0
 
         def read(db: sqlite3.Connection) -> list[Row]:
             stored = name and name_search.stored_name(db, name)
-            found = queries.history(db, stored, query.game, query.limit + 1, before, offset, since)
+            found = queries.history(
+                db, stored, query.game, query.limit + 1, before, offset, since, tournament
+            )
             return [*map(rows.history_row, found)]
 
         found = await self._store.read(read)
