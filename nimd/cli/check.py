@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from nimd.console.addresses import CUSTOMARY_PORTS, read_address
-from nimd.console.arguments import Failed, Parser, WrongUsage, file_name, whole_number
+from nimd.console.arguments import Failed, Parser, WrongUsage, file_name, game_id, whole_number
 from nimd.console.output import discard_output, say
 from nimd.course.check import checker, reports
 from nimd.course.check.cases import TIERS, Case
@@ -19,6 +19,7 @@ from nimd.course.check.watch.servers import Server, SpawnedServer
 from nimd.course.rubric import points, rules
 from nimd.course.rubric.points import Data
 from nimd.course.rubric.rules import Rubric
+from nimd.games import NIM_GAMES, Nim
 
 MAX_TIMEOUT = 3600
 
@@ -79,7 +80,9 @@ def exit_on_signals() -> None:
 
 def read_settings(options: argparse.Namespace) -> Settings:
     only, skip = options.only or (), options.skip or ()
-    settings = Settings(options.tier, only, skip, options.strict, options.timeout, options.client)
+    settings = Settings(
+        options.tier, only, skip, options.strict, options.timeout, options.client, options.game
+    )
     settings.cases()  # A wrong pattern is reported before anything runs.
     return settings
 
@@ -122,6 +125,13 @@ def add_case_options(parser: Parser) -> None:
     """The options that `nimd grade` has too."""
     add = parser.add_argument
     add("--client", action="store_true", help="test a client or a bot, and measure its play")
+    add(
+        "--game",
+        choices=NIM_GAMES,
+        type=game_id,
+        default=Nim.game,
+        help="with --client: the rule to play by; default: %(default)s",
+    )
     add("--tier", choices=TIERS, default=TIERS[-1], help="stop after this tier")
     add("--strict", action="store_true", help="fail for a warning too")
     add(

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from nimd.console.arguments import WrongUsage
 from nimd.course.building import Builder, BuildFailed
 from nimd.course.check import cases, causes, checker, reports
 from nimd.course.check.checker import Settings
@@ -170,6 +171,31 @@ def test_gradescope_gets_a_clients_points(checked):
 def test_the_way_to_see_it_again_works(checked):
     _, *arguments = shlex.split(checked["always-first"]["causes"][0]["reproduce"])
     assert "[client-seat," in nimd(*arguments).stdout
+
+
+def check_at_misere(faults):
+    options = "--client", "--game=misere", "--only=game-1,game-2", "--timeout=0.3", "--json"
+    return json.loads(nimd("check", *options, "--", *toy(faults)).stdout)
+
+
+@pytest.mark.slow
+def test_a_misere_bot_makes_no_mistake_at_misere():
+    document = check_at_misere("misere")
+    assert (document["game"], document["accuracy"], document["causes"]) == ("misere", 1, [])
+
+
+@pytest.mark.slow
+def test_the_usual_strategy_goes_wrong_in_each_game_of_misere():
+    assert {one["case"] for one in check_at_misere("")["mistakes"]} == {"game-1", "game-2"}
+
+
+def test_the_game_is_among_the_flags_that_repeat_a_check():
+    assert Settings(client=True, game="misere").judging_flags() == ["--client", "--game", "misere"]
+
+
+def test_a_server_cannot_be_checked_at_misere():
+    with pytest.raises(WrongUsage, match="needs --client"):
+        Settings(game="misere").cases()
 
 
 def test_a_check_that_runs_out_of_time_has_no_figures():

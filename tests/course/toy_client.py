@@ -44,6 +44,8 @@ def choose(board):
         piles = [piles[pile] for pile in range(5)]
     if has("nine-stones") and max(piles) > 9:
         os.kill(os.getpid(), signal.SIGTERM)
+    if has("misere") and sum(size > 1 for size in piles) == 1:
+        return piles.index(max(piles)), max(piles) - (piles.count(1) + 1) % 2
     total = reduce(xor, piles)
     for pile, size in enumerate(piles):
         if size ^ total < size and not has("timid"):

@@ -14,7 +14,7 @@ from nimd.course.check.diagnosis import Diagnosis, diagnose
 from nimd.course.check.findings import Outcome
 from nimd.course.check.play.runner import CheckState, Runner, not_run
 from nimd.course.check.watch.servers import NoServer, Server
-from nimd.games import GAMES, Nim
+from nimd.games import NIM_GAMES, Nim
 
 TIMEOUT = 2
 JOBS = 20
@@ -50,6 +50,8 @@ class Settings:
     def cases(self) -> list[Case]:
         if self.client and self.tier != TIERS[-1]:
             raise WrongUsage("--tier is for servers; choose a client's cases with --only or --skip")
+        if self.game != Nim.game and not self.client:
+            raise WrongUsage(f"--game {self.game} needs --client; an NGP server plays plain Nim")
         every = cases.load(self.tiers)
         wanted = _matching(self.only or ["*"], every) - _matching(self.skip, every)
         tiers = self.tiers[: TIERS.index(self.tier) + 1]
@@ -59,7 +61,8 @@ class Settings:
 
     def judging_flags(self) -> list[str]:
         timeout = ["--timeout", f"{self.timeout:g}"] if self.timeout != TIMEOUT else []
-        return ["--client"] * self.client + ["--strict"] * self.strict + timeout
+        game = ["--game", self.game] if self.game != Nim.game else []
+        return ["--client"] * self.client + game + ["--strict"] * self.strict + timeout
 
     def flags(self) -> list[str]:
         only, skip = [f"--only={x}" for x in self.only], [f"--skip={x}" for x in self.skip]
@@ -120,8 +123,7 @@ def check_client(
     save: Callable[[Diagnosis], None] = lambda diagnosis: None,
 ) -> Diagnosis:
     """Run the cases, with {host}, {port} and {name} filled in in the client's command."""
-    chosen, rules = settings.cases(), GAMES[settings.game]
-    assert issubclass(rules, Nim)
+    chosen, rules = settings.cases(), NIM_GAMES[settings.game]
     save(diagnose([]))
     limit = time_limit or settings.default_time_limit
     runner = ClientRunner(command, rules, settings.timeout, limit, repeat, jobs, progress)

@@ -107,3 +107,5 @@ class Play(NamedTuple):
     decisions: int
     correct: int
     mistakes: tuple[Mistake, ...]
+    #: The id of the game, whose rule says what is a mistake.
+    game: str

@@ -16,6 +16,7 @@ from nimd.course.check.findings import Play, Recurs, Source
 from nimd.course.rubric import points, rules
 from nimd.course.rubric.points import Data
 from nimd.course.rubric.rules import Rubric
+from nimd.games import GAMES
 from nimd.games.accuracy import share
 from nimd.runtime.plurals import plural
 
@@ -74,6 +75,7 @@ def document(diagnosis: Diagnosis, arguments: Sequence[str], rubric: Rubric | No
 
 def _play(play: Play, is_complete: object) -> Data:
     return {
+        "game": play.game,
         "accuracy": share(play.decisions, play.correct) if is_complete else None,
         "decisions": play.decisions,
         "correct": play.correct,
@@ -355,7 +357,9 @@ def _accuracy(document: Data) -> str:
     if document["accuracy"] is None:
         return "Accuracy: not measured"
     decisions = plural(document["decisions"], "decision")
-    return f"Accuracy: {document['accuracy']:.0%} ({document['correct']} of {decisions})"
+    line = f"Accuracy: {document['accuracy']:.0%} ({document['correct']} of {decisions})"
+    game = GAMES[document["game"]]
+    return f"{line} at {game.title}, where {game.difference}" if game.difference else line
 
 
 def why_incomplete(document: Data) -> str:

@@ -39,7 +39,7 @@ def opening(rules: type[Nim], seed: str, seat: int, value: int) -> Nim:
             return board
 
 
-def measure(games: Iterable[tuple[str, Game]], *, playable: bool) -> Play:
+def measure(games: Iterable[tuple[str, Game]], *, playable: bool, rules: type[Nim] = Nim) -> Play:
     """The decisions in these cases' games. Leaving a game unfinished is a wrong one."""
     decisions, correct, mistakes = 0, 0, []
     for case, game in games:
@@ -54,4 +54,4 @@ def measure(games: Iterable[tuple[str, Game]], *, playable: bool) -> Play:
                 mistakes.append(Mistake(case, str(position), move, best))
         stopped_at_a_turn = bool(game.turns) and game.turns[-1][1] is None
         decisions += not (game.is_finished or stopped_at_a_turn)
-    return Play(playable, decisions, correct, tuple(mistakes))
+    return Play(playable, decisions, correct, tuple(mistakes), rules.game)

@@ -64,7 +64,8 @@ class ClientRunner:
         played = {case: referee.game for case, referee in self._referees.items()}
         measured = [(c.id, played.get(c, games.Game())) for c in chosen if c.tier == "play"]
         playable = any(game.is_finished for game in played.values())
-        return [self._outcomes[case] for case in chosen], games.measure(measured, playable=playable)
+        play = games.measure(measured, playable=playable, rules=self._rules)
+        return [self._outcomes[case] for case in chosen], play
 
     def _stage(
         self, pool: ThreadPoolExecutor, chosen: list[Case], quirks: dict[str, Finding], total: int
