@@ -92,6 +92,7 @@ def test_a_long_page_on_a_phone_keeps_its_place_and_its_end_in_reach(visit, daem
     assert page.evaluate(TALL_NOTICE) <= 0
     press(page, "Stop waiting")
     expect(page.locator("#dock")).to_be_empty()
+    shows(page, "Cy", "[data-key=people]")  # The page grows when this comes.
     page.get_by_role("link", name="Ada beat Ben").scroll_into_view_if_needed()
     place = page.evaluate("scrollY")
     follow(page, "Ada beat Ben")
