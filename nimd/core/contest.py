@@ -31,6 +31,9 @@ class Contest:
     def release(self, name: str) -> None:
         """A player whom this contest had reserved has stopped waiting, or has been seated."""
 
+    def record_refusal(self, name: str, text: str) -> None:
+        """The server has refused a message from a player who is waiting or playing here."""
+
     def summary(self) -> str:
         """A line for the players at the start and the end of each game, if there is one."""
         return ""

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from nimd.core.contest import Contest
 from nimd.core.match import Match, Watcher
-from nimd.core.refusals import NotNow
+from nimd.core.refusals import NoMoreGames, NotNow
 from nimd.core.result import Unrated
 from nimd.games import GAMES, Position, restore_position
 from nimd.runtime.json_types import Json
@@ -151,6 +151,9 @@ class Player(Watcher):
     def notify_no_game(self) -> bool:
         """A contest has no game for the player. Return False to put them in the open queue."""
         return False
+
+    def seek_refused(self, refusal: NoMoreGames) -> None:
+        """The player was waiting for a contest, and is not allowed in the open queue instead."""
 
     def started(self, match: Match) -> None:
         pass

@@ -54,6 +54,10 @@ class Impossible(Refusal):
     """The other player or the game is in the wrong state for this."""
 
 
+class NoMoreGames(Impossible):
+    """An exclusive tournament has no games left for its entrant, who may not queue for others."""
+
+
 def translate(refusal: Exception, answers: Mapping[type[Exception], T], default: T) -> T:
     """A protocol's answer for the refusal's class, or else for its nearest base class."""
     return next((answers[kind] for kind in type(refusal).__mro__ if kind in answers), default)

@@ -29,10 +29,17 @@ class PlayerConnection(Connection, Player):
     def describe(self) -> str:
         return f"{self.peer} ({self.name})" if self.name else self.peer
 
-    def refused(self, code: object, cause: object) -> None:
-        """Quote the frame that was refused, unless the cause is a `Disconnect` and not a frame."""
+    def refused(self, code: object, cause: object, sent: str = "") -> None:
+        """Quote the frame that was refused, unless the cause is a `Disconnect` and not a frame.
+
+        `sent` is the error as the client reads it, if that is more than the code.
+        """
         if not isinstance(cause, Disconnect):
-            cause = f"{self.quote_last_frame()}: {cause}"
+            frame = self.quote_last_frame()
+            if contest := self.match.contest if self.match else self.reserved_by:
+                after = f" (sent {frame})" if frame else ""
+                contest.record_refusal(self.name, f"{sent or code}: {cause}{after}")
+            cause = f"{frame}: {cause}"
         super().refused(code, cause)
 
     def quote_last_frame(self) -> str:

@@ -27,6 +27,7 @@ _REFUSALS: dict[type[Exception], Error] = {
     refusals.NameTaken: Error.ALREADY_PLAYING,
     refusals.KeyNeeded: Error.KEY_NEEDED,
     refusals.ShuttingDown: Error.SHUTTING_DOWN,
+    refusals.NoMoreGames: Error.NO_MORE_GAMES,
     refusals.NotYourTurn: Error.IMPATIENT,
     nim.NoSuchPile: Error.PILE_INDEX,
     nim.BadCount: Error.QUANTITY,
@@ -98,7 +99,7 @@ class NGPProtocol(PlayerConnection):
     # To the client
 
     def _fail(self, error: Error, cause: object) -> None:
-        self.refused(error.value, cause)
+        self.refused(error.value, cause, error.text)
         message = Fail(error.text)
         self.transport.write(encode(message))
         if message.fatal:
@@ -116,6 +117,9 @@ class NGPProtocol(PlayerConnection):
         if not self.told_to_wait:
             self.told_to_wait = True
             self.transport.write(_WAIT)
+
+    def seek_refused(self, refusal: refusals.NoMoreGames) -> None:
+        self._fail(Error.NO_MORE_GAMES, refusal)
 
     def started(self, match: Match) -> None:
         wait = b"" if self.told_to_wait else _WAIT

@@ -195,6 +195,9 @@ class Nim3Protocol(PlayerConnection):
         super().sit(match, seat)
         self._own_game = match.id
 
+    def seek_refused(self, refusal: refusals.NoMoreGames) -> None:
+        self.news.add(str(refusal))
+
     def started(self, match: Match) -> None:
         lines = [bodies.state(match)]
         if self._asking and self.seat == 1:

@@ -50,6 +50,8 @@ class TTTProtocol(PlayerConnection):
     def _handle(self, message: codec.Message | codec.Unreadable) -> None:
         try:
             self._act(message)
+        except refusals.NoMoreGames as refusal:
+            self.seek_refused(refusal)
         except (refusals.Refusal, games.IllegalMove) as refusal:
             self._invalid(refusals.translate(refusal, _REFUSALS, codec.PROTOCOL_ERROR), refusal)
 
@@ -94,6 +96,10 @@ class TTTProtocol(PlayerConnection):
         if not self.told_to_wait:
             self.told_to_wait = True
             self._send(codec.Wait())
+
+    def seek_refused(self, refusal: refusals.NoMoreGames) -> None:
+        self._invalid("!No more games.", refusal)
+        self.close()
 
     def started(self, match: Match) -> None:
         self.queued()  # The second of a pair gets WAIT too.
