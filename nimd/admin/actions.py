@@ -151,13 +151,23 @@ class Admin:
         await self._director.stop(id)
         self.log(f"stopped tournament {id}")
 
+    async def add_entrants(self, id: int, wanted: Sequence[str]) -> list[str]:
+        lines = await self._director.add(id, wanted)
+        self._log_names(f"added to tournament {id}:", wanted)
+        return lines
+
+    async def drop_entrants(self, id: int, wanted: Sequence[str]) -> list[str]:
+        lines = await self._director.drop(id, wanted)
+        self._log_names(f"dropped from tournament {id}:", wanted)
+        return lines
+
     async def list_tournaments(self) -> list[dict[str, Any]]:
         self.log("listed the tournaments")
         return await self._director.listing(limit=0)
 
     async def show_tournament(self, id: int, crosstable: bool) -> dict[str, Any]:
         self.log(f"looked at tournament {id}")
-        return await self._director.show(id, crosstable=crosstable)
+        return await self._director.show(id, crosstable=crosstable, private=True)
 
     def kick_unauthorized(self) -> None:
         """Disconnect players who now need a key. Their games are aborted, with no loser."""

@@ -132,6 +132,20 @@ class StopTournament(Command):
     arguments = [(b"id", amp.Integer())]
 
 
+class AddEntrants(Command):
+    """Add names to a running tournament."""
+
+    arguments = [(b"id", amp.Integer()), (b"names", Json(_strings))]
+    response = [(b"lines", Json())]
+
+
+class DropEntrants(Command):
+    """Take names out of a running tournament."""
+
+    arguments = [(b"id", amp.Integer()), (b"names", Json(_strings))]
+    response = [(b"lines", Json())]
+
+
 class ListTournaments(Command):
     """Every tournament."""
 

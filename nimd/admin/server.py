@@ -78,6 +78,14 @@ class AdminProtocol(amp.AMP):
         await self.factory.admin.stop_tournament(id)
         return {}
 
+    @commands.AddEntrants.responder
+    async def add_entrants(self, id: int, names: list[str]) -> Response:
+        return {"lines": await self.factory.admin.add_entrants(id, names)}
+
+    @commands.DropEntrants.responder
+    async def drop_entrants(self, id: int, names: list[str]) -> Response:
+        return {"lines": await self.factory.admin.drop_entrants(id, names)}
+
     @commands.ListTournaments.responder
     async def list_tournaments(self) -> Response:
         return {"report": await self.factory.admin.list_tournaments()}

@@ -1,4 +1,4 @@
-"""`nimd tournament`: start, list, show and stop tournaments."""
+"""`nimd tournament`: start, list, show, change and stop tournaments."""
 
 import argparse
 import json
@@ -43,13 +43,17 @@ def _actions() -> Actions:
         "show", _show, "show the standings, a crosstable and who is holding things up"
     )
     stop = actions.add("stop", _stop, "end a tournament with the standings as they are")
-    for each in show, stop:
+    add = actions.add("add", _add, "add entrants, or take back those who forfeited or were dropped")
+    drop = actions.add("drop", _drop, "take entrants out, so that their games count for nobody")
+    for each in show, stop, add, drop:
         each.add_argument("id", metavar="ID", type=whole_number, help="as start or list gives it")
+    for each in add, drop:
+        each.add_argument("names", metavar="NAME", nargs="+", type=player_name, help="a player")
     for each in every, show:
         tables.add_format_options(each)
     roster.add_roster_options(show)
     gradebook.add_gradebook_options(show)
-    daemons.add_daemon_options(actions.parser, start, every, show, stop)
+    daemons.add_daemon_options(actions.parser, start, every, show, stop, add, drop)
     return actions
 
 
@@ -72,7 +76,7 @@ def _add_plan_options(parser: Parser) -> None:
         type=whole_number,
         help="round robin: how often any two play a pair of games (default: 1)",
     )
-    add("--minutes", metavar="N", type=number, help="arena: how long it lasts")
+    add("--minutes", metavar="N", type=number, help="how long an arena lasts, or a round robin may")
     add(
         "--move-timeout",
         metavar="SECONDS",
@@ -84,7 +88,13 @@ def _add_plan_options(parser: Parser) -> None:
         "--away-minutes",
         metavar="N",
         type=number,
-        help=f"round robin: this long away forfeits what is left (default: {AWAY_MINUTES})",
+        help=f"round robin: this long away forfeits what is left"
+        f" (default: --minutes, or else {AWAY_MINUTES})",
+    )
+    add(
+        "--exclusive",
+        action="store_true",
+        help="refuse entrants who have no games left, instead of giving them ordinary games",
     )
 
 
@@ -125,6 +135,19 @@ def _stop(options: argparse.Namespace) -> None:
     say(f"Stopped tournament {options.id}. nimd tournament show {options.id} has its standings.")
 
 
+def _add(options: argparse.Namespace) -> None:
+    _change_entrants(options, commands.AddEntrants)
+
+
+def _drop(options: argparse.Namespace) -> None:
+    _change_entrants(options, commands.DropEntrants)
+
+
+def _change_entrants(options: argparse.Namespace, command: type[commands.Command]) -> None:
+    for line in daemons.ask(options, command, id=options.id, names=options.names)["lines"]:
+        say(line)
+
+
 def _list(options: argparse.Namespace) -> None:
     rows, _ = _fetch(options, commands.ListTournaments, lambda db: reports.listing(db, 0))
     tables.show(
@@ -151,10 +174,12 @@ def _show(options: argparse.Namespace) -> None:
     report, is_live = _fetch(
         options,
         commands.ShowTournament,
-        lambda db: reports.report(db, options.id, crosstable=not for_spreadsheet),
+        lambda db: reports.report(db, options.id, crosstable=not for_spreadsheet, private=True),
         id=options.id,
         crosstable=not for_spreadsheet,
     )
+    if "dropped" not in report:
+        raise Failed("the daemon is an earlier version of nimd; restart it")
     listed = roster.read_roster(options)
     book = gradebook.open_gradebook(options, listed, report["title"])
     if listed and book:
@@ -176,6 +201,8 @@ def _save_marks(
         raise Failed(f"nobody on the roster is in tournament {report['id']}; check --column")
     marks = {person: points[name] for name, person in players.items()}
     book.save(marks, printing.most_points(report))
+    if dropped := report["dropped"]:
+        note(f"Dropped from the tournament, and so given no mark: {roster.listed(dropped)}.")
     if others := [name for name in points if name not in players]:
         note(f"In the tournament, but not matched to the roster: {roster.listed(others)}.")
     if report["state"] == "running":

@@ -1,12 +1,14 @@
 """Runs the daemon's tournaments, and keeps them in step with the results file.
 
 The store writes game results. Everything else (elapsed time, absences, forfeits) is saved here once
-a second. That write also detects outside changes: a tournament stopped, or a name forgotten.
+a second. That write also detects other changes: a stop, or a name added, dropped or forgotten.
 """
 
 import sqlite3
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
 from functools import partial
+from math import inf
 from typing import Any
 
 from twisted.internet.defer import DeferredLock
@@ -14,22 +16,23 @@ from twisted.internet.interfaces import IDelayedCall
 
 from nimd.core.lobby import Lobby
 from nimd.core.match import Match
-from nimd.core.names import BOTS
+from nimd.core.names import BOTS, keys
 from nimd.core.player import Player, Terms
 from nimd.core.recorder import RecordsUnavailable
-from nimd.core.refusals import Impossible, ShuttingDown
-from nimd.core.result import Result
+from nimd.core.refusals import Impossible, NoMoreGames, ShuttingDown
+from nimd.core.result import Result, Unrated
 from nimd.games import GAMES
 from nimd.records.rows import Row
 from nimd.records.sqlite import files
 from nimd.records.store import Store
 from nimd.records.tables import tournaments
-from nimd.records.tables.tournaments import Progress, Rules, State
+from nimd.records.tables.tournaments import Progress, Roster, Rules, State
 from nimd.runtime.timers import cancel, within
-from nimd.tournaments import loading, reports
+from nimd.tournaments import changes, exclusions, loading, reports
+from nimd.tournaments.exclusions import EXCLUSION_MINUTES, Exclusion
 from nimd.tournaments.formats import format_named
 from nimd.tournaments.lock import RESERVED_SECONDS, Lock, Stage
-from nimd.tournaments.plan import Plan
+from nimd.tournaments.plan import Plan, entrant_name
 from nimd.tournaments.tournament import Tournament, dismiss_or_requeue
 
 MAX_RUNNING = 20
@@ -67,12 +70,16 @@ class Director:
         self._failing = False
         #: Restored players whose tournament has no game for them. `start` dismisses them.
         self._unplaced: list[tuple[Player, Terms]] = []
+        #: Those of exclusive tournaments that have ended.
+        self._exclusions: list[Exclusion] = []
         lobby.reserve = self._reserve
 
     # Startup and shutdown
 
     def load(self) -> None:
         """Load the tournaments in the file. It blocks, and raises `RecordsUnavailable`."""
+        now = self._lobby.clock.seconds()
+        self._exclusions = self._store.read_now(partial(exclusions.load, now=now))
         headers = self._store.read_now(tournaments.running)
         if not headers:
             return
@@ -115,9 +122,8 @@ class Director:
         self._paused = False
         for tournament in self.running.values():
             tournament.stopwatch.start()
-        # Players who are already in an open queue may be entrants.
-        for terms, player in list(self._lobby.queues.items()):
-            self._reserve(player, terms)
+            self._give_way(tournament)
+        self._take_from_queues()
         unplaced, self._unplaced = self._unplaced, []
         dismiss_or_requeue(self._lobby, unplaced)
         self._tick_later()
@@ -147,7 +153,7 @@ class Director:
     #: These belong to one process: `load`, `restore` and `start` set them up again.
     transient = (
         *("_lock", "_mutex", "_ticker", "_paused", "_next_save"),
-        *("_taking_over", "_why_not_loaded", "_failing", "_unplaced"),
+        *("_taking_over", "_why_not_loaded", "_failing", "_unplaced", "_exclusions"),
     )
 
     def snapshot(self) -> list[dict[str, Any]]:
@@ -180,7 +186,7 @@ class Director:
                 tournament.restore(saved)
             for name, best_of in saved["waiting"]:
                 if (player := self._lobby.players.get(name)) and not player.match:
-                    terms = Terms(GAMES[saved["game"]](), int(best_of))
+                    terms = Terms(player.board_for(saved["game"]), int(best_of))
                     if not (tournament and tournament.hold(player, terms)):
                         self._unplaced.append((player, terms))
 
@@ -199,6 +205,7 @@ class Director:
         try:
             if not await self._take_over():
                 raise Impossible(f"{self._held_elsewhere().capitalize()}. Ask that one.")
+            self._check_room(rules)
             self._check_conflicts(rules, names)
             loaded = await self._store.write(lambda db: loading.create(db, rules, names))
             self._run(loaded, "starts")
@@ -218,15 +225,82 @@ class Director:
         claim = claims and claims.on(name)
         return claim.name if claim else name
 
-    def _check_conflicts(self, rules: Rules, names: list[str]) -> None:
+    def _check_room(self, rules: Rules) -> None:
         if len(self.running) >= MAX_RUNNING:
             raise Impossible(f"{MAX_RUNNING} tournaments are running, and no more can.")
-        for other in self._of_game(rules.game):
-            if rules.open and other.rules.open:
-                raise Impossible(f"Tournament {other.id} already takes anyone for {rules.game}.")
-            for name in names:
-                if name in other.schedule.entrants and name not in BOTS:
-                    raise Impossible(f"{name} is in tournament {other.id}, which is still running.")
+        for other in self.running.values():
+            if rules.open and other.rules.open and _share_a_board(rules, other.rules):
+                game = other.rules.game
+                raise Impossible(f"Tournament {other.id} already takes anyone for {game}.")
+
+    def _check_conflicts(self, rules: Rules, names: list[str], id: int | None = None) -> None:
+        """It must be clear which tournament a request for a game is meant for."""
+        for other in self.running.values():
+            if other.id == id or not _share_a_board(rules, other.rules):
+                continue
+            if other.rules.game != rules.game:
+                why = f"which is {other.rules.game}, and NGP cannot ask for one of the two"
+            elif other.schedule.is_live == format_named(rules.format).is_live:
+                why = "which is still running"
+            else:
+                continue
+            taken = other.active_names() - BOTS.keys()
+            for name in filter(taken.__contains__, names):
+                raise Impossible(f"{name} is in tournament {other.id}, {why}.")
+
+    async def add(self, id: int, texts: Sequence[str]) -> list[str]:
+        """Add entrants, all or none. Returns lines for the admin, or raises as `create` does."""
+        lines: list[str] = await self._mutex.run(self._add, id, texts)
+        return lines
+
+    async def _add(self, id: int, texts: Sequence[str]) -> list[str]:
+        tournament, names = await self._prepare_change(id, texts)
+        self._check_conflicts(tournament.rules, names, id)
+        lines, had_finished = changes.check_add(tournament, names), changes.finished(tournament)
+        await self._change(tournament, tournaments.add, names)
+        return lines + changes.recall(tournament, had_finished)
+
+    async def drop(self, id: int, texts: Sequence[str]) -> list[str]:
+        """As `add`. A game that one of them is playing is aborted."""
+        lines: list[str] = await self._mutex.run(self._drop, id, texts)
+        return lines
+
+    async def _drop(self, id: int, texts: Sequence[str]) -> list[str]:
+        tournament, names = await self._prepare_change(id, texts)
+        lines = changes.check_drop(tournament, names)
+        await self._change(tournament, tournaments.drop, names)
+        return lines
+
+    async def _prepare_change(self, id: int, texts: Sequence[str]) -> tuple[Tournament, list[str]]:
+        """The tournament, in step with the file, and the names that `texts` mean in it."""
+        names = [self._claimed_spelling(entrant_name(keys.accept_listed(text))) for text in texts]
+        if self._paused:
+            raise ShuttingDown("The daemon is stopping.")
+        if id in self.running:
+            await self._save(self.running[id])
+        if tournament := self.running.get(id):
+            return tournament, changes.as_entered(tournament, names)
+        header = await self._store.read(lambda db: reports.require(db, id))
+        if header.state is State.RUNNING:
+            raise Impossible(f"{self._held_elsewhere().capitalize()}. Ask that one.")
+        raise Impossible(f"Tournament {id} has already {header.state}.")
+
+    async def _change(
+        self,
+        tournament: Tournament,
+        change: Callable[[sqlite3.Connection, int, list[str]], None],
+        names: list[str],
+    ) -> None:
+        progress, active = tournament.progress(), tournament.active_names()
+
+        def job(db: sqlite3.Connection) -> Roster:
+            # Saved first, or a forfeit that is not stored yet would look like an entrant to add.
+            if tournaments.save(db, progress) is None:
+                raise Impossible(f"Tournament {tournament.id} has already stopped.")
+            change(db, tournament.id, names)
+            return tournaments.roster(db, tournament.id)
+
+        self._follow(tournament, await self._store.write(job), active)
 
     async def stop(self, id: int) -> None:
         """End a tournament with the standings as they are."""
@@ -243,7 +317,7 @@ class Director:
                 raise Impossible(f"Tournament {id} has already {header.state}.")
 
         await self._store.write(job)
-        self._drop(id)
+        self._end(id)
 
     # Reports
 
@@ -251,13 +325,21 @@ class Director:
         times = {id: tournament.now for id, tournament in self.running.items()}
         return await self._store.read(lambda db: reports.listing(db, limit, times))
 
-    async def show(self, id: int, *, crosstable: bool = True) -> Row:
-        """Raises `NotFound` or `RecordsUnavailable`."""
+    async def show(self, id: int, *, crosstable: bool = True, private: bool = False) -> Row:
+        """As `reports.report`. Raises `NotFound` or `RecordsUnavailable`."""
         tournament = self.running.get(id)
         presence = (
             reports.presence(tournament, self._lobby.names.is_claimed) if tournament else None
         )
-        return await self._store.read(lambda db: reports.report(db, id, presence, crosstable))
+        return await self._store.read(
+            lambda db: reports.report(db, id, presence, crosstable, private=private)
+        )
+
+    async def last_refusal(self, id: int, name: str) -> str | None:
+        """For that entrant's eyes only. Raises `NotFound` or `RecordsUnavailable`."""
+        return await self._store.read(
+            lambda db: tournaments.last_refusal(db, reports.require(db, id).id, name)
+        )
 
     @property
     def is_loading(self) -> bool:
@@ -265,10 +347,15 @@ class Director:
         return self._taking_over
 
     def entries(self, name: str) -> list[Row]:
-        """For each game, a player's status in the tournament that they are in or would join."""
-        games = dict.fromkeys(tournament.rules.game for tournament in self.running.values())
-        found = filter(None, (self._tournament_of(name, game) for game in games))
-        return [reports.entry(tournament, name) for tournament in found]
+        """A player's status in each tournament that they are in or could join."""
+        own = self._tournaments_of(name, GAMES)
+        return [reports.entry(each, name, self.ahead_of(each, name)) for each in own]
+
+    def ahead_of(self, tournament: Tournament, name: str) -> Tournament | None:
+        """Another tournament that would take this name if it asked for this one's game now."""
+        own = self._tournaments_of(name, [tournament.rules.game])
+        first = next((each for each in own if each.wants(name)), tournament)
+        return first if first is not tournament and tournament.wants(name) else None
 
     def matches(self, id: int) -> Iterable[Match]:
         return self.running[id].matches.values() if id in self.running else ()
@@ -276,20 +363,41 @@ class Director:
     # Finding an entrant's tournament
 
     def _reserve(self, player: Player, terms: Terms) -> bool:
-        tournament = self.running and self._tournament_of(player.name, terms.opening.game)
-        return bool(tournament and tournament.reserve(player, terms))
+        """Raises `NoMoreGames` for a player who may not go to the open queue either."""
+        if not (self.running or self._exclusions) or player.unrated is Unrated.SANITIZED_NAME:
+            return False
+        name, now = player.name, self._lobby.clock.seconds()
+        games = [game for game in GAMES if terms.opening == player.board_for(game)]
+        own = self._tournaments_of(name, games)
+        # A request that could mean two games means the one for which the player is on a roster.
+        listed = [each.rules.game for each in own if not each.rules.open and each.wants(name)]
+        if any(each.reserve(player, terms) for each in own if each.rules.game in (listed or games)):
+            return True
+        self._exclusions = [each for each in self._exclusions if each.until > now]
+        running = [Exclusion(t.rules, t.schedule.entrants, inf) for t in own if t.rules.exclusive]
+        for exclusion in *running, *self._exclusions:
+            exclusion.check(name, games)
+        return False
 
-    def _tournament_of(self, name: str, game: str) -> Tournament | None:
-        open_to_all = None
-        for tournament in self._of_game(game):
-            if not tournament.rules.open and name in tournament.schedule.entrants:
-                return tournament
-            if tournament.rules.open:
-                open_to_all = tournament
-        return open_to_all
+    def _tournaments_of(self, name: str, games: Collection[str]) -> list[Tournament]:
+        """Those that the name is in or could join, in the order in which they are offered it."""
+        own = self._in_order(games)
+        return [each for each in own if each.rules.open or name in each.schedule.entrants]
 
-    def _of_game(self, game: str) -> Iterable[Tournament]:
-        return (each for each in self.running.values() if each.rules.game == game)
+    def _in_order(self, games: Collection[str]) -> list[Tournament]:
+        chosen = (each for each in self.running.values() if each.rules.game in games)
+        return sorted(chosen, key=lambda each: (not each.comes_first, each.rules.open))
+
+    def _take_from_queues(self) -> None:
+        """Players who are already in an open queue may be entrants."""
+        for terms, player in list(self._lobby.queues.items()):
+            with suppress(NoMoreGames):
+                self._reserve(player, terms)
+
+    def _give_way(self, tournament: Tournament) -> None:
+        if not tournament.schedule.is_live:
+            same_game = self._in_order([tournament.rules.game])
+            tournament.give_way([other for other in same_game if other.comes_first])
 
     # Keeping in step with the file
 
@@ -329,8 +437,12 @@ class Director:
         if not self._paused:
             self.start()
 
-    def _drop(self, id: int) -> None:
+    def _end(self, id: int) -> None:
         if tournament := self.running.pop(id, None):
+            if tournament.rules.exclusive:
+                until = self._lobby.clock.seconds() + 60 * EXCLUSION_MINUTES
+                names = {*tournament.schedule.entrants}
+                self._exclusions.append(Exclusion(tournament.rules, names, until))
             tournament.end()
         self._release_if_idle()
 
@@ -351,6 +463,7 @@ class Director:
         self._tick_later()
         for tournament in list(self.running.values()):
             try:
+                self._give_way(tournament)
                 tournament.tick()
             except Exception:
                 self._lobby.log.exception(f"tournament {tournament.id}: a bug while seating")
@@ -380,22 +493,37 @@ class Director:
         self._release_if_idle()
 
     async def _save(self, tournament: Tournament) -> None:
-        progress, over = tournament.progress(), tournament.is_over
-        expected = tournament.stored_names()
-        stored = await self._store.write(lambda db: _save(db, progress, over))
-        tournament.mark_saved(progress, over)
+        progress, is_over = tournament.progress(), tournament.is_over
+        expected, active = tournament.stored_names(), tournament.active_names()
+        stored, ended = await self._store.write(lambda db: _save(db, progress, is_over, active))
+        tournament.mark_saved(progress, ended)
         if self._paused:
             return
-        if stored is None or over:
-            tournament.log("stopped from elsewhere" if stored is None else "finished")
-            self._drop(tournament.id)
+        if stored is None or ended:
+            tournament.log("finished" if ended else "stopped from elsewhere")
+            self._end(tournament.id)
         else:
-            for name in expected - stored:
+            for name in expected - stored.names:
                 tournament.forget(name)
+            # A change whose write was too slow for its command is made here.
+            self._follow(tournament, stored, active)
+
+    def _follow(self, tournament: Tournament, stored: Roster, were_active: set[str]) -> None:
+        tournament.follow(stored, were_active)
+        if stored.active - were_active:
+            self._take_from_queues()
 
 
-def _save(db: sqlite3.Connection, progress: Progress, over: bool) -> set[str] | None:
-    names = tournaments.save(db, progress)
-    if over and names is not None:
-        tournaments.end(db, progress.id, State.FINISHED)
-    return names
+def _share_a_board(one: Rules, other: Rules) -> bool:
+    """Whether a client that cannot name a variant asks for the games of both in the same way."""
+    return GAMES[one.game].base_game == GAMES[other.game].base_game
+
+
+def _save(
+    db: sqlite3.Connection, progress: Progress, is_over: bool, active: set[str]
+) -> tuple[Roster | None, bool]:
+    """Also returns whether it has finished. It has not, if the file has an entrant to add."""
+    stored = tournaments.save(db, progress)
+    if stored is None or not is_over or stored.active - active:
+        return stored, False
+    return stored, tournaments.end(db, progress.id, State.FINISHED)

@@ -63,4 +63,6 @@ def _schedule(db: sqlite3.Connection, header: Header, unstored: Sequence[Result]
             schedule.remove(entrant, now)
         elif entry.forfeited:
             schedule.forfeit(entrant, now)
+        if entry.dropped:
+            schedule.drop(entrant, now)
     return schedule

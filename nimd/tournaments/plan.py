@@ -8,6 +8,7 @@ from nimd.core import names
 from nimd.core.names import BOTS
 from nimd.core.refusals import Impossible
 from nimd.games import GAMES, Nim
+from nimd.games.rules import WON
 from nimd.records.tables.tournaments import Rules
 from nimd.tournaments.formats import DEFAULT_FORMAT, FORMATS
 from nimd.tournaments.formats.base import BadPlan, check_range
@@ -33,6 +34,7 @@ class Plan(NamedTuple):
     minutes: float | None = None
     move_timeout: float = MOVE_SECONDS
     away_minutes: float | None = None
+    exclusive: bool = False
 
     @classmethod
     def read(cls, fields: Any) -> "Plan":
@@ -47,22 +49,20 @@ class Plan(NamedTuple):
             all(isinstance(text, str) for text in texts)
             and all(type(time) in (int, float) for time in (plan.move_timeout, *times))
             and (plan.pairs is None or type(plan.pairs) is int)
+            and type(plan.exclusive) is bool
         ):
             raise TypeError("a field of the plan has the wrong type")
         return plan
 
     def entrants(self) -> list[str]:
-        listed = map(names.accept, self.roster or ())
-        # A spreadsheet turns bot.easy into Bot.easy.
-        spelt = (name.lower() if name.lower() in BOTS else name for name in listed)
-        return [*dict.fromkeys([*spelt, *self.bots])]
+        return [*dict.fromkeys([*map(entrant_name, self.roster or ()), *self.bots])]
 
     def rules(self, random: Random) -> Rules:
         """Fill in the defaults and draw the openings. Raises a `Refusal`."""
         rules = self.check()
-        if self.openings == "random":
+        if self.openings == "random" and isinstance(board := rules.openings[0], Nim):
             count = FORMATS[self.format](rules).openings_needed()
-            return rules._replace(openings=draw_openings(count, random))
+            return rules._replace(openings=draw_openings(type(board), count, random))
         return rules
 
     def check(self) -> Rules:
@@ -73,7 +73,7 @@ class Plan(NamedTuple):
         _check_choice("kind of opening", self.openings, OPENINGS)
         for bot in self.bots:
             _check_choice("house bot", bot, list(BOTS))
-        if self.openings == "random" and self.game != Nim.game:
+        if self.openings == "random" and not issubclass(GAMES[self.game], Nim):
             raise BadPlan("Only Nim has random openings.")
         format = FORMATS[self.format]
         rules = format.validate(
@@ -87,15 +87,23 @@ class Plan(NamedTuple):
                 move_timeout=self.move_timeout,
                 away_minutes=self.away_minutes,
                 open=self.roster is None,
+                exclusive=self.exclusive,
             )
         )
         check_range("--move-timeout", self.move_timeout, MAX_MOVE_SECONDS)
         count, most = len(self.entrants()), format.max_entrants
         if self.roster is not None and not 2 <= count <= most:
             raise Impossible(f"This format takes 2 to {most:,} names; the roster has {count:,}.")
-        if names.FORGOTTEN in self.entrants():
-            raise Impossible(f"Nobody can play as {names.FORGOTTEN}.")
         return rules
+
+
+def entrant_name(text: str) -> str:
+    """The name that the admin means by `text`. Raises a `Refusal`."""
+    name = names.accept(text)
+    if name == names.FORGOTTEN:
+        raise Impossible(f"Nobody can play as {names.FORGOTTEN}.")
+    # A spreadsheet turns bot.easy into Bot.easy.
+    return name.lower() if name.lower() in BOTS else name
 
 
 def _check_title(title: str) -> None:
@@ -110,7 +118,7 @@ def _check_choice(what: str, given: str, choices: Sequence[str]) -> None:
         raise BadPlan(f"{given!r} is not a {what}; choose from {', '.join(choices)}.")
 
 
-def draw_openings(count: int, random: Random) -> tuple[Nim, ...]:
+def draw_openings(kind: type[Nim], count: int, random: Random) -> tuple[Nim, ...]:
     """Distinct boards of five piles of 1 to 9, alternately won and lost for the first mover.
 
     Left to chance, only one in fourteen would be lost.
@@ -118,8 +126,8 @@ def draw_openings(count: int, random: Random) -> tuple[Nim, ...]:
     drawn: dict[Nim, None] = {}
     won = random.random() < 0.5
     while len(drawn) < count:
-        opening = Nim(tuple(random.choices(range(1, 10), k=5)))
-        if bool(opening.nim_sum) == won and opening not in drawn and opening != Nim():
+        opening = kind(tuple(random.choices(range(1, 10), k=5)))
+        if (opening.value == WON) == won and opening not in drawn and opening != kind():
             drawn[opening] = None
             won = not won
     return tuple(drawn)

@@ -14,9 +14,16 @@ from nimd.tournaments.formats.base import duration
 FIELDS = (
     *("rank", "name", "points", "games", "accuracy", "wins", "draws", "losses"),
     *("won_by_forfeit", "lost_by_forfeit", "games_left", "status", "claimed"),
+    *("forfeit_losses", "timeout_losses", "last_refusal"),
 )
 MAX_CROSSTABLE = 40
 MAX_HOLDING_UP = 10
+
+_COUNTS_NOTED = {
+    "won_by_forfeit": "won by forfeit",
+    "forfeit_losses": "lost by forfeit",
+    "timeout_losses": "lost on time",
+}
 
 
 def show_report(options: argparse.Namespace, report: Row, is_live: bool) -> None:
@@ -27,12 +34,18 @@ def show_report(options: argparse.Namespace, report: Row, is_live: bool) -> None
         say("No daemon has answered, so who is here is not known.", "yellow")
     say()
     show_standings(options, report)
+    if report["dropped"]:
+        say(f"Dropped, with their games: {'; '.join(report['dropped'])}.")
     if report["standings"]:
         say()
         _show_crosstable(report)
     if report["holding_up"]:
         say()
         _show_holding_up(report["holding_up"])
+    if refused := [row for row in report["standings"] if row["last_refusal"]]:
+        say()
+        cells = ([row["name"], row["last_refusal"]] for row in refused)
+        tables.print_table(cells, ["Name", "Last refusal"])
 
 
 def show_standings(options: argparse.Namespace, report: Row) -> None:
@@ -70,7 +83,8 @@ def most_points(report: Row) -> int | None:
 def _rules(report: Row) -> str:
     kind = format_named(report["format"]).describe(report)
     openings = ", random openings" if report["openings"] == "random" else ""
-    return f"{kind}, {report['game']}{openings}, {report['move_timeout']:g} s a move."
+    exclusive = ", exclusive" if report["exclusive"] else ""
+    return f"{kind}, {report['game']}{openings}, {report['move_timeout']:g} s a move{exclusive}."
 
 
 def _progress(report: Row) -> str:
@@ -88,8 +102,11 @@ def _notes(row: Row) -> Iterator[str]:
         yield row["status"]
         if row["games_left"]:
             yield f"{row['games_left']:,} to play"
-    if row["won_by_forfeit"]:
-        yield f"{row['won_by_forfeit']:,} won by forfeit"
+    elif row["games_left"]:
+        yield f"{row['games_left']:,} not played"
+    for key, words in _COUNTS_NOTED.items():
+        if row[key]:
+            yield f"{row[key]:,} {words}"
 
 
 def _show_crosstable(report: Row) -> None:

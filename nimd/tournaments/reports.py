@@ -7,6 +7,7 @@ import sqlite3
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
+from math import inf
 from typing import NamedTuple
 
 from nimd.core.names import FORGOTTEN
@@ -24,6 +25,7 @@ from nimd.tournaments.tournament import Tournament
 MAX_NAMES_AWAITED = 5
 #: The status of an entrant with no games left.
 FINISHED = "finished"
+DROPPED = "dropped"
 
 
 class Attendance(NamedTuple):
@@ -34,6 +36,8 @@ class Attendance(NamedTuple):
     #: How many waiting entrants need a game against this one.
     keeps_waiting: int = 0
     claimed: bool = False
+    #: It is newer than the stored one.
+    last_refusal: str | None = None
 
 
 class Presence(NamedTuple):
@@ -58,9 +62,17 @@ def listing(db: sqlite3.Connection, limit: int, elapsed: Mapping[int, float] = {
 
 
 def report(
-    db: sqlite3.Connection, id: int, presence: Presence | None = None, crosstable: bool = True
+    db: sqlite3.Connection,
+    id: int,
+    presence: Presence | None = None,
+    crosstable: bool = True,
+    *,
+    private: bool = False,
 ) -> Row:
-    """Without `presence` everyone is away, as they are when no daemon runs. Raises `NotFound`."""
+    """Without `presence` everyone is away, as they are when no daemon runs. Raises `NotFound`.
+
+    A `private` report is the admin's, and has each entrant's last refusal.
+    """
     with sql.snapshot(db):
         header = require(db, id)
         running = header.state is State.RUNNING
@@ -68,14 +80,18 @@ def report(
         entries = tournaments.entries(db, id)
         if header.rules.open:
             entries += _newcomers(entries, here)
-        table = Standings(header, entries, here)
+        table = Standings(header, [entry for entry in entries if not entry.dropped], here)
         rows = table.rows()
+        if private:
+            for entry, row in rows.items():
+                row["last_refusal"] = table.attendance(entry).last_refusal or entry.last_refusal
         left = [row["games_left"] for row in rows.values()]
         shown = _summary(header, elapsed) | {
             "entrants": len(rows),
             "games_left": sum(left) // 2 if left and None not in left else None,
             "standings": [*rows.values()],
-            "holding_up": table.holding_up(rows) if running else [],
+            "holding_up": table.holding_up(rows, elapsed) if running else [],
+            "dropped": [entry.name or FORGOTTEN for entry in entries if entry.dropped],
         }
         if crosstable:
             shown["crosstable"] = table.crosstable([*rows], tournaments.scores(db, id))
@@ -105,6 +121,7 @@ def _summary(header: Header, elapsed: float) -> Row:
         "seconds_left": seconds_left if header.state is State.RUNNING else None,
         "format_title": format.title,
         "pairing": format.describe_pairing(rules),
+        "exclusive": rules.exclusive,
     }
 
 
@@ -113,7 +130,7 @@ def _newcomers(entries: list[Entry], here: Mapping[str, Attendance]) -> list[Ent
     stored = {entry.name for entry in entries}
     names = [name for name in here if name not in stored and here[name].status is not Status.AWAY]
     return [
-        Entry(number, name, here[name].claimed, False, None, 0, 0, 0, 0, 0, 0)
+        Entry(number, name, here[name].claimed)
         for number, name in enumerate(names, len(entries) + 1)
     ]
 
@@ -131,14 +148,16 @@ class Standings:
         self._forfeited = sum(entry.forfeited for entry in entries)
 
     def rows(self) -> dict[Entry, Row]:
-        """Best first. Ties go to accuracy, and equals share a rank."""
+        """Best first. Equals share a rank."""
         rows = {entry: self._row(entry) for entry in self._entries}
+        rank_key = _legacy_rank_key if self._header.rules.legacy else _rank_key
+        keys = {entry: rank_key(entry, row) for entry, row in rows.items()}
         order = sorted(
-            rows, key=lambda e: (_rank_key(rows[e]), rows[e]["name"].casefold(), e.number)
+            rows, key=lambda e: (keys[e], -rows[e]["points"], rows[e]["name"].casefold(), e.number)
         )
         ranks: dict[tuple[float, float], int] = {}
         return {
-            entry: {"rank": ranks.setdefault(_rank_key(rows[entry]), place), **rows[entry]}
+            entry: {"rank": ranks.setdefault(keys[entry], place), **rows[entry]}
             for place, entry in enumerate(order, 1)
         }
 
@@ -160,6 +179,8 @@ class Standings:
             "games_left": left,
             "status": self._status(entry, lost, left),
             "claimed": bool(entry.claimed),
+            "forfeit_losses": entry.forfeit_losses,
+            "timeout_losses": entry.timeout_losses,
         }
 
     def _status(self, entry: Entry, forfeited: int, left: int | None) -> str:
@@ -167,18 +188,18 @@ class Standings:
             return Status.FORFEITED
         if self._header.state is not State.RUNNING or left == 0:
             return FINISHED
-        return self._attendance(entry).status
+        return self.attendance(entry).status
 
-    def _attendance(self, entry: Entry) -> Attendance:
+    def attendance(self, entry: Entry) -> Attendance:
         if entry.name and entry.name in self._here:
             return self._here[entry.name]
         away = 0 if entry.away_since is None else self._header.elapsed - entry.away_since
         return Attendance(Status.AWAY, away)
 
-    def holding_up(self, rows: dict[Entry, Row]) -> list[Row]:
+    def holding_up(self, rows: dict[Entry, Row], now: float) -> list[Row]:
         """Entrants who are away with games to play, those who keep most waiting first."""
         away = [
-            (self._attendance(entry), row) for entry, row in rows.items() if row["status"] == "away"
+            (self.attendance(entry), row) for entry, row in rows.items() if row["status"] == "away"
         ]
         away.sort(key=lambda each: (-each[0].keeps_waiting, -each[0].away_seconds))
         return [
@@ -190,7 +211,7 @@ class Standings:
                 "keeps_waiting": attendance.keeps_waiting,
             }
             for attendance, row in away
-            if (forfeits_in := self._format.forfeits_in(attendance.away_seconds)) is not None
+            if (forfeits_in := self._format.forfeits_in(attendance.away_seconds, now)) is not None
             or attendance.keeps_waiting
         ]
 
@@ -211,13 +232,25 @@ class Standings:
             for one in order
         ]
         for number, opponent, games, _, points, _ in scores:
+            if number not in places or opponent not in places:
+                continue  # One of them has been dropped.
             row, column = places[number], places[opponent]
             table[row][column] = cell(order[row].forfeited, order[column].forfeited, games, points)
         return table
 
 
-def _rank_key(row: Row) -> tuple[float, float]:
-    """Sort key: most points, then best accuracy. Having no accuracy comes last."""
+def _rank_key(entry: Entry, row: Row) -> tuple[float, float]:
+    """Most points, then accuracy as the leaderboard ranks it. Having played nothing comes last.
+
+    Being seated, and then leaving or timing out before any decision, is not playing.
+    """
+    if not entry.decisions and entry.games == entry.forfeit_losses + entry.timeout_losses:
+        return inf, 0
+    return -row["points"], -accuracy.lower_bound(entry.decisions, entry.correct)
+
+
+def _legacy_rank_key(entry: Entry, row: Row) -> tuple[float, float]:
+    """Most points, then plain accuracy. An upgrade must not change who has won."""
     return -row["points"], 1 if row["accuracy"] is None else -row["accuracy"]
 
 
@@ -233,20 +266,24 @@ def presence(tournament: Tournament, is_claimed: Callable[[str], bool]) -> Prese
         if entrant.status is Status.WAITING:
             awaited.update(schedule.awaited_by(entrant, now))
     entrants = {
-        name: Attendance(entrant.status, entrant.away_for(now), awaited[entrant], is_claimed(name))
-        for name, entrant in schedule.entrants.items()
+        name: Attendance(
+            each.status, each.away_for(now), awaited[each], is_claimed(name), each.last_refusal
+        )
+        for name, each in schedule.entrants.items()
     }
     return Presence(now, entrants)
 
 
-def entry(tournament: Tournament, name: str) -> Row:
-    """One player's status in a tournament, for their own page."""
+def entry(tournament: Tournament, name: str, ahead: Tournament | None) -> Row:
+    """One player's status in a tournament. `ahead` is another that has the name just now."""
     schedule, rules, now = tournament.schedule, tournament.rules, tournament.now
     entrant = schedule.entrants.get(name) or Entrant(name, 0)
     has_games = schedule.wants(name, now)
     status = entrant.status if has_games or entrant.status is Status.FORFEITED else FINISHED
+    status = DROPPED if entrant.dropped else status
     awaited = schedule.awaited_by(entrant, now) if status is Status.WAITING else []
-    forfeits_in = schedule.forfeits_in(entrant.away_for(now)) if status is Status.AWAY else None
+    is_absent = status is Status.AWAY and not ahead
+    forfeits_in = schedule.forfeits_in(entrant.away_for(now), now) if is_absent else None
     games, seconds = schedule.games_left(entrant), schedule.seconds_left(now)
     left = f"{duration(seconds or 0)} left" if games is None else f"{plural(games, 'game')} to play"
     return {
@@ -262,7 +299,21 @@ def entry(tournament: Tournament, name: str) -> Row:
         "forfeits_in": forfeits_in,
         "waiting_for": [other.name for other in awaited[:MAX_NAMES_AWAITED]],
         "words": _message(schedule, status, entrant, awaited),
+        "ahead": ahead and ahead.id,
+        "not_seated": _not_seated(tournament, entrant, ahead) if status is Status.AWAY else None,
     }
+
+
+def _not_seated(tournament: Tournament, entrant: Entrant, ahead: Tournament | None) -> str | None:
+    """Why asking for a game would not get the entrant one here just now."""
+    if ahead:
+        return f"You are in {ahead.rules.title}, which comes first. Your games here will wait."
+    if seconds := tournament.sits_out_for(entrant):
+        return (
+            f"You have lost {entrant.timeouts} games in a row on time,"
+            f" so you count as away for the next {duration(seconds)}."
+        )
+    return None
 
 
 def _message(schedule: Format, status: str, entrant: Entrant, awaited: list[Entrant]) -> str:
@@ -271,6 +322,7 @@ def _message(schedule: Format, status: str, entrant: Entrant, awaited: list[Entr
             Status.AWAY: "Ask for a game to be given your next opponent.",
             Status.PLAYING: "You are playing.",
             Status.FORFEITED: "You were away too long, and have forfeited your remaining games.",
+            DROPPED: "The host has taken you out of this tournament.",
             FINISHED: "There are no more games for you.",
         }[status]
     if not awaited:

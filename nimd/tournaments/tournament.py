@@ -1,19 +1,21 @@
 """One running tournament, which connects its format to the lobby."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import Any
 
 from nimd.core.contest import Contest
 from nimd.core.lobby import Lobby
 from nimd.core.match import Match
-from nimd.core.names import BOTS
+from nimd.core.names import BOTS, keys, printable
 from nimd.core.player import Player, Terms
-from nimd.core.result import Result, Unrated
-from nimd.games import GAMES
-from nimd.records.tables.tournaments import Header, Progress
+from nimd.core.refusals import NoMoreGames
+from nimd.core.result import Result
+from nimd.records.tables.tournaments import Header, Progress, Roster
 from nimd.runtime.plurals import plural
 from nimd.runtime.timers import Clock
-from nimd.tournaments.formats.base import Format, Status, duration
+from nimd.tournaments.formats.base import Entrant, Format, Status, duration
+
+MAX_REFUSAL_CHARACTERS = 200
 
 
 class Stopwatch:
@@ -60,11 +62,9 @@ class Tournament(Contest):
         self._lobby = lobby
         self._started = header.started
         self._save_now = save_now
-        self._board = GAMES[header.rules.game]()
         #: The waiting players, earliest first, and the terms that they asked for.
         self._reserved: dict[str, tuple[Player, Terms]] = {}
-        for name in filter(BOTS.__contains__, self.schedule.entrants):
-            self.schedule.arrive(name, self.now)
+        self._mark_present(BOTS)
         self._saved, self._finish_saved = self.progress(), False
 
     @property
@@ -78,7 +78,20 @@ class Tournament(Contest):
     def summary(self) -> str:
         return f"Tournament {self.id}: {self.rules.title}" if self.tournament else ""
 
+    def seed(self, names: tuple[str, str]) -> str | None:
+        """The same for everyone's nth pair, also after a restart, and new for each tournament."""
+        first, second = map(self.schedule.entrants.get, names)
+        return f"{self._started} {first.games_against(second) // 2}" if first and second else None
+
     # Entrants come and go
+
+    def wants(self, name: str) -> bool:
+        return self.schedule.wants(name, self.now)
+
+    @property
+    def comes_first(self) -> bool:
+        """Whether it takes its entrants from their round robins while it lasts."""
+        return self.schedule.is_live and not (self.rules.legacy and self.rules.open)
 
     def reserve(self, player: Player, terms: Terms) -> bool:
         """Hold a player, tell them to wait, and try to seat them. False if `hold` refuses."""
@@ -89,10 +102,8 @@ class Tournament(Contest):
         return True
 
     def hold(self, player: Player, terms: Terms) -> bool:
-        """Reserve a player who is no guest, asks for the standard board and has games left."""
-        if terms.opening != self._board or player.unrated is Unrated.SANITIZED_NAME:
-            return False
-        if not self.schedule.wants(player.name, self.now):
+        """Reserve a player who has games left."""
+        if not self.wants(player.name):
             return False
         if player.reserved_by is not self:
             self._lobby.withdraw(player)
@@ -104,6 +115,22 @@ class Tournament(Contest):
     def release(self, name: str) -> None:
         del self._reserved[name]
         self.schedule.depart(name, self.now)
+
+    def give_way(self, others: Sequence["Tournament"]) -> None:
+        """Let other tournaments have the entrants that they want, who are not absent meanwhile."""
+        now = self.now
+        for name, entrant in self.schedule.entrants.items():
+            entrant.excuse(any(other.wants(name) for other in others), now)
+        for other in others:
+            for player, terms in list(self._reserved.values()):
+                other.reserve(player, terms)
+
+    def _mark_present(self, names: Iterable[str]) -> None:
+        """Those of these entrants who are connected, or are house bots, are ready for a game."""
+        now = self.now
+        for name in names:
+            if name in self.schedule.entrants and (name in BOTS or name in self._reserved):
+                self.schedule.arrive(name, now)
 
     def _dismiss(self, names: Collection[str]) -> None:
         dismissed = [self._reserved[name] for name in names]
@@ -132,12 +159,20 @@ class Tournament(Contest):
     def record_result(self, result: Result, *, interrupted: bool) -> None:
         self.matches.pop(result.id, None)
         self.schedule.record(result, self.now)
+        # A player may have reconnected while the result was being stored.
+        self._mark_present(result.players)
         for name in result.players:
-            # A player may have reconnected while the result was being stored.
-            if name in BOTS or name in self._reserved:
-                self.schedule.arrive(name, self.now)
+            if seconds := self.sits_out_for(self.schedule.entrants[name]):
+                self.log(f"{name} keeps losing on time, and is away for {duration(seconds)}")
         if self.is_over:
             self._save_now()
+
+    def sits_out_for(self, entrant: Entrant) -> float:
+        return max(entrant.sits_out_until - self.now, 0)
+
+    def record_refusal(self, name: str, text: str) -> None:
+        if entrant := self.schedule.entrants.get(name):
+            entrant.last_refusal = printable(keys.redact(text))[:MAX_REFUSAL_CHARACTERS]
 
     def start_next(self, result: Result) -> None:
         self._seat()
@@ -149,6 +184,7 @@ class Tournament(Contest):
         for entrant in self.schedule.tick(now):
             self.log(f"{entrant.name} has stayed away too long, and forfeits what is left")
             self._save_now()
+        self._mark_present([*BOTS, *self._reserved])  # Some may have been sitting out.
         self._seat()
         self._dismiss([name for name in self._reserved if not self.schedule.wants(name, now)])
         if self.is_over:
@@ -167,9 +203,16 @@ class Tournament(Contest):
 
     def progress(self) -> Progress:
         now, entrants = self.now, self.schedule.entrants.values()
-        away = {e.name: now - e.away_for(now) for e in entrants if e.status is Status.AWAY}
+        absent = (e for e in self._with_games() if e.status is Status.AWAY)
+        away = {e.name: now - e.away_for(now) for e in absent}
         forfeited = [e.name for e in entrants if e.status is Status.FORFEITED]
-        return Progress(self.id, self._started, now, away, forfeited)
+        refusals = {e.name: e.last_refusal for e in entrants if e.last_refusal}
+        return Progress(self.id, self._started, now, away, forfeited, refusals)
+
+    def _with_games(self) -> list[Entrant]:
+        """Only these can be absent. The others' time away must not count if they get more games."""
+        now, schedule = self.now, self.schedule
+        return [each for name, each in schedule.entrants.items() if schedule.wants(name, now)]
 
     def mark_saved(self, progress: Progress, finished: bool) -> None:
         self._saved, self._finish_saved = progress, finished
@@ -188,6 +231,21 @@ class Tournament(Contest):
         entrants = self.schedule.entrants.values()
         return {entrant.name for entrant in entrants if entrant.games or not self.rules.open}
 
+    def active_names(self) -> set[str]:
+        return {name for name, entrant in self.schedule.entrants.items() if entrant.is_active}
+
+    def follow(self, stored: Roster, were_active: set[str]) -> None:
+        """Add and drop entrants as the file has. `were_active` is from before the file was read."""
+        for name in sorted(stored.active - were_active - self.active_names()):
+            self.schedule.add(name, self.now)
+        for name in stored.dropped:
+            entrant = self.schedule.entrants.get(name) or self.schedule.add(name, self.now)
+            if not entrant.dropped:
+                self.schedule.drop(entrant, self.now)
+                for match in [match for match in self.matches.values() if name in match.names]:
+                    match.abort()
+                self._dismiss(self._reserved.keys() & {name})
+
     def forget(self, name: str) -> None:
         """Remove an entrant, unless they are playing: then a later save tries again."""
         entrant = self.schedule.entrants.get(name)
@@ -204,20 +262,21 @@ class Tournament(Contest):
         "move_timeout",
         "matches",
         "_started",
-        "_board",
         "stopwatch",
         "_saved",
         "_finish_saved",
     )
 
     def snapshot(self) -> dict[str, Any]:
-        now = self.now
+        now, progress, entrants = self.now, self.progress(), self.schedule.entrants.values()
         return {
             "id": self.id,
             "game": self.rules.game,
             "elapsed": now,
-            "absences": {name: e.away_for(now) for name, e in self.schedule.entrants.items()},
-            "forfeited": self.progress().forfeited,
+            "absences": {e.name: e.away_for(now) for e in self._with_games()},
+            "forfeited": progress.forfeited,
+            "last_refusals": progress.last_refusals,
+            "timeouts": {e.name: [e.timeouts, e.sits_out_until] for e in entrants if e.timeouts},
             "waiting": [[name, terms.best_of] for name, (_, terms) in self._reserved.items()],
         }
 
@@ -229,6 +288,11 @@ class Tournament(Contest):
         for name in data.get("forfeited", ()):
             if entrant := self.schedule.entrants.get(name):
                 self.schedule.forfeit(entrant, self.now)
+        for name, text in data.get("last_refusals", {}).items():
+            self.record_refusal(name, text)
+        for name, (timeouts, until) in data.get("timeouts", {}).items():
+            if entrant := self.schedule.entrants.get(name):
+                entrant.timeouts, entrant.sits_out_until = int(timeouts), float(until)
 
     def adopt(self, match: Match) -> None:
         """Attach a restored match, unless one of its players has been forgotten since."""
@@ -241,4 +305,7 @@ def dismiss_or_requeue(lobby: Lobby, dismissed: Iterable[tuple[Player, Terms]]) 
     """Tell players that there is no game for them. Queue those whose protocol cannot say so."""
     for player, terms in dismissed:
         if not (player.has_left or player.match or player.notify_no_game()):
-            lobby.seek(player, terms)
+            try:
+                lobby.seek(player, terms)
+            except NoMoreGames as refusal:
+                player.seek_refused(refusal)

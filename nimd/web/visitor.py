@@ -13,11 +13,13 @@ from typing import Any
 
 import segno
 from attrs import define
+from twisted.internet.defer import ensureDeferred
 
 from nimd.core import challenges, names, series
 from nimd.core.lobby import Lobby
 from nimd.core.names import keys
 from nimd.core.player import Terms
+from nimd.core.recorder import RecordsUnavailable
 from nimd.core.refusals import NotFound, NotNow, Refusal
 from nimd.games import BOARDS, GAMES, IllegalMove, Nim, Position
 from nimd.protocols.inbox import BURST_MESSAGES
@@ -292,6 +294,17 @@ class Visitor:
         holder = self._lobby.players.get(name)
         playing = holder.match.id if holder and holder.match else None
         self._send({"type": "entries", "entries": self._director.entries(name), "playing": playing})
+
+    def do_last_refusal(self, id: int) -> None:
+        """Unlike `entries`, this takes no name: only the entrant may see what their client sent."""
+        self._page.charge(BURST_MESSAGES // 2)
+        if (session := self._sessions.for_tab(self._tab)) and not session.unrated:
+            ensureDeferred(self._send_last_refusal(id, session.name))
+
+    async def _send_last_refusal(self, id: int, name: str) -> None:
+        with suppress(Refusal, RecordsUnavailable):  # The page asks again.
+            text = await self._director.last_refusal(id, name)
+            self._send({"type": "last_refusal", "id": id, "name": name, "text": text})
 
     def do_unwatch(self) -> None:
         self._publisher.watch_nothing(self._page)

@@ -258,4 +258,4 @@ def test_an_older_file_is_not_migrated_under_the_daemon_that_has_it_open(admin):
     assert Path("n.db").read_bytes() == VERSION_1.read_bytes()
     status, _, errors = admin("keys", "Zed")
     assert status == 0
-    assert "n.db: migrated to format 2" in errors
+    assert "n.db: migrated to format 3" in errors

@@ -45,9 +45,18 @@ def test_version_1_opens_whole(path, opener):
 @pytest.mark.parametrize("opener", [files.open_to_read, files.open_to_write])
 def test_version_2_opens_whole(path, opener):
     shutil.copy(FIXTURES / "v2.db", path)
+    added = {"format_title", "pairing", "exclusive", "dropped"}
+    added |= {"forfeit_losses", "timeout_losses", "last_refusal"}
     with closing(opener(str(path))) as db:
-        stored = without({"format_title", "pairing"}, contents(db))
+        stored = without(added, contents(db))
     assert stored == json.loads((FIXTURES / "v2.json").read_text())
+
+
+@pytest.mark.parametrize("opener", [files.open_to_read, files.open_to_write])
+def test_version_3_opens_whole(path, opener):
+    shutil.copy(FIXTURES / "v3.db", path)
+    with closing(opener(str(path))) as db:
+        assert contents(db) == json.loads((FIXTURES / "v3.json").read_text())
 
 
 def test_the_latest_fixture_has_the_tables_that_a_new_file_gets(path, db):

@@ -9,11 +9,14 @@ from subprocess import PIPE
 import pytest
 
 from nimd.core.recorder import RecordsUnavailable
-from nimd.games import GAMES
+from nimd.games import GAMES, Reason
 from nimd.records.sqlite import files, migration, schema
 from nimd.records.tables import queries, writing
+from nimd.tournaments import reports
 from tests.records.helpers import Rig, random_results, result, write_all
 from tests.records.write_fixture import FIXTURES, contents
+
+LATEST = len(schema.MIGRATIONS)
 
 
 @pytest.fixture
@@ -40,7 +43,7 @@ def answers(db):
 
 
 @pytest.mark.parametrize("opener", [files.open_to_read, files.open_to_write])
-def test_version_1_answers_as_if_it_had_always_been_version_2(db, old, opener):
+def test_version_1_answers_as_if_it_had_always_been_the_latest(db, old, opener):
     with closing(opener(str(old))) as opened:
         assert answers(opened) == answers(db)
 
@@ -49,7 +52,7 @@ def test_a_damaged_game_does_not_stop_a_migration(old):
     with closing(sqlite3.connect(old)) as db, db:
         db.execute("UPDATE games SET moves = '9,9 x' WHERE seq < 30")
     with closing(files.open_to_write(str(old))) as db:
-        assert schema.version(db) == 2
+        assert schema.version(db) == LATEST
         assert queries.leaderboard(db, "nim", 1, by="accuracy")[0].accuracy
 
 
@@ -60,7 +63,7 @@ def test_progress_goes_to_the_log_and_to_whoever_is_waiting(old, monkeypatch):
     lines = rig.log.lines("migrat")
     assert len(lines) == len(signs)
     assert rig.log.lines("rated games done")
-    assert "from format 1 to 2" in lines[0]
+    assert f"from format 1 to {LATEST}" in lines[0]
     assert "migrated" in lines[-1]
     assert not Rig(str(old)).log.lines("migrat")
 
@@ -116,7 +119,7 @@ def test_a_process_that_is_migrating_is_not_taken_for_an_older_daemon(old, monke
     monkeypatch.setattr(files, "MIGRATION_ATTEMPTS", 1000)
     with another_process(old, "BEGIN IMMEDIATE") as first:
         with closing(files.open_to_write(str(old), lambda _: first.stdin.write(b"\n"))) as db:
-            assert schema.version(db) == 2
+            assert schema.version(db) == LATEST
         assert first.poll() is None
 
 
@@ -133,7 +136,7 @@ migration.migrate(db, print)
 """
     assert subprocess.run([sys.executable, "-c", script, old]).returncode == -signal.SIGKILL
     assert files.side_files(old)[0].stat().st_size
-    for opener, version in [(files.open_to_read, 1), (files.open_to_write, 2)]:
+    for opener, version in [(files.open_to_read, 1), (files.open_to_write, LATEST)]:
         with closing(opener(str(old))) as opened:
             assert schema.version(opened) == version
             assert answers(opened) == answers(db)
@@ -150,3 +153,14 @@ def test_stored_games_keep_their_standing(tmp_path):
         assert contents(db) == before
         writing.write(db, [result(1000)])
         assert queries.rating_changes(db, 1000)["Ada"].before == ada.rating
+
+
+@pytest.mark.parametrize("opener", [files.open_to_read, files.open_to_write])
+@pytest.mark.parametrize("reason", [Reason.FORFEIT, Reason.TIMEOUT])
+def test_version_2_gets_its_losses_by_cause_from_its_games(tmp_path, opener, reason):
+    path = str(shutil.copy(FIXTURES / "v2.db", tmp_path))
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute("UPDATE games SET reason = ? WHERE tournament", [reason])
+    with closing(opener(path)) as db:
+        rows = reports.report(db, 1)["standings"]
+    assert {row["name"] for row in rows if row[f"{reason}_losses"]} == {"Ada"}

@@ -9,11 +9,11 @@ from contextlib import closing
 from pathlib import Path
 from random import Random
 
-from nimd.games import GAMES
+from nimd.games import GAMES, Reason
 from nimd.records import rows
 from nimd.records.sqlite import files, schema
 from nimd.records.tables import claims, queries, tournaments, writing
-from nimd.records.tables.forgetting import forget
+from nimd.records.tables.tournaments import Progress
 from nimd.tournaments import reports
 from nimd.tournaments.plan import Plan
 from tests.records.helpers import result
@@ -22,14 +22,20 @@ FIXTURES = Path(__file__).with_name("fixtures")
 
 
 def fill(db):
-    """Add to the oldest fixture something of every kind that it could not hold."""
-    first, second = writing.reserve_ids(db, 2)
-    plan = Plan("Cup", roster=["Ada", "Ben", "Zoë", "Gone"], pairs=2)
-    cup = tournaments.create(db, plan.rules(Random(1)), plan.entrants())
-    results = result(first, "Zoë", "Ada"), result(second, "Gone")
-    writing.write(db, [each._replace(tournament=cup) for each in results])
-    claims.add(db, [("Zoë", "zoë", "0" * 64)])
-    forget(db, "Gone")
+    """Add to the fixture of version 2 something of every kind that it could not hold."""
+    first, second, third = writing.reserve_ids(db, 3)
+    plan = Plan("Weekend", roster=["Cy", "Di", "Ed"], minutes=2880, exclusive=True)
+    id = tournaments.create(db, plan.rules(Random(1)), plan.entrants())
+    tournaments.add(db, id, ["Late"])
+    results = [
+        result(first, "Cy", "Di")._replace(reason=Reason.TIMEOUT),
+        result(second, "Cy", "Late")._replace(reason=Reason.FORFEIT),
+        result(third, "Di", "Ed"),
+    ]
+    writing.write(db, [each._replace(tournament=id) for each in results])
+    tournaments.drop(db, id, ["Ed"])
+    started = tournaments.find(db, id).started
+    tournaments.save(db, Progress(id, started, 60, {"Di": 30}, [], {"Late": "10 Invalid: a NUL"}))
 
 
 def contents(db):
@@ -39,12 +45,14 @@ def contents(db):
         "games": [*map(rows.replay_row, queries.whole_history(db, None, None))],
         "standings": [rows.leaderboard_rows(board) for board in boards if board],
         "claims": [*map(list, claims.load(db))],
-        "tournaments": [reports.report(db, row["id"]) for row in reports.listing(db, 0)],
+        "tournaments": [
+            reports.report(db, row["id"], private=True) for row in reports.listing(db, 0)
+        ],
     }
 
 
 def main():
-    path = shutil.copy(FIXTURES / "v1.db", FIXTURES / f"v{len(schema.MIGRATIONS)}.db")
+    path = shutil.copy(FIXTURES / "v2.db", FIXTURES / f"v{len(schema.MIGRATIONS)}.db")
     with closing(files.open_to_write(str(path))) as db:
         fill(db)
         parts = (

@@ -65,6 +65,17 @@ def test_start_refuses_a_name_that_is_already_entered(serve, run, tmp_path):
 
 
 @in_thread
+def test_add_and_drop_say_what_they_did(serve, run, tmp_path):
+    start_week_9(serve, run, tmp_path)
+    assert run("add", 1, "Cy", "zoë")[1].splitlines() == [
+        "Added Cy to tournament 1.",
+        "Zoë is already in tournament 1.",
+    ]
+    assert run("drop", 1, "Ben")[1].startswith("Dropped Ben from tournament 1.")
+    assert "Dropped, with their games: Ben." in run("show", 1)[1]
+
+
+@in_thread
 def test_stop_refuses_an_unknown_id(serve, run, tmp_path):
     start_week_9(serve, run, tmp_path)
     assert run("stop", 2) == (1, "", "nimd: There is no tournament 2.\n")

@@ -105,10 +105,10 @@ def test_a_name_may_be_in_one_tournament_for_each_game(world):
     world.create("Cy", "Di", "bot.easy")
     world.arena()
     entered = {name: [row["id"] for row in world.director.entries(name)] for name in ("Ada", "Ed")}
-    assert entered == {"Ada": [1, 2], "Ed": [4]}
+    assert entered == {"Ada": [4, 1, 2], "Ed": [4]}
 
 
-def test_a_name_may_not_be_in_two_tournaments_of_one_game(world):
+def test_a_name_may_not_be_in_two_round_robins_of_one_game(world):
     world.create("Ada", "Ben")
     assert "Ben is in tournament 1" in world.refusal("Ed", "Ben")
 
@@ -189,7 +189,7 @@ def test_a_game_that_outlives_its_tournament_no_longer_names_it(world):
         ({"bots": ["Ada"]}, "not a house bot"),
         ({"game": "tictactoe", "openings": "random"}, "Only Nim"),
         ({"pairs": 0}, "--pairs is more than 0"),
-        ({"minutes": 5}, "is for --format arena"),
+        ({"minutes": 0}, "--minutes is more than 0"),
         ({"format": "arena"}, "needs --minutes"),
         ({"format": "arena", "minutes": float("nan")}, "--minutes is more than 0"),
         ({"format": "arena", "minutes": 5, "pairs": 1}, "not an arena"),
@@ -211,7 +211,7 @@ def test_a_plan_of_the_wrong_shape_is_not_read(fields):
 
 
 def test_random_openings_differ_and_half_of_them_are_lost():
-    openings = plan.draw_openings(100, Random(1))
+    openings = plan.draw_openings(Nim, 100, Random(1))
     assert len(set(openings)) == 100
     assert sum(not each.nim_sum for each in openings) == 50
     assert {size for each in openings for size in each.piles} == set(range(1, 10))

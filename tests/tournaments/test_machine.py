@@ -1,4 +1,5 @@
-"""Entrants come, go, time out and are kicked, and the daemon restarts, in any order.
+"""Entrants come, go, hang, are refused, kicked, added and dropped, an arena interrupts, and the
+daemon restarts, in any order.
 
 Seats come out even, points add up, and every tournament ends.
 """
@@ -8,12 +9,17 @@ from itertools import combinations
 from random import Random
 
 import pytest
+from twisted.internet.defer import ensureDeferred
 
 from nimd.core.names import BOTS
+from nimd.core.refusals import Refusal
 from nimd.games import Reason, accuracy
+from nimd.tournaments.formats.base import MAX_TIMEOUTS
 from nimd.tournaments.formats.round_robin import RoundRobin
+from tests.tournaments.world import trial
 
 NAMES = ["A", "B", "C", "D", "E"]
+LATECOMERS = ["F", "G"]
 MOVE_SECONDS = 20
 SEEDS = [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))]
 
@@ -23,7 +29,10 @@ class Machine:
         self.world, self.random, self.protocol = world, random, protocol
         self.announced = set()
         #: Some stop coming part of the way through.
-        self.keen = [*NAMES, "Outsider"]
+        self.keen = [*NAMES, *LATECOMERS, "Outsider"]
+        self.entered, self.dropped, self.refused = set(), set(), set()
+        #: What `create` needs for an arena that interrupts, until that has been started.
+        self.interruption = None
 
     def step(self):
         actions = {
@@ -37,6 +46,10 @@ class Machine:
             self.world.writer.finish: 20,
             self.lose_interest: 0.3,
             self.restart: 1.5,
+            self.add: 1,
+            self.drop: 0.6,
+            self.send_a_nul: 2,
+            self.start_an_arena: 0.5,
         }
         playing = [*self.world.lobby.matches.values()]
         (action,) = self.random.choices([*actions], [*actions.values()])
@@ -82,6 +95,36 @@ class Machine:
         if len(self.keen) > 3:
             self.keen.remove(self.random.choice(self.keen))
 
+    def change(self, how, name):
+        """Whether it was made. The name may be unknown, or the tournament over."""
+        self.world.writer.finish()
+        outcome = ensureDeferred(how(1, [name])).addErrback(lambda failure: failure.trap(Refusal))
+        return trial.successResultOf(outcome) is not Refusal
+
+    def add(self):
+        if self.change(self.world.director.add, name := self.random.choice(NAMES + LATECOMERS)):
+            self.entered.add(name)
+            self.dropped.discard(name)
+
+    def drop(self):
+        name = self.random.choice(NAMES)
+        if len(self.dropped) < 2 and self.change(self.world.director.drop, name):
+            self.dropped.add(name)
+
+    def send_a_nul(self):
+        player = self.someone()
+        if player and player.label == "ngp" and not (player.match and player.match.decided):
+            contest = player.match.contest if player.match else player.reserved_by
+            if contest and contest.tournament == 1:
+                self.refused.add(player.name)
+            self.world.named[player.name].send(b"\0")
+
+    def start_an_arena(self):
+        if self.interruption and 1 in self.world.director.running:
+            self.world.writer.finish()
+            self.world.arena(*self.interruption.pop("roster"), **self.interruption)
+            self.interruption = None
+
     def restart(self):
         world = self.world
         if how := self.random.choice([world.stop, world.kill, None]):
@@ -95,9 +138,43 @@ class Machine:
         for name, player in lobby.players.items():
             assert sum(map(bool, (player.match, player.reserved_by, player.waiting_for))) == 1
             if tournament := player.reserved_by:
-                assert tournament.schedule.entrants[name].status in ("waiting", "playing")
+                entrant = tournament.schedule.entrants[name]
+                is_hung = entrant.timeouts >= MAX_TIMEOUTS
+                assert entrant.status in ("waiting", "playing") or is_hung
+        if first := self.world.director.running.get(1):
+            self.check_entrants(first)
         seated = [name for match in lobby.matches.values() if match.contest for name in match.names]
         assert len(seated) == len(set(seated))
+
+    def check_entrants(self, tournament):
+        for name, entrant in tournament.schedule.entrants.items():
+            player = self.world.lobby.players.get(name)
+            assert entrant.dropped == (name in self.dropped)
+            if player and tournament.rules.exclusive:
+                assert player.waiting_for is None
+            if player and player.reserved_by is tournament:
+                assert self.world.director.ahead_of(tournament, name) is None
+        playing = (match for match in tournament.matches.values() if not match.decided)
+        assert not self.dropped & {name for match in playing for name in match.names}
+
+    def check_games_left(self):
+        """The schedule in memory agrees with the file."""
+        tournament, report = self.world.director.running.get(1), self.world.show()
+        if tournament and report["seconds_left"] != 0:
+            schedule = tournament.schedule
+            for row in report["standings"]:
+                assert schedule.games_left(schedule.entrants[row["name"]]) == row["games_left"]
+
+    def check_report(self):
+        """Returns the games that count, having seen that the standings follow from them."""
+        report, results = self.world.show(), counted(self.world)
+        assert report["games"] == len(results)
+        assert {*report["dropped"]} == self.dropped
+        assert {row["name"] for row in report["standings"] if row["last_refusal"]} <= self.refused
+        check_pairs(results)
+        results = [result for result in results if not self.dropped & {*result.players}]
+        check_standings(report, results)
+        return results
 
     def run(self, steps):
         for _ in range(steps):
@@ -111,8 +188,11 @@ class Machine:
             name for name, status in self.world.column("status").items() if status == "waiting"
         ]
         met = Counter(frozenset(result.players) for result in counted(self.world))
-        games = 2 * self.world.show()["pairs"]
-        assert all(met[frozenset(two)] == games for two in combinations(waiting, 2))
+        report = self.world.show()
+        games = 2 * report["pairs"]
+        assert report["seconds_left"] == 0 or all(
+            met[frozenset(two)] == games for two in combinations(waiting, 2)
+        )
 
     def let_it_end(self):
         """Those who are here stay, and do nothing."""
@@ -126,7 +206,9 @@ class Machine:
 
 def counted(world):
     results = world.results()
-    return [result for result in results if result.tournament and result.reason != Reason.ABORTED]
+    return [
+        result for result in results if result.tournament == 1 and result.reason != Reason.ABORTED
+    ]
 
 
 def check_pairs(results):
@@ -143,30 +225,40 @@ def check_pairs(results):
 
 
 def check_standings(report, results):
-    points, games, decisions, correct = Counter(), Counter(), Counter(), Counter()
+    points, games, decisions, correct, lost_by = (Counter() for _ in range(5))
     for result in results:
         for seat, tally in enumerate(accuracy.tally(result.opening, result.moves)):
             name = result.players[seat]
             points[name] += 0.5 if result.winner is None else result.winner == seat
             games[name] += 1
+            lost_by[name, result.reason] += result.winner == 1 - seat
             decisions[name] += tally.decisions
             correct[name] += tally.correct
-    assert report["games"] == len(results)
     assert games.keys() <= {row["name"] for row in report["standings"]}
     for row, cells in zip(report["standings"], report["crosstable"], strict=True):
         name = row["name"]
         assert row["points"] == points[name] + row["won_by_forfeit"] == sum(filter(None, cells))
         assert row["games"] == games[name] + row["won_by_forfeit"] + row["lost_by_forfeit"]
         assert row["accuracy"] == accuracy.share(decisions[name], correct[name])
+        assert row["forfeit_losses"] == lost_by[name, Reason.FORFEIT]
+        assert row["timeout_losses"] == lost_by[name, Reason.TIMEOUT]
+        assert games[name] or row["rank"] > 1 or not results
+    order = [
+        (row["points"], accuracy.lower_bound(decisions[row["name"]], correct[row["name"]]))
+        for row in report["standings"]
+        if decisions[row["name"]]
+    ]
+    assert order == sorted(order, reverse=True)
 
 
 def begin(world, random, variant):
-    game, protocol = random.choice([("nim", "ngp"), ("nim", "ngp"), ("tictactoe", "ttt")])
+    game, protocol = random.choice([("nim", "ngp"), ("misere", "ngp"), ("tictactoe", "ttt")])
     plan = {
         "game": game,
-        "openings": "random" if game == "nim" and variant % 2 else "standard",
+        "openings": "random" if protocol == "ngp" and variant % 2 else "standard",
         "bots": random.sample([*BOTS], variant % 3),
         "move_timeout": MOVE_SECONDS,
+        "exclusive": variant % 4 in (1, 2),
     }
     return Machine(world, random, protocol), plan
 
@@ -174,24 +266,27 @@ def begin(world, random, variant):
 def play_round_robin(world, random, variant, steps):
     machine, plan = begin(world, random, variant)
     pairs = random.randint(2, 4)
-    world.create(*NAMES, pairs=pairs, away_minutes=1, **plan)
+    minutes = 3 if variant % 2 else None
+    world.create(*NAMES, pairs=pairs, away_minutes=1, minutes=minutes, **plan)
+    roster = NAMES[:3] if variant % 3 else []
+    machine.interruption = {"roster": roster, "game": plan["game"], "minutes": 0.4}
     for _ in range(5):
         machine.run(steps // 5)
         machine.check_that_nobody_waits_in_vain()
+        machine.check_games_left()
     machine.let_it_end()
 
-    report, results = world.show(), counted(world)
-    check_standings(report, results)
-    meetings, rows = check_pairs(results), report["standings"]
+    meetings, rows = check_pairs(machine.check_report()), world.show()["standings"]
+    names = {*NAMES, *plan["bots"], *machine.entered} - machine.dropped
+    assert {row["name"] for row in rows} == names
     forfeited = {row["name"] for row in rows if row["status"] == "forfeited"}
     points = 0
-    for two in map(frozenset, combinations([*NAMES, *plan["bots"]], 2)):
-        assert len(meetings[two]) == 2 * pairs or (
-            two & forfeited and len(meetings[two]) < 2 * pairs
-        )
-        points += len(meetings[two]) if two <= forfeited else 2 * pairs
+    for two in map(frozenset, combinations(names, 2)):
+        played = len(meetings[two])
+        assert played == 2 * pairs or (played < 2 * pairs and (two & forfeited or minutes))
+        points += 2 * pairs if len(two & forfeited) == 1 else played
     assert sum(row["points"] for row in rows) == points
-    assert {row["games"] for row in rows} == {2 * pairs * (len(rows) - 1)}
+    assert {row["games"] + row["games_left"] for row in rows} == {2 * pairs * (len(rows) - 1)}
 
 
 def play_arena(world, random, variant, steps):
@@ -200,10 +295,8 @@ def play_arena(world, random, variant, steps):
     machine.run(steps)
     machine.let_it_end()
 
-    report, results = world.show(), counted(world)
-    check_standings(report, results)
-    check_pairs(results)
-    assert sum(row["points"] for row in report["standings"]) == len(results)
+    results = machine.check_report()
+    assert sum(row["points"] for row in world.show()["standings"]) == len(results)
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -51,8 +51,14 @@ class TournamentWorld(RestartingWorld):
     def arena(self, *roster, minutes=10, **plan):
         return self.create(*roster, format="arena", minutes=minutes, **plan)
 
+    def add(self, *names, id=1):
+        return trial.successResultOf(self.director.add(id, names))
+
+    def drop(self, *names, id=1):
+        return trial.successResultOf(self.director.drop(id, names))
+
     def show(self, id=1):
-        return trial.successResultOf(self.director.show(id))
+        return trial.successResultOf(self.director.show(id, private=True))
 
     def column(self, key, id=1):
         return {row["name"]: row[key] for row in self.show(id)["standings"]}

@@ -91,6 +91,39 @@ def test_a_stopped_tournament_has_no_more_games_for_an_entrant(site, cup):
     assert ada.do("enter", id=cup).take("refused")
 
 
+def test_an_exclusive_tournament_refuses_the_queue_and_leaves_no_wish(site):
+    cup = site.run(site.director.create(Plan("Cup", roster=("Ada", "Ben"), exclusive=True)))
+    site.run(site.director.stop(cup))
+    ada = Page(site, "Ada").do("seek", **NIM)
+    assert "Cup has no more games for you" in ada.refusal()
+    assert not site.lobby.players["Ada"].wish.active
+
+
+def test_a_dropped_entrant_is_told(site, cup):
+    ada = Page(site, "Ada").do("enter", id=cup)
+    site.run(site.director.drop(cup, ["Ada"]))
+    pass_time(site, 1)
+    assert ada.last("notice")["text"] == "The host has taken you out of Cup."
+
+
+def test_an_entrant_is_told_that_an_arena_comes_first(site, cup):
+    site.run(site.director.create(Plan("Blitz", "arena", minutes=5)))
+    assert "Blitz, which comes first" in Page(site, "Ada").do("enter", id=cup).refusal()
+
+
+def test_a_last_refusal_is_shown_to_its_entrant_and_to_nobody_else(site, cup):
+    site.director.running[cup].record_refusal("Ada", "10 Invalid: a NUL")
+    site.run(site.director.stop(cup))
+    pages = Page(site, "Ada"), Page(site, "Ben"), Page(site)
+    answers = [page.do("last_refusal", id=cup, name="Ada").take("last_refusal") for page in pages]
+    assert [[one["text"] for one in each] for each in answers] == [
+        ["10 Invalid: a NUL"],
+        [None],
+        [],
+    ]
+    assert "NUL" not in str(get(site, f"/api/tournaments/{cup}").json())
+
+
 def test_a_guest_cannot_enter_a_tournament(site):
     arena = site.run(site.director.create(Plan("Arena", "arena", minutes=5)))
     assert Page(site).do("guest").do("enter", id=arena).take("refused")

@@ -11,7 +11,7 @@ from nimd.games import accuracy
 from nimd.games.accuracy import Tally
 from nimd.records import sql
 from nimd.records.sqlite import schema
-from nimd.records.tables import columns
+from nimd.records.tables import columns, tournaments
 
 #: Called with a line for the log when a migration begins and ends, and regularly in between.
 Report = Callable[[str], object]
@@ -30,6 +30,12 @@ _VERSION_1_VIEWS = {
         FROM main.standings""",
     "bands": schema.COUNT_BANDS,
     "minutes": "SELECT 1 << 62 AS minute, 0 AS seq",
+}
+#: Views that make a version 2 file look like version 3.
+_VERSION_2_VIEWS = {
+    "tournaments": "SELECT *, 0 AS exclusive, 1 AS legacy FROM main.tournaments",
+    "entrants": "SELECT *, 0 AS dropped, NULL AS last_refusal FROM main.entrants",
+    "scores": tournaments.SCORES_WITH_CAUSES,
 }
 
 
@@ -52,7 +58,7 @@ def migrate(db: sqlite3.Connection, report: Report) -> None:
 
     def report_progress() -> None:
         if time.monotonic() >= next_report:
-            say(f"migrating: {seats_done // 2:,} rated games done")
+            say(f"migrating: {seats_done // 2:,} rated games done" if seats_done else "migrating")
 
     say(f"migrating from format {found} to {latest}")
     wait_for_write_lock(db, say)
@@ -80,14 +86,23 @@ def wait_for_write_lock(db: sqlite3.Connection, report: Report) -> None:
 
 def add_compatibility_views(db: sqlite3.Connection) -> None:
     """Let today's queries read an older file, through views that only this connection has."""
-    if schema.version(db) != 1:
-        return
-    _define_functions(db, lambda: None)
-    for name, query in _VERSION_1_VIEWS.items():
+    if schema.version(db) == 2:
+        _add_views(db, _VERSION_2_VIEWS)
+    elif schema.version(db) == 1:
+        _define_functions(db, lambda: None)
+        _add_views(db, _VERSION_1_VIEWS)
+        # The tables that it lacks are there, and empty.
+        for statement in schema.MIGRATIONS[1]:
+            if statement.startswith("CREATE TABLE"):
+                db.execute(statement.replace("TABLE", "TEMP TABLE IF NOT EXISTS", 1))
+        for statement in tournaments.STATEMENTS_3:
+            if statement.startswith("ALTER TABLE"):
+                db.execute(statement)
+
+
+def _add_views(db: sqlite3.Connection, views: dict[str, str]) -> None:
+    for name, query in views.items():
         db.execute(f"CREATE TEMP VIEW {name} AS {query}")
-    for statement in schema.MIGRATIONS[1]:
-        if statement.startswith("CREATE TABLE"):
-            db.execute(statement.replace("TABLE", "TEMP TABLE IF NOT EXISTS", 1))
 
 
 def _define_functions(db: sqlite3.Connection, count_seat: Callable[[], None]) -> None:

@@ -118,11 +118,16 @@ _VERSION_2 = [
     ) WITHOUT ROWID""",
     # Empty until the first claim, and then one row.
     "CREATE TABLE claims_revision (revision INTEGER NOT NULL)",
-    *tournaments.STATEMENTS,
+    *tournaments.STATEMENTS_2,
+]
+
+_VERSION_3 = [
+    "CREATE INDEX games_by_tournament ON games (tournament, game) WHERE tournament IS NOT NULL",
+    *tournaments.STATEMENTS_3,
 ]
 
 #: Entry N takes a file from version N to version N + 1. A released entry never changes.
-MIGRATIONS = [_VERSION_1, _VERSION_2]
+MIGRATIONS = [_VERSION_1, _VERSION_2, _VERSION_3]
 
 
 def version(db: sqlite3.Connection) -> int:

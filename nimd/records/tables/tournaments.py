@@ -7,7 +7,7 @@ once whenever the daemon dies. The standings, and what is still to be played, fo
 import json
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from nimd.records import sql
 from nimd.records.tables.columns import read_position
 
 #: Part of format version 2.
-STATEMENTS = [
+STATEMENTS_2 = [
     """CREATE TABLE tournaments (
         id INTEGER PRIMARY KEY,
         state TEXT NOT NULL,
@@ -62,13 +62,43 @@ STATEMENTS = [
     ) WITHOUT ROWID""",
 ]
 
+#: Version 2's scores with version 3's two columns, counted from the games that are still stored.
+SCORES_WITH_CAUSES = """
+    SELECT scores.*,
+        min(ifnull(forfeits, 0), games - wins - draws) AS forfeit_losses,
+        min(ifnull(timeouts, 0), games - wins - draws) AS timeout_losses
+    FROM main.scores LEFT JOIN (
+        SELECT games.tournament, loser.number AS entrant, victor.number AS opponent,
+            sum(reason = 'forfeit') AS forfeits, sum(reason = 'timeout') AS timeouts
+        FROM main.games
+        CROSS JOIN main.entrants AS loser ON loser.tournament = games.tournament
+            AND loser.name = CASE winner WHEN 0 THEN second ELSE first END
+        CROSS JOIN main.entrants AS victor ON victor.tournament = games.tournament
+            AND victor.name = CASE winner WHEN 0 THEN first ELSE second END
+        WHERE games.tournament IS NOT NULL AND reason IN ('forfeit', 'timeout') GROUP BY 1, 2, 3
+    ) USING (tournament, entrant, opponent)"""
+
+#: Part of format version 3.
+STATEMENTS_3 = [
+    "ALTER TABLE tournaments ADD COLUMN exclusive INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE tournaments ADD COLUMN legacy INTEGER NOT NULL DEFAULT 1",
+    "ALTER TABLE entrants ADD COLUMN dropped INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE entrants ADD COLUMN last_refusal TEXT",
+    f"CREATE TEMP TABLE causes AS {SCORES_WITH_CAUSES} WHERE forfeits IS NOT NULL",
+    "ALTER TABLE scores ADD COLUMN forfeit_losses INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE scores ADD COLUMN timeout_losses INTEGER NOT NULL DEFAULT 0",
+    "REPLACE INTO scores SELECT * FROM causes",
+    "DROP TABLE causes",
+]
+
 #: The column of each table that holds a tournament's id.
 _KEYS = {"tournaments": "id", "entrants": "tournament", "scores": "tournament"}
+_ENTRANT_COLUMNS = (
+    *("tournament", "number", "name", "forfeited", "away_since", "dropped", "last_refusal"),
+)
+_TOTALS = ("games", "wins", "draws", "decisions", "correct", "forfeit_losses", "timeout_losses")
 _OR_ADD = "ON CONFLICT (tournament, entrant, opponent) DO UPDATE SET " + ", ".join(
-    [
-        f"{column} = {column} + excluded.{column}"
-        for column in ("games", "moved_first", "wins", "draws", "decisions", "correct")
-    ]
+    [f"{column} = {column} + excluded.{column}" for column in (*_TOTALS, "moved_first")]
     + ["last_played = excluded.last_played"]
 )
 
@@ -95,6 +125,11 @@ class Rules(NamedTuple):
     away_minutes: float | None
     #: Whether it takes names that were not entered at the start.
     open: bool
+    #: Whether an entrant who has no games left is kept out of the open queue.
+    exclusive: bool = False
+    #: Whether it was started in format version 2, and so keeps two rules of that time: ranks go by
+    #: points and then plain accuracy, and an open arena takes nobody from a round robin.
+    legacy: bool = False
 
 
 class Header(NamedTuple):
@@ -108,26 +143,32 @@ class Header(NamedTuple):
     #: The seconds for which a daemon has run it.
     elapsed: float
     games: int
+    #: Those who have been dropped are not counted.
     entrants: int
     rules: Rules
 
 
 class Entry(NamedTuple):
-    """One entrant, with their totals over the games that were played."""
+    """One entrant, with their totals over the games that were played and still count."""
 
     number: int
     #: None once it has been forgotten.
     name: str | None
     claimed: bool
-    forfeited: bool
-    away_since: float | None
-    games: int
-    wins: int
-    draws: int
-    decisions: int
-    correct: int
+    forfeited: bool = False
+    dropped: bool = False
+    away_since: float | None = None
+    last_refusal: str | None = None
+    games: int = 0
+    wins: int = 0
+    draws: int = 0
+    decisions: int = 0
+    correct: int = 0
+    #: Games lost by leaving or being disconnected, and games lost on time.
+    forfeit_losses: int = 0
+    timeout_losses: int = 0
     #: How many of `games` were against entrants who have forfeited the rest.
-    games_with_forfeited: int
+    games_with_forfeited: int = 0
 
 
 class Score(NamedTuple):
@@ -150,6 +191,19 @@ class Progress(NamedTuple):
     elapsed: float
     away_since: dict[str, float]
     forfeited: list[str]
+    last_refusals: dict[str, str]
+
+
+class Roster(NamedTuple):
+    """The names of a tournament's entrants, as they are stored."""
+
+    active: set[str]
+    forfeited: set[str]
+    dropped: set[str]
+
+    @property
+    def names(self) -> set[str]:
+        return self.active | self.forfeited | self.dropped
 
 
 # Writing
@@ -159,9 +213,40 @@ def create(db: sqlite3.Connection, rules: Rules, names: Sequence[str]) -> int:
     columns = rules._asdict() | {"openings": ",".join(map(str, rules.openings))}
     row = (None, State.RUNNING, time.time(), None, 0, 0, *columns.values())
     id = sql.insert(db, "INSERT INTO tournaments", [row])
-    entrants = [(id, number, name, False, 0) for number, name in enumerate(names, 1)]
-    sql.insert(db, "INSERT INTO entrants", entrants)
+    entrants = [(id, number, name, 0) for number, name in enumerate(names, 1)]
+    sql.insert(db, "INSERT INTO entrants (tournament, number, name, away_since)", entrants)
     return id
+
+
+def add(db: sqlite3.Connection, id: int, names: Sequence[str]) -> None:
+    """Enter new names, and take back any that have forfeited or been dropped."""
+    _set(db, id, "forfeited", dict.fromkeys(names, False))
+    _set(db, id, "dropped", dict.fromkeys(names, False))
+    _enter(db, id, names)
+
+
+def drop(db: sqlite3.Connection, id: int, names: Sequence[str]) -> None:
+    """Their scores are kept, and left out of the totals, so that `add` can undo this."""
+    _enter(db, id, names)
+    _set(db, id, "dropped", dict.fromkeys(names, True))
+
+
+def _enter(db: sqlite3.Connection, id: int, names: Iterable[str]) -> None:
+    db.executemany(
+        "INSERT OR IGNORE INTO entrants (tournament, number, name)"
+        " SELECT ?1, ifnull(max(number), 0) + 1, ?2 FROM entrants WHERE tournament = ?1",
+        [(id, name) for name in names],
+    )
+
+
+def _set(db: sqlite3.Connection, id: int, column: str, by_name: Mapping[str, object]) -> None:
+    """Set one column for many entrants, in one statement."""
+    columns = ", ".join("value" if each == column else each for each in _ENTRANT_COLUMNS)
+    db.execute(
+        f"REPLACE INTO entrants SELECT {columns}"
+        " FROM json_each(?) CROSS JOIN entrants ON name = key AND tournament = ?",
+        [json.dumps(by_name, ensure_ascii=False), id],
+    )
 
 
 def count(db: sqlite3.Connection, results: Iterable[Result]) -> None:
@@ -190,7 +275,10 @@ def count(db: sqlite3.Connection, results: Iterable[Result]) -> None:
 def _score_rows(result: Result, numbers: list[int]) -> Iterator[tuple[Any, ...]]:
     for seat, tally in enumerate(accuracy.tally(result.opening, result.moves)):
         outcome = result.winner == seat, result.winner is None
-        yield numbers[seat], numbers[1 - seat], 1, seat == 0, *outcome, *tally, result.ended
+        lost_by = result.reason if result.winner == 1 - seat else None
+        causes = lost_by is Reason.FORFEIT, lost_by is Reason.TIMEOUT
+        two = numbers[seat], numbers[1 - seat]
+        yield *two, 1, seat == 0, *outcome, *tally, result.ended, *causes
 
 
 def _numbers(db: sqlite3.Connection, id: int, names: list[str]) -> dict[str, int]:
@@ -199,31 +287,23 @@ def _numbers(db: sqlite3.Connection, id: int, names: list[str]) -> dict[str, int
     numbers = dict(sql.select_each(db, query, names, id))
     newcomers = [name for name in dict.fromkeys(names) if name not in numbers]
     if newcomers and (header := find(db, id)) and header.rules.open:
-        added = {name: number for number, name in enumerate(newcomers, header.entrants + 1)}
-        rows = [(id, number, name) for name, number in added.items()]
-        sql.insert(db, "INSERT INTO entrants (tournament, number, name)", rows)
-        numbers |= added
+        _enter(db, id, newcomers)
+        numbers.update(sql.select_each(db, query, newcomers, id))
     return numbers
 
 
-def save(db: sqlite3.Connection, progress: Progress) -> set[str] | None:
-    """Return the entrants' names, or None if the tournament is not running in this file."""
+def save(db: sqlite3.Connection, progress: Progress) -> Roster | None:
+    """None if the tournament is not running in this file."""
     if not db.execute(
         "UPDATE tournaments SET elapsed = ? WHERE id = ? AND started = ? AND state = 'running'",
         [progress.elapsed, progress.id, progress.started],
     ).rowcount:
         return None
     db.execute("UPDATE entrants SET away_since = NULL WHERE tournament = ?", [progress.id])
-    for columns, by_name in [
-        ("forfeited, value", progress.away_since),
-        ("value, NULL", dict.fromkeys(progress.forfeited, True)),
-    ]:
-        db.execute(
-            f"REPLACE INTO entrants SELECT tournament, number, name, {columns}"
-            " FROM json_each(?) CROSS JOIN entrants ON name = key AND tournament = ?",
-            [json.dumps(by_name, ensure_ascii=False), progress.id],
-        )
-    return {name for (name,) in _fetch(db, "name", "entrants WHERE tournament = ?", [progress.id])}
+    _set(db, progress.id, "away_since", progress.away_since)
+    _set(db, progress.id, "forfeited", dict.fromkeys(progress.forfeited, True))
+    _set(db, progress.id, "last_refusal", progress.last_refusals)
+    return roster(db, progress.id)
 
 
 def end(db: sqlite3.Connection, id: int, state: State) -> bool:
@@ -238,7 +318,8 @@ def forget(db: sqlite3.Connection, name: str) -> int:
     It forfeits whatever it still had to play. Returns how many tournaments it had entered.
     """
     return db.execute(
-        "UPDATE entrants SET name = NULL, forfeited = forfeited OR tournament IN"
+        "UPDATE entrants SET name = NULL, last_refusal = NULL,"
+        " forfeited = forfeited OR tournament IN"
         " (SELECT id FROM tournaments WHERE state = 'running') WHERE name = ?",
         [name],
     ).rowcount
@@ -274,6 +355,24 @@ def running(db: sqlite3.Connection) -> list[Header]:
     return _headers(db, "WHERE state = 'running' ORDER BY id", [])
 
 
+def exclusive_ended_after(db: sqlite3.Connection, when: float) -> list[Header]:
+    return _headers(db, "WHERE exclusive AND ended > ?", [when])
+
+
+def roster(db: sqlite3.Connection, id: int) -> Roster:
+    found = Roster(set(), set(), set())
+    source = "entrants WHERE tournament = ? AND name IS NOT NULL"
+    for name, forfeited, dropped in _fetch(db, "name, forfeited, dropped", source, [id]):
+        (found.dropped if dropped else found.forfeited if forfeited else found.active).add(name)
+    return found
+
+
+def last_refusal(db: sqlite3.Connection, id: int, name: str) -> str | None:
+    query = "SELECT max(last_refusal) FROM entrants WHERE name = ? AND tournament = ?"
+    text: str | None = db.execute(query, [name, id]).fetchone()[0]
+    return text
+
+
 def on_rosters(db: sqlite3.Connection) -> list[str]:
     """The names that are on the rosters of running tournaments."""
     query = """SELECT name FROM tournaments JOIN entrants ON tournament = id
@@ -287,8 +386,8 @@ def latest(db: sqlite3.Connection, limit: int) -> list[Header]:
     return [*reversed(running(db)), *ended][: limit or None]
 
 
-def _headers(db: sqlite3.Connection, clauses: str, values: list[int]) -> list[Header]:
-    entrants = "SELECT ifnull(max(number), 0) FROM entrants WHERE tournament = id"
+def _headers(db: sqlite3.Connection, clauses: str, values: list[float]) -> list[Header]:
+    entrants = "SELECT count(*) FROM entrants WHERE tournament = id AND NOT dropped"
     rows = db.execute(
         f"SELECT id, state, started, ended, elapsed, games, ({entrants}),"
         f" {', '.join(Rules._fields)} FROM tournaments {clauses}",
@@ -299,22 +398,23 @@ def _headers(db: sqlite3.Connection, clauses: str, values: list[int]) -> list[He
 
 def _header(id: int, state: str, *columns: Any) -> Header:
     started, ended, elapsed, games, entrants, title, format, game, openings, *rest = columns
-    pairs, minutes, move_timeout, away_minutes, open = rest
+    pairs, minutes, move_timeout, away_minutes, *flags = rest
     boards = tuple(read_position(game, text) for text in openings.split(","))
     rules = Rules(
-        title, format, game, boards, pairs, minutes, move_timeout, away_minutes, bool(open)
+        title, format, game, boards, pairs, minutes, move_timeout, away_minutes, *map(bool, flags)
     )
     return Header(id, State(state), started, ended, elapsed, games, entrants, rules)
 
 
 def entries(db: sqlite3.Connection, id: int) -> list[Entry]:
-    query = """
-        SELECT number, name, name IN (SELECT name FROM claims) IS 1, forfeited, away_since,
-            ifnull(sum(games), 0), ifnull(sum(wins), 0), ifnull(sum(draws), 0),
-            ifnull(sum(decisions), 0), ifnull(sum(correct), 0),
-            ifnull(sum(games * (opponent IN
-                (SELECT number FROM entrants WHERE tournament = :id AND forfeited))), 0)
+    those_who = "SELECT number FROM entrants WHERE tournament = :id AND"
+    query = f"""
+        SELECT number, name, name IN (SELECT name FROM claims) IS 1,
+            forfeited, dropped, away_since, last_refusal,
+            {", ".join(f"ifnull(sum({column}), 0)" for column in _TOTALS)},
+            ifnull(sum(games * (opponent IN ({those_who} forfeited))), 0)
         FROM entrants LEFT JOIN scores ON scores.tournament = :id AND entrant = number
+            AND opponent NOT IN ({those_who} dropped)
         WHERE entrants.tournament = :id GROUP BY number
     """
     return [Entry(*row) for row in db.execute(query, {"id": id})]

@@ -24,6 +24,7 @@ class Arena(Format):
     """Starts pairs in waves until the time is up. After that, only half-played pairs go on."""
 
     title = "Arena"
+    is_live = True
     waiting_message = "Waiting for an opponent near your score."
 
     def __init__(self, rules: Rules, names: Iterable[str] = ()) -> None:
@@ -59,6 +60,8 @@ class Arena(Format):
 
     def wants(self, name: str, now: float) -> bool:
         entrant = self.entrants.get(name)
+        if entrant and entrant.dropped:
+            return False
         if now < self._seconds:
             return entrant is not None or (
                 self.rules.open and len(self.entrants) < self.max_entrants
@@ -83,7 +86,8 @@ class Arena(Format):
         super().depart(name, now)
         entrant = self.entrants.get(name)
         # Otherwise names that connect and never play could fill an open arena.
-        if self.rules.open and entrant and entrant.status is Status.AWAY and not entrant.games:
+        is_gone = entrant and entrant.status is Status.AWAY and not entrant.dropped
+        if self.rules.open and now < self._seconds and entrant and is_gone and not entrant.games:
             self.remove(entrant, now)
 
     def tick(self, now: float) -> list[Entrant]:
@@ -105,7 +109,7 @@ class Arena(Format):
 
         Those with the fewest games choose next, or the top and bottom would always be left over.
         """
-        people = (entrant for entrant in self.entrants.values() if not _is_bot(entrant))
+        people = (one for one in self.entrants.values() if one.is_active and not _is_bot(one))
         # House bots move at once, so without a cap they would outscore people by playing more.
         most_games = max(
             (entrant.games for entrant in people), default=0 if self.rules.open else inf
@@ -176,4 +180,5 @@ def _have_just_met(one: Entrant, other: Entrant) -> bool:
 
 def _is_expected(entrant: Entrant, now: float) -> bool:
     """Whether the entrant is connected, or left less than `PATIENCE_SECONDS` ago."""
-    return entrant.status is not Status.AWAY or entrant.away_for(now) < PATIENCE_SECONDS
+    is_near = entrant.status is not Status.AWAY or entrant.away_for(now) < PATIENCE_SECONDS
+    return is_near and entrant.is_available(now)

@@ -2,7 +2,9 @@
 
     away ── arrive ──▶ waiting ── begin ──▶ playing ── end ──▶ away
       │  ◀── depart ──
-      └──── forfeit ──▶ forfeited
+      └──── forfeit ──▶ forfeited ── add ──▶ away
+
+An entrant may be dropped in any of these states, and then does not arrive again until `add`.
 
 Games come in *pairs*: two on one opening, with the seats swapped. Two waiting entrants always
 finish a half-played pair. The format decides who starts a new one.
@@ -24,6 +26,10 @@ from nimd.records.rows import Row
 from nimd.records.tables.tournaments import Rules
 
 MAX_MINUTES = 30 * 24 * 60
+#: After this many losses on time in a row, an entrant is taken to be hung.
+MAX_TIMEOUTS = 3
+#: It then sits out for this many times the move clock, and twice as long after each further loss.
+SIT_OUT_CLOCKS = 5
 
 
 class BadPlan(Refusal):
@@ -51,6 +57,14 @@ class Entrant:
     since: float = 0
     #: Seconds away between its last game and `since`.
     absence: float = 0
+    dropped: bool = False
+    #: Whether another tournament has the name just now, so that its time away does not count.
+    excused: bool = False
+    #: Losses on time in a row, and until when they keep it from being seated.
+    timeouts: int = 0
+    sits_out_until: float = 0
+    last_refusal: str | None = None
+    #: These two are for pairing, and include games against entrants who were dropped later.
     games: int = 0
     points: float = 0
     #: Games as the first mover, less games as the second.
@@ -63,12 +77,25 @@ class Entrant:
     #: Opponents in half-played pairs, and whether this entrant moves first in the second game.
     unfinished: "dict[Entrant, bool]" = Factory(dict)
 
+    @property
+    def is_active(self) -> bool:
+        return not self.dropped and self.status is not Status.FORFEITED
+
+    def is_available(self, now: float) -> bool:
+        """Whether it could be seated if it asked for a game."""
+        return self.is_active and not self.excused and now >= self.sits_out_until
+
     def games_against(self, other: "Entrant") -> int:
         return 0 if other.index is None or other.index >= len(self.met) else self.met[other.index]
 
     def away_for(self, now: float) -> float:
         """Seconds away since its last game. Only playing resets this; connecting does not."""
-        return self.absence + (now - self.since if self.status is Status.AWAY else 0)
+        is_counting = self.status is Status.AWAY and not self.excused
+        return self.absence + (now - self.since if is_counting else 0)
+
+    def excuse(self, excused: bool, now: float) -> None:
+        if excused != self.excused:
+            self.absence, self.since, self.excused = self.away_for(now), now, excused
 
 
 class Game(NamedTuple):
@@ -92,6 +119,8 @@ class Format(ABC):
 
     #: Its name on the page.
     title: ClassVar[str]
+    #: Whether its entrants must be there while it runs. If so, it has them before any other.
+    is_live: ClassVar[bool] = False
     max_entrants: ClassVar[int] = 1000
     #: How long an entrant waits for their opponent to return for the second game of a pair.
     hold_seconds: ClassVar[float] = 10
@@ -153,10 +182,10 @@ class Format(ABC):
         return 50
 
     def seconds_left(self, now: float) -> float | None:
-        return _seconds_left(self.rules.minutes, now)
+        return self.rules.minutes and round(max(self.rules.minutes * 60 - now, 0), 1)
 
-    def forfeits_in(self, away_seconds: float) -> float | None:
-        return _seconds_left(self.rules.away_minutes, away_seconds)
+    def forfeits_in(self, away_seconds: float, now: float) -> float | None:
+        return None
 
     def unplayed(
         self, forfeited: bool, opponents: int, games: int, dropouts: int, dropout_games: int
@@ -178,7 +207,7 @@ class Format(ABC):
 
     def arrive(self, name: str, now: float) -> None:
         entrant = self.entrants.get(name) or self._enter(name, now)
-        if entrant.status is Status.AWAY:
+        if entrant.status is Status.AWAY and entrant.is_active and now >= entrant.sits_out_until:
             self._set_status(entrant, Status.WAITING, now)
             self._arrivals[entrant] = None
 
@@ -189,9 +218,21 @@ class Format(ABC):
     def forfeit(self, entrant: Entrant, now: float) -> None:
         """Give up all remaining games. The entrant must not be playing."""
         self._set_status(entrant, Status.FORFEITED, now)
-        for partner in entrant.unfinished:
-            del partner.unfinished[entrant]
-        entrant.unfinished.clear()
+
+    def drop(self, entrant: Entrant, now: float) -> None:
+        """Seat the entrant no more. A game that it is playing must still be ended."""
+        entrant.dropped = True
+        if entrant.status is Status.WAITING:
+            self._set_status(entrant, Status.AWAY, now)
+
+    def add(self, name: str, now: float) -> Entrant:
+        """Enter a new name, or take back an entrant who is not active."""
+        entrant = self.entrants.get(name) or self._enter(name, now)
+        if entrant.status is Status.FORFEITED:
+            self._set_status(entrant, Status.AWAY, now)
+        entrant.dropped, entrant.timeouts, entrant.sits_out_until = False, 0, 0
+        entrant.absence, entrant.since = 0, now
+        return entrant
 
     def remove(self, entrant: Entrant, now: float) -> None:
         self.forfeit(entrant, now)
@@ -208,7 +249,9 @@ class Format(ABC):
         return entrant
 
     def _set_status(self, entrant: Entrant, status: Status, now: float) -> None:
-        entrant.absence = 0 if status is Status.PLAYING else entrant.away_for(now)
+        # A hung entrant's next try does not put off its forfeit.
+        is_back = status is Status.PLAYING and entrant.timeouts < MAX_TIMEOUTS
+        entrant.absence = 0 if is_back else entrant.away_for(now)
         entrant.status, entrant.since = status, now
         for pool in self._arrivals, self._held, self._free:
             pool.pop(entrant, None)
@@ -239,6 +282,15 @@ class Format(ABC):
     def record(self, result: Result, now: float) -> None:
         points = 0.5 if result.winner is None else 1 - result.winner
         self.end(result.players, None if result.reason is Reason.ABORTED else points, now)
+        for seat, name in enumerate(result.players):
+            entrant = self.entrants[name]
+            if result.reason is Reason.TIMEOUT and result.winner != seat:
+                entrant.timeouts += 1
+                if (further := entrant.timeouts - MAX_TIMEOUTS) >= 0:
+                    seconds = self.rules.move_timeout * SIT_OUT_CLOCKS * 2**further
+                    entrant.sits_out_until = now + seconds
+            elif len(result.moves) > seat:  # A win without a move shows nothing.
+                entrant.timeouts = entrant.absence = 0
 
     def end(self, names: tuple[str, str], points: float | None, now: float) -> None:
         """`points` are the first mover's, or None for a game that must be played again."""
@@ -273,7 +325,7 @@ class Format(ABC):
         if not (partner and partner in entrant.unfinished and partner.last_opponent is entrant):
             return None
         just_gone = partner.status is Status.AWAY and partner.away_for(now) < self.hold_seconds
-        return partner if just_gone else None
+        return partner if just_gone and partner.is_available(now) else None
 
     def _waiting_partner(self, entrant: Entrant) -> Entrant | None:
         """The latest waiting opponent with whom the entrant has a half-played pair."""
@@ -295,10 +347,6 @@ class Format(ABC):
 def check_range(option: str, value: float | None, most: int) -> None:
     if value is not None and not 0 < value <= most:
         raise BadPlan(f"{option} is more than 0 and at most {most:,}.")
-
-
-def _seconds_left(minutes: float | None, used: float) -> float | None:
-    return minutes and round(max(minutes * 60 - used, 0), 1)
 
 
 def duration(seconds: float) -> str:

@@ -12,7 +12,7 @@ from twisted.internet.interfaces import IDelayedCall
 from nimd.core.lobby import Lobby
 from nimd.core.match import Match
 from nimd.core.player import IDLE, Player, Terms
-from nimd.core.refusals import Impossible, Refusal
+from nimd.core.refusals import Impossible, NoMoreGames, Refusal
 from nimd.core.result import Result
 from nimd.games import GAMES, Reason
 from nimd.runtime.json_types import Json
@@ -109,9 +109,14 @@ class Wish:
 
     def seek(self, terms: Terms) -> None:
         self._lobby.require_free(self._session)
+        before = self.terms, self.paused
         self._pause(Pause.BREAK)
         self.terms = terms
-        self._lobby.seek(self._session, terms)
+        try:
+            self._lobby.seek(self._session, terms)
+        except NoMoreGames:
+            self.terms, self.paused = before
+            raise
 
     def enter(self, id: int, *, paused: bool) -> None:
         if (id, None, False) == (self.entered, self.paused, paused) and self._session.match:
@@ -204,14 +209,13 @@ class Wish:
             return
         try:
             session.require_name()
+            if self.terms:
+                self._lobby.seek(session, self.terms)
+            elif self._tournament:
+                self._lobby.seek(session, Terms(GAMES[self._tournament.rules.game]()))
         except Refusal as refusal:
             self.stop()
             session.notify(f"You are no longer waiting for a game. {refusal}")
-            return
-        if self.terms:
-            self._lobby.seek(session, self.terms)
-        elif self._tournament:
-            self._lobby.seek(session, Terms(GAMES[self._tournament.rules.game]()))
 
     # The end of an entry
 
@@ -235,18 +239,18 @@ class Wish:
         if tournament is None:
             return None if self._director.is_loading else f"Tournament {id} is not running."
         title, entrant = tournament.rules.title, tournament.schedule.entrants.get(name)
-        if tournament.rules.open:
-            if all(entry["id"] != id for entry in self._director.entries(name)):
-                return f"You cannot join {title} while you are in another tournament."
-        elif entrant is None:
+        if entrant is None and not tournament.rules.open:
             return (
                 f"{name} is not on the roster of {title}."
                 " Sign in with the name that the host has listed, or ask the host."
             )
+        if entrant and entrant.dropped:
+            return f"The host has taken you out of {title}."
         if entrant and entrant.status is Status.FORFEITED:
             return f"You have forfeited your remaining games in {title}."
-        has_games = tournament.schedule.wants(name, tournament.now)
-        return None if has_games else f"{title} has no more games for you."
+        if ahead := self._director.ahead_of(tournament, name):
+            return f"You are in {ahead.rules.title}, which comes first. {title} will wait for you."
+        return None if tournament.wants(name) else f"{title} has no more games for you."
 
     def _end_entry(self, why: str) -> None:
         self.entered = self.paused = self._tournament = None

@@ -2,7 +2,7 @@
 
 import { fetched } from "./api.js";
 import { h } from "./dom.js";
-import { enterButton, entryIn, wantEntries } from "./entries.js";
+import { enterButton, entryIn, lastRefusal, wantEntries } from "./entries.js";
 import { GAMES } from "./games.js";
 import { myName } from "./identity.js";
 import { column, ranking } from "./leaderboard.js";
@@ -68,16 +68,23 @@ export function tournamentView(id) {
     h("section.card.identity",
       h("div", heading(tournament.title), quiet(summary(tournament))),
       h("div.actions", stage(tournament), linkButton("Projector", `#/projector/${id}`, "minor"), enterButton(tournament)),
-      running && ownEntry(tournament)),
+      running && ownEntry(tournament),
+      ownRefusal(tournament)),
     standings(tournament, `${path}/standings`),
     running && h("div.stack", someGames(tournament.boards ?? [], tournament.live), holdingUp(tournament), rules(tournament)));
   return { title: tournament.title, body, feed: running ? { do: "tournament", id: tournament.id } : undefined };
 }
 
 function ownEntry({ id }) {
-  const { status, words, forfeits_in } = (myName() && entryIn(id)) || {};
+  const { status, words, forfeits_in, not_seated } = (myName() && entryIn(id)) || {};
+  if (not_seated) return h("p.note", not_seated);
   if (forfeits_in != null) return h("p.fault", `Your opponents are counting on you. In ${countdown(dueIn(forfeits_in))} you forfeit the games that you have left.`);
-  return ["finished", "forfeited"].includes(status) && h("p.note", words);
+  return ["finished", "forfeited", "dropped"].includes(status) && h("p.note", words);
+}
+
+function ownRefusal({ id }) {
+  const text = lastRefusal(id);
+  return text && h("p.note", { "data-key": "refusal" }, "Your client's last refusal, which only you and the host can see: ", h("code", text));
 }
 
 function standings(tournament, path) {
@@ -90,9 +97,15 @@ function standings(tournament, path) {
 }
 
 export function standingsTable(rows, { state }) {
-  const note = ({ status, won_by_forfeit }) =>
-    [(state === "running" || status === "forfeited") && status, won_by_forfeit > 0 && `${won_by_forfeit} by forfeit`].filter(Boolean).join(" · ");
-  const noted = rows.map((row) => ({ ...row, note: note(row), champion: state === "finished" && row.rank === 1 }));
+  const note = ({ status, won_by_forfeit, forfeit_losses, timeout_losses }) => [
+    (state === "running" || status === "forfeited") && status,
+    won_by_forfeit > 0 && `${won_by_forfeit} won by forfeit`,
+    forfeit_losses > 0 && `${forfeit_losses} lost by forfeit`,
+    timeout_losses > 0 && `${timeout_losses} lost on time`,
+  ].filter(Boolean).join(" · ");
+  // If no game was played, everyone shares the first rank and nobody has won.
+  const hasWon = ({ rank, wins, draws, losses }) => state === "finished" && rank === 1 && wins + draws + losses > 0;
+  const noted = rows.map((row) => ({ ...row, note: note(row), champion: hasWon(row) }));
   return ranking(noted, [column("Points"), column("Games", "minor"), column("Accuracy")], (row) =>
     [h("td.key", points(row.points)), h("td.minor", row.games), h("td", percent(row.accuracy))]);
 }
