@@ -116,7 +116,7 @@ def test_an_arena_says_how_long_it_has_to_go_and_when_it_stopped(serve, run, tmp
     ("arguments", "status", "words"),
     [
         (["start", "Cup"], 2, "needs --roster"),
-        (["start", "Cup", "--format", "arena", "--minutes", "soon"], 2, "invalid number"),
+        (["start", "Cup", "--format", "arena", "--minutes", "soon"], 2, "is not a number"),
         (["start", "Cup", "--format", "Arena", "--minutes", "5"], 1, "no daemon is listening"),
         (["show", "1"], 1, "There is no tournament 1."),
         (["show", "1", "--admin", "nowhere"], 1, "no daemon is listening on nowhere"),
