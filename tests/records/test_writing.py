@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 from openskill.models import PlackettLuce
 
-from nimd.games import accuracy
+from nimd.games import GAMES, accuracy
 from nimd.records.sqlite import files
 from nimd.records.tables import queries, writing
 from tests.records.helpers import random_results, result
@@ -29,8 +29,8 @@ def test_standings_equal_a_replay_of_the_games_though_two_daemons_write(db, tmp_
             counts.update({(key, kind): count for kind, count in tally._asdict().items()})
             ratings[key] = rating
             counts[key, "draws" if each.winner is None else "losses" if rank else "wins"] += 1
-    rows = queries.leaderboard(db, "nim", 0) + queries.leaderboard(db, "tictactoe", 0)
-    totals = [queries.leaderboard_page(db, game, 1).total for game in ("nim", "tictactoe")]
+    rows = [row for game in GAMES for row in queries.leaderboard(db, game, 0)]
+    totals = [queries.leaderboard_page(db, game, 1).total for game in GAMES]
     assert len(rows) == sum(totals) == len(ratings)
     assert any(row.draws for row in rows)
     for row in rows:
