@@ -200,3 +200,10 @@ def test_large_answers_that_are_not_read_are_limited(site, monkeypatch, way_out)
     assert [get(site, other).status for other in (path, f"{path}/standings")] == [503, 200]
     getattr(slow[0].protocol, way_out)()
     assert get(site, path).status == 200
+
+
+@pytest.mark.parametrize(("board", "entered"), [("misere", 1), ("nim", None)])
+def test_the_page_enters_a_misere_tournament_only_by_asking_for_misere(site, board, entered):
+    site.run(site.director.create(Plan("Cup", roster=("Ada", "Ben"), game="misere")))
+    ada = Page(site, "Ada").do("seek", board=board, best_of=1)
+    assert ada.last("you")["tournament"] == entered
