@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 
 from attrs import frozen
 
-from nimd.console.arguments import WrongUsage
+from nimd.console.arguments import WrongUsage, program
 from nimd.course.check import cases
 from nimd.course.check.cases import CLIENT_TIERS, TIERS, Case
 from nimd.course.check.clients.runner import ClientRunner
@@ -74,7 +74,8 @@ def _matching(patterns: Sequence[str], every: Sequence[Case]) -> set[Case]:
     for pattern in ",".join(patterns).replace(",", " ").split():
         if not (some := {case for case in every if fnmatchcase(case.id, pattern)}):
             options = "--client --list" if every[0].tier in CLIENT_TIERS else "--list"
-            raise WrongUsage(f"no case matches {pattern!r}; nimd check {options} lists them")
+            lister = " ".join([*program(), "check", options])
+            raise WrongUsage(f"no case matches {pattern!r}; {lister} lists them")
         found |= some
     return found
 
