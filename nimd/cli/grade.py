@@ -61,7 +61,8 @@ def main(arguments: list[str]) -> int:
         # The last tier is extra credit.
         tiers = {case.tier for case in settings.cases()} - {TIERS[-1]}
         worth = rubric.client if settings.client else rubric.tiers
-        book.save(marks.points(), out_of=sum(worth[tier] for tier in tiers) or None)
+        out_of = sum(worth[tier] for tier in tiers) or None
+        book.save(marks.points(), out_of, absent=marks.missing())
     _print_summary(options, sheet, marks)
     if run.incomplete:
         raise Failed(

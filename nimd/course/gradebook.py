@@ -9,7 +9,7 @@ import io
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 
 from nimd.console import tables, text_files
@@ -96,8 +96,16 @@ class Gradebook:
         if self._column is None:
             self._encoded(title)  # Refuse now a title that could not be written later.
 
-    def save(self, marks: Mapping[Person, float], out_of: float | None = None) -> None:
-        """Whoever is not in `marks` keeps the cell that they have. Raises `Failed`."""
+    def save(
+        self,
+        marks: Mapping[Person, float],
+        out_of: float | None = None,
+        absent: Collection[Person] = (),
+    ) -> None:
+        """Whoever is not in `marks` keeps the cell that they have. Raises `Failed`.
+
+        They are listed, except for the `absent`, whom the caller lists.
+        """
         number = _Numbers(self._roster)
         rows = {row.line: row for row in self._table.rows}
         cells: dict[int, str] = {}
@@ -130,7 +138,7 @@ class Gradebook:
         column = f'{"a new column, " if self._column is None else ""}"{heading}"'
         notices = [f"Saved {plural(written, 'mark')} in {self._path}, under {column}."]
         notices += self._doubts(number, out_of)
-        unmarked = [person.label for person in self._roster.people if person not in marks]
+        unmarked = [p.label for p in self._roster.people if p not in marks and p not in absent]
         for words, people in (
             ("Changed from the roster's marks", replaced),
             ("Excused, and left so", excused),

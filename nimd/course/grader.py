@@ -58,6 +58,18 @@ class _Turns:
             yield
 
 
+def _contents(copy: copies.Copy) -> Result:
+    """What is known of a submission before any of it is run."""
+    unused = copy.unused()
+    return Result(
+        built=False,
+        author=copies.author(copy.top, copy.folder),
+        is_note=copies.is_note(copy.top),
+        unused=unused,
+        choices=[*copy.choices, *unused],
+    )
+
+
 class Grader:
     """Runs submissions, each in processes of its own. It may be used from many threads.
 
@@ -123,10 +135,9 @@ class Grader:
                 copy = copies.Copy(room / "submission", client=self._settings.client)
                 try:
                     self._prepare(copy, submission, build)
-                    author = copies.author(copy.top, copy.folder)
                 except BadSubmission as bad:
-                    author = copies.author(copy.top, copy.folder)
-                    return Result(False, str(bad), author=author, choices=copy.choices)
+                    return evolve(_contents(copy), error=str(bad))
+                held = _contents(copy)
                 folder = copy.folder.relative_to(copy.top) if self._sandbox else copy.folder
                 job = self._job(str(folder), build, override.command or usual.command)
                 private = [one.path.parent for one in submission.sources]
@@ -135,7 +146,13 @@ class Grader:
         except OSError as error:
             why = error.strerror or "a file in it cannot be read"
             return Result(False, f"it could not be copied: {why}", document=cut_short())
-        return evolve(result, author=author, choices=[*copy.choices, *result.choices])
+        return evolve(
+            result,
+            author=held.author,
+            is_note=held.is_note,
+            unused=held.unused,
+            choices=[*held.choices, *result.choices],
+        )
 
     def _prepare(self, copy: copies.Copy, submission: Submission, build: str | None) -> None:
         folder, wanted = submission.sources[0].path, submission.override.folder

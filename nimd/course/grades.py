@@ -21,6 +21,7 @@ from nimd.course.rubric.points import Data, for_students
 from nimd.course.rubric.rules import Rubric
 from nimd.course.sheet import Cells, Row, Sheet, number
 from nimd.course.submissions import Submission
+from nimd.course.submissions.names import some
 from nimd.runtime.plurals import plural
 
 _BEFORE_TIERS = ("submission", "built", "tier", "points")
@@ -98,7 +99,7 @@ class Run:
                     tell(f"{one.name}: a later upload is graded. To go back, delete its row.")
                 elif row.origin and is_graded and one.report.exists():
                     # The same files may have been handed in again.
-                    row.origin = _origin(one, row.origin.author)
+                    row.origin = _origin(one, row.origin.author, is_note=row.origin.is_note)
                     row.cells["late"] = _yes_or_no(one.late)
                     unchanged += 1
                 else:
@@ -119,7 +120,7 @@ class Run:
         document = result.scored(self._rubric)
         every = _cells(submission, result, document)
         cells = {column: every[column] for column in self._sheet.fields}
-        origin = _origin(submission, result.author)
+        origin = _origin(submission, result.author, is_note=result.is_note)
         self.incomplete += [submission] * (not document["points"])
         with self._sheet.updating():
             row = self._sheet.find(submission.name) or self._add_row(submission)
@@ -134,9 +135,11 @@ class Run:
                 row.adopt(
                     self._sheet.fields, _old_report(submission), ids + likely_ids(result.author)
                 )
+            elif lost := _former_authors(row.origin, origin):
+                tell(f"{row.name} replaces the work of {lost}, which had {before or 'no'} points.")
             if row.digest != digest:
                 row.first_seen = self._began
-            row.cells, row.origin = cells, origin
+            row.cells, row.origin, row.unused = cells, origin, [*map(printable, result.unused)]
             row.digest, row.options = digest, self._options if document["points"] else ""
             _write_report(submission, report(result, document, self._rubric))
             self._match()
@@ -159,14 +162,23 @@ class Run:
                 if row.name in self._places and (self._has_command or row.cells.get("note")):
                     row.options = ""
             self._match()
+        others = [row.name for row in self._sheet.rows if row.options not in ("", self._options)]
+        if others:
+            tell(f"Graded earlier with other options, rubric or nimd, and kept: {some(others)}.")
 
     def _match(self) -> None:
         if self._marks:
             self._marks.update(self._sheet.rows)
 
 
-def _origin(one: Submission, author: str) -> Origin:
-    return Origin(one.name, one.system, one.system_id, one.person, one.order, author)
+def _origin(one: Submission, author: str, *, is_note: bool) -> Origin:
+    return Origin(one.name, one.system, one.system_id, one.person, one.order, author, is_note)
+
+
+def _former_authors(old: Origin, new: Origin) -> str:
+    """The old ids if the new are all different, as when two students' folders have one name."""
+    before, after = ({id.casefold() for id in likely_ids(one.author)} for one in (old, new))
+    return printable(" and ".join(sorted(before))) if after and not before & after else ""
 
 
 def _yes_or_no(is_so: bool) -> str:

@@ -19,6 +19,10 @@ class Result:
     document: Data = field(factory=lambda: {"cases": [], "tiers": {}, "causes": []})
     #: The text of its AUTHOR file, as it was handed in.
     author: str = ""
+    #: Whether it holds only documents.
+    is_note: bool = False
+    #: Sentences for the teacher, on files that were passed over and might change the mark.
+    unused: list[str] = field(factory=list)
     #: Sentences for the report: what was unpacked, discarded, built and run.
     choices: list[str] = field(factory=list)
 

@@ -3,9 +3,18 @@
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
 
-from nimd.course.matching import Match, Origin, id_of, match_cell, match_origin
+from nimd.course.matching import (
+    Match,
+    Origin,
+    id_of,
+    match_cell,
+    match_origin,
+    own_words,
+    unexplained_words,
+)
 from nimd.course.roster import Person, Roster
 from nimd.course.sheet import Row
+from nimd.course.submissions.names import some
 
 
 class Marks:
@@ -61,7 +70,8 @@ class Marks:
         """The teacher's choice, or else the latest. None if that would be a guess."""
         rows = self._rows[person]
         added = [row for row in rows if self._was_added(person, row)]
-        rows = added or _latest(rows)
+        work = [row for row in rows if not (row.origin and row.origin.is_note)]
+        rows = added or _latest(work or rows)
         rows = [row for row in rows if self._matches[row].sender == person] or rows
         return rows[0] if len({row.points for row in rows}) == 1 else None
 
@@ -74,9 +84,25 @@ class Marks:
     def ids(self, origin: Origin) -> list[str]:
         return [id_of(person) for person in self._match_origin(origin).people]
 
-    def missing(self) -> list[str]:
+    def missing(self) -> list[Person]:
         doubtful = {person for match in self._matches.values() for person in match.candidates}
-        return [p.label for p in self._roster.people if p not in self._rows and p not in doubtful]
+        return [p for p in self._roster.people if p not in self._rows and p not in doubtful]
+
+    def missing_with_clues(self) -> Iterator[str]:
+        """Someone may be in an AUTHOR file after all, misspelt or in the middle of a sentence."""
+        spare = {
+            row.name: unexplained_words(row.origin.author, match.people)
+            for row, match in self._matches.items()
+            if row.origin and "students" not in row.edits
+        }
+        for person in self.missing():
+            own = own_words(person)
+            clues = [
+                f'"{" ".join(sorted(own & words))}" in {name}'
+                for name, words in spare.items()
+                if own & words
+            ]
+            yield person.label + f", but AUTHOR has {some(clues, 3)}" * bool(clues)
 
     def repeated(self) -> Iterator[str]:
         for person, rows in self._rows.items():
@@ -101,7 +127,11 @@ def summary(rows: Sequence[Row], marks: Marks | None) -> Iterator[tuple[str, lis
     """Headings and their lists, with the longest first so that it does not push the rest away."""
     late = [row for row in rows if row.shown.get("late", "").casefold() == "yes"]
     if marks:
-        yield "Handed in nothing", marks.missing()
+        yield "Handed in nothing", list(marks.missing_with_clues())
+    unchecked = (row for row in rows if row.points == 0 and row.cells.get("note"))
+    yield "Not checked, and given 0", [f"{row.name}: {row.cells['note']}" for row in unchecked]
+    unused = [f"{row.name}: {' '.join(row.unused)}" for row in rows if row.unused]
+    yield "With files that were passed over, and may matter", unused
     yield "Late", [f"{row.name}: {marks.whose(row)}" if marks else row.name for row in late]
     yield "Changed by hand, and kept", [line for row in rows if (line := _changes(row))]
     if marks:

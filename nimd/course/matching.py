@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from attrs import define, field, frozen
 
 from nimd.course.roster import Person, Roster
+from nimd.course.roster.headings import plain
 
 #: The assignment is for one student or two.
 MAX_PARTNERS = 2
@@ -18,8 +19,8 @@ _WORD = re.compile(r"[^\W_](?:[\w.+@'\u2019-]*[^\W_])?")
 _JOINT = re.compile(r"(?i)(?<=\d)[-_+](?=[a-z]+\d+\b(?!@))")
 #: An address, a student number, or letters and then digits, but not the course or the project.
 _ID = re.compile(r"(?i).+@.+|\d{5,}|(?!(?:cs|p|pa|proj|project|fall|spring)\d+$)[a-z][a-z.]*\d+\w*")
-_SEPARATOR = re.compile(r"[,;:/&|()<>\[\]\t]| - | and ")
-_ARCHIVE_SUFFIX = re.compile(r"(?i)(\.(tar|gz|tgz|bz2|xz|zip|rar|7z))+$")
+_SEPARATOR = re.compile(r"[,;:/&|()<>\[\]\t]| [-+] |\band |^(?:[Ww]ritten )?[Bb]y |^\s*\d\.")
+_SUFFIX = re.compile(r"(?i)(\.(tar|gz|tgz|bz2|xz|zip|rar|7z|py|js|rb|pl|sh))+$")
 
 
 @frozen
@@ -34,6 +35,8 @@ class Origin:
     order: int = 0
     #: The text of its AUTHOR file.
     author: str = ""
+    #: Whether it holds only documents, such as a note that a partner has handed in the work.
+    is_note: bool = False
 
 
 @define
@@ -75,6 +78,19 @@ def likely_ids(author: str) -> list[str]:
         words = _WORD.findall(_JOINT.sub(" ", line))
         ids += words if len(words) == 1 and line.islower() else filter(_ID.fullmatch, words)
     return list(dict.fromkeys(ids))
+
+
+def unexplained_words(author: str, people: Iterable[Person]) -> set[str]:
+    """The words of an AUTHOR file that are not from the names or the ids of these people."""
+    return _plain_words(author).difference(*map(own_words, people))
+
+
+def own_words(person: Person) -> set[str]:
+    return _plain_words(f"{person.name} {person.login.partition('@')[0]} {person.mailbox}")
+
+
+def _plain_words(text: str) -> set[str]:
+    return {word for word in map(plain, re.findall(r"[^\W_]+", text)) if len(word) > 1}
 
 
 def match_cell(cell: str, roster: Roster) -> Match:
@@ -120,13 +136,8 @@ def match_origin(origin: Origin, roster: Roster) -> Match:
 def _senders(origin: Origin, roster: Roster) -> list[Person]:
     """Everyone who may have handed it in."""
     if not origin.system:
-        stem = _ARCHIVE_SUFFIX.sub("", origin.name.split("/")[0])
-        ids = filter(_ID.fullmatch, re.split(r"[-_ ]", stem))
-        return (
-            _with_id(stem, roster)
-            or roster.with_name(stem)
-            or [person for id in ids for person in _with_id(id, roster)]
-        )
+        named = (_named_after(part, roster) for part in origin.name.split("/"))
+        return next(filter(None, named), [])
     if origin.system == roster.system:
         found = [person for person in roster.people if person.system_id == origin.system_id]
         # Canvas's ids never change, so a student who has this name and another id is someone else.
@@ -134,6 +145,16 @@ def _senders(origin: Origin, roster: Roster) -> list[Person]:
         if found or (roster.system == "Canvas" and all(p.system_id for p in roster.people)):
             return found
     return roster.with_name(origin.person)
+
+
+def _named_after(file_name: str, roster: Roster) -> list[Person]:
+    stem = _SUFFIX.sub("", file_name)
+    ids = filter(_ID.fullmatch, re.split(r"[-_ ]", stem))
+    return (
+        _with_id(stem, roster)
+        or roster.with_name(stem)
+        or [person for id in ids for person in _with_id(id, roster)]
+    )
 
 
 def _read_line(line: str, roster: Roster, match: Match) -> list[tuple[str, list[Person]]]:

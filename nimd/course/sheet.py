@@ -21,10 +21,13 @@ from attrs import asdict, define, field
 
 from nimd.console import tables, text_files
 from nimd.console.arguments import Failed, WrongUsage
+from nimd.console.progress import tell
 from nimd.course.check.cases import ALL_TIERS
 from nimd.course.matching import Origin
 
 MAX_FILE_BYTES = 64 * 1024 * 1024
+#: How many of its own versions of a row nimd can recognise in an old copy of the file.
+MAX_VERSIONS = 10
 NUMERIC = ("points", *ALL_TIERS, "accuracy")
 
 #: A row's text, by column.
@@ -40,6 +43,8 @@ class Row:
     edits: Cells = field(factory=dict)
     #: What the file held when nimd last read or wrote it.
     saved: Cells = field(factory=dict)
+    #: What nimd has computed for it, oldest first.
+    versions: list[Cells] = field(factory=list)
     origin: Origin | None = None
     #: Of the submission's files, and the time of the first run that saw them.
     digest: str = ""
@@ -49,6 +54,8 @@ class Row:
     #: The ids that a roster has given it, and who is marked on another row instead.
     students: list[str] | None = None
     remark: str = ""
+    #: What was passed over in it, and might have changed the mark.
+    unused: list[str] = field(factory=list)
 
     @property
     def computed(self) -> Cells:
@@ -71,6 +78,20 @@ class Row:
     @property
     def points(self) -> float | None:
         return number(self.shown.get("points", ""))
+
+    def outdated(self, found: Cells) -> Cells:
+        """The cells that are from an earlier version, as when a spreadsheet was left open.
+
+        A teacher may type an old value back on purpose, but not undo all that a run has changed.
+        """
+        computed = self.computed
+        for version in reversed(self.versions):
+            changed = [c for c in version if c in found and version[c] != computed.get(c, "")]
+            old = {c: found[c] for c in changed if _is_same(found[c], version[c])}
+            is_undone = not any(_is_same(found[c], computed.get(c, "")) for c in changed)
+            if is_undone and len(changed) > 1 and old.keys() - {"points", "students"}:
+                return {c: old[c] for c in old if not _is_same(old[c], self.saved.get(c, ""))}
+        return {}
 
     def take_edits(self, found: Cells) -> None:
         """Note what has changed in the file since nimd wrote it."""
@@ -127,6 +148,9 @@ class Sheet:
         if self._path.is_dir() or not (self._is_pipe or os.access(self._path.parent, os.W_OK)):
             raise WrongUsage(f"cannot write {path}")
         with self.updating():
+            for row in self._deleted:
+                had = "no points" if row.points is None else f"{row.points:g} points"
+                tell(f"{row.name}: its row, with {had}, has been deleted from {path}.")
             self.rows = [row for row in self.rows if row not in self._deleted]
 
     def find(self, name: str) -> Row | None:
@@ -173,7 +197,9 @@ class Sheet:
                         missing.remove(found[0])
         self.rows = [rows.get(at) or Row() for at in range(len(lines))]
         for row, cells in zip(self.rows, lines, strict=True):
-            row.take_edits(cells)
+            if old := row.outdated(cells):
+                tell(f"{row.name}: {self._name} was saved from an old copy; the newer cells stay.")
+            row.take_edits(cells | {column: row.saved.get(column, "") for column in old})
         # Only a row that is gone when a run starts was deleted on purpose. One that goes later was
         # overwritten, by a spreadsheet that had opened the file before the row was there.
         self._deleted = [row for row in missing if row.saved]
@@ -224,6 +250,8 @@ class Sheet:
             writer.writerows([*self._titles, self._headings.values()])
             for row in self.rows:
                 row.saved = row.shown
+                if (computed := row.computed) not in row.versions[-1:]:
+                    row.versions = [*row.versions, computed][-MAX_VERSIONS:]
                 writer.writerow(row.saved.get(column, "") for column in self._headings)
 
 

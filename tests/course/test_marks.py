@@ -38,6 +38,8 @@ class Work:
     system: str = ""
     system_id: str = ""
     person: str = ""
+    is_note: bool = False
+    unused: tuple[str, ...] = ()
 
     @property
     def report(self):
@@ -58,7 +60,8 @@ def result(work):
     document = {"points": points, "out_of": points, "tier": "single", "complete": bool(points)}
     document |= {"causes": [], "cases": [], "tiers": {}, "notes": [], "unchecked": []}
     error = "" if work.points else "the build failed"
-    return Graded(error=error, document=document, author=work.author)
+    held = {"author": work.author, "is_note": work.is_note, "unused": work.unused}
+    return Graded(error=error, document=document, **held)
 
 
 @pytest.fixture(autouse=True)
@@ -377,6 +380,87 @@ def test_adding_a_partner_does_not_stop_a_later_submission_from_counting():
     run(EARLY)
     edit("early", students="al1 bo2 cy3")
     assert run(LATER).marks == {"al1": 70, "bo2": 50, "cy3": 70}
+
+
+def test_a_partners_later_note_does_not_replace_the_work():
+    done = run(EARLY, Work("bo2", 0.0, order=2, is_note=True))
+    assert done.marks == {"al1": 70, "bo2": 70}
+
+
+def test_a_note_with_no_work_beside_it_gets_0():
+    assert run(Work("bo2", 0.0, is_note=True)).marks == {"bo2": 0}
+
+
+@pytest.mark.parametrize(
+    ("author", "clue"),
+    [
+        ("al1\nBenjamin Okri", ', but AUTHOR has "okri" in a'),
+        ("al1\nthanks to Ben Okri for help", ', but AUTHOR has "ben okri" in a'),
+        ("al1\nNetID_bo2", ', but AUTHOR has "bo2" in a'),
+        ("al1\nworked alone", ""),
+    ],
+)
+def test_someone_who_may_be_in_author_is_pointed_out(author, clue):
+    done = run(Work("a", author=author))
+    assert done.lists["Handed in nothing"] == [f"Ben Okri (bo2){clue}", "Cy Young (cy3)"]
+
+
+def test_an_authors_own_name_is_no_clue_to_a_namesake():
+    done = run(Work("a", author="Ben Okri"), people="name,netid\nBen Okri,bo2\nBen Ray,br3\n")
+    assert done.lists["Handed in nothing"] == ["Ben Ray (br3)"]
+
+
+def test_what_was_passed_over_is_listed_by_later_runs_too():
+    run(Work("a", unused=("Not graded: b.c.",)))
+    listed = run(Work("b")).lists["With files that were passed over, and may matter"]
+    assert listed == ["a: Not graded: b.c."]
+
+
+@pytest.mark.parametrize(("typed", "kept"), [("60", "80.0"), ("65", "65")])
+def test_a_spreadsheet_that_was_left_open_brings_back_no_old_mark(typed, kept):
+    run(Work("a"))
+    (opened,) = rows()
+    run(Work("a", 70.0))
+    run(Work("a", 80.0))
+    save([opened | {"points": typed, "note": "see me"}])
+    run(Work("b"))
+    assert [rows()[0][name] for name in ("points", "single", "note")] == [kept, "80.0", "see me"]
+
+
+def test_a_spreadsheet_that_was_left_open_does_not_choose_the_row_that_counts():
+    run(EARLY)
+    opened = rows()
+    run(LATER)
+    save(opened)
+    assert run(EARLY, LATER).marks == {"al1": 70, "bo2": 50}
+
+
+def test_an_earlier_mark_can_be_typed_back():
+    run(Work("al1", 70.0))
+    run(Work("al1", 50.0))
+    edit("al1", points="70")
+    assert run(Work("al1", 50.0)).marks == {"al1": 70}
+
+
+def test_a_deleted_row_is_mentioned(capsys):
+    run(Work("a"), Work("b"))
+    save(rows()[:1])
+    run(Work("a"))
+    assert "b: its row, with 60 points, has been deleted" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("author", "is_said"), [("bo2", True), ("AL1 bo2", False), ("", False)])
+def test_replacing_another_students_row_is_mentioned(author, is_said, capsys):
+    run(Work("lin", author="al1"))
+    run(Work("lin", author=author))
+    assert ("lin replaces the work of al1, which had 60" in capsys.readouterr().err) == is_said
+
+
+@pytest.mark.parametrize(("options", "is_said"), [("others", True), ("usual", False)])
+def test_rows_from_other_options_are_mentioned(options, is_said, capsys):
+    run(Work("a"))
+    run(Work("b"), options=options)
+    assert ("and kept: a." in capsys.readouterr().err) == is_said
 
 
 def test_progress_says_how_long_the_rest_will_take(capsys):

@@ -47,6 +47,9 @@ def doubts(origin, people=CANVAS):
         ("Name: Wei Lin\nNetID: wl4", "wl4"),
         ("Ada Lovelace and Zoe Nunez", "al1 zn6"),
         ("Will Smith will", "will"),
+        ("1. Ada Lovelace\n2. Ben Okri", "al1 bo2"),
+        ("Written by Ada Lovelace + Ben Okri", "al1 bo2"),
+        ("Thanks to Ben Okri for help", ""),
         ("123456", "al1"),
         ("CS 214, fall 2025\n214\nzn6", "zn6"),
         ("Will (al1)", "al1"),
@@ -65,6 +68,8 @@ def test_author_names_these_people_and_no_others(author, ids):
 @pytest.mark.parametrize(
     ("origin", "people", "ids"),
     [
+        (Origin("monday/submissions/al1"), CANVAS, "al1"),
+        (Origin("al1.py"), CANVAS, "al1"),
         (Origin("x", "Canvas", "14", "linwei"), CANVAS, "wl4"),
         (Origin("x", "Canvas", "14", "linwei", author="al1"), CANVAS, "wl4 al1"),
         (Origin("x", "Canvas", "99", "lovelaceada"), CANVAS, ""),

@@ -167,6 +167,54 @@ def test_numbered_files_keep_their_numbers_if_they_need_them():
     assert names.as_handed_in(given) == ["part-1.c", "part-2.c", "Makefile", "own-1.c"]
 
 
+def test_namesakes_in_two_folders_called_submissions_are_told_apart_even_alone():
+    people = "mon/submissions/lin mon/submissions/ada tue/submissions/lin tue/submissions/ben"
+    files = {f"{who}/Makefile": "" for who in people.split()}
+    assert rows(files, "mon/submissions") == ["ada", "mon/submissions/lin"]
+
+
+SCRIPTS = {"ada.py": "", "ben.js": ""}
+
+
+@pytest.mark.parametrize(
+    ("files", "path", "expected"),
+    [
+        (under("bots", SCRIPTS), "bots", ["ada.py", "ben.js"]),
+        ({"submissions.zip": zipped(under("bots", SCRIPTS))}, "submissions.zip", [*SCRIPTS]),
+        (under("submissions", {"ada.py": "", "cy/bot.py": ""}), "submissions", ["ada.py", "cy"]),
+        (under("bots", SCRIPTS | {"AUTHOR": ""}), "bots", ["bots"]),
+        (under("submissions/cy", SCRIPTS), "submissions", ["cy"]),
+    ],
+)
+def test_each_loose_script_in_a_class_is_a_submission(files, path, expected):
+    assert rows(files, path, scripts=True) == expected
+
+
+def test_scripts_that_are_taken_for_one_submission_are_mentioned():
+    (note,) = find(under("x", SCRIPTS), "x", scripts=True).notes
+    assert "x is graded as one submission, with ada.py, ben.js in it" in note
+
+
+@pytest.mark.parametrize(
+    ("more", "said"),
+    [
+        ({"nimd.c": P4["P4/nimd.c"] + "\n"}, ["ada.tar/nimd.c."]),
+        ({"P4/game.c": "old", "game.c": "new", "rawc.c": "other"}, ["ada.tar/game.c."]),
+        (under("backup", P4), []),
+        ({"P4/AUTHOR": "", "P4/AUTHOR.rtf": "ada1"}, ["ada.tar/P4/AUTHOR.rtf."]),
+    ],
+)
+def test_files_that_might_change_the_mark_are_pointed_out(more, said):
+    assert [line.partition(": ")[2] for line in unpacked(tar(P4 | more)).unused()] == said
+
+
+@pytest.mark.parametrize(
+    ("held", "is_note"), [("partner.txt AUTHOR", True), ("a.txt nimd.c", False), ("P4.rar", False)]
+)
+def test_a_note_is_nothing_but_documents(held, is_note):
+    assert copies.is_note(write(Path("x"), dict.fromkeys(held.split(), ""))) == is_note
+
+
 def test_a_backup_of_the_class_renames_no_row():
     assert rows(under("fall", CLASS) | under("saved", CLASS), "fall/ada") == ["ada"]
 

@@ -161,12 +161,16 @@ def _start_among_cousins(path: Path, start: int) -> int:
     is_like_it = os.path.isdir if os.path.isdir(path) else os.path.isfile
     while start > 1:
         parent, rest = Path(*path.parts[:start]), Path(*path.parts[start:])
-        if names.is_whole_class(parent.name) or Path.cwd().is_relative_to(parent):
+        # Every section may have a folder called submissions, so the one above it says which.
+        levels = 2 if names.is_whole_class(parent.name) else 1
+        top, below = Path(*path.parts[: start - levels + 1]), path.parts[start - levels + 1 : start]
+        if Path.cwd().is_relative_to(top):
             break
-        others = [other for other in _members(parent.parent) if is_like_it(other / rest)]
+        cousins = (other.joinpath(*below) for other in _members(top.parent))
+        others = [other for other in cousins if is_like_it(other / rest)]
         if all(other == parent or _are_copies(other, parent) for other in others):
             break
-        start -= 1
+        start -= levels
     return start
 
 

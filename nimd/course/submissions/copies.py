@@ -22,6 +22,7 @@ LINKED_LEVELS = 3
 _BINARY_SUFFIXES = {".o", ".obj", ".a", ".so", ".dylib", ".exe", ".gch", ".pch", ".jar"}
 #: ELF, an archive of objects, Mach-O, and a universal Mach-O file or a Java class.
 _BINARY_MAGIC = (b"\x7fELF", b"!<arch>\n", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")
+_DOCUMENT_SUFFIXES = {".txt", ".md", ".html", ".pdf", ".rtf", ".doc", ".docx", ".odt", ".pages"}
 _ACCEPTS = re.compile(rb"\baccept4?\s*\(")
 
 
@@ -37,6 +38,7 @@ class Copy:
         self.folder = top
         self.choices: list[str] = []
         self._unpacker = Unpacker()
+        self._other_versions: list[Path] = []
 
     def unpack(self, submission: Submission) -> None:
         self.top.mkdir()
@@ -81,9 +83,30 @@ class Copy:
                 f"it has no Makefile{f' in {wanted}' * bool(wanted)}; it has {held}"
             )
         self.folder = folders[0] if folders else _unwrapped(self.top)
+        self._other_versions = [] if wanted else self._differing()
         if self.folder != self.top:
             self.choices.append(f"The folder is {self._shown(self.folder)}.")
         self._say("Not chosen", [one for one in folders[1:] if wanted or self._has_program(one)])
+
+    def _differing(self) -> list[Path]:
+        """Other versions of the program, or of one of its source files, outside the folder."""
+        own = files(self.folder)
+        sources = {path.name for path in own if names.is_source(path.name) or path.suffix == ".h"}
+        others = (path for path in files(self.top) if not path.is_relative_to(self.folder))
+        versions = [path for path in others if path.name in sources or self._is_wanted(path)]
+        graded = {head(path, archives.MIB) for path in own} if versions else set()
+        return [path for path in versions if head(path, archives.MIB) not in graded]
+
+    def unused(self) -> list[str]:
+        """Sentences on what the teacher may want to look at before the mark stands."""
+        said = []
+        if self._other_versions:
+            shown = names.some([self._shown(path) for path in self._other_versions])
+            said.append(f"Not graded, and different from what was: {shown}.")
+        named = [path for path in files(self.top) if path.stem.lower() in ("author", "authors")]
+        if not author(self.top, self.folder) and (unread := [p for p in named if head(p, 1)]):
+            said.append(f"Not read, as not plain text: {self._shown(unread[0])}.")
+        return said
 
     def _has_program(self, folder: Path) -> bool:
         return any(map(self._is_wanted, files(folder)))
@@ -194,6 +217,16 @@ def binaries(folder: Path) -> list[Path]:
         or head(path, 8).startswith(_BINARY_MAGIC)
         or (os.access(path, os.X_OK) and os.path.exists(f"{path}.c"))
     ]
+
+
+def is_note(top: Path) -> bool:
+    """Whether it has documents and nothing else."""
+    found = files(top)
+    return bool(found) and all(
+        not names.is_makefile(path.name)
+        and (path.suffix.lower() in _DOCUMENT_SUFFIXES or path.name.upper() in ("AUTHOR", "README"))
+        for path in found
+    )
 
 
 def author(top: Path, folder: Path) -> str:

@@ -16,7 +16,7 @@ _COMMON = (
     rf"{_PROJECT}|cs\d+|nimd?([-_ ]?(server|game))?|ngp|server|clients?|src|source|code|tests?"
     r"|submission|final|old|backup|v\d"
 )
-_WHOLE_CLASS = r"submissions|subs|class|students|hand-?ins"
+_WHOLE_CLASS = r"submissions|subs|class|students|bots|hand-?ins"
 _PART_OF_CLASS = r"late|downloads|sec(tion)?[-_ ]?(\d+|[-_ ][a-z])"
 
 _INTERPRETERS = {".py": "python3", ".js": "node", ".rb": "ruby", ".pl": "perl", ".sh": "bash"}

@@ -45,7 +45,7 @@ class Splitter:
 
     def __init__(self, reports: Path, *, scripts: bool = False) -> None:
         self._reports = reports
-        #: Whether a script that is given as a path is a submission by itself.
+        #: Whether a script is a submission by itself, as a path or in a class's folder.
         self._scripts = scripts
         self.notes: list[str] = []
 
@@ -56,19 +56,31 @@ class Splitter:
             yield Source(path)
         elif is_folder or archives.is_archive(path):
             tree = self._folder_tree(path) if is_folder else _archive_tree(path)
-            if _is_class(path.name, tree):
+            if _is_class(path.name, tree) or self._is_class_of_scripts(path.name, tree):
                 yield from self._members(Source(path), tree)
                 return
-            if others := _own_projects(tree):
+            if others := _own_projects(tree) or self._loose_scripts(tree):
                 self.notes.append(
                     f"{shown(path)} is graded as one submission, with {names.some(others)} in it."
                     " If those are other students', give each as a path."
                 )
             yield Source(path)
-        elif self._scripts and names.interpreter(path.name):
+        elif self._is_script(path.name):
             yield Source(path)
         else:
             self._pass_over(Source(path))
+
+    def _is_script(self, name: str) -> bool:
+        return self._scripts and bool(names.interpreter(name))
+
+    def _loose_scripts(self, tree: Tree) -> list[str]:
+        """Several scripts, with nothing to say that they are one student's."""
+        found = sorted(name for name in tree if tree[name] is None and self._is_script(name))
+        is_one = any(names.is_author(name) or names.is_makefile(name) for name in tree)
+        return [] if is_one or len(found) < 2 else found
+
+    def _is_class_of_scripts(self, name: str, tree: Tree) -> bool:
+        return names.is_class(name) and bool(self._loose_scripts(tree))
 
     def _members(self, parent: Source, tree: Tree) -> Iterator[Source]:
         is_on_disk = os.path.isdir(parent.path)
@@ -81,7 +93,10 @@ class Splitter:
             if names.upload(name):
                 yield member
                 continue
-            if name.startswith(".") or (inner is None and not is_archive):
+            is_script = self._is_script(name) and (
+                names.is_class(parent.name) or bool(self._loose_scripts(tree))
+            )
+            if name.startswith(".") or (inner is None and not is_archive and not is_script):
                 self._pass_over(member)
                 continue
             if is_archive and is_on_disk and (name.endswith(".zip") or names.is_class(name)):
@@ -89,7 +104,8 @@ class Splitter:
             # Only with a reason is a member split again: a student can hand in two archives.
             is_wrapper = len(tree) == 1 and not names.is_class(parent.name)
             has_reason = is_wrapper or names.is_class(name) or any(map(names.upload, inner or {}))
-            if inner and has_reason and _is_class(name, inner):
+            is_class = _is_class(name, inner or {}) or self._is_class_of_scripts(name, inner or {})
+            if inner and has_reason and is_class:
                 yield from self._members(member, inner)
             else:
                 yield member
