@@ -1,5 +1,6 @@
 """The manual is true: it parses, its examples run, and what it names exists."""
 
+import inspect
 import re
 import subprocess
 import sys
@@ -55,6 +56,23 @@ def test_the_public_api_exists_and_its_codecs_are_listed_whole():
     for name in re.findall(r"``(nimd\.[\w.]+)", text):
         for member in getattr(resolve_name(name), "__all__", ()):
             assert f"``{member}" in text
+
+
+def documented_calls():
+    """Each function or class that the page writes with parameters, and the text of those."""
+    text = API.read_text()
+    for name, parameters in re.findall(r"``(nimd\.[\w.]+)\((.*?)\)``", text):
+        yield resolve_name(name), parameters
+    for name, entry in re.findall(r"^``(nimd\.[\w.]+\.codec)``\n((?: .*\n)+)", text, re.M):
+        calls = {"encode": "message"} | dict(re.findall(r"``(\w+)\(([^.`]*)\)``", entry))
+        for member, parameters in calls.items():
+            yield resolve_name(f"{name}.{member}"), parameters
+
+
+def test_the_public_api_has_the_parameters_that_are_listed():
+    for function, parameters in documented_calls():
+        listed = list(inspect.signature(eval(f"lambda {parameters}: 0")).parameters)
+        assert list(inspect.signature(function).parameters)[: len(listed)] == listed, function
 
 
 @pytest.mark.slow
