@@ -1,6 +1,6 @@
 """NGP, tested as Twisted's tutorial would: a factory, a `StringTransport` and literal bytes.
 
-This needs nothing of pytest's, so `trial tests.protocols.test_ngp` runs it too.
+This needs nothing of pytest's, so `trial tests/protocols/test_ngp.py` runs it too.
 """
 
 from twisted.internet.protocol import connectionDone
