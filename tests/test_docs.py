@@ -64,7 +64,7 @@ def documented_calls():
     for name, parameters in re.findall(r"``(nimd\.[\w.]+)\((.*?)\)``", text):
         yield resolve_name(name), parameters
     for name, entry in re.findall(r"^``(nimd\.[\w.]+\.codec)``\n((?: .*\n)+)", text, re.M):
-        calls = {"encode": "message"} | dict(re.findall(r"``(\w+)\(([^.`]*)\)``", entry))
+        calls = {"encode": "message"} | dict(re.findall(r"``(\w+)\(([a-z][^`]*|)\)``", entry))
         for member, parameters in calls.items():
             yield resolve_name(f"{name}.{member}"), parameters
 
