@@ -67,7 +67,8 @@ def main(arguments: list[str]) -> int:
     if run.incomplete:
         raise Failed(
             f"no points for {plural(len(run.incomplete), 'submission')} whose check was not"
-            f" complete, such as {run.incomplete[0].name}; grade again with a longer --time-limit"
+            f" complete, such as {run.incomplete[0].name}; read its note and grade again,"
+            " with a longer --time-limit if time ran out"
         )
     return 0
 

@@ -62,6 +62,8 @@ class Builder:
         self._role, self._is_wanted = ("client", _is_client) if client else ("server", _is_server)
         self._deadline = time.monotonic() + seconds
         self._before = _programs()
+        #: Sentences for the teacher, on servers that were built and not chosen.
+        self.unused: list[str] = []
 
     def run(self, command: str) -> None:
         """Build with the teacher's shell command."""
@@ -110,6 +112,8 @@ class Builder:
         self._say(f"The server is ./{built[0]}.")
         if built[1:]:
             self._say(f"Also built: {names.some([str(path) for path in built[1:]])}.")
+        if others := [str(path) for path in built[1:] if _is_server(path)]:
+            self.unused.append(f"Graded {built[0]}, and not {names.some(others)}.")
         return [f"./{built[0]}", "{port}"]
 
     def client(self) -> list[str]:
@@ -130,7 +134,8 @@ class Builder:
             raise BuildFailed("it has no script, and no client was built")
         if found[1:]:
             shown = names.some([str(path) for path in found])
-            raise BuildFailed(f"any of {shown} could be the client; name one in --overrides")
+            advice = "hand in only one, or the teacher can name one in --overrides"
+            raise BuildFailed(f"any of {shown} could be the client; {advice}")
         command = [*_interpreter(found[0]), f"./{found[0]}", "{host}", "{port}", "{name}"]
         self._say(f"The client is run with: {' '.join(command)}")
         return command

@@ -150,7 +150,7 @@ class Grader:
             result,
             author=held.author,
             is_note=held.is_note,
-            unused=held.unused,
+            unused=[*held.unused, *result.unused],
             choices=[*held.choices, *result.choices],
         )
 

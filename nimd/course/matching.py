@@ -167,6 +167,8 @@ def _read_line(line: str, roster: Roster, match: Match) -> list[tuple[str, list[
     rest = _WORD.sub(lambda word: "," if word[0] in ids else word[0], line)
     names, logins = _names_and_logins(rest, roster)
     if not (ids := ids | logins):
+        if not names and likely_ids(line) == [line.strip()]:  # A login need not have a digit.
+            match.doubt(_not_on(roster, line.strip()))
         return list(names.items())
 
     # Beside an id, a name only confirms it. A mistyped id can be that of another student.

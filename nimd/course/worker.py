@@ -123,13 +123,14 @@ def main(argument: str) -> None:
     os.chdir(_COPY / job.folder if job.confined else job.folder)
     os.environ["PWD"] = os.getcwd()
     deadline = time.monotonic() + job.seconds
+    builder = Builder(job.seconds, output.say, client=job.settings.client)
     try:
-        command = _build(job, Builder(job.seconds, output.say, client=job.settings.client))
+        command = _build(job, builder)
     except BuildFailed as failure:
         if failure.was_at_work:
             output.send(document=cut_short())
         output.end(error=failure.why, output=failure.output)
-    output.send(built=True)
+    output.send(built=True, unused=builder.unused)
     _check(job, command, deadline, output)
 
 

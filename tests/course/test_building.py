@@ -107,3 +107,12 @@ def test_a_build_that_floods_is_stopped_at_the_limit_with_its_children(tmp_path,
         Builder(0.1, print).run("sleep 60 & echo $! > child; yes")
     assert "y" in failure.value.output
     assert not alive(int(Path("child").read_text()))
+
+
+def test_a_second_server_is_pointed_out(tmp_path, monkeypatch):
+    rules = f"CC = install\nall: nimd extra rawc\nnimd extra:; {SERVER}\nrawc:; {CLIENT}\n"
+    monkeypatch.chdir(write(tmp_path, SOURCES | {"Makefile": rules}))
+    builder = Builder(60, lambda sentence: None)
+    builder.make()
+    builder.server()
+    assert builder.unused == ["Graded nimd, and not extra."]

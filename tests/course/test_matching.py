@@ -119,3 +119,10 @@ def test_a_roster_of_names_gives_ids_that_lead_back_to_them():
 
 def test_without_a_roster_only_what_looks_like_an_id_is_taken():
     assert likely_ids("CS214 P4\nAda Lovelace al1\nwill\n") == ["al1", "will"]
+
+
+@pytest.mark.parametrize(
+    ("line", "said"), [("wil", "wil is not on the roster"), ("netids:", ""), ("benokri", "")]
+)
+def test_an_unknown_login_with_no_digit_is_a_doubt(line, said):
+    assert doubts(Origin("x", author=f"al1\n{line}\n")) == said

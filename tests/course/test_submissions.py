@@ -200,6 +200,7 @@ def test_scripts_that_are_taken_for_one_submission_are_mentioned():
     [
         ({"nimd.c": P4["P4/nimd.c"] + "\n"}, ["ada.tar/nimd.c."]),
         ({"P4/game.c": "old", "game.c": "new", "rawc.c": "other"}, ["ada.tar/game.c."]),
+        ({"fixed.tar": TAR, "clients.tar": TAR, "P4/old.tar": TAR}, ["ada.tar/fixed.tar."]),
         (under("backup", P4), []),
         ({"P4/AUTHOR": "", "P4/AUTHOR.rtf": "ada1"}, ["ada.tar/P4/AUTHOR.rtf."]),
     ],

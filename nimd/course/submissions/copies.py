@@ -39,6 +39,7 @@ class Copy:
         self.choices: list[str] = []
         self._unpacker = Unpacker()
         self._other_versions: list[Path] = []
+        self._other_archives: list[Path] = []
 
     def unpack(self, submission: Submission) -> None:
         self.top.mkdir()
@@ -72,7 +73,6 @@ class Copy:
                 raise BadSubmission(f"no server is in the first {MAX_ARCHIVES} archives in it")
             self._open(max(packed, key=self._promise))
         self._say("Left out, as not plain files or as links to outside", self._unpacker.left_out)
-        self._say("Not unpacked", packed)
         if wanted and not folders:
             raise BadSubmission(f"it has no folder {wanted}, which the overrides name")
         if self._client and not wanted:  # A script needs no Makefile.
@@ -83,7 +83,11 @@ class Copy:
                 f"it has no Makefile{f' in {wanted}' * bool(wanted)}; it has {held}"
             )
         self.folder = folders[0] if folders else _unwrapped(self.top)
-        self._other_versions = [] if wanted else self._differing()
+        if not wanted:
+            self._other_versions = self._differing()
+            outside = (one for one in packed if not one.is_relative_to(self.folder))
+            self._other_archives = [one for one in outside if not _is_handout(one)]
+        self._say("Not unpacked", [one for one in packed if one not in self._other_archives])
         if self.folder != self.top:
             self.choices.append(f"The folder is {self._shown(self.folder)}.")
         self._say("Not chosen", [one for one in folders[1:] if wanted or self._has_program(one)])
@@ -103,6 +107,9 @@ class Copy:
         if self._other_versions:
             shown = names.some([self._shown(path) for path in self._other_versions])
             said.append(f"Not graded, and different from what was: {shown}.")
+        if self._other_archives:
+            shown = names.some([self._shown(path) for path in self._other_archives])
+            said.append(f"Not opened, and may hold another version: {shown}.")
         named = [path for path in files(self.top) if path.stem.lower() in ("author", "authors")]
         if not author(self.top, self.folder) and (unread := [p for p in named if head(p, 1)]):
             said.append(f"Not read, as not plain text: {self._shown(unread[0])}.")
@@ -112,9 +119,8 @@ class Copy:
         return any(map(self._is_wanted, files(folder)))
 
     def _promise(self, archive: Path) -> tuple[bool, float, bool]:
-        # The course hands out its clients as an archive, which students often leave in.
-        is_clients = "client" in archive.name.lower()
-        return not is_clients, self._unpacker.times[archive], names.is_project(archive.name)
+        when = self._unpacker.times[archive]
+        return not _is_handout(archive), when, names.is_project(archive.name)
 
     def _open(self, archive: Path) -> None:
         """Put a folder in an archive's place."""
@@ -167,6 +173,11 @@ def _contents(source: Source, name: str, rank: int) -> Iterator[Entry]:
             yield entry._replace(parts=entry.parts[1:])
         elif not entry.is_folder:
             yield entry._replace(parts=(name,), time=rank)
+
+
+def _is_handout(archive: Path) -> bool:
+    """The course hands out its clients as an archive, which students often leave in."""
+    return "client" in archive.name.lower()
 
 
 def _copy_if_plain(source: str, destination: str) -> None:
