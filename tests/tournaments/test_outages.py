@@ -6,8 +6,8 @@ from twisted.internet.defer import ensureDeferred
 from nimd.core.recorder import RecordsUnavailable
 from nimd.records.store import LONG_WRITE_SECONDS, WRITE_SECONDS
 from nimd.records.tables import tournaments
-from nimd.tournaments.director import CLOSE_SECONDS
 from nimd.tournaments.plan import Plan
+from nimd.tournaments.supervisor import CLOSE_SECONDS
 from tests.tournaments.world import trial
 
 

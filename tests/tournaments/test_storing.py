@@ -7,7 +7,7 @@ import pytest
 from twisted.internet.defer import ensureDeferred
 
 from nimd.records.tables.forgetting import forget
-from nimd.tournaments.director import SAVE_SECONDS
+from nimd.tournaments.supervisor import SAVE_SECONDS
 from tests.records.write_fixture import FIXTURES
 from tests.tournaments.world import trial
 

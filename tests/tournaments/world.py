@@ -8,8 +8,9 @@ from nimd.games import choose_move
 from nimd.records.store import Store
 from nimd.records.tables import queries
 from nimd.restart.state import DaemonState
-from nimd.tournaments.director import TICK_SECONDS, Director
+from nimd.tournaments.director import Director
 from nimd.tournaments.plan import Plan
+from nimd.tournaments.supervisor import TICK_SECONDS
 from tests.records.helpers import InlineWorker
 from tests.restart.world import RestartingWorld
 
