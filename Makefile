@@ -72,7 +72,7 @@ soak: .venv/.run
 
 fuzz: .venv/.dev
 	$(BIN)/pip install --quiet atheris
-	for target in ngp nim3 hello ttt http browser roster keys admin tournaments snapshot; do \
+	targets=$$($(BIN)/python -m tests.fuzz) && for target in $$targets; do \
 		$(BIN)/python -m tests.fuzz $$target -max_total_time=$(FUZZ_SECONDS) || exit; \
 	done
 

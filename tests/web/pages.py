@@ -99,6 +99,9 @@ class Page:
 
     def do(self, verb, **arguments):
         self.send(events.TextMessage(json.dumps({"do": verb, **arguments})))
+        return self.wait_out_throttle()
+
+    def wait_out_throttle(self):
         if "throttle" in self.client.protocol.inbox.holds:
             self.client.world.clock.pump([BURST_SECONDS, 0])
         return self
