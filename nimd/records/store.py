@@ -43,8 +43,8 @@ COMMIT_BLOCK_SECONDS = 0.004
 CHECK_SECONDS = 1.0
 
 NEW_FILE_NOTICE = (
-    "is a new file. If one was moved away, its keys and running tournaments are NOT here: stop,"
-    " put it back, and run `nimd admin season FILE`, which starts afresh and keeps them"
+    "is a new file. If you moved an earlier one away, its keys and running tournaments went with"
+    " it. To keep them, stop, put it back, and start afresh with `nimd admin season FILE`"
 )
 
 

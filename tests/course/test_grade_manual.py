@@ -72,12 +72,7 @@ def test_one_command_fills_in_the_gradebook(followed):
 
 def test_it_lists_what_the_manual_shows(followed):
     (shown,) = (block for block in BLOCKS if block.startswith("Handed in nothing"))
-    printed = followed.first.listed.strip().split("\n\n")
-    assert [part for part in printed if part in shown] == shown.split("\n\n")
-
-
-def test_it_lists_what_got_0_without_a_check(followed):
-    assert "given 0 (1):\n  youngcy_13: the build exited" in followed.first.listed
+    assert followed.first.listed.strip() == shown
 
 
 def test_whoever_handed_in_nothing_is_listed_once(followed):
