@@ -60,7 +60,7 @@ deploy-test: .venv/.dev
 	$(BIN)/pytest --verbose tests/deploy/scenarios.py
 
 bench: .venv/.run
-	$(BIN)/python -m benchmarks.compare
+	$(BIN)/python -m benchmarks.compare $(if $(AGAINST),--against $(AGAINST))
 	$(BIN)/python -m benchmarks.records
 	$(BIN)/python -m benchmarks.tournament
 	$(BIN)/python -m benchmarks.tournament --memory 4

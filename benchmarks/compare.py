@@ -1,6 +1,9 @@
 """Measure NGP servers side by side, taking turns, and print each one's medians.
 
 nimd and the floor (ngpfloor.c) always run. Needs a C compiler.
+
+`share` is a server's rate over the floor's in the same round, and `times` is the same for processor
+time. With --against, `vs_COMMIT` is the same over that commit's, with its lowest and highest round.
 """
 
 import argparse
@@ -21,7 +24,7 @@ from typing import NamedTuple
 from wsproto import ConnectionType, WSConnection, events
 
 from benchmarks import players
-from benchmarks.servers import NIMD, Server, serving
+from benchmarks.servers import NIMD, Server, nimd_at, serving
 
 
 class Work(NamedTuple):
@@ -50,11 +53,17 @@ WORK = {
 PACE_SECONDS = 0.002
 #: `long` is also run with this many spectators on the lobby page.
 SPECTATORS = 200
+#: The figures that are divided by the floor's, and the name of each ratio.
+RATIOS = {"moves/s": "share", "cpu_us/move": "times"}
+
+#: What one server did in one round.
+Run = dict[str, float]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("servers", nargs="*", metavar="NAME=COMMAND", help="{port} is filled in")
+    parser.add_argument("--against", metavar="COMMIT", help="also run nimd as of this commit")
     parser.add_argument("--work", default=",".join(WORK), help="default: %(default)s")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=4)
@@ -65,28 +74,43 @@ def main() -> int:
             source = Path(__file__).with_name(f"{name}.c")
             subprocess.run(["cc", "-O2", source, "-o", f"{built}/{name}"], check=True)
         servers = {"floor": f"{built}/ngpfloor {{port}}", "nimd": NIMD}
+        if options.against:
+            servers[options.against] = nimd_at(options.against, Path(built, "earlier"))
         servers.update(server.split("=", 1) for server in options.servers)
         for work in options.work.split(","):
             watched = {"watched": f"{NIMD} --web-port {{web}}"} if work == "long" else {}
-            runs: dict[str, list[dict[str, float]]] = defaultdict(list)
+            runs: dict[str, list[Run]] = defaultdict(list)
             for _ in range(options.rounds):
                 for name, command in (servers | watched).items():
                     run = measure(f"{built}/ngpload", command, WORK[work], options.seconds)
                     runs[name].append(run)
-                    if "moves/s" in run:
-                        run["share"] = run["moves/s"] / runs["floor"][-1]["moves/s"]
-                    elif "cpu_us/move" in run:
-                        run["times"] = run["cpu_us/move"] / runs["floor"][-1]["cpu_us/move"]
-            for name, rounds in runs.items():
-                figures = {key: statistics.median(run[key] for run in rounds) for key in rounds[0]}
-                figures["faults"] = sum(run["faults"] for run in rounds)
-                faults += figures["faults"] if name != "floor" else 0
-                row = "  ".join(f"{key} {round(value, 2):<7g}" for key, value in figures.items())
-                print(f"{work:9}{name:9}{row}".rstrip(), flush=True)
+                    faults += run["faults"] if name != "floor" else 0
+            for name in runs:
+                print(f"{work:9}{name:8} {summarize(runs, name, options.against)}", flush=True)
     return int(faults > 0)
 
 
-def measure(loader: str, command: str, work: Work, seconds: float) -> dict[str, float]:
+def summarize(runs: dict[str, list[Run]], name: str, against: str | None) -> str:
+    """One server's medians, and how it did against the others in the same rounds."""
+    rounds = runs[name]
+    figures = {key: statistics.median(run[key] for run in rounds) for key in rounds[0]}
+    figures["faults"] = sum(run["faults"] for run in rounds)
+    comparison = ""
+    for key in figures.keys() & RATIOS:
+        figures[RATIOS[key]] = statistics.median(_ratios(rounds, runs["floor"], key))
+        if against and name != against:
+            ratios = _ratios(rounds, runs[against], key)
+            median, low, high = statistics.median(ratios), min(ratios), max(ratios)
+            comparison = f"vs_{against} {median:.2f} ({low:.2f} to {high:.2f})"
+    columns = [f"{key} {round(value, 2):<7g}" for key, value in figures.items()]
+    return "  ".join([*columns, comparison]).rstrip()
+
+
+def _ratios(ours: list[Run], theirs: list[Run], key: str) -> list[float]:
+    return [our[key] / their[key] for our, their in zip(ours, theirs, strict=True)]
+
+
+def measure(loader: str, command: str, work: Work, seconds: float) -> Run:
     seconds *= work.length
     with serving(command) as server, ExitStack() as stack:
         if work.mode == "paced":
@@ -111,7 +135,7 @@ def measure(loader: str, command: str, work: Work, seconds: float) -> dict[str, 
     return {**rates, **latency, **faults}
 
 
-def _pace(server: Server, stack: ExitStack, count: int) -> dict[str, float]:
+def _pace(server: Server, stack: ExitStack, count: int) -> Run:
     games = [players.seat(stack, server.ports["ngp"], number) for number in range(count)]
     piles, faults, before = [3] * 7 + [4] * 9, 0, server.cpu_seconds()
     for turn, pile in enumerate(piles):

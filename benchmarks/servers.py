@@ -50,6 +50,21 @@ def raise_file_limit() -> None:
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
 
 
+def nimd_at(commit: str, folder: Path) -> str:
+    """Unpack a commit of this repository, and return the command that serves with its code."""
+    archive = subprocess.run(
+        ["git", "archive", "--end-of-options", commit],
+        cwd=Path(__file__).parent.parent,
+        capture_output=True,
+        check=False,
+    )
+    if archive.returncode:
+        sys.exit(f"{commit} is not a commit of this repository; `git log` lists them")
+    folder.mkdir()
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+    return f"env PYTHONPATH={shlex.quote(str(folder))} {NIMD}"
+
+
 @contextmanager
 def serving(command: str) -> Iterator[Server]:
     """A fresh process in a fresh folder, with its output in a file. `{port}` is filled in."""
