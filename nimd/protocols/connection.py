@@ -7,10 +7,9 @@ connection has shut only its sending side, and discards input until the client h
 time to do so runs out.
 """
 
-import functools
 from collections.abc import Callable
 from enum import Enum, auto
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 from twisted.internet.interfaces import IHalfCloseableProtocol, IPushProducer
 from twisted.internet.protocol import Protocol, connectionDone
@@ -25,9 +24,6 @@ from nimd.protocols.inbox import Inbox
 from nimd.protocols.limits import ConnectionLimiter, Disconnect
 from nimd.runtime.json_types import Json
 from nimd.runtime.twisted_patches import forward_half_close
-
-M = TypeVar("M")
-C = TypeVar("C", bound="Connection")
 
 MAX_LINES_LOGGED = 100
 
@@ -44,19 +40,6 @@ class SocketState(Enum):
 
 # Speed: a member is slow to look up through its class.
 AWAITING_ADDRESS, OPEN, CLOSING, CLOSED = SocketState
-
-
-def isolate_errors(receive: Callable[[C, bytes], None]) -> Callable[[C, bytes], None]:
-    """For `dataReceived`: an exception is logged, and ends this connection and no other."""
-
-    @functools.wraps(receive)
-    def dataReceived(self: C, data: bytes) -> None:
-        try:
-            receive(self, data)
-        except Exception:
-            self.close_on_exception()
-
-    return dataReceived
 
 
 @implementer(IHalfCloseableProtocol, IPushProducer)
@@ -112,28 +95,27 @@ class Connection(Protocol):
         if self.limiter.admit(self, host):
             self.lobby.log.info(f"{self.label} {self.address} connected")
 
-    def next_message(self, parse: Parser[M]) -> M | None:
-        """Take one message out of the inbox, or None if there is none to act on just now."""
-        if self.socket_state is not OPEN and not self._address_arrived():
-            return None
-        inbox = self.inbox
-        if not (inbox.data or inbox.at_eof or inbox.paused):
-            return None
-        try:
-            message = inbox.take(parse)
-        except FrameError as error:
-            self.bad_frame(error)
-            return None
-        if inbox.at_eof and message is None and not inbox.holds:
-            self.close()  # The client has half-closed, and all that it sent has been answered.
-        return message
+    def receive(self, data: bytes, parse: Parser, handle: Callable[[Any], None]) -> None:
+        """For `dataReceived`: call `handle` with each whole message that may be acted on now.
 
-    def _address_arrived(self) -> bool:
-        if self.socket_state is not AWAITING_ADDRESS:
-            return False
+        An exception is logged, and ends this connection and no other.
+        """
+        try:
+            if self.socket_state is AWAITING_ADDRESS:
+                self._address_arrived()
+            try:
+                self.inbox.feed(data, parse, handle)
+            except FrameError as error:
+                self.bad_frame(error)
+            if self.inbox.at_eof and not self.inbox.holds:
+                self.close()  # The client has half-closed, and all that it sent has been answered.
+        except Exception:
+            self.close_on_exception()
+
+    def _address_arrived(self) -> None:
         self.socket_state = OPEN
         host, self.address = sockets.describe(self.transport.getPeer())
-        return self.limiter.locate(self, host)
+        self.limiter.locate(self, host)
 
     # Logging
 

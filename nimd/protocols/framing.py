@@ -7,12 +7,11 @@ start of a valid message.
 
 import re
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any
 
 from nimd.core.names import keys
 
-M = TypeVar("M")
-Parser = Callable[[bytes], tuple[M, bytes]]
+Parser = Callable[[bytes], tuple[Any, bytes]]
 
 #: Enough for the longest NGP frame.
 MAX_BYTES_QUOTED = 104

@@ -1,13 +1,12 @@
 """What a client has sent and the server has not acted on yet, and the pace at which it may."""
 
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 
 from twisted.internet.interfaces import IDelayedCall
 
 from nimd.protocols.framing import Parser
 from nimd.runtime.timers import Clock, cancel
-
-M = TypeVar("M")
 
 #: A connection may have this many messages handled in this many seconds; the rest wait.
 BURST_MESSAGES, BURST_SECONDS = 128, 0.05
@@ -40,25 +39,26 @@ class Inbox:
         self.paused = False
         self._timer: IDelayedCall | None = None
 
-    def add(self, data: bytes) -> None:
-        if self._protocol is not None:
-            self.data += data
-
-    def take(self, parse: Parser[M]) -> M | None:
-        """The next whole message, if one may be acted on now. Raises `FrameError`."""
-        if self._credit <= 0:
-            self._throttle()
-        if self.data and not self.holds:
+    def feed(self, data: bytes, parse: Parser, handle: Callable[[Any], None]) -> None:
+        """Add `data`, and handle whole messages until input is held. Raises `FrameError`."""
+        if self._protocol is None:
+            return
+        self.data += data
+        while self.data:
+            if self._credit <= 0:
+                self._throttle()
+            if self.holds:
+                break
             self._parsed = self.data
             message, self.data = parse(self.data)
-            if message is not None:
-                self._credit -= 1
-                return message
-            # It will all be parsed again, so a long message that trickles in is charged each time.
-            self._credit -= len(self.data) // BYTES_A_MESSAGE
+            if message is None:
+                # It will be parsed again, so a long message that trickles in is charged each time.
+                self._credit -= len(self.data) // BYTES_A_MESSAGE
+                break
+            self._credit -= 1
+            handle(message)
         if self.holds or self.paused:
             self._pause(bool(self.holds) and len(self.data) > MAX_BYTES_HELD)
-        return None
 
     @property
     def last_frame(self) -> bytes:
@@ -118,5 +118,5 @@ class Inbox:
         return self.data.decode("latin-1")
 
     def restore(self, saved: str) -> None:
-        self.add(saved.encode("latin-1"))
+        self.data += saved.encode("latin-1")
         self.wake()

@@ -7,7 +7,7 @@ from twisted.python.failure import Failure
 from wsproto.frame_protocol import CloseReason
 
 from nimd.core.lobby import Lobby
-from nimd.protocols.connection import Connection, isolate_errors
+from nimd.protocols.connection import Connection
 from nimd.protocols.framing import FrameError
 from nimd.protocols.limits import ConnectionLimiter, Disconnect
 from nimd.web.http import exchange, websocket
@@ -47,11 +47,8 @@ class WebConnection(Connection):
     def playing(self) -> bool:
         return self._visitor is not None and self._visitor.playing
 
-    @isolate_errors
     def dataReceived(self, data: bytes) -> None:
-        self.inbox.add(data)
-        while message := self.next_message(self._parse):
-            self._handle(message)
+        self.receive(data, self._parse, self._handle)
 
     def _parse(self, data: bytes) -> tuple[h11.Request | bytes | None, bytes]:
         if self._visitor:

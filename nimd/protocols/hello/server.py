@@ -7,7 +7,6 @@ from nimd.core.refusals import Refusal, ShuttingDown
 from nimd.core.result import Result
 from nimd.games import Reason
 from nimd.games.nim import Nim, piles_of, why_illegal
-from nimd.protocols.connection import isolate_errors
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError
 from nimd.protocols.hello import codec
@@ -30,11 +29,8 @@ class HelloProtocol(PlayerConnection):
     # has gone by the time its user answers.
     linger_seconds = 300
 
-    @isolate_errors
     def dataReceived(self, data: bytes) -> None:
-        self.inbox.add(data)
-        while message := self.next_message(self._parse):
-            self._handle(message)
+        self.receive(data, self._parse, self._handle)
 
     def _parse(self, data: bytes) -> tuple[_Message | None, bytes]:
         return codec.parse_move(data) if self.name else codec.parse_greeting(data)

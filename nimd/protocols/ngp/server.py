@@ -8,7 +8,6 @@ from nimd.core.match import Match
 from nimd.core.player import Terms
 from nimd.core.result import Result
 from nimd.games import Reason, nim
-from nimd.protocols.connection import isolate_errors
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError
 from nimd.protocols.limits import Disconnect
@@ -55,11 +54,8 @@ class NGPProtocol(PlayerConnection):
 
     # From the client
 
-    @isolate_errors
     def dataReceived(self, data: bytes) -> None:
-        self.inbox.add(data)
-        while message := self.next_message(codec.parse_from_client):
-            self._handle(message)
+        self.receive(data, codec.parse_from_client, self._handle)
 
     def _handle(self, message: codec.ClientMessage) -> None:
         try:

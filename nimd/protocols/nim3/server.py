@@ -14,7 +14,6 @@ from nimd.core.player import Terms
 from nimd.core.recorder import RecordsUnavailable
 from nimd.core.result import Result
 from nimd.games import nim
-from nimd.protocols.connection import isolate_errors
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError, read_number
 from nimd.protocols.limits import ConnectionLimiter, Disconnect
@@ -74,11 +73,8 @@ class Nim3Protocol(PlayerConnection):
     def unfetched(self, saved: tuple[list[str], int]) -> None:
         self.news = bodies.News(*saved)
 
-    @isolate_errors
     def dataReceived(self, data: bytes) -> None:
-        self.inbox.add(data)
-        while message := self.next_message(codec.parse_request):
-            self._handle(message)
+        self.receive(data, codec.parse_request, self._handle)
 
     def _handle(self, request: Request) -> None:
         self.limiter.greeted(self)

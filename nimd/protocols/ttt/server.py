@@ -6,7 +6,6 @@ from nimd.core.match import Match
 from nimd.core.player import Terms
 from nimd.core.result import Result
 from nimd.games import Reason, tictactoe
-from nimd.protocols.connection import isolate_errors
 from nimd.protocols.factory import LobbyFactory
 from nimd.protocols.framing import FrameError
 from nimd.protocols.limits import Disconnect
@@ -41,11 +40,8 @@ class TTTProtocol(PlayerConnection):
 
     told_to_wait = False
 
-    @isolate_errors
     def dataReceived(self, data: bytes) -> None:
-        self.inbox.add(data)
-        while message := self.next_message(codec.parse):
-            self._handle(message)
+        self.receive(data, codec.parse, self._handle)
 
     def _handle(self, message: codec.Message | codec.Unreadable) -> None:
         try:
