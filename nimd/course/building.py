@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -31,11 +32,11 @@ _RUNS = re.compile(r"(^|[;&|(]|\bdo\b)[\s@+-]*(\./|(\w*sh|python3?|valgrind|time
 class BuildFailed(Exception):
     """There is nothing to check."""
 
-    def __init__(self, why: str, output: Sequence[str] = (), *, was_at_work: bool = False) -> None:
+    def __init__(self, why: str, output: Sequence[str] = (), *, is_undecided: bool = False) -> None:
         super().__init__(why)
         self.why, self.output = why, output
-        #: Whether time ran out while it wanted a processor, so that a quieter machine may do.
-        self.was_at_work = was_at_work
+        #: Whether the machine may be to blame, being busy or lacking a program: no mark is given.
+        self.is_undecided = is_undecided
 
 
 class _Target(NamedTuple):
@@ -137,6 +138,8 @@ class Builder:
             advice = "hand in only one, or the teacher can name one in --overrides"
             raise BuildFailed(f"any of {shown} could be the client; {advice}")
         command = [*_interpreter(found[0]), f"./{found[0]}", "{host}", "{port}", "{name}"]
+        if not shutil.which(command[0]):
+            raise BuildFailed(f"{command[0]} is needed to run it; install that", is_undecided=True)
         self._say(f"The client is run with: {' '.join(command)}")
         return command
 
@@ -172,7 +175,7 @@ class Builder:
         said = _last_output(process)
         if status is None:
             why = f"the build was not done within {self._seconds:g} s"
-            raise BuildFailed(why, said, was_at_work=is_at_work)
+            raise BuildFailed(why, said, is_undecided=is_at_work)
         return BuildFailed(f"the build {describe_exit(status)}", said) if status else None
 
 

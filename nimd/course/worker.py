@@ -127,7 +127,7 @@ def main(argument: str) -> None:
     try:
         command = _build(job, builder)
     except BuildFailed as failure:
-        if failure.was_at_work:
+        if failure.is_undecided:
             output.send(document=cut_short())
         output.end(error=failure.why, output=failure.output)
     output.send(built=True, unused=builder.unused)

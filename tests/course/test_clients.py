@@ -253,6 +253,13 @@ def test_a_client_is_not_guessed(tmp_path, monkeypatch):
         found_among({"a.py": "", "b.py": ""}, tmp_path, monkeypatch)
 
 
+def test_a_script_whose_interpreter_is_missing_gets_no_mark(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(BuildFailed, match="ruby is needed") as raised:
+        found_among({"bot.rb": ""}, tmp_path, monkeypatch)
+    assert raised.value.is_undecided
+
+
 @pytest.mark.slow
 def test_a_class_of_scripts_is_graded(tmp_path):
     for name, fault in [("ada", ""), ("ben", "nul")]:
