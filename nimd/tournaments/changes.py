@@ -60,7 +60,7 @@ def finished(tournament: Tournament) -> list[str]:
     return sorted(name for name in active if not tournament.wants(name))
 
 
-def recall(tournament: Tournament, had_finished: Iterable[str]) -> list[str]:
+def warn_of_new_games(tournament: Tournament, had_finished: Iterable[str]) -> list[str]:
     """A warning, if entrants who may have stopped their clients have been given more games."""
     needed = [*filter(tournament.wants, had_finished)]
     if not (needed and (seconds := tournament.schedule.forfeits_in(0, tournament.now))):

@@ -12,6 +12,7 @@ from nimd.records.rows import Row
 from nimd.records.tables import tournaments
 from nimd.records.tables.tournaments import Roster, Rules, State
 from nimd.tournaments import changes, conflicts, loading, reports
+from nimd.tournaments.entries import entry
 from nimd.tournaments.plan import Plan, entrant_name
 from nimd.tournaments.supervisor import Supervisor
 from nimd.tournaments.tournament import Tournament
@@ -69,7 +70,7 @@ class Director(Supervisor):
         conflicts.check(tournament.rules, names, others)
         lines, had_finished = changes.check_add(tournament, names), changes.finished(tournament)
         await self._change(tournament, tournaments.add, names)
-        return lines + changes.recall(tournament, had_finished)
+        return lines + changes.warn_of_new_games(tournament, had_finished)
 
     async def drop(self, id: int, texts: Sequence[str]) -> list[str]:
         """As `add`. A game that one of them is playing is aborted."""
@@ -155,7 +156,7 @@ class Director(Supervisor):
     def entries(self, name: str) -> list[Row]:
         """A player's status in each tournament that they are in or could join."""
         own = self._router.tournaments_of(name, GAMES)
-        return [reports.entry(each, name, self.ahead_of(each, name)) for each in own]
+        return [entry(each, name, self.ahead_of(each, name)) for each in own]
 
     def ahead_of(self, tournament: Tournament, name: str) -> Tournament | None:
         return self._router.ahead_of(tournament, name)

@@ -68,7 +68,7 @@ class Lock:
         content = os.read(descriptor, MAX_ADDRESS_BYTES + max(Stage))
         address, stage = content.rstrip(b"\0"), content.count(0)
         reserved = stage == Stage.RESTARTING or address not in (b"", self._address)
-        # Before the flock, because holding it for a moment could turn the rightful daemon away.
+        # Before the flock, because holding it for a moment could lock the rightful daemon out.
         if reserved and not (ignore_reservation or self._has_expired(descriptor)):
             self.may_come_free = True
             return False

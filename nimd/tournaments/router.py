@@ -60,11 +60,11 @@ class Router:
             with suppress(NoMoreGames):
                 self.reserve(player, terms)
 
-    def give_way(self, tournament: Tournament) -> None:
+    def yield_entrants(self, tournament: Tournament) -> None:
         """Lend a round robin's entrants to the arenas that want them."""
         if not tournament.schedule.is_live:
             same_game = self._in_order([tournament.rules.game])
-            tournament.give_way([other for other in same_game if other.comes_first])
+            tournament.yield_entrants([other for other in same_game if other.comes_first])
 
     def exclude(self, ended: Tournament) -> None:
         """Keep the entrants of an exclusive tournament out of the open queue for a while longer."""

@@ -118,7 +118,7 @@ class Supervisor:
         self._paused = False
         for tournament in self.running.values():
             tournament.stopwatch.start()
-            self._router.give_way(tournament)
+            self._router.yield_entrants(tournament)
         self._router.take_from_queues()
         unplaced, self._unplaced = self._unplaced, []
         dismiss_or_requeue(self._lobby, unplaced)
@@ -247,7 +247,7 @@ class Supervisor:
         self._tick_later()
         for tournament in list(self.running.values()):
             try:
-                self._router.give_way(tournament)
+                self._router.yield_entrants(tournament)
                 tournament.tick()
             except Exception:
                 self._lobby.log.exception(f"tournament {tournament.id}: a bug while seating")

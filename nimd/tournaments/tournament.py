@@ -116,8 +116,8 @@ class Tournament(Contest):
         del self._reserved[name]
         self.schedule.depart(name, self.now)
 
-    def give_way(self, others: Sequence["Tournament"]) -> None:
-        """Let other tournaments have the entrants that they want, who are not absent meanwhile."""
+    def yield_entrants(self, others: Sequence["Tournament"]) -> None:
+        """Let other tournaments have the entrants that they want. Time there is not absence."""
         now = self.now
         for name, entrant in self.schedule.entrants.items():
             entrant.excuse(any(other.wants(name) for other in others), now)

@@ -1,4 +1,4 @@
-"""The course tools' targets for `tests.fuzz`: what each must hold to, and an input to start from."""
+"""The course tools' targets for `tests.fuzz`: what each must hold to, and a first input."""
 
 import io
 import math

@@ -5,7 +5,7 @@ import pytest
 from nimd.records.tables.forgetting import forget
 from nimd.records.tables.tournaments import Entry, Header, State
 from nimd.tournaments.formats.base import MAX_TIMEOUTS, SIT_OUT_CLOCKS
-from nimd.tournaments.reports import Standings
+from nimd.tournaments.standings import Standings
 from nimd.tournaments.supervisor import TICK_SECONDS
 from tests.tournaments.world import rules, trial
 
