@@ -100,8 +100,6 @@ def _summary(header: Header, elapsed: float) -> Row:
         "started": timestamp(header.started),
         "ended": header.ended and timestamp(header.ended),
         "seconds_left": seconds_left if header.state is State.RUNNING else None,
-        "format_title": format.title,
-        "pairing": format.describe_pairing(rules),
         "exclusive": rules.exclusive,
     }
 

@@ -13,6 +13,7 @@ from nimd.games import BOARDS, GAMES, Position
 from nimd.games.strategy import replay
 from nimd.records import rows
 from nimd.records.rows import Row
+from nimd.tournaments.formats import FORMATS
 
 MAX_GAMES_SHOWN = 24
 MAX_ONLINE_SHOWN = 8
@@ -32,6 +33,7 @@ def tables() -> Row:
         "GAMES": games(),
         "BOARDS": boards(),
         "BOTS": {name: level.title() for name, level in BOTS.items()},
+        "FORMATS": {id: {"title": f.title, "pairing": f.pairing} for id, f in FORMATS.items()},
         "LENGTHS": LENGTHS,
         "UNRATED": _WHY_UNRATED,
     }

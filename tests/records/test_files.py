@@ -45,7 +45,7 @@ def test_version_1_opens_whole(path, opener):
 @pytest.mark.parametrize("opener", [files.open_to_read, files.open_to_write])
 def test_version_2_opens_whole(path, opener):
     shutil.copy(FIXTURES / "v2.db", path)
-    added = {"format_title", "pairing", "exclusive", "dropped"}
+    added = {"exclusive", "dropped"}
     added |= {"forfeit_losses", "timeout_losses", "last_refusal"}
     with closing(opener(str(path))) as db:
         stored = without(added, contents(db))

@@ -6,6 +6,7 @@ from nimd.core.recorder import RecordsUnavailable
 from nimd.tournaments import printing
 from nimd.tournaments.formats import FORMATS
 from nimd.tournaments.formats.base import BadPlan, Format, Unplayed
+from nimd.web import views
 from tests.tournaments.world import rules
 
 
@@ -13,6 +14,7 @@ class OneGame(Format):
     """The first two to arrive play once, and everyone gets a point for entering."""
 
     title = "One game"
+    pairing = "The first two play"
 
     @classmethod
     def validate(cls, rules):
@@ -27,10 +29,6 @@ class OneGame(Format):
     @classmethod
     def describe_progress(cls, report):
         return "."
-
-    @classmethod
-    def describe_pairing(cls, rules):
-        return "The first two play."
 
     def wants(self, name, now):
         return name in self.entrants and not self.is_over(now)
@@ -63,10 +61,9 @@ def test_a_new_format_describes_itself(world):
     assert next(printing.advice(world.show())) == "One game, nim, 60 s a move."
 
 
-def test_the_page_is_told_a_new_format_in_words(world):
-    world.create("Ada", "Ben", format="one-game")
-    report = world.show()
-    assert (report["format_title"], report["pairing"]) == ("One game", "The first two play.")
+def test_the_page_is_told_a_new_format_in_words():
+    told = views.tables()["FORMATS"]["one-game"]
+    assert told == {"title": "One game", "pairing": "The first two play"}
 
 
 def test_a_new_format_is_loaded_played_and_scored(stored):

@@ -24,6 +24,7 @@ class Arena(Format):
     """Starts pairs in waves until the time is up. After that, only half-played pairs go on."""
 
     title = "Arena"
+    pairing = "Whoever is free meets someone near their score"
     is_live = True
     waiting_message = "Waiting for an opponent near your score."
 
@@ -51,12 +52,6 @@ class Arena(Format):
         if report["seconds_left"]:
             return f", {base.duration(report['seconds_left'])} to go."
         return ". The time is up, and the last pairs are finishing."
-
-    @classmethod
-    def describe_pairing(cls, rules: Rules) -> str:
-        return (
-            "Whoever is free meets someone near their score, for two games with the seats swapped."
-        )
 
     def wants(self, name: str, now: float) -> bool:
         entrant = self.entrants.get(name)

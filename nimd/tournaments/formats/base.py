@@ -119,6 +119,8 @@ class Format(ABC):
 
     #: Its name on the page.
     title: ClassVar[str]
+    #: Who meets whom, as the start of a sentence on the page.
+    pairing: ClassVar[str]
     #: Whether its entrants must be there while it runs. If so, it has them before any other.
     is_live: ClassVar[bool] = False
     max_entrants: ClassVar[int] = 1000
@@ -155,11 +157,6 @@ class Format(ABC):
     @abstractmethod
     def describe_progress(cls, report: Row) -> str:
         """What follows "Running: 3 games played"."""
-
-    @classmethod
-    @abstractmethod
-    def describe_pairing(cls, rules: Rules) -> str:
-        """A sentence for entrants on whom they will play."""
 
     @classmethod
     def advice(cls, report: Row) -> list[str]:

@@ -22,6 +22,7 @@ class RoundRobin(Format):
     """
 
     title = "Round robin"
+    pairing = "Everyone meets everyone"
     #: The scores, which are read at startup and for a crosstable, grow with the square of this.
     max_entrants = 500
     hold_seconds = 3
@@ -58,11 +59,6 @@ class RoundRobin(Format):
             return ". The time is up, and the last games are finishing."
         within = f" within {base.duration(seconds)}" if seconds else ""
         return f", {report['games_left']:,} to go{within}."
-
-    @classmethod
-    def describe_pairing(cls, rules: Rules) -> str:
-        times = "" if rules.pairs == 1 else f" {rules.pairs:,} times"
-        return f"Everyone meets everyone{times}, for two games with the seats swapped."
 
     @classmethod
     def advice(cls, report: Row) -> list[str]:

@@ -3,7 +3,7 @@
 import { fetched } from "./api.js";
 import { h } from "./dom.js";
 import { enterButton, entryIn, lastRefusal, wantEntries } from "./entries.js";
-import { GAMES } from "./games.js";
+import { FORMATS, GAMES } from "./games.js";
 import { myName } from "./identity.js";
 import { column, ranking } from "./leaderboard.js";
 import { on } from "./link.js";
@@ -22,8 +22,8 @@ let pager = null;
 
 const points = (value) => String(value).replace(/(^0)?\.5/, "½");
 
-function summary({ format_title, game, entrants, games, openings }) {
-  return [format_title, GAMES[game].title, openings === "random" && "random openings", count(entrants, "entrant"), `${count(games, "game")} played`]
+function summary({ format, game, entrants, games, openings }) {
+  return [FORMATS[format].title, GAMES[game].title, openings === "random" && "random openings", count(entrants, "entrant"), `${count(games, "game")} played`]
     .filter(Boolean).join(" · ");
 }
 
@@ -117,7 +117,8 @@ function holdingUp({ holding_up }) {
   return holding_up.length > 0 && h("section.card", { "data-key": "away" }, h("h2", "Away, with games to play"), h("ul.people", holding_up.slice(0, 5).map(row)));
 }
 
-function rules({ pairing, move_timeout }) {
+function rules({ format, pairs, move_timeout }) {
+  const pairing = `${FORMATS[format].pairing}${pairs > 1 ? ` ${count(pairs, "time")}` : ""}, for two games with the seats swapped.`;
   return h("section.card", { "data-key": "rules" },
     h("h2", "How it works"),
     quiet(`${pairing} A win is a point and a draw a half; ties go to accuracy. You have ${duration(move_timeout)} for each move.`));
