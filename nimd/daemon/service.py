@@ -22,6 +22,7 @@ from nimd.protocols.limits import ConnectionLimiter
 from nimd.records.store import Store
 from nimd.restart.handover import Handover
 from nimd.runtime.clock import StallFreeClock
+from nimd.runtime.plurals import plural
 from nimd.runtime.timers import cancel, within
 from nimd.runtime.worker import CannotStartThread
 from nimd.tournaments.director import Director
@@ -85,8 +86,9 @@ class Daemon(MultiService):
             self._director.load()
             super().startService()  # type: ignore[no-untyped-call]
         limit, wanted = self._limiter.max_connections, self._options["max-connections"]
+        room = plural(limit or 0, "connection", "d")
         if wanted not in (None, limit):
-            self._log.warn(f"the file limit leaves room for {limit} connections, not {wanted}")
+            self._log.warn(f"the file limit leaves room for {room}, not {wanted}")
         if not self._options["no-fast-paths"]:
             fastpaths.tune_collector()
         self._handover.restore()
@@ -95,7 +97,7 @@ class Daemon(MultiService):
             self._director.start()
         except Exception:
             self._log.exception("a bug while starting the tournaments")
-        self._log.info(f"nimd {__version__} is ready for up to {limit} connections")
+        self._log.info(f"nimd {__version__} is ready for up to {room}")
         self._reactor.callWhenRunning(self._systemd.ready)
 
     def hurry(self) -> None:

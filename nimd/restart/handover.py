@@ -13,6 +13,7 @@ from nimd.restart import snapshot, sockets
 from nimd.restart.descriptor_store import IncomingPayload, Manager, OutgoingPayload
 from nimd.restart.pause import Pause, connections_of
 from nimd.restart.state import DaemonState
+from nimd.runtime.plurals import plural
 
 
 class Handover:
@@ -63,8 +64,7 @@ class Handover:
         # Only now: if the snapshot could not be written, they are still this process's to store.
         recorder = state.lobby.recorder
         recorder.mark_handed_over(recorder.unstored())
-        games = len(saved["matches"])
-        self._log.info(f"handed over {len(connections)} connections and {games} games")
+        self._log.info(f"handed over {_counts(len(connections), len(saved['matches']))}")
 
     def restore(self) -> None:
         """Call this last in a start, before the reactor runs."""
@@ -96,8 +96,7 @@ class Handover:
             self._log.exception("a bug while restoring; the games are aborted")
             state.abort_restore(connections)
         else:
-            games = len(state.lobby.matches)
-            self._log.info(f"took up {len(connections)} connections and {games} games")
+            self._log.info(f"took up {_counts(len(connections), len(state.lobby.matches))}")
 
     def _abort_abandoned_games(self) -> None:
         """If both players left meanwhile, nobody knows who went first, so none forfeits."""
@@ -127,3 +126,7 @@ class Handover:
         connection.address = describe(connection.transport.getPeer())[1]
         connection.disconnect(Disconnect.STOPPING)
         return None
+
+
+def _counts(connections: int, games: int) -> str:
+    return f"{plural(connections, 'connection', 'd')} and {plural(games, 'game', 'd')}"

@@ -19,6 +19,7 @@ from nimd.protocols.limits import ConnectionLimiter, Disconnect
 from nimd.protocols.player import PlayerConnection
 from nimd.restart.snapshot import Unreadable
 from nimd.runtime.json_types import Json
+from nimd.runtime.plurals import plural
 from nimd.tournaments.director import Director
 
 if TYPE_CHECKING:
@@ -66,7 +67,8 @@ class DaemonState:
         for result in results:
             lobby.recorder.record(result, lambda: None, more_coming=False)
         if len(connections) != len(saved["connections"]):
-            raise Unreadable(f"{len(connections)} of its {len(saved['connections'])} sockets came")
+            sent = plural(len(saved["connections"]), "socket", "d")
+            raise Unreadable(f"{len(connections)} of its {sent} came")
         pairs = [
             (one, own) for one, own in zip(connections, saved["connections"], strict=True) if one
         ]
