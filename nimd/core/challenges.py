@@ -20,7 +20,7 @@ from nimd.runtime.json_types import Json
 from nimd.runtime.timers import Clock
 
 COOLDOWN_SECONDS = 300
-#: A player remembers only this many, the latest.
+#: A player remembers only this many of the latest.
 MAX_COOLDOWNS = 100
 #: A decline is remembered for this long, and this many by one player stop further offers.
 DECLINE_SECONDS, MAX_DECLINES = 300, 3

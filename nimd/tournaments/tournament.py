@@ -210,7 +210,7 @@ class Tournament(Contest):
         return Progress(self.id, self._started, now, away, forfeited, refusals)
 
     def _with_games(self) -> list[Entrant]:
-        """Only these can be absent. The others' time away must not count if they get more games."""
+        """Entrants with games left. Time away counts only for them: the rest may leave."""
         now, schedule = self.now, self.schedule
         return [each for name, each in schedule.entrants.items() if schedule.wants(name, now)]
 

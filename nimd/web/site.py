@@ -125,7 +125,7 @@ class WebFactory(LobbyFactory):
     def restore_offers(self, saved: Json) -> None:
         """Call this once the sessions have their names, places and games back."""
         for session in self.sessions:
-            session.wish.restored()
+            session.ticket.restored()
         holders = self.lobby.players
         self.offers.restore(saved, {n: p for n, p in holders.items() if isinstance(p, Session)})
 

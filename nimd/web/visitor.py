@@ -150,7 +150,7 @@ class Visitor:
         raise NotNow("You have not given a name.")
 
     @property
-    def _seeker(self) -> Session:
+    def _named_player(self) -> Session:
         """The session, for a request that needs its name."""
         self._player.require_name()
         return self._player
@@ -200,7 +200,7 @@ class Visitor:
 
     def do_seek(self, board: str, best_of: int) -> None:
         terms = _parse_terms(board, best_of)
-        self._seeker.wish.seek(terms)
+        self._named_player.ticket.seek(terms)
         self._offers.withdraw(self._player, ANOTHER_GAME)
 
     def do_challenge(
@@ -217,46 +217,48 @@ class Visitor:
         if claims and claims.contains_key(name):
             raise NotFound("That is a key, or nearly, and nobody's name.")
         terms, seat = _parse_terms(board, best_of), _parse_side(side)
-        self._offers.challenge(self._seeker, name, terms, seat)
+        self._offers.challenge(self._named_player, name, terms, seat)
         if first >= 0 and name in names.BOTS:
             self.do_move(first, second)
 
     def do_rematch(self) -> None:
-        self._offers.rematch(self._seeker)
+        self._offers.rematch(self._named_player)
 
     def do_invite(self, board: str, best_of: int, side: str, code: str = "") -> None:
-        self._offers.invite(self._seeker, _parse_terms(board, best_of), _parse_side(side), code)
+        self._offers.invite(
+            self._named_player, _parse_terms(board, best_of), _parse_side(side), code
+        )
 
     def do_invitation(self, code: str) -> None:
         found = self._offers.invitation(code, self._sessions.for_tab(self._tab))
         self._send({"type": "invitation", **found})
 
     def do_accept(self, code: str) -> None:
-        self._offers.accept(self._seeker, code)
+        self._offers.accept(self._named_player, code)
 
     def do_decline(self, code: str) -> None:
         self._offers.decline(self._player, code)
 
     def do_practise(self, game: str, position: str) -> None:
         self._page.charge(QUICK_GAME_COST)
-        player, opening = self._seeker, _parse_position(game, position)
+        player, opening = self._named_player, _parse_position(game, position)
         challenges.challenge(self._lobby, player, PRACTICE_BOT, Terms(opening))
 
     def do_enter(self, id: int, paused: bool = False) -> None:
         """Play this tournament's games. Unlike `seek`, never join the open queue."""
-        self._seeker.wish.enter(id, paused=paused)
+        self._named_player.ticket.enter(id, paused=paused)
         if not paused:
             self._offers.withdraw(self._player, ANOTHER_GAME)
 
     def do_withdraw(self) -> None:
-        self._player.wish.stop()
+        self._player.ticket.stop()
         self._offers.withdraw(self._player)
         self._player.send_status()
 
     # Playing
 
     def do_move(self, first: int, second: int, game: int = 0, played: int = 0) -> None:
-        """A move for the position after `played` moves of `game`; with none, for the present."""
+        """A move for the position after `played` moves of `game`, or else the current one."""
         player = self._player
         if game:
             player.play((first, second), game, played)

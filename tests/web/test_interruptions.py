@@ -6,7 +6,7 @@ import pytest
 
 from nimd.games import choose_move
 from nimd.restart.state import DaemonState
-from nimd.web.play.wish import CHECK_SECONDS
+from nimd.web.play.ticket import CHECK_SECONDS
 from nimd.web.site import WebFactory
 from tests.tournaments.world import TournamentWorld, trial
 from tests.web.pages import NIM, Page

@@ -7,7 +7,7 @@ from nimd.protocols.inbox import BURST_SECONDS
 from nimd.web.http.websocket import KICKED, REPLACED
 from nimd.web.play import sessions
 from nimd.web.play.sessions import RESUME_SECONDS
-from nimd.web.play.wish import CHECK_SECONDS
+from nimd.web.play.ticket import CHECK_SECONDS
 from tests.daemons import SHORT_GAME
 from tests.web.pages import (
     KEY,

@@ -2,7 +2,7 @@ import pytest
 
 from nimd.tournaments.plan import Plan
 from nimd.web.http import api, exchange
-from nimd.web.play.wish import CHECK_SECONDS
+from nimd.web.play.ticket import CHECK_SECONDS
 from tests.web.pages import NIM, Page, ask, get, pass_time, response
 
 
@@ -91,12 +91,12 @@ def test_a_stopped_tournament_has_no_more_games_for_an_entrant(site, cup):
     assert ada.do("enter", id=cup).take("refused")
 
 
-def test_an_exclusive_tournament_refuses_the_queue_and_leaves_no_wish(site):
+def test_an_exclusive_tournament_refuses_the_queue_and_leaves_no_ticket(site):
     cup = site.run(site.director.create(Plan("Cup", roster=("Ada", "Ben"), exclusive=True)))
     site.run(site.director.stop(cup))
     ada = Page(site, "Ada").do("seek", **NIM)
     assert "Cup has no more games for you" in ada.refusal()
-    assert not site.lobby.players["Ada"].wish.active
+    assert not site.lobby.players["Ada"].ticket.active
 
 
 def test_a_dropped_entrant_is_told(site, cup):

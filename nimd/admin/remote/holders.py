@@ -1,4 +1,4 @@
-"""Who holds each name that was given out from a roster.
+"""The student behind each name that was claimed from a roster.
 
 Their ids are kept in a private file beside the results. Only the commands read it, so nothing in it
 can reach the page or the API.
@@ -27,12 +27,12 @@ MAX_BYTES = 64 * 1024 * 1024
 class _Entry(NamedTuple):
     player: str
     person: Person
-    #: Those whose keys came from the same roster have the same number. 0 is for no roster.
+    #: A number that is shared by everyone whose key came from the same roster, or 0.
     roster: int = 0
 
 
 class Holders:
-    """The file of one results file. What `enrol` and `replace_roster` change waits for `save`."""
+    """The holders of names in one results file. Changes are kept in memory until `save`."""
 
     def __init__(self, options: argparse.Namespace) -> None:
         self._path = _path(options)
@@ -70,7 +70,7 @@ class Holders:
         return players
 
     def recover(self, saved: Iterable[Person], claimed: Collection[str]) -> None:
-        """Learn from a file of keys, in case the results have been moved without this file."""
+        """Read ids back from a file of keys, in case the results were moved without this file."""
         folded = {*map(names.fold, claimed)}
         for person in saved:
             entry = self._entry(person.name)
@@ -81,7 +81,7 @@ class Holders:
                 self._set(entry._replace(person=known))
 
     def replace_roster(self, players: Mapping[str, Person], claimed: Collection[str]) -> list[str]:
-        """Return the claimed names that were last on a roster with these, and are not now.
+        """Record a new roster, and return the claimed names that have left it since the last.
 
         Another section's roster has nobody in common with this one, so its students are not listed.
         """

@@ -42,7 +42,7 @@ def check_output(output: str, source: str) -> None:
 
 
 def saved_people(output: str | None) -> list[Person]:
-    """Whom a file of keys gives ids or addresses for."""
+    """The people in a file of keys who have an id or an address there."""
     if output is None or not os.path.isfile(output) or not _HEADER.match(_read_saved(output)):
         return []
     with suppress(OSError, roster.BadRoster), open(output, "rb") as file:

@@ -187,9 +187,10 @@ class Format(ABC):
     def unplayed(
         self, forfeited: bool, opponents: int, games: int, dropouts: int, dropout_games: int
     ) -> Unplayed:
-        """Score an entrant's unplayed games against `opponents`, with whom it has played `games`.
+        """Score the games that an entrant has not played.
 
-        Of those, `dropouts` are the opponents who forfeited, and `dropout_games` were with them.
+        It has played `games` against its `opponents`. Of those opponents, `dropouts` have
+        forfeited, and `dropout_games` of its games were against them.
         """
         return Unplayed()
 
@@ -246,7 +247,7 @@ class Format(ABC):
         return entrant
 
     def _set_status(self, entrant: Entrant, status: Status, now: float) -> None:
-        # A hung entrant's next try does not put off its forfeit.
+        # Seating a hung entrant again does not reset its absence, so it still forfeits.
         is_back = status is Status.PLAYING and entrant.timeouts < MAX_TIMEOUTS
         entrant.absence = 0 if is_back else entrant.away_for(now)
         entrant.status, entrant.since = status, now

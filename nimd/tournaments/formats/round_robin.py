@@ -132,7 +132,7 @@ class RoundRobin(Format):
             return round(entrant.away_for(now), 6)
 
         forfeited, is_time_up = super().tick(now), now >= self._deadline
-        # At the deadline, one who is only reconnecting after a game is not absent.
+        # At the deadline, allow a few seconds for an entrant who is reconnecting after a game.
         limit = min(self._away_seconds, self.hold_seconds if is_time_up else inf)
         away = [entrant for entrant in self._left if entrant.status is Status.AWAY]
         overdue = [entrant for entrant in away if absence(entrant) >= limit]
@@ -142,7 +142,7 @@ class RoundRobin(Format):
             for entrant in [entrant for entrant in together if entrant in self._left]:
                 self.forfeit(entrant, now)
                 forfeited.append(entrant)
-        # One who has never played, and is not here, does not win by being the last to forfeit.
+        # An absent entrant who never played also forfeits, or the last such would win.
         for entrant in away:
             if entrant.is_active and not entrant.games and entrant not in self._left:
                 self.forfeit(entrant, now)

@@ -32,7 +32,7 @@ OFFER_SECONDS, INVITATION_SECONDS = 60, 1800
 MAX_RECEIVED = 3
 #: An agreed game starts once both pages have answered within this long.
 ANSWER_SECONDS = 2
-#: Only this many used invitations lead to their games, the latest.
+#: A used invitation links to its game. Only this many of the latest are remembered.
 MAX_USED = 1000
 ANOTHER_GAME = "you asked for another game"
 
@@ -136,7 +136,7 @@ class Offers:
                 raise NotNow("Your friend has already accepted the invitation as it was.")
             offer.code = earlier.code
             self._close(earlier)
-        self._make_way(sender)
+        self._withdraw_other_requests(sender)
         self._add(offer, INVITATION_SECONDS)
 
     def _propose(self, offer: Offer) -> None:
@@ -153,7 +153,7 @@ class Offers:
         elif why := self._refusal(sender, recipient):
             raise Impossible(f"{recipient.name} {why}.")
         else:
-            self._make_way(sender)
+            self._withdraw_other_requests(sender)
             self._add(offer, OFFER_SECONDS)
 
     def _refusal(self, sender: Session, recipient: Session) -> str | None:
@@ -184,7 +184,7 @@ class Offers:
             offer.recipient.notify("Somebody else took the invitation while you were away.")
             self._leave_offer(offer.recipient, offer, "has left")
         if not offer.agreed:
-            self._make_way(recipient)
+            self._withdraw_other_requests(recipient)
             if offer.recipient is None:
                 self._by_session.setdefault(recipient, []).append(offer)
             offer.recipient, offer.agreed = recipient, True
@@ -251,8 +251,8 @@ class Offers:
         if offer := self._current_request(session):
             self._leave_offer(session, offer, f"has withdrawn the {offer.kind}", because)
 
-    def _make_way(self, session: Session) -> None:
-        session.wish.stop()
+    def _withdraw_other_requests(self, session: Session) -> None:
+        session.ticket.stop()
         self.withdraw(session, ANOTHER_GAME)
 
     def seated(self, session: Session) -> None:
@@ -269,7 +269,7 @@ class Offers:
     def _leave_offer(
         self, session: Session, offer: Offer, why: str, because: str | None = None
     ) -> None:
-        """The other party is sent the session's name and `why`, and the session `because`."""
+        """`why` follows the session's name in the other's notice. `because` is for its own."""
         if because and (session is offer.sender or offer.agreed):
             session.notify(f"The {offer.kind} is off, because {because}.")
         if offer.kind is Kind.INVITATION and session is offer.recipient:

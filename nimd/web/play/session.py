@@ -19,9 +19,9 @@ from nimd.protocols.limits import Disconnect
 from nimd.runtime.json_types import Json
 from nimd.tournaments.director import Director
 from nimd.web import views
-from nimd.web.play.wish import BrowserPlayer, Wish
+from nimd.web.play.ticket import BrowserPlayer, Ticket
 
-#: Only this many unseen notices are kept, the latest.
+#: Only this many of the latest unseen notices are kept.
 MAX_NOTICES = 3
 
 
@@ -89,7 +89,7 @@ class Session(RedrawingWatcher, BrowserPlayer):
         self._lobby = lobby
         self._owner = owner
         self.renew_token()
-        self.wish = Wish(self, lobby, director)
+        self.ticket = Ticket(self, lobby, director)
         #: Until when its game, offers and queue wait for a page. None unless they are waiting.
         self.away_until: float | None = None
         self.ending: Ending | None = None
@@ -113,7 +113,7 @@ class Session(RedrawingWatcher, BrowserPlayer):
     @property
     def worth_keeping(self) -> bool:
         """Whether a page that resumed it would get more than its name."""
-        return bool(self._result or self._unseen_notices or self.wish.entered)
+        return bool(self._result or self._unseen_notices or self.ticket.entered)
 
     def require_name(self) -> None:
         """Take the name back, if it has been released."""
@@ -180,10 +180,12 @@ class Session(RedrawingWatcher, BrowserPlayer):
                 "standby": self.standby,
                 "has_game": bool(self.match or not self._result_seen),
                 "has_result": self._result is not None,
-                "busy": bool(self.match or self.wish.terms or self.wish.entered or self._offering),
-                **self.wish.view(),
+                "busy": bool(
+                    self.match or self.ticket.terms or self.ticket.entered or self._offering
+                ),
+                **self.ticket.view(),
                 # The requests that the page makes again if a stop loses the session.
-                "again": [*self.wish.requests(), *filter(None, [self._offering])] or None,
+                "again": [*self.ticket.requests(), *filter(None, [self._offering])] or None,
             }
         )
 
@@ -232,7 +234,7 @@ class Session(RedrawingWatcher, BrowserPlayer):
         self.send_status()
         self.redraw_for_all()
         self._send_notices()
-        self.wish.resume(at_once=result_seen)
+        self.ticket.resume(at_once=result_seen)
 
     def redraw_for_all(self) -> None:
         for watcher in self.match.audience if self.match else (self,):
@@ -242,15 +244,15 @@ class Session(RedrawingWatcher, BrowserPlayer):
     # Events
 
     def yield_name(self) -> None:
-        if not (self.match or self._offering or self.wish.active):
+        if not (self.match or self._offering or self.ticket.active):
             self._owner.release_name(self)
 
     def queued(self) -> None:
-        self.wish.queued()
+        self.ticket.queued()
         self.send_status()
 
     def notify_no_game(self) -> bool:
-        self.wish.dismissed()
+        self.ticket.dismissed()
         return True
 
     def started(self, match: Match) -> None:
@@ -267,14 +269,14 @@ class Session(RedrawingWatcher, BrowserPlayer):
         self._result, self._result_seen = None, True
         # A page can fall silent after its last answer, and be seated before that is noticed.
         match.unseen_by |= {self.seat}
-        self.wish.started(match)
+        self.ticket.started(match)
         self._owner.seated(self)
         self.send_status()
         self.redraw()
 
     def ended(self, match: Match, result: Result) -> None:
         self._result, self._result_seen = self._game_message(match, result), False
-        self.wish.ended(result)
+        self.ticket.ended(result)
         self.redraw()
         series = series_of(match.contest)
         if series is None or series.over:
@@ -318,7 +320,7 @@ class Session(RedrawingWatcher, BrowserPlayer):
             "unseen_result": None if self._result_seen else self._result,
             "seen_result": self._result if self._result_seen else None,
             "notices": self._unseen_notices,
-            "wish": self.wish.snapshot(),
+            "ticket": self.ticket.snapshot(),
             "standby": self.snapshot_player(now) if self.standby else None,
         }
 
@@ -327,8 +329,8 @@ class Session(RedrawingWatcher, BrowserPlayer):
         self._result = saved.get("unseen_result") or saved.get("seen_result")
         self._result_seen = not saved.get("unseen_result")
         self._unseen_notices = saved.get("notices", [])
-        if "wish" in saved:
-            self.wish.restore(saved["wish"])
+        if "ticket" in saved:
+            self.ticket.restore(saved["ticket"])
         if saved["rematch"]:
             rival, terms, seat = saved["rematch"]
             self.rematch = Rematch(rival, Terms.restore(terms), seat, saved.get("rival_token"))

@@ -3,7 +3,7 @@
     attached ── the page drops ──▶ away ── the wait runs out ──▶ dormant ── crowded out ──▶ ended
     away or dormant ── a page shows its token or key ──▶ attached
 
-Away, a session keeps its game, its offers and its wish for a queue. Dormant, it has released its
+Away, a session keeps its game, its offers and its matchmaking ticket. Dormant, it has released its
 name, and keeps only its last result, its notices and its entry in a tournament. One that has
 nothing to keep skips these states.
 """
@@ -31,9 +31,9 @@ RESUME_SECONDS = 30
 INVITER_SECONDS = 600
 #: How long a forfeit is given to be stored, before its session is looked at again.
 STORING_SECONDS = 1
-#: The most sessions that are away. Those with no game are kept only while under half of it.
+#: The most sessions that may be away. One with no game is kept only while under half as many are.
 MAX_AWAY = 10_000
-#: Only this many dormant sessions are kept, the latest.
+#: Only this many of the latest dormant sessions are kept.
 MAX_DORMANT = 1000
 
 
@@ -140,10 +140,10 @@ class Sessions:
         needs_name = session.match or self._offers.involves(session)
         # An invitation costs nothing to make and is kept long, so it could crowd out every game.
         room = MAX_AWAY if session.match else MAX_AWAY // 2
-        session.wish.suspend()
+        session.ticket.suspend()
         if self._lobby.closing or (session.match and len(self._away) >= room):
             self.end(session)
-        elif (needs_name or session.wish.terms) and len(self._away) < room:
+        elif (needs_name or session.ticket.terms) and len(self._away) < room:
             inviting = self._offers.is_inviting(session) and not session.match
             self._wait_for(session, INVITER_SECONDS if inviting else RESUME_SECONDS)
             if not needs_name:
@@ -164,8 +164,8 @@ class Sessions:
             if (inviting := self._offers.is_inviting(session)) or session.match:
                 self._wait_for(session, INVITER_SECONDS if inviting else STORING_SECONDS)
                 return
-        if session.wish.terms:
-            session.wish.stop()
+        if session.ticket.terms:
+            session.ticket.stop()
             session.notify("You were away for too long, and have left the queue. Ask again.")
         self._offers.cancel_all(session, "has left", "you were away for too long")
         if session.worth_keeping:
@@ -190,7 +190,7 @@ class Sessions:
     def _detach_tab(self, session: Session) -> Tab | None:
         cancel(self._away.pop(session, None))
         self._dormant.pop(session, None)
-        session.wish.detach()
+        session.ticket.detach()
         tab, session.tab, session.away_until = session.tab, None, None
         if tab:
             del self._by_tab[tab]
@@ -227,7 +227,7 @@ class Sessions:
             self._tell_ending(session, tab)
 
     def _forget(self, name: str) -> None:
-        """Of a session with this name only the token is kept, to tell its page when it is back."""
+        """Erase the name. Its session's token is kept, so that a returning page can be told."""
         for session in list(self):
             if session.name != name:
                 session.forget_rival(name)
@@ -256,7 +256,7 @@ class Sessions:
     transient = ("_by_tab", "_away", "_dormant")
 
     def snapshot(self) -> Json:
-        """Those that hold no name are apart, or an earlier release would give them one."""
+        """Sessions with no name are listed apart, or an earlier release would name them."""
         saved: Json = {"sessions": [], "nameless": []}
         for session in self._by_token.values():
             part = "nameless" if session.standby or session.has_left else "sessions"

@@ -33,7 +33,7 @@ class Tab:
 
     def answered(self, number: int) -> None:
         self.answers = True
-        # Not beyond the present count, or one answer would do for the questions that it causes.
+        # Capped, or a large number would also answer questions that the callbacks go on to ask.
         number = min(number, self._asked)
         while self._unanswered and self._unanswered[0][0] <= number:
             self._unanswered.popleft()[1]()

@@ -119,7 +119,7 @@ function settle() {
 
 const fallBack = () => (fallbacks.shift() ?? settle)();
 
-/** Take up a session of this browser's, in place of any that this tab has. */
+/** Resume a session of this browser's, in place of any that this tab has. */
 export function resume(session, if_away = false) {
   if (settled && state.me) send({ do: "leave" });
   [settled, resuming] = [false, session];

@@ -1,4 +1,4 @@
-// The sessions that this browser's tabs have had, so that a new tab can take up a closed one's.
+// The sessions that this browser's tabs have had, so that a new tab can resume a closed one's.
 
 import { thisBrowser, thisTab } from "./memory.js";
 import { redraw } from "./state.js";

@@ -1,7 +1,7 @@
-"""What a browser is waiting for: an opponent from a queue, or a tournament's games.
+"""A browser's matchmaking ticket, which asks for a queue or for a tournament's games.
 
-A session has a place in the lobby only while its page is there and answering. Its wish outlasts the
-place, and takes a new one when the page is back, and after each game of a tournament.
+A session waits in the lobby only while its page is there and answering. The ticket lasts longer: it
+puts the session back when the page returns, and after each game of a tournament.
 """
 
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ _PAUSE_WORDS = {
 
 
 class BrowserPlayer(Player):
-    """What a wish needs of its session."""
+    """What a ticket needs of its session."""
 
     tab: Tab | None = None
 
@@ -66,8 +66,8 @@ class BrowserPlayer(Player):
         raise NotImplementedError
 
 
-class Wish:
-    """One session's wish. The session is told whenever the wish ends without its asking."""
+class Ticket:
+    """What one session is waiting for. If the server cancels it, the visitor is told why."""
 
     def __init__(self, session: BrowserPlayer, lobby: Lobby, director: Director) -> None:
         self._session = session
@@ -78,7 +78,7 @@ class Wish:
         #: The id of the tournament that it has entered.
         self.entered: int | None = None
         self.paused: Pause | None = None
-        #: That tournament, which is kept so as to tell how it ended.
+        #: That tournament. It is kept after its end, to tell the visitor how it ended.
         self._tournament: Tournament | None = None
         self._timer: IDelayedCall | None = None
         self._awaiting_answer = False
@@ -99,7 +99,7 @@ class Wish:
         }
 
     def requests(self) -> Iterator[Json]:
-        """The requests that tell a server this wish, once a stop has lost it."""
+        """What the page sends to renew this ticket, if the server is stopped and loses it."""
         if self.entered:
             yield {"do": "enter", "id": self.entered, "paused": bool(self.paused)}
         if self.terms:
@@ -133,7 +133,7 @@ class Wish:
         self.paused = Pause.BREAK if paused else None
         self._session.send_status()
         self._check_later()
-        self._take_place()
+        self._join_queue()
 
     def stop(self) -> None:
         """Leave the queue, or take a break from the tournament."""
@@ -198,9 +198,9 @@ class Wish:
             self._lobby.withdraw(self._session)
         elif self.active and self._session.tab and not self._session.match:
             self._awaiting_answer = True
-            self._session.tab.confirm(self._take_place)
+            self._session.tab.confirm(self._join_queue)
 
-    def _take_place(self) -> None:
+    def _join_queue(self) -> None:
         self._awaiting_answer, session = False, self._session
         if not (self.active and session.tab and session.state is IDLE) or self._lobby.closing:
             return
@@ -275,7 +275,7 @@ class Wish:
         self.entered, self.paused = saved["entered"], saved["paused"] and Pause(saved["paused"])
 
     def restored(self) -> None:
-        """Give up a restored place until the page is back. An older snapshot has only the place."""
+        """Leave the restored queue until the page is back. Older snapshots have no ticket."""
         session = self._session
         if self.entered is None:
             self._follow(session.match.contest if session.match else session.reserved_by)
