@@ -8,7 +8,7 @@ from twisted.internet.task import deferLater
 from nimd.console.addresses import Address
 from nimd.console.output import say
 from nimd.core.names.keys import looks_like_key, redact
-from nimd.games import Nim
+from nimd.games import Move, Nim, Position
 from nimd.games.strategy import choose_move
 from nimd.protocols.client import ClientError, NoMoreGames, Unavailable
 from nimd.protocols.ngp.client import NGPClient
@@ -64,6 +64,11 @@ class Bot:
                 games = plural(tally.total(), "game", "d")
                 say(f"{who} played {games}: {tally[True]} won, {tally[False]} lost.", "bold")
 
+    def choose(self, position: Position) -> Move:
+        """At its best it always plays a position the same way, so that copies of it score alike."""
+        random = Random(str(position)) if self._level == "perfect" else self._random
+        return choose_move(position, self._level, random)
+
     async def _play_with_retries(self) -> Outcome:
         pause, paused = FIRST_PAUSE_SECONDS, 0.0
         while True:
@@ -85,9 +90,7 @@ class Bot:
         client = await connect(self._runner, NGPClient, self._address, say, self._trace)
         client.game = self._game
         try:
-            return await client.play(
-                self._name, lambda position: choose_move(position, self._level, self._random)
-            )
+            return await client.play(self._name, self.choose)
         finally:
             if client.phase is not Phase.JOINING and self._games != 1:
                 self._may_reconnect = True

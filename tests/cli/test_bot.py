@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from nimd.games import Nim
 from nimd.terminal import bot
 from tests.cli.terminals import scripted_server
 from tests.core.test_keys import KEY
@@ -28,6 +29,12 @@ def test_bots_keep_a_tally_even_when_interrupted(serve, command):
     status, said, _ = endless.interrupt().finish()
     assert status == 0
     assert re.search(r"(?s)Ben played 3 games: \d won, \d lost.\n.*Ada played 3 games", said)
+
+
+@pytest.mark.parametrize(("level", "is_alike"), [("perfect", True), ("medium", False)])
+def test_only_perfect_bots_all_choose_the_same_move(level, is_alike):
+    copies = [bot.Bot(None, None, "Ada", level, 1, False, Nim) for _ in range(50)]
+    assert (len({copy.choose(Nim((3, 5, 7))) for copy in copies}) == 1) == is_alike
 
 
 @in_thread
