@@ -238,7 +238,7 @@ class Tournament(Contest):
         """Add and drop entrants as the file has. `were_active` is from before the file was read."""
         for name in sorted(stored.active - were_active - self.active_names()):
             self.schedule.add(name, self.now)
-        for name in stored.dropped:
+        for name in sorted(stored.dropped):
             entrant = self.schedule.entrants.get(name) or self.schedule.add(name, self.now)
             if not entrant.dropped:
                 self.schedule.drop(entrant, self.now)

@@ -30,6 +30,19 @@ def test_the_free_meet_those_near_their_scores():
     assert wave(arena_after("ab", "cd", "ab", "cd"), "adbc") == {"ac", "bd"}
 
 
+def test_games_against_a_dropped_entrant_do_not_affect_the_pairing():
+    arena = arena_after("ae", "ae", "cf", "cf", "bf", "bf")
+    arena.drop(arena.entrants["e"], 0)
+    assert wave(arena, "acbd") == {"ad", "bc"}
+
+
+def test_they_affect_it_again_once_the_entrant_is_back():
+    arena = arena_after("ae", "ae", "cf", "cf", "bf")
+    arena.drop(arena.entrants["e"], 0)
+    arena.add("e", 0)
+    assert wave(arena, "abcd") == {"ac", "bd"}
+
+
 def test_two_who_have_just_met_meet_others_if_there_is_any_way():
     arena = arena_after("ab", "cd", "ef")
     for entrant in arena.entrants.values():

@@ -107,11 +107,11 @@ class Arena(Format):
         people = (one for one in self.entrants.values() if one.is_active and not _is_bot(one))
         # House bots move at once, so without a cap they would outscore people by playing more.
         most_games = max(
-            (entrant.games for entrant in people), default=0 if self.rules.open else inf
+            (entrant.counted_games for entrant in people), default=0 if self.rules.open else inf
         )
 
         def may_meet(*two: Entrant) -> bool:
-            return not all(map(_is_bot, two)) or all(bot.games <= most_games for bot in two)
+            return not all(map(_is_bot, two)) or all(bot.counted_games <= most_games for bot in two)
 
         def good_match(one: Entrant, other: Entrant) -> bool:
             return may_meet(one, other) and not _have_just_met(one, other)
@@ -119,7 +119,7 @@ class Arena(Format):
         table = sorted(self._free, key=_place)
         pairs: list[tuple[Entrant, Entrant]] = []
         longest, *rest = sorted(self._free, key=_is_bot)
-        for entrant in longest, *sorted(rest, key=lambda each: each.games):
+        for entrant in longest, *sorted(rest, key=lambda each: each.counted_games):
             near = [other for other in _neighbours(entrant, table) if may_meet(entrant, other)]
             if not near:
                 continue

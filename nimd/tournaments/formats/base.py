@@ -64,16 +64,19 @@ class Entrant:
     timeouts: int = 0
     sits_out_until: float = 0
     last_refusal: str | None = None
-    #: These two are for pairing, and include games against entrants who were dropped later.
+    #: Every game that it has played here.
     games: int = 0
+    #: For pairing. As in the standings, these two leave out games against dropped entrants.
+    counted_games: int = 0
     points: float = 0
     #: Games as the first mover, less games as the second.
     first_moves_ahead: int = 0
     last_opponent: "Entrant | None" = None
     #: Its index in the others' `met`. Only those who have played have one, to keep `met` short.
     index: int | None = None
-    #: Games played, by the opponent's index. A dict would take nine times the memory.
+    #: Games played and points won, by the opponent's index. Dicts would take nine times the memory.
     met: "array[int]" = Factory(lambda: array("I"))
+    scored: "array[float]" = Factory(lambda: array("f"))
     #: Opponents in half-played pairs, and whether this entrant moves first in the second game.
     unfinished: "dict[Entrant, bool]" = Factory(dict)
 
@@ -219,7 +222,7 @@ class Format(ABC):
 
     def drop(self, entrant: Entrant, now: float) -> None:
         """Seat the entrant no more. A game that it is playing must still be ended."""
-        entrant.dropped = True
+        self._set_dropped(entrant, True)
         if entrant.status is Status.WAITING:
             self._set_status(entrant, Status.AWAY, now)
 
@@ -228,7 +231,8 @@ class Format(ABC):
         entrant = self.entrants.get(name) or self._enter(name, now)
         if entrant.status is Status.FORFEITED:
             self._set_status(entrant, Status.AWAY, now)
-        entrant.dropped, entrant.timeouts, entrant.sits_out_until = False, 0, 0
+        self._set_dropped(entrant, False)
+        entrant.timeouts, entrant.sits_out_until = 0, 0
         entrant.absence, entrant.since = 0, now
         return entrant
 
@@ -245,6 +249,16 @@ class Format(ABC):
     def _enter(self, name: str, now: float = 0) -> Entrant:
         self.entrants[name] = entrant = Entrant(name, next(self._numbers), since=now)
         return entrant
+
+    def _set_dropped(self, entrant: Entrant, dropped: bool) -> None:
+        """Take the games against this entrant out of the others' totals, or put them back."""
+        if dropped != entrant.dropped and entrant.index is not None:
+            sign = -1 if dropped else 1
+            for other in self.entrants.values():
+                if games := other.games_against(entrant):
+                    other.counted_games += sign * games
+                    other.points += sign * other.scored[entrant.index]
+        entrant.dropped = dropped
 
     def _set_status(self, entrant: Entrant, status: Status, now: float) -> None:
         # Seating a hung entrant again does not reset its absence, so it still forfeits.
@@ -304,14 +318,18 @@ class Format(ABC):
     ) -> None:
         """Add games against one opponent to an entrant's totals: a new one, or all stored ones."""
         entrant.games += games
-        entrant.points += points
+        if not opponent.dropped:
+            entrant.counted_games += games
+            entrant.points += points
         entrant.first_moves_ahead += 2 * moved_first - games
         entrant.last_opponent = opponent
         if opponent.index is None:
             opponent.index = next(self._indexes)
-        if opponent.index >= len(entrant.met):
-            entrant.met.extend([0] * (opponent.index + 1 - len(entrant.met)))
+        if (missing := opponent.index + 1 - len(entrant.met)) > 0:
+            entrant.met.extend([0] * missing)
+            entrant.scored.extend([0] * missing)
         entrant.met[opponent.index] += games
+        entrant.scored[opponent.index] += points
         if entrant.met[opponent.index] % 2:
             entrant.unfinished[opponent] = 2 * moved_first < games
         else:
