@@ -190,6 +190,8 @@ def _show(options: argparse.Namespace) -> None:
         print(json.dumps(report))
     elif not book:
         printing.show_report(options, report, is_live)
+    if book or not options.json:
+        printing.warn_of_unearned_points(report)
 
 
 def _save_marks(

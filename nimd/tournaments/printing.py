@@ -4,8 +4,9 @@ import argparse
 from collections.abc import Iterator
 
 from nimd.console import tables
-from nimd.console.output import say
+from nimd.console.output import note, say
 from nimd.core.names import BOTS
+from nimd.games import GAMES
 from nimd.records.rows import Row
 from nimd.runtime.plurals import plural
 from nimd.tournaments.formats import format_named
@@ -68,11 +69,25 @@ def advice(report: Row) -> Iterator[str]:
     """Lines for the admin who has just started the tournament."""
     yield _rules(report)
     yield from format_named(report["format"]).advice(report)
+    if (game := GAMES[report["game"]]).base_game != game.game:
+        who = "Every client" if report["open"] else "An entrant's client"
+        yield (
+            f"{who} that asks for {GAMES[game.base_game].title} will be given {game.title}"
+            " until the end, and NGP cannot tell it so. Tell the players, and give nimd bot"
+            f" --game {game.game}."
+        )
     if keyless := sum(not (row["claimed"] or row["name"] in BOTS) for row in report["standings"]):
         yield (
             f"Names with no key: {keyless:,}. Anyone can play under those, or with --require-keys,"
             " nobody. See nimd admin keys."
         )
+
+
+def warn_of_unearned_points(report: Row) -> None:
+    """Others' forfeits give points even to an entrant whose client cannot play."""
+    rows = (row for row in report["standings"] if row["name"] not in BOTS)
+    if names := [row["name"] for row in rows if row["points"] and row["accuracy"] is None]:
+        note(f"Check these, who have points but made no move that mattered: {'; '.join(names)}.")
 
 
 def most_points(report: Row) -> int | None:

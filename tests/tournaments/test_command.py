@@ -3,6 +3,8 @@
 import csv
 import json
 import signal
+import sqlite3
+from contextlib import closing
 from unittest.mock import Mock
 
 import pytest
@@ -178,3 +180,22 @@ def test_ids_are_not_in_a_report(serve, run, tmp_path):
     serve("--db", tmp_path / "nimd.db")
     run("start", "Cup", roster=["name,netid", "Wei,wlin1", "Wei,wlin2"])
     assert points(run) == ("running", {"Wei": 0, "Wei (2)": 0})
+
+
+@in_thread
+def test_marks_come_with_a_warning_of_points_for_no_play(serve, run, tmp_path):
+    daemon = serve("--db", tmp_path / "nimd.db")
+    run("start", "Cup", roster=["Idle", "Ben"])
+    daemon.play("Idle", "Ben")
+    with closing(sqlite3.connect(tmp_path / "nimd.db")) as db, db:
+        db.execute("UPDATE scores SET decisions = 0, correct = 0")
+    errors = run("show", 1, "--gradebook", tmp_path / "marks.csv", roster=["Idle", "Ben"])[2]
+    assert "no move that mattered: Idle." in errors
+
+
+@pytest.mark.parametrize(("game", "is_warned"), [("misere", True), ("nim", False)])
+@in_thread
+def test_start_warns_that_an_open_arena_changes_the_rule(serve, run, tmp_path, game, is_warned):
+    serve("--db", tmp_path / "nimd.db")
+    errors = run("start", "Club", "--format", "arena", "--minutes", 5, "--game", game)[2]
+    assert ("Every client that asks for Nim will be given" in errors) == is_warned
