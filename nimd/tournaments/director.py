@@ -1,7 +1,9 @@
 """What the admin and the page ask of the daemon's tournaments."""
 
 import sqlite3
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Coroutine, Iterable, Sequence
+from functools import partial
+from typing import Any
 
 from nimd.core.match import Match
 from nimd.core.names import keys
@@ -61,8 +63,7 @@ class Director(Supervisor):
 
     async def add(self, id: int, texts: Sequence[str]) -> list[str]:
         """Add entrants, all or none. Returns lines for the admin, or raises as `create` does."""
-        lines: list[str] = await self._mutex.run(self._add, id, texts)
-        return lines
+        return await self._run_change(partial(self._add, id, texts))
 
     async def _add(self, id: int, texts: Sequence[str]) -> list[str]:
         tournament, names = await self._prepare_change(id, texts)
@@ -74,14 +75,19 @@ class Director(Supervisor):
 
     async def drop(self, id: int, texts: Sequence[str]) -> list[str]:
         """As `add`. A game that one of them is playing is aborted."""
-        lines: list[str] = await self._mutex.run(self._drop, id, texts)
-        return lines
+        return await self._run_change(partial(self._drop, id, texts))
 
     async def _drop(self, id: int, texts: Sequence[str]) -> list[str]:
         tournament, names = await self._prepare_change(id, texts)
         lines = changes.check_drop(tournament, names)
         await self._change(tournament, tournaments.drop, names)
         return lines
+
+    async def _run_change(self, change: Callable[[], Coroutine[Any, Any, list[str]]]) -> list[str]:
+        try:
+            return await self._mutex.run(change)
+        except RecordsUnavailable as error:
+            raise RecordsUnavailable(f"{error}; it is safe to repeat the command") from None
 
     async def _prepare_change(self, id: int, texts: Sequence[str]) -> tuple[Tournament, list[str]]:
         """The tournament, in step with the file, and the names that `texts` mean in it."""

@@ -122,7 +122,12 @@ def presence(tournament: Tournament, is_claimed: Callable[[str], bool]) -> Prese
             awaited.update(schedule.awaited_by(entrant, now))
     entrants = {
         name: Attendance(
-            each.status, each.away_for(now), awaited[each], is_claimed(name), each.last_refusal
+            each.status,
+            each.away_for(now),
+            awaited[each],
+            is_claimed(name),
+            each.last_refusal,
+            each.excused,
         )
         for name, each in schedule.entrants.items()
     }

@@ -1,5 +1,6 @@
 """Ranking a tournament's entrants from their stored scores. No I/O."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cache
 from math import inf
@@ -26,6 +27,8 @@ class Attendance(NamedTuple):
     claimed: bool = False
     #: It is newer than the stored one.
     last_refusal: str | None = None
+    #: Whether an arena has the entrant just now.
+    excused: bool = False
 
 
 class Standings:
@@ -43,8 +46,7 @@ class Standings:
     def rows(self) -> dict[Entry, Row]:
         """Best first. Equals share a rank."""
         rows = {entry: self._row(entry) for entry in self._entries}
-        rank_key = _legacy_rank_key if self._header.rules.legacy else _rank_key
-        keys = {entry: rank_key(entry, row) for entry, row in rows.items()}
+        keys = _legacy_rank_keys(rows) if self._header.rules.legacy else _rank_keys(rows)
         order = sorted(
             rows, key=lambda e: (keys[e], -rows[e]["points"], rows[e]["name"].casefold(), e.number)
         )
@@ -104,9 +106,14 @@ class Standings:
                 "keeps_waiting": attendance.keeps_waiting,
             }
             for attendance, row in away
-            if (forfeits_in := self._format.forfeits_in(attendance.away_seconds, now)) is not None
+            if (forfeits_in := self._forfeits_in(attendance, now)) is not None
             or attendance.keeps_waiting
         ]
+
+    def _forfeits_in(self, attendance: Attendance, now: float) -> float | None:
+        if attendance.excused:
+            return None
+        return self._format.forfeits_in(attendance.away_seconds, now)
 
     def crosstable(self, order: list[Entry], scores: Iterable[Score]) -> list[list[float | None]]:
         """Each entrant's points against each other, forfeits included. None for no games."""
@@ -132,19 +139,40 @@ class Standings:
         return table
 
 
-def _rank_key(entry: Entry, row: Row) -> tuple[float, float]:
-    """Most points, then accuracy as the leaderboard ranks it. Having played nothing comes last.
+def _rank_keys(rows: dict[Entry, Row]) -> dict[Entry, tuple[float, float]]:
+    """Most points, then accuracy as the leaderboard ranks it. Having made no decision comes last.
 
-    Being seated, and then leaving or timing out before any decision, is not playing.
+    That ranking favours more decisions, which must not separate flawless players on equal points.
+    So they all rank as the one of them who had the most.
     """
-    if not entry.decisions and entry.games == entry.forfeit_losses + entry.timeout_losses:
-        return inf, 0
-    return -row["points"], -accuracy.lower_bound(entry.decisions, entry.correct)
+    flawless = {entry for entry, row in rows.items() if _is_flawless(row)}
+    most_decisions: Counter[float] = Counter()
+    for entry in flawless:
+        points = rows[entry]["points"]
+        most_decisions[points] = max(most_decisions[points], entry.decisions)
+
+    def key(entry: Entry, row: Row) -> tuple[float, float]:
+        if not entry.decisions:  # Even a hung bot wins games, when its opponent leaves.
+            return inf, 0
+        most = most_decisions[row["points"]]
+        tally = (most, most) if entry in flawless else (entry.decisions, entry.correct)
+        return -row["points"], -accuracy.lower_bound(*tally)
+
+    return {entry: key(entry, row) for entry, row in rows.items()}
 
 
-def _legacy_rank_key(entry: Entry, row: Row) -> tuple[float, float]:
+def _legacy_rank_keys(rows: dict[Entry, Row]) -> dict[Entry, tuple[float, float]]:
     """Most points, then plain accuracy. An upgrade must not change who has won."""
-    return -row["points"], 1 if row["accuracy"] is None else -row["accuracy"]
+    return {
+        entry: (-row["points"], 1 if row["accuracy"] is None else -row["accuracy"])
+        for entry, row in rows.items()
+    }
+
+
+def _is_flawless(row: Row) -> bool:
+    """Whether the entrant has made no wrong move, and has not left, timed out or stayed away."""
+    lapses = row["forfeit_losses"] + row["timeout_losses"] + row["lost_by_forfeit"]
+    return row["accuracy"] == 1 and not lapses
 
 
 def _points(points: float) -> float:

@@ -147,7 +147,7 @@ def test_a_change_that_cannot_be_stored_is_not_made(world):
     world.writer.stuck = True
     dropping = ensureDeferred(world.director.drop(1, ["Cy"]))
     world.clock.advance(WRITE_SECONDS + LONG_WRITE_SECONDS)
-    trial.failureResultOf(dropping, RecordsUnavailable)
+    assert "safe to repeat" in trial.failureResultOf(dropping, RecordsUnavailable).getErrorMessage()
     world.writer.finish()
     world.wait(2)
     assert world.column("games_left") == {"Ada": 4, "Ben": 4, "Cy": 4}
@@ -204,8 +204,16 @@ def test_time_in_an_arena_does_not_count_as_away(stored):
     stored.arena("Ada", "Ben", minutes=5)
     stored.wait(30)
     stored.restart()
-    left = {row["name"]: row["forfeits_in"] for row in stored.show()["holding_up"]}
-    assert left == {"Ada": 40, "Ben": 40, "Cy": 10}
+    cup = stored.director.running[1]
+    away = {name: each.away_for(cup.now) for name, each in cup.schedule.entrants.items()}
+    assert away == {"Ada": 20, "Ben": 20, "Cy": 50}
+
+
+def test_one_whom_an_arena_has_is_not_shown_as_about_to_forfeit(world):
+    world.create("Ada", "Ben", "Cy")
+    world.arena("Ada", "Ben")
+    world.wait(1)
+    assert [row["name"] for row in world.show()["holding_up"]] == ["Cy"]
 
 
 def test_a_name_may_not_be_in_two_arenas(world):

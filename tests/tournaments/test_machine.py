@@ -7,6 +7,7 @@ Seats come out even, points add up, and every tournament ends.
 from collections import Counter, defaultdict
 from itertools import combinations
 from random import Random
+from unittest.mock import patch
 
 import pytest
 from twisted.internet.defer import ensureDeferred
@@ -22,6 +23,8 @@ NAMES = ["A", "B", "C", "D", "E"]
 LATECOMERS = ["F", "G"]
 MOVE_SECONDS = 20
 SEEDS = [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))]
+#: House bots are seeded with the time at which their tournament started.
+fixed_wall_clock = patch("time.time", lambda: 1_800_000_000.0)
 
 
 class Machine:
@@ -157,13 +160,16 @@ class Machine:
         playing = (match for match in tournament.matches.values() if not match.decided)
         assert not self.dropped & {name for match in playing for name in match.names}
 
-    def check_games_left(self):
+    def check_schedule(self):
         """The schedule in memory agrees with the file."""
         tournament, report = self.world.director.running.get(1), self.world.show()
         if tournament and report["seconds_left"] != 0:
             schedule = tournament.schedule
             for row in report["standings"]:
-                assert schedule.games_left(schedule.entrants[row["name"]]) == row["games_left"]
+                entrant = schedule.entrants[row["name"]]
+                assert schedule.games_left(entrant) == row["games_left"]
+                assert entrant.points == row["wins"] + row["draws"] / 2
+                assert entrant.counted_games == row["wins"] + row["draws"] + row["losses"]
 
     def check_report(self):
         """Returns the games that count, having seen that the standings follow from them."""
@@ -242,11 +248,13 @@ def check_standings(report, results):
         assert row["accuracy"] == accuracy.share(decisions[name], correct[name])
         assert row["forfeit_losses"] == lost_by[name, Reason.FORFEIT]
         assert row["timeout_losses"] == lost_by[name, Reason.TIMEOUT]
-        assert games[name] or row["rank"] > 1 or not results
+        assert decisions[name] or row["rank"] > 1 or not decisions.total()
+    played = [row for row in report["standings"] if decisions[row["name"]]]
+    assert [row["points"] for row in played] == sorted((r["points"] for r in played), reverse=True)
     order = [
         (row["points"], accuracy.lower_bound(decisions[row["name"]], correct[row["name"]]))
-        for row in report["standings"]
-        if decisions[row["name"]]
+        for row in played
+        if row["accuracy"] < 1  # Flawless players may share a rank.
     ]
     assert order == sorted(order, reverse=True)
 
@@ -263,6 +271,7 @@ def begin(world, random, variant):
     return Machine(world, random, protocol), plan
 
 
+@fixed_wall_clock
 def play_round_robin(world, random, variant, steps):
     machine, plan = begin(world, random, variant)
     pairs = random.randint(2, 4)
@@ -273,7 +282,7 @@ def play_round_robin(world, random, variant, steps):
     for _ in range(5):
         machine.run(steps // 5)
         machine.check_that_nobody_waits_in_vain()
-        machine.check_games_left()
+        machine.check_schedule()
     machine.let_it_end()
 
     meetings, rows = check_pairs(machine.check_report()), world.show()["standings"]
@@ -289,10 +298,12 @@ def play_round_robin(world, random, variant, steps):
     assert {row["games"] + row["games_left"] for row in rows} == {2 * pairs * (len(rows) - 1)}
 
 
+@fixed_wall_clock
 def play_arena(world, random, variant, steps):
     machine, plan = begin(world, random, variant)
     world.arena(*(NAMES if variant % 4 == 1 else []), minutes=2, **plan)
     machine.run(steps)
+    machine.check_schedule()
     machine.let_it_end()
 
     results = machine.check_report()

@@ -29,11 +29,27 @@ def test_equals_share_a_rank():
     assert ranks(ada, ben) == {"A": 1, "B": 1}
 
 
-@pytest.mark.parametrize("losses", [{}, {"games": 1, "forfeit_losses": 1}])
-def test_one_who_has_played_nothing_ranks_below_one_who_has(losses):
-    played = Entry(1, "Ada", False, forfeited=True, games=1, wins=1)
+def on_one_point(name, decisions, correct, **others):
+    return Entry(0, name, False, games=2, wins=1, decisions=decisions, correct=correct, **others)
+
+
+def test_flawless_players_share_a_rank_however_many_decisions_they_had():
+    tied = on_one_point("Few", 3, 3), on_one_point("Many", 30, 30), on_one_point("Good", 30, 29)
+    assert ranks(*tied) == {"Few": 1, "Many": 1, "Good": 3}
+
+
+@pytest.mark.parametrize("lapse", ["forfeit_losses", "timeout_losses"])
+def test_one_right_move_in_an_unfinished_game_is_not_flawless_play(lapse):
+    lucky = on_one_point("Lucky", 1, 1, **{lapse: 1})
+    tied = lucky, on_one_point("Perfect", 9, 9), on_one_point("Steady", 8, 6)
+    assert ranks(*tied) == {"Perfect": 1, "Steady": 2, "Lucky": 3}
+
+
+@pytest.mark.parametrize("games", [{}, {"games": 1, "forfeit_losses": 1}, {"games": 2, "wins": 2}])
+def test_one_who_has_played_nothing_ranks_below_one_who_has(games):
+    played = Entry(1, "Ada", False, forfeited=True, games=1, wins=1, decisions=1, correct=1)
     absent = [Entry(number, str(number), False, forfeited=True) for number in (2, 3)]
-    ranked = ranks(played, *absent, Entry(4, "Idle", False, **losses))
+    ranked = ranks(played, *absent, Entry(4, "Idle", False, **games))
     assert ranked == {"Ada": 1, "Idle": 2, "2": 2, "3": 2}
 
 
