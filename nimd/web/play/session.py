@@ -1,5 +1,6 @@
 """A player in a browser."""
 
+import json
 import secrets
 from enum import StrEnum
 from functools import partial
@@ -94,7 +95,8 @@ class Session(RedrawingWatcher, BrowserPlayer):
         self.away_until: float | None = None
         self.ending: Ending | None = None
         #: The message with the last game's result, and whether a page has confirmed that it has it.
-        self._result: Json = None
+        #: It is kept as JSON text, which takes a tenth of the memory of its lists and dicts.
+        self._result: str | None = None
         self._result_seen = True
         self._unseen_notices: list[str] = []
         #: If it has made an offer or accepted one, the request to send again after a stop.
@@ -151,10 +153,12 @@ class Session(RedrawingWatcher, BrowserPlayer):
         def erased(text: str | None) -> str | None:
             return FORGOTTEN if text == name else text
 
-        if result := self._result:
+        if self._result:
+            result = json.loads(self._result)
             result["players"] = [*map(erased, result["players"])]
             for part in filter(None, (result, result["series"])):
                 part["winner"] = erased(part["winner"])
+            self._result = json.dumps(result)
         if self.rematch and self.rematch.rival == name:
             self.rematch = None
         self._unseen_notices[:] = [
@@ -215,13 +219,15 @@ class Session(RedrawingWatcher, BrowserPlayer):
             if self.seat in self.match.unseen_by:
                 self.tab.confirm(partial(self._saw_game, self.match, self.seat))
         elif self.tab and self._result:
-            self.send(self._result | {"type": "result" if self._result_seen else "play"})
+            self.send(
+                json.loads(self._result) | {"type": "result" if self._result_seen else "play"}
+            )
             self.tab.confirm(partial(self._saw_result, self._result))
 
     def _saw_game(self, match: Match, seat: int) -> None:
         match.unseen_by -= {seat}
 
-    def _saw_result(self, result: Json) -> None:
+    def _saw_result(self, result: str) -> None:
         if result is self._result:
             self._result_seen = True
 
@@ -275,7 +281,7 @@ class Session(RedrawingWatcher, BrowserPlayer):
         self.redraw()
 
     def ended(self, match: Match, result: Result) -> None:
-        self._result, self._result_seen = self._game_message(match, result), False
+        self._result, self._result_seen = json.dumps(self._game_message(match, result)), False
         self.ticket.ended(result)
         self.redraw()
         series = series_of(match.contest)
@@ -308,6 +314,7 @@ class Session(RedrawingWatcher, BrowserPlayer):
         now, rematch = self._lobby.clock.seconds(), self.rematch
         if self.away_until is not None:
             seconds_to_return = max(self.away_until - now, 0)
+        result = self._result and json.loads(self._result)
         return {
             "name": self.name,
             "token": self.token,
@@ -317,8 +324,8 @@ class Session(RedrawingWatcher, BrowserPlayer):
             "seconds_left": seconds_to_return if self.tab or self.away_until is not None else None,
             "rematch": rematch and [rematch.rival, rematch.terms.snapshot(), rematch.seat],
             "rival_token": rematch and rematch.rival_token,
-            "unseen_result": None if self._result_seen else self._result,
-            "seen_result": self._result if self._result_seen else None,
+            "unseen_result": None if self._result_seen else result,
+            "seen_result": result if self._result_seen else None,
             "notices": self._unseen_notices,
             "ticket": self.ticket.snapshot(),
             "standby": self.snapshot_player(now) if self.standby else None,
@@ -326,7 +333,8 @@ class Session(RedrawingWatcher, BrowserPlayer):
 
     def restore(self, saved: Json) -> None:
         self.token, self.address = saved["token"], saved["address"]
-        self._result = saved.get("unseen_result") or saved.get("seen_result")
+        result = saved.get("unseen_result") or saved.get("seen_result")
+        self._result = result and json.dumps(result)
         self._result_seen = not saved.get("unseen_result")
         self._unseen_notices = saved.get("notices", [])
         if "ticket" in saved:
