@@ -71,7 +71,8 @@ class Marks:
         rows = self._rows[person]
         added = [row for row in rows if self._was_added(person, row)]
         work = [row for row in rows if not (row.origin and row.origin.is_note)]
-        rows = added or _latest(work or rows)
+        # A row that the teacher made has no time, and so outranks any submission.
+        rows = [row for row in added if not row.origin] or _latest(added or work or rows)
         rows = [row for row in rows if self._matches[row].sender == person] or rows
         return rows[0] if len({row.points for row in rows}) == 1 else None
 
@@ -115,8 +116,13 @@ class Marks:
 
     def doubts(self) -> Iterator[str]:
         for row, match in self._matches.items():
-            if match.doubts:
+            if match.doubts and not self.is_replaced(row):
                 yield f"{row.name}: {'; '.join(match.doubts)}. It counts for {self.whose(row)}."
+
+    def is_replaced(self, row: Row) -> bool:
+        """Whether everyone who is known to be in it has their mark from another row."""
+        counted = [self._counted[person] for person in self._matches[row].people]
+        return bool(counted) and None not in counted and row not in counted
 
     def whose(self, row: Row) -> str:
         people = self._matches[row].people
@@ -127,6 +133,7 @@ def summary(rows: Sequence[Row], marks: Marks | None) -> Iterator[tuple[str, lis
     """Headings and their lists, with the longest first so that it does not push the rest away."""
     late = [row for row in rows if row.shown.get("late", "").casefold() == "yes"]
     if marks:
+        late = [row for row in late if not marks.is_replaced(row)]
         yield "Handed in nothing", list(marks.missing_with_clues())
     unchecked = (row for row in rows if row.points == 0 and row.cells.get("note"))
     yield "Not checked, and given 0", [f"{row.name}: {row.cells['note']}" for row in unchecked]

@@ -382,6 +382,18 @@ def test_adding_a_partner_does_not_stop_a_later_submission_from_counting():
     assert run(LATER).marks == {"al1": 70, "bo2": 50, "cy3": 70}
 
 
+def test_a_partner_who_is_added_to_both_submissions_gets_the_later_mark():
+    run(EARLY, LATER)
+    edit("early", students="al1 bo2 cy3")
+    edit("later", students="bo2 cy3")
+    assert run(EARLY, LATER).marks["cy3"] == 50
+
+
+def test_a_submission_that_counts_for_nobody_any_more_is_not_listed_as_late():
+    done = run(Work("old", author="al1", order=1, late=True), Work("new", author="al1", order=2))
+    assert not done.lists.get("Late")
+
+
 def test_a_partners_later_note_does_not_replace_the_work():
     done = run(EARLY, Work("bo2", 0.0, order=2, is_note=True))
     assert done.marks == {"al1": 70, "bo2": 70}
