@@ -32,6 +32,10 @@ class Server(NamedTuple):
         """The proportional set size of its whole process group."""
         return self._total("smaps_rollup", lambda text: text.split("Pss:")[1].split()[0])
 
+    def own_kib(self) -> int:
+        """Its anonymous memory. Unlike `kib`, this does not change as other programs start."""
+        return self._total("smaps_rollup", lambda text: text.split("Anonymous:")[1].split()[0])
+
     def cpu_seconds(self) -> float:
         """The processor time that every thread in its process group has used."""
         return self._total("task/*/schedstat", lambda text: text.split()[0]) / 1e9

@@ -34,7 +34,7 @@ PHASE_SECONDS = 15
 #: Longer than a browser's time to resume, and than any close but HELLO's, whose clients hang up.
 SETTLE_SECONDS = 45
 MEMORY_CAP = 256 * 2**20
-#: SQLite's caches and the looked-up boards fill as they are used; Python keeps some freed pages.
+#: Caches and dormant browser sessions fill up to their limits, and Python keeps some freed pages.
 MAX_GROWTH_MIB = 8
 DISK = "size=96m"
 OWN_MOUNTS = ["unshare", "--map-root-user", "--mount"]
@@ -93,7 +93,7 @@ async def soak(reactor: Any, unit: Unit, db: Path) -> None:
     server = unit.server
     resource.prlimit(server.pid, resource.RLIMIT_DATA, (MEMORY_CAP, MEMORY_CAP))
     await phase("warming up", nullcontext())
-    warm = server.kib() / 1024
+    warm = server.own_kib() / 1024
     await phase("database locked", _locked(db))
     await phase("disk full", _full(db, server))
     await phase("all well again", nullcontext())
@@ -101,7 +101,7 @@ async def soak(reactor: Any, unit: Unit, db: Path) -> None:
     deadline = reactor.seconds() + SETTLE_SECONDS
     while (last := _state(server)) != fresh and reactor.seconds() < deadline:
         await task.deferLater(reactor, 1)
-    memory, log = server.kib() / 1024, server.log.read_text()
+    memory, log = server.own_kib() / 1024, server.log.read_text()
     print(f"{crowd.vandals} pairs of vandals; memory {warm:.1f} MiB warm, {memory:.1f} MiB now")
     print(f"{log.count('took up')} restarts; {crowd.points.total()} games in the arena")
     print(f"at the start: {fresh}\nat the end:   {last}")
