@@ -9,7 +9,7 @@ from nimd.admin.actions import MAX_BAR_MINUTES
 from nimd.admin.remote import daemons, key_file, season
 from nimd.admin.remote.admin import RemoteAdmin
 from nimd.admin.remote.holders import Holders
-from nimd.console import tables
+from nimd.console import output, tables
 from nimd.console.arguments import Actions, Failed, WrongUsage, file_name, player_name
 from nimd.console.output import note, say
 from nimd.core import names
@@ -119,7 +119,7 @@ def _keys(options: argparse.Namespace) -> None:
     roster.tell([*explain(players)])
     if left:
         note(
-            f"On the last roster but not on this one: {roster.listed(left)}."
+            f"On the last roster but not on this one: {output.listed(left)}."
             " Their keys work until nimd admin release NAME."
         )
 

@@ -8,7 +8,7 @@ import os
 from pathlib import Path
 
 from nimd.cli import check
-from nimd.console import tables
+from nimd.console import files
 from nimd.console.arguments import Failed, Parser
 from nimd.core.names import printable
 from nimd.course import grades
@@ -31,7 +31,7 @@ def main(arguments: list[str]) -> int:
         results = _grade(arguments)
     except Failed as failure:
         results = {"score": 0, "output": f"Tell your teacher that the autograder failed: {failure}"}
-    with tables.replacing(RESULTS) as file:
+    with files.replacing(RESULTS) as file:
         # Gradescope would otherwise show a compiler's or a server's output as HTML.
         file.write(json.dumps(results | {"output_format": "text"}, indent=1).encode())
     return 0

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from nimd.cli import BUNDLED_COMMANDS, autograder, check
-from nimd.console import tables
+from nimd.console import files
 from nimd.console.arguments import Parser, WrongUsage, file_name
 from nimd.console.output import say
 from nimd.course import bundle
@@ -81,7 +81,7 @@ def _rubric(path: str) -> bytes:
 
 
 def _write(path: str, data: bytes, *, executable: bool = False) -> None:
-    with tables.replacing(path) as file:
+    with files.replacing(path) as file:
         file.write(data)
         mode = os.fstat(file.fileno()).st_mode
         if executable and stat.S_ISREG(mode):

@@ -12,7 +12,7 @@ from nimd.admin import commands
 from nimd.admin.remote import daemons
 from nimd.admin.remote.admin import RemoteAdmin
 from nimd.admin.remote.holders import Holders
-from nimd.console import tables
+from nimd.console import output, tables
 from nimd.console.arguments import Actions, Failed, Parser, WrongUsage, player_name, whole_number
 from nimd.console.output import note, say
 from nimd.core.names import BOTS, keys
@@ -204,9 +204,9 @@ def _save_marks(
     marks = {person: points[name] for name, person in players.items()}
     book.save(marks, printing.most_points(report))
     if dropped := report["dropped"]:
-        note(f"Dropped from the tournament, and so given no mark: {roster.listed(dropped)}.")
+        note(f"Dropped from the tournament, and so given no mark: {output.listed(dropped)}.")
     if others := [name for name in points if name not in players]:
-        note(f"In the tournament, but not matched to the roster: {roster.listed(others)}.")
+        note(f"In the tournament, but not matched to the roster: {output.listed(others)}.")
     if report["state"] == "running":
         note("The tournament is still running, so these points may change.")
 

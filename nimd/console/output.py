@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 from nimd.core.names import printable
@@ -56,6 +57,12 @@ def say(line: str = "", style: str = "") -> None:
 def note(line: str) -> None:
     """Print one line on standard error."""
     print(printable(line), file=sys.stderr)
+
+
+def listed(names: Sequence[str], most: int = 50) -> str:
+    """Names for a sentence. They may have commas in them, so semicolons separate them."""
+    more = len(names) - most
+    return "; ".join(names[:most]) + (f"; and {more:,} more" if more > 0 else "")
 
 
 def discard_output() -> None:

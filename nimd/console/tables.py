@@ -5,17 +5,16 @@ import csv
 import io
 import json
 import os
-import secrets
 import sys
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from itertools import islice
-from pathlib import Path
-from typing import Any, BinaryIO, TextIO
+from typing import Any, TextIO
 
-from nimd.console.arguments import Failed, Parser, WrongUsage
+from nimd.console import files
+from nimd.console.arguments import Parser, WrongUsage
 from nimd.console.output import say
 from nimd.core.names import printable
 
@@ -114,40 +113,10 @@ def escape_formula(value: Any) -> Any:
 def spreadsheet(path: str, *, private: bool = False, newline: str = "\r\n") -> Iterator[TextIO]:
     """Open a file for `write_csv`, with the byte order mark that Excel needs to detect UTF-8."""
     with (
-        replacing(path, private=private) as binary,
+        files.replacing(path, private=private) as binary,
         io.TextIOWrapper(binary, "utf-8-sig", "backslashreplace", newline) as file,
     ):
         yield file
-
-
-@contextmanager
-def replacing(path: str, *, private: bool = False) -> Iterator[BinaryIO]:
-    """Open a file that replaces `path` only if the block succeeds.
-
-    A `private` file is readable by its owner only.
-    """
-    try:
-        with _atomic_write(Path(path), private) as descriptor, open(descriptor, "wb") as file:
-            yield file
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise Failed(f"cannot write {path}: {error.strerror}") from None
-
-
-@contextmanager
-def _atomic_write(path: Path, private: bool) -> Iterator[int]:
-    if path.exists() and not path.is_file():
-        yield os.open(path, os.O_WRONLY)  # A pipe or a device cannot be replaced.
-        return
-    path = Path(os.path.realpath(path))
-    mode = 0o600 if private else path.stat().st_mode & 0o777 if path.exists() else 0o666
-    temporary = path.with_name(f".nimd-{secrets.token_hex(4)}.part")
-    try:
-        yield os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode)
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def print_table(rows: Iterable[Sequence[str]], headings: Sequence[str]) -> int:

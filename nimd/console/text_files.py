@@ -8,6 +8,7 @@ import codecs
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from pathlib import Path
 
 from nimd.core import names
 
@@ -26,7 +27,16 @@ _LINE_END = re.compile("\r\n?|\n")
 
 
 class NotText(ValueError):
-    """The input is binary, or a line is too long. The message starts with the line's number."""
+    """The input is binary, or it or one of its lines is too long."""
+
+
+def read(path: str | Path, max_bytes: int) -> str:
+    """As `decode`, for a file of limited size. Raises `NotText` or `OSError`."""
+    with open(path, "rb") as file:
+        data = file.read(max_bytes + 1)
+    if len(data) > max_bytes:
+        raise NotText(f"it is too long: over {max_bytes // 1024:,} KiB")
+    return decode(data)
 
 
 def decode(data: bytes) -> str:

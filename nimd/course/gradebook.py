@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 
-from nimd.console import tables, text_files
+from nimd.console import files, output, tables, text_files
 from nimd.console.arguments import Failed, Parser, WrongUsage, player_name
 from nimd.core import names
 from nimd.core.names import keys
@@ -132,7 +132,7 @@ class Gradebook:
                 if self._points_row and out_of is not None:
                     cells[self._points_row.line] = number.text(out_of)
             data = self._edited(cells)
-        with tables.replacing(self._path) as file:
+        with files.replacing(self._path) as file:
             file.write(data)
 
         column = f'{"a new column, " if self._column is None else ""}"{heading}"'
@@ -145,7 +145,7 @@ class Gradebook:
             ("No mark here, so left as they were", unmarked),
         ):
             if people:
-                notices.append(f"{words}: {rosters.listed(people)}.")
+                notices.append(f"{words}: {output.listed(people)}.")
         rosters.tell(notices)
 
     def _find_column(self) -> int | None:

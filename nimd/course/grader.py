@@ -35,13 +35,13 @@ class _Turns:
 
     def __init__(self) -> None:
         #: Held by one that is waiting to run alone, so that no other starts meanwhile.
-        self._door = threading.Lock()
+        self._turnstile = threading.Lock()
         self._changed = threading.Condition()
         self._running = 0
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        with self._door, self._changed:
+        with self._turnstile, self._changed:
             self._running += 1
         try:
             yield
@@ -52,7 +52,7 @@ class _Turns:
 
     @contextmanager
     def alone(self) -> Iterator[None]:
-        with self._door:
+        with self._turnstile:
             with self._changed:
                 self._changed.wait_for(lambda: not self._running)
             yield

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from nimd.console import tables
+from nimd.console import files
 from nimd.console.arguments import WrongUsage
 from nimd.console.progress import Progress, tell
 from nimd.core.names import printable
@@ -226,7 +226,7 @@ def _old_report(submission: Submission) -> str:
 
 def _write_report(submission: Submission, lines: list[str]) -> None:
     text = "".join(f"{printable(line)}\n" for line in [submission.name, *lines])
-    with tables.replacing(str(submission.report)) as file:
+    with files.replacing(str(submission.report)) as file:
         file.write(text.encode(errors="backslashreplace"))
 
 

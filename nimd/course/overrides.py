@@ -2,7 +2,6 @@
 
 import configparser
 import shlex
-from pathlib import Path
 
 from attrs import evolve
 
@@ -10,6 +9,8 @@ from nimd.console import text_files
 from nimd.console.arguments import WrongUsage
 from nimd.console.output import note
 from nimd.course.submissions import Recipe, Submission
+
+MAX_FILE_BYTES = 1024 * 1024
 
 _KEYS = ("folder", "build", "command")
 
@@ -26,7 +27,7 @@ def apply(path: str | None, submissions: list[Submission]) -> list[Submission]:
 def _read(path: str) -> dict[str, Recipe]:
     parser = configparser.ConfigParser(interpolation=None)
     try:
-        lines = text_files.decode(Path(path).read_bytes()).split("\n")
+        lines = text_files.read(path, MAX_FILE_BYTES).split("\n")
         # configparser would take an indented line for more of the value above it.
         parser.read_file(line.strip() for line in lines)
     except OSError as error:

@@ -19,7 +19,7 @@ from typing import Any
 
 from attrs import asdict, define, field
 
-from nimd.console import tables, text_files
+from nimd.console import files, tables, text_files
 from nimd.console.arguments import Failed, WrongUsage
 from nimd.console.progress import tell
 from nimd.course.check.cases import ALL_TIERS
@@ -216,16 +216,12 @@ class Sheet:
 
     def _write_records(self) -> None:
         records: list[dict[str, Any]] = [asdict(row) for row in self.rows if row.origin]
-        with tables.replacing(str(self._records)) as file:
+        with files.replacing(str(self._records)) as file:
             file.write(json.dumps(records).encode())
 
     def _read_csv(self) -> list[Cells]:
         try:
-            with open(self._path, "rb") as file:
-                data = file.read(MAX_FILE_BYTES + 1)
-            if len(data) > MAX_FILE_BYTES:
-                raise ValueError("it is too large")
-            self._titles, headings, lines = _parse(text_files.decode(data))
+            self._titles, headings, lines = _parse(text_files.read(self._path, MAX_FILE_BYTES))
         except FileNotFoundError:
             return []
         except OSError as error:

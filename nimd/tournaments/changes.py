@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from nimd.console.output import listed
 from nimd.core import names
 from nimd.core.refusals import Impossible, NotFound
 from nimd.runtime.plurals import plural
@@ -65,9 +66,7 @@ def warn_of_new_games(tournament: Tournament, had_finished: Iterable[str]) -> li
     needed = [*filter(tournament.wants, had_finished)]
     if not (needed and (seconds := tournament.schedule.forfeits_in(0, tournament.now))):
         return []
-    more = len(needed) - MAX_NAMES_LISTED
-    listed = "; ".join(needed[:MAX_NAMES_LISTED]) + (f"; and {more:,} more" if more > 0 else "")
     return [
         f"{plural(len(needed), 'entrant')} who had finished must come back within"
-        f" {duration(seconds)}, or forfeit the new games: {listed}."
+        f" {duration(seconds)}, or forfeit the new games: {listed(needed, MAX_NAMES_LISTED)}."
     ]

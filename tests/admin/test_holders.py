@@ -136,6 +136,13 @@ def test_claims_are_rolled_back_if_their_holders_cannot_be_saved(keys, monkeypat
     def fail(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("nimd.admin.remote.holders._replace", fail)
+    monkeypatch.setattr("os.fsync", fail)
     assert "n.db.people: No space left" in keys(A)[2]
     assert not stored()
+
+
+def test_a_link_in_place_of_the_file_of_people_is_not_written_through(keys):
+    Path("other.json").write_text("[]")
+    Path("n.db.people").symlink_to("other.json")
+    keys(A)
+    assert Path("other.json").read_text() == "[]"

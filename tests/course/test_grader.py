@@ -49,7 +49,7 @@ def test_the_second_try_waits_for_those_that_are_running_and_holds_back_the_rest
         until(lambda: begun)
         pool.submit(grader.grade, Path("ada"))
         until(lambda: "ada" in begun)
-        until(grader._turns._door.locked)
+        until(grader._turns._turnstile.locked)
         pool.submit(grader.grade, Path("cy"))
         ben_may_finish.set()
     assert begun == ["ben", "ada", "ben is done", "ada", "cy"]

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 from attrs import evolve, frozen
 
-from nimd.console import tables
+from nimd.console import files
 from nimd.console.arguments import Failed, WrongUsage
 from nimd.console.progress import Progress
 from nimd.course import roster
@@ -243,7 +243,7 @@ def test_a_run_that_is_killed_between_any_two_writes_loses_nothing(writes, monke
     run(Work("a"), Work("b"))
     edit("b", points="70")
     work = Work("a", 70.0), Work("b", 70.0), Work("c", 70.0)
-    left, replacing = iter(range(writes)), tables.replacing
+    left, replacing = iter(range(writes)), files.replacing
 
     def until_killed(*arguments, **settings):
         if next(left, None) is None:
@@ -251,7 +251,7 @@ def test_a_run_that_is_killed_between_any_two_writes_loses_nothing(writes, monke
         return replacing(*arguments, **settings)
 
     with monkeypatch.context() as patch, pytest.raises(Failed):
-        patch.setattr(tables, "replacing", until_killed)
+        patch.setattr(files, "replacing", until_killed)
         run(*work)
     run(*work, Work("d"))
     run(Work("b", 50.0))

@@ -385,6 +385,7 @@ def test_an_override_is_for_one_submission(capsys):
         ("[ada]\nserver = x", "the keys are"),
         ("[ada]\ncommand = ./x", "needs {port}"),
         ("[ada]\ncommand = './x {port}", "unclosed"),
+        pytest.param("#\n" * 2**20, "too long: over 1,024 KiB", id="huge"),
     ],
 )
 def test_a_mistake_in_the_overrides_is_explained(text, words):

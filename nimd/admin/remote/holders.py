@@ -7,13 +7,12 @@ can reach the page or the API.
 import argparse
 import json
 import os
-import tempfile
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 from nimd.admin import changes, sockets
 from nimd.admin.remote.admin import RemoteAdmin
+from nimd.console import files
 from nimd.console.arguments import Failed
 from nimd.core import names
 from nimd.course.roster import Person
@@ -144,10 +143,14 @@ class Holders:
             | {field: getattr(person, field) for field in ID_FIELDS}
             for player, person, roster in entries.values()
         ]
-        try:
-            _replace(self._path, json.dumps(rows, ensure_ascii=False, indent=1))
-        except OSError as error:
-            raise Failed(f"cannot write {self._path}: {error.strerror}") from None
+        # Root writes here in the daemon's folder, so it must not follow a link.
+        with files.replacing(self._path, private=True, follow=False) as file:
+            if os.geteuid() == 0:
+                owner = os.stat(self._path.removesuffix(SUFFIX))
+                os.fchown(file.fileno(), owner.st_uid, owner.st_gid)
+            file.write(json.dumps(rows, ensure_ascii=False, indent=1).encode())
+            file.flush()
+            os.fsync(file)
 
 
 def _path(options: argparse.Namespace) -> str | None:
@@ -160,20 +163,3 @@ def _path(options: argparse.Namespace) -> str | None:
         if str(error) != changes.IN_MEMORY:
             raise
         return None
-
-
-def _replace(path: str, text: str) -> None:
-    """Root writes here in the daemon's folder, so a link at `path` is replaced, never followed."""
-    descriptor, temporary = tempfile.mkstemp(".part", ".nimd-", os.path.dirname(path))
-    try:
-        with open(descriptor, "w", encoding="utf-8") as file:
-            if os.geteuid() == 0:
-                owner = os.stat(path.removesuffix(SUFFIX))
-                os.fchown(descriptor, owner.st_uid, owner.st_gid)
-            file.write(text)
-            file.flush()
-            os.fsync(descriptor)
-        os.replace(temporary, path)
-    finally:
-        with suppress(FileNotFoundError):
-            os.unlink(temporary)

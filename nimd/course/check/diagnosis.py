@@ -101,10 +101,6 @@ class Verdict:
         return Status.WARNING if self.charges else Status.PASSED
 
     @property
-    def has_passed(self) -> bool:
-        return self.played and self.status is not Status.FAILED
-
-    @property
     def played(self) -> bool:
         return not {"out-of-time", "no-server"} & {each.finding.symptom for each in self.charges}
 

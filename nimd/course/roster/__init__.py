@@ -25,7 +25,6 @@ __all__ = ["BadRoster", "Person", "Roster", "add_roster_options", "parse", "read
 
 MAX_BYTES = 16 * 1024 * 1024
 MAX_NOTICES = 100
-MAX_LISTED = 50
 
 #: How Excel's old files begin, and PDF, RTF, HTML, XML and JSON.
 _NOT_CSV = re.compile(
@@ -114,12 +113,6 @@ def tell(notices: Sequence[str]) -> None:
         note(keys.redact(notice))
     if len(notices) > MAX_NOTICES:
         note(f"And {len(notices) - MAX_NOTICES:,} more like these.")
-
-
-def listed(items: Sequence[str]) -> str:
-    """Names for a sentence. They may have commas in them, so semicolons separate them."""
-    more = len(items) - MAX_LISTED
-    return "; ".join(items[:MAX_LISTED]) + (f"; and {more:,} more" if more > 0 else "")
 
 
 def parse(

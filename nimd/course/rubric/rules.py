@@ -79,15 +79,10 @@ def built_in(base: Rubric) -> Rubric:
 def read(path: str, base: Rubric) -> Rubric:
     """`base`, with the changes in a teacher's file. Raises `WrongUsage`."""
     try:
-        with open(path, "rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+        text = text_files.read(path, MAX_FILE_BYTES)
+        return _changed(base, _parse(text))
     except OSError as error:
         raise WrongUsage(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise WrongUsage(f"{path} is too long for a rubric: over {MAX_FILE_BYTES // 1024} KiB")
-    try:
-        text = text_files.decode(data)
-        return _changed(base, _parse(text))
     except _Mistake as mistake:
         keys, problem = mistake.args
         raise WrongUsage(f"{path}: line {_line_of(keys, text)}: {problem}") from None

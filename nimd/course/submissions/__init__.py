@@ -126,7 +126,7 @@ def _group(sources: Iterable[Source], has_command: bool, notes: list[str]) -> It
             continue
         end = None if has_command else start + 1
         yield Submission(
-            tuple(group), "/".join(path.parts[_start_among_cousins(path, start) : end])
+            tuple(group), "/".join(path.parts[_start_of_unique_name(path, start) : end])
         )
 
 
@@ -153,7 +153,7 @@ def _start_of_name(path: Path) -> int:
     return start
 
 
-def _start_among_cousins(path: Path, start: int) -> int:
+def _start_of_unique_name(path: Path, start: int) -> int:
     """Go up while the name is someone else's too, as with ada/work and ben/work.
 
     This asks the disk, not the command line, so one submission alone gets the same name.

@@ -71,7 +71,7 @@ class Copy:
                 break
             if opened == MAX_ARCHIVES:
                 raise BadSubmission(f"no server is in the first {MAX_ARCHIVES} archives in it")
-            self._open(max(packed, key=self._promise))
+            self._open(max(packed, key=self._likelihood))
         self._say("Left out, as not plain files or as links to outside", self._unpacker.left_out)
         if wanted and not folders:
             raise BadSubmission(f"it has no folder {wanted}, which the overrides name")
@@ -118,7 +118,7 @@ class Copy:
     def _has_program(self, folder: Path) -> bool:
         return any(map(self._is_wanted, files(folder)))
 
-    def _promise(self, archive: Path) -> tuple[bool, float, bool]:
+    def _likelihood(self, archive: Path) -> tuple[bool, float, bool]:
         when = self._unpacker.times[archive]
         return not _is_handout(archive), when, names.is_project(archive.name)
 

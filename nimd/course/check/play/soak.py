@@ -8,6 +8,7 @@ from attrs import evolve
 from nimd.course.check.findings import Source
 from nimd.course.check.play.harness import Harness, Stopped
 from nimd.course.check.play.verbs import Verb, play
+from nimd.runtime.plurals import plural
 
 #: A busy loop that prints blocks on its output, so it is detected by its output rate.
 BUSY_BYTES_A_SECOND = 20_000
@@ -84,7 +85,7 @@ def survives(harness: Harness, games: str) -> None:
         while rounds.games < int(games):
             rounds.play_round()
     except Stopped:
-        said = f"This was after {rounds.games} games that went well."
+        said = f"This was after {plural(rounds.games, 'game')} that went well."
         worn = {"games": str(rounds.games)}
         harness.findings = [
             evolve(
@@ -105,8 +106,9 @@ def hosts(harness: Harness, games: str) -> None:
             play(harness, f"a{on + 1} pairs b{on + 1}")
         except Stopped:
             for seen in harness.failures[-1:]:
-                said = f"This was with {on} games on."
-                harness.amend(seen, seen.symptom, seen.source, [said], count=f"{on} games")
+                count = plural(on, "game")
+                said = f"This was with {count} on."
+                harness.amend(seen, seen.symptom, seen.source, [said], count=count)
             raise
 
 
