@@ -30,7 +30,10 @@ outbox: list["DirectTransport"] = []
 class DirectTransport:
     """For a `Connection`, which is its own producer and always looks up its `transport` anew."""
 
-    __slots__ = ("_buffered", "_peer", "_reactor", "_read_ended", "fileno", "protocol", "socket")
+    __slots__ = (
+        *("fileno", "protocol", "socket"),
+        *("_buffered", "_peer", "_reactor", "_read_ended", "_shut_down_next"),
+    )
 
     def __init__(self, handle: Any, peer: tuple[Any, ...], protocol: Any, reactor: Any) -> None:
         self.socket = handle
@@ -41,6 +44,8 @@ class DirectTransport:
         self._reactor = reactor
         self._buffered = b""
         self._read_ended = False
+        #: Whether the next flush ends the output.
+        self._shut_down_next = False
         reactor.addReader(self)
 
     # What the protocol calls
@@ -55,14 +60,10 @@ class DirectTransport:
             outbox.append(self)
 
     def loseWriteConnection(self) -> None:
-        # With MSG_MORE, the last message and the close share a packet.
-        if plain := self.flush(_MORE_DONTWAIT):
-            plain.loseWriteConnection()
-            return
-        try:
-            self.socket.shutdown(socket.SHUT_WR)
-        except OSError:
-            return  # It has been reset, which the next read will find.
+        """Like a write, this takes effect at the end of the turn."""
+        self._shut_down_next = True
+        if not self._buffered:
+            outbox.append(self)
 
     def loseConnection(self) -> None:
         if plain := self.flush():
@@ -73,7 +74,9 @@ class DirectTransport:
             self._fall_back().loseConnection()
 
     def abortConnection(self) -> None:
-        if self.protocol is not None:
+        if plain := self.flush():
+            plain.abortConnection()
+        elif self.protocol is not None:
             self._fall_back().abortConnection()
 
     def pauseProducing(self) -> None:
@@ -95,17 +98,24 @@ class DirectTransport:
 
     # What the reactor and `polling` call
 
-    def flush(self, flags: int = DONTWAIT) -> Any:
+    def flush(self) -> Any:
         """Send what is buffered. Returns the plain transport if that had to take over."""
         data, self._buffered = self._buffered, b""
         if data and self.protocol is not None:
             try:
-                sent = self.socket.send(data, flags)
+                # With MSG_MORE, the last message and the close share a packet.
+                sent = self.socket.send(data, _MORE_DONTWAIT if self._shut_down_next else DONTWAIT)
             except OSError:
                 sent = 0  # Full or broken: the plain transport knows what to do about either.
             if sent < len(data):
                 self._buffered = data[sent:]
                 return self._fall_back()
+        if self._shut_down_next:
+            self._shut_down_next = False
+            try:
+                self.socket.shutdown(socket.SHUT_WR)
+            except OSError:
+                return None  # It has been reset, which the next read will find.
         return None
 
     def doRead(self) -> Exception | None:
@@ -147,4 +157,7 @@ class DirectTransport:
         if not protocol.closing:
             plain.registerProducer(protocol, True)
         plain.write(self._buffered)
+        if self._shut_down_next:
+            self._shut_down_next = False
+            plain.loseWriteConnection()
         return plain

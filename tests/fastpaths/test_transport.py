@@ -64,11 +64,28 @@ def test_a_last_message_that_does_not_fit_is_sent_whole_before_the_close(link):
             wanted += b"x" * transport.socket.send(b"x" * 1000, socket.MSG_DONTWAIT)
     transport.write(b"the end")
     transport.loseWriteConnection()
+    transport.flush()
     got = b""
     while piece := peer.recv(2**20):
         got += piece
         protocol.transport.doWrite()
     assert got == wanted + b"the end"
+
+
+def test_a_close_with_no_last_message_is_sent_when_the_turn_ends(link):
+    protocol, peer = link
+    protocol.transport.loseWriteConnection()
+    [waiting] = direct.outbox
+    waiting.flush()
+    assert peer.recv(99, socket.MSG_DONTWAIT) == b""
+
+
+def test_a_last_message_is_sent_even_if_the_connection_is_aborted_in_the_same_turn(link):
+    protocol, peer = link
+    protocol.transport.write(b"the end")
+    protocol.transport.loseWriteConnection()
+    protocol.transport.abortConnection()
+    assert peer.recv(99, socket.MSG_DONTWAIT) == b"the end"
 
 
 def test_pausing_falls_back_to_a_transport_that_is_not_read(link):
