@@ -27,6 +27,7 @@ class HouseBot(Player):
     transient = ("_thinking",)
 
     def __init__(self, name: str, clock: Clock, random: Random) -> None:
+        super().__init__()
         self.take_name(name)
         self._clock = clock
         self._random = random

@@ -5,6 +5,7 @@ cannot leave the lobby half changed. `player.TRANSITIONS` has the states that a 
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from random import Random
 
 from twisted.internet.defer import Deferred, succeed
@@ -178,9 +179,7 @@ class Lobby:
             contest=contest,
         )
         self.add_match(match, players)
-        self.log.info(
-            f"game {match.id}: {first.name} vs. {second.name}, {opening.game} from {opening}"
-        )
+        self.log.info(f"{match.label}: {first.name} vs. {second.name}, {_describe(opening)}")
         match.tell(lambda player: player.started(match))
         if first.expelled or second.expelled:
             match.abort()
@@ -207,7 +206,7 @@ class Lobby:
         try:
             self.recorder.record(result, lambda: self._end(match, result), more_coming=more_coming)
         except Exception:
-            self.log.exception(f"game {match.id}: a bug while recording the result")
+            self.log.exception(f"{match.label}: a bug while recording the result")
             if match.id in self.matches:
                 self._end(match, result)
 
@@ -217,7 +216,7 @@ class Lobby:
         self.stats.results[result.reason] += 1
         for watcher in match.audience:
             watcher.release_match(match)
-        self.log.info(f"game {match.id}: {result.summary()}")
+        self.log.info(f"{match.label}: {result.summary()}")
         if match.contest:
             match.contest.record_result(result, interrupted=self.closing or match.cancelled)
             self.scored(match)
@@ -284,3 +283,8 @@ class Lobby:
             self.withdraw(player)
         self.players.clear()
         self.matches.clear()
+
+
+@lru_cache(maxsize=16)
+def _describe(opening: Position) -> str:
+    return f"{opening.game} from {opening}"

@@ -47,8 +47,6 @@ class Match:
     Any other call becomes an event for the `audience`.
     """
 
-    #: The seat whose draw offer is open.
-    offer: int | None = None
     #: How many offers have been made, by the number of moves played and the seat.
     offers: Mapping[tuple[int, int], int] = {}
     #: Set by `abort`. A result that was already decided stands, but no game follows.
@@ -68,6 +66,8 @@ class Match:
         contest: Contest | None = None,
     ) -> None:
         self.id = id
+        #: How the log begins a line about this game.
+        self.label = f"game {id}"
         self.opening = self.position = opening
         self.names = names
         self.unrated = unrated
@@ -76,6 +76,8 @@ class Match:
         self.moves: list[Move] = []
         #: The seat that moves next.
         self.turn = 0
+        #: The seat whose draw offer is open.
+        self.offer: int | None = None
         #: The players who are still here, then the observers.
         self.audience: tuple[Watcher, ...] = ()
         self.decided = False
@@ -97,7 +99,7 @@ class Match:
         if self.offer is not None:
             raise NotNow("A draw offer is waiting for its answer.")
         after, ending, words = step(self.position, move)
-        self._referee.log.info(f"game {self.id}: {self.names[seat]} {words}")
+        self._referee.log.info(f"{self.label}: {self.names[seat]} {words}")
         if ending:
             self._decide(after.winner(seat), ending, move)
             return
@@ -162,7 +164,7 @@ class Match:
         try:
             action()
         except Exception:
-            self._referee.log.exception(f"game {self.id}: aborted by a bug")
+            self._referee.log.exception(f"{self.label}: aborted by a bug")
             self.abort()
 
     def tell(self, event: Callable[..., None]) -> None:
@@ -173,7 +175,7 @@ class Match:
                 event(watcher)
             except Exception:
                 self._referee.log.exception(
-                    f"game {self.id}: a bug while telling a player or observer"
+                    f"{self.label}: a bug while telling a player or observer"
                 )
                 broken += (watcher,)
         for watcher in broken:
@@ -187,7 +189,7 @@ class Match:
 
     def _log_offer(self, words: str) -> None:
         if sum(self.offers.values()) <= MAX_OFFERS_LOGGED:
-            self._referee.log.info(f"game {self.id}: {words}")
+            self._referee.log.info(f"{self.label}: {words}")
 
     def _decide(self, winner: int | None, reason: Reason, *last_move: Move) -> None:
         if self.decided:
@@ -223,7 +225,7 @@ class Match:
     # Restarts
 
     #: `restore` replays the moves, and watchers and contests rejoin. A decided match is not saved.
-    transient = ("position", "turn", "audience", "decided", "cancelled")
+    transient = ("label", "position", "turn", "audience", "decided", "cancelled")
 
     def snapshot(self) -> Json:
         return {

@@ -68,16 +68,17 @@ class Player(Watcher):
     #: Whether a bug in the server removed this player.
     expelled = False
 
-    # Only the transitions below change these.
-    state = UNNAMED
-    name = ""
-    #: The hash of the key that the player gave for the name, if they gave one.
-    key_hash: str | None = None
-    waiting_for: Terms | None = None
-    reserved_by: Contest | None = None
-    match: Match | None = None
-    #: 0 for the first mover and 1 for the second, in the current or the last match.
-    seat = 0
+    def __init__(self) -> None:
+        # Only the transitions below change these. Speed: a default on the class would slow reads.
+        self.state = UNNAMED
+        self.name = ""
+        #: The hash of the key that the player gave for the name, if they gave one.
+        self.key_hash: str | None = None
+        self.waiting_for: Terms | None = None
+        self.reserved_by: Contest | None = None
+        self.match: Match | None = None
+        #: 0 for the first mover and 1 for the second, in the current or the last match.
+        self.seat = 0
 
     # Transitions
 

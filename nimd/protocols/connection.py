@@ -58,6 +58,7 @@ class Connection(Protocol):
     _lines_logged = 0
 
     def __init__(self, lobby: Lobby, limiter: ConnectionLimiter) -> None:
+        super().__init__()
         self.lobby = lobby
         self.limiter = limiter
         self.inbox = Inbox(lobby.clock, self)

@@ -87,6 +87,7 @@ class Session(RedrawingWatcher, BrowserPlayer):
     plays_series = needs_consent = True
 
     def __init__(self, lobby: Lobby, director: Director, owner: SessionOwner) -> None:
+        super().__init__()
         self._lobby = lobby
         self._owner = owner
         self.renew_token()
