@@ -73,11 +73,25 @@ def test_a_result_is_news_until_a_page_has_confirmed_it(site, confirmed, kind):
     assert Page(site).do("resume", token=ada.token).last(kind)["series"]["wins"] == [1, 0]
 
 
+def lose_unseen(site, name):
+    Page(site, name).do("challenge", name="bot.easy", **NIM).client.leave()
+    site.clock.pump([sessions.RESUME_SECONDS, sessions.STORING_SECONDS])
+
+
 def test_only_the_latest_dormant_sessions_are_kept(site, monkeypatch):
     monkeypatch.setattr(sessions, "MAX_DORMANT", 1)
     for name in ("Ada", "Ben"):
-        Page(site, name).do("challenge", name="bot.easy", **NIM).do("resign").client.leave()
+        lose_unseen(site, name)
     assert [session.name for session in site.factories["web"].sessions] == ["Ben"]
+
+
+def test_results_that_were_seen_do_not_crowd_out_one_that_was_not(site, monkeypatch):
+    monkeypatch.setattr(sessions, "MAX_DORMANT", 1)
+    monkeypatch.setattr(sessions, "MAX_DORMANT_WITHOUT_NEWS", 1)
+    lose_unseen(site, "Ada")
+    for name in ("Ben", "Cy"):
+        Page(site, name).do("challenge", name="bot.easy", **NIM).do("resign").client.leave()
+    assert [session.name for session in site.factories["web"].sessions] == ["Ada", "Cy"]
 
 
 @pytest.mark.parametrize(("pile", "refusals"), [(4, 0), (3, 1)])

@@ -118,6 +118,12 @@ class Session(RedrawingWatcher, BrowserPlayer):
         """Whether a page that resumed it would get more than its name."""
         return bool(self._result or self._unseen_notices or self.ticket.entered)
 
+    @property
+    def has_news(self) -> bool:
+        """Whether a page that resumed it would learn something, or go on in a tournament."""
+        unseen = self._unseen_notices or not self._result_seen
+        return bool(unseen or self.ending or self.ticket.entered)
+
     def require_name(self) -> None:
         """Take the name back, if it has been released."""
         if self.standby:

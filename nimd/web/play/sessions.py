@@ -35,6 +35,8 @@ STORING_SECONDS = 1
 MAX_AWAY = 10_000
 #: Only this many of the latest dormant sessions are kept.
 MAX_DORMANT = 1000
+#: Those whose pages have seen everything matter only to a reload, and must not crowd out the rest.
+MAX_DORMANT_WITHOUT_NEWS = 200
 
 
 class SignedOut(Refusal):
@@ -61,8 +63,9 @@ class Sessions:
         self._by_token: dict[str, Session] = {}
         self._by_tab: dict[Tab, Session] = {}
         self._away: dict[Session, IDelayedCall] = {}
-        #: An ordered set, oldest first.
+        #: Ordered sets, oldest first.
         self._dormant: dict[Session, None] = {}
+        self._dormant_without_news: dict[Session, None] = {}
         lobby.on_forget.append(self._forget)
 
     def for_tab(self, tab: Tab) -> Session | None:
@@ -175,9 +178,12 @@ class Sessions:
             self.end(session)
 
     def _keep_dormant(self, session: Session) -> None:
-        self._by_token[session.token], self._dormant[session] = session, None
-        if len(self._dormant) > MAX_DORMANT:
-            self.end(next(iter(self._dormant)))
+        kept, limit = self._dormant, MAX_DORMANT
+        if not session.has_news:
+            kept, limit = self._dormant_without_news, MAX_DORMANT_WITHOUT_NEWS
+        self._by_token[session.token], kept[session] = session, None
+        if len(kept) > limit:
+            self.end(next(iter(kept)))
 
     def release_name(self, session: Session) -> None:
         self._offers.cancel_all(session, "has left")
@@ -190,6 +196,7 @@ class Sessions:
     def _detach_tab(self, session: Session) -> Tab | None:
         cancel(self._away.pop(session, None))
         self._dormant.pop(session, None)
+        self._dormant_without_news.pop(session, None)
         session.ticket.detach()
         tab, session.tab, session.away_until = session.tab, None, None
         if tab:
@@ -253,7 +260,7 @@ class Sessions:
     # Restarts
 
     #: Every restored session is away or dormant until its page reconnects.
-    transient = ("_by_tab", "_away", "_dormant")
+    transient = ("_by_tab", "_away", "_dormant", "_dormant_without_news")
 
     def snapshot(self) -> Json:
         """Sessions with no name are listed apart, or an earlier release would name them."""
