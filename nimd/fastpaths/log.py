@@ -20,6 +20,7 @@ from twisted.logger import (
 )
 
 from nimd.runtime.log import Log, level_of
+from nimd.runtime.plurals import agree, plural
 from nimd.runtime.timers import cancel, within
 from nimd.runtime.worker import Worker
 
@@ -124,7 +125,8 @@ class BufferedLog(Log):
 
     def _report_dropped(self, outcome: object) -> None:
         dropped, self._dropped = self._dropped, 0
-        self.error(f"{dropped} lines of this log were dropped: it was not read fast enough")
+        lines, verb = plural(dropped, "line", "d"), agree(dropped, "was", "were")
+        self.error(f"{lines} of this log {verb} dropped: it was not read fast enough")
 
 
 class Sink:

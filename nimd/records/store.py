@@ -25,6 +25,7 @@ from nimd.records.sqlite.database import Database, FileDatabase, MemoryDatabase
 from nimd.records.tables import queries, writing
 from nimd.records.write_queue import WriteQueue
 from nimd.runtime.log import Log
+from nimd.runtime.plurals import agree, plural
 from nimd.runtime.timers import Clock, cancel, within
 from nimd.runtime.worker import Worker
 
@@ -136,15 +137,18 @@ class Store(Recorder):
         lost = sum(result not in self._handed_over for result in self._queue.results)
         if handed_over := self.unwritten - lost:
             self._log.warn(
-                f"{handed_over} results are not stored yet, and have been handed over;"
-                " only the next process can store them, so see that it starts"
+                f"{_results(handed_over)} {agree(handed_over, 'is', 'are')} not stored yet, and"
+                f" {agree(handed_over, 'has', 'have')} been handed over; only the next process can"
+                f" store {agree(handed_over, 'it', 'them')}, so see that it starts"
             )
         if lost:
-            self._log.error(f"{lost} results could not be stored and are lost")
+            verb = agree(lost, "is", "are")
+            self._log.error(f"{_results(lost)} could not be stored and {verb} lost")
             self._dropped += lost
         self._queue.clear()
         if self.dropped:
-            self._log.error(f"{self.dropped} results were dropped in all")
+            verb = agree(self.dropped, "was", "were")
+            self._log.error(f"{_results(self.dropped)} {verb} dropped in all")
         await self._while_progressing(self._run(self._close_database))
         self._reader.stop()
         self._writer.stop()
@@ -278,3 +282,7 @@ class Store(Recorder):
 
     async def leaders(self, game: str, limit: int) -> list[Standing]:
         return await self.read(lambda db: queries.leaderboard(db, game, limit))
+
+
+def _results(count: int) -> str:
+    return plural(count, "result", "d")

@@ -15,6 +15,7 @@ from nimd.core.result import Result
 from nimd.records import sql
 from nimd.records.tables.writing import MAX_BATCH
 from nimd.runtime.log import Log
+from nimd.runtime.plurals import agree, plural
 from nimd.runtime.timers import Clock, Deadlines, cancel
 
 #: After a commit, the next batch fills for this many times as long as the commit blocked the
@@ -189,7 +190,9 @@ class WriteQueue:
             self._health = Health.FAILING
             self._log.error(f"cannot store results in {self._path}: {why}; they wait in memory")
         elif now >= self._next_reminder:
-            self._log.error(f"{len(self.results)} results are still waiting in memory")
+            count = len(self.results)
+            results, verb = plural(count, "result", "d"), agree(count, "is", "are")
+            self._log.error(f"{results} {verb} still waiting in memory")
         else:
             return
         self._next_reminder = now + REMINDER_SECONDS

@@ -29,7 +29,7 @@ def test_a_stop_that_meets_a_bug_still_counts_what_is_lost(serve, tmp_path, monk
         daemon.play()
         daemon.call(daemon.service.hurry)
         daemon.call(daemon.service.stopService)
-    assert daemon.logged("1 results could not be stored and are lost")
+    assert daemon.logged("1 result could not be stored and is lost")
 
 
 @in_thread

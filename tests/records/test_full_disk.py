@@ -83,7 +83,7 @@ def test_a_long_outage_leaves_a_count_for_a_daemon_that_is_killed(rig):
     with full_disk():
         rig.record(2)
         rig.clock.pump([REMINDER_SECONDS / 2] * 3)
-    assert len(rig.log.lines("1 results are still waiting")) == 1
+    assert len(rig.log.lines("1 result is still waiting")) == 1
 
 
 def test_a_result_that_comes_after_the_close_is_counted(rig):
@@ -119,7 +119,7 @@ def test_a_stop_with_no_room_anywhere_leaves_the_log_that_completes_the_moved_fi
     moved = move_to_another_filesystem(path)
     with full_disk():
         rig.close()
-    assert rig.log.lines("up to 1 results")
+    assert rig.log.lines("up to 1 result)")
     files.side_files(path)[0].rename(f"{moved}-wal")
     assert stored_ids(moved) == [1]
 

@@ -191,7 +191,7 @@ class OutageTests(StoreTestCase):
         with self.rig.lock():
             self.rig.record(1)
             self.rig.close()
-        self.assertTrue(self.log.lines("1 results could not be stored"))
+        self.assertTrue(self.log.lines("1 result could not be stored"))
 
     def test_a_close_that_is_waiting_for_a_lock_can_be_hurried(self):
         with self.rig.lock():
@@ -202,7 +202,7 @@ class OutageTests(StoreTestCase):
             self.assertNoResult(closed)
             self.clock.pump([0.1] * 6)
         self.successResultOf(closed)
-        self.assertTrue(self.log.lines("1 results could not be stored"))
+        self.assertTrue(self.log.lines("1 result could not be stored"))
 
 
 def take_ids(count, *rigs):

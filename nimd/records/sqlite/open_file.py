@@ -15,6 +15,7 @@ from nimd.records import sql
 from nimd.records.sqlite import backups, files
 from nimd.records.sqlite.files import is_same_file
 from nimd.records.sqlite.migration import Report
+from nimd.runtime.plurals import plural
 
 T = TypeVar("T")
 
@@ -192,10 +193,11 @@ class OpenFile:
 
     def describe_loss(self) -> str:
         """A line for the log, before closing a file that can be neither made whole nor copied."""
-        games = "?"
+        count = ""
         with suppress(sqlite3.Error):
             (games,) = self._writer.execute("SELECT count(*) FROM games").fetchone()
-        loss = f"up to {games} results, those that the moved file lacks, are lost"
+            count = f" (up to {plural(games, 'result', 'd')})"
+        loss = f"the results that the moved file lacks{count} are lost"
         remedy = f" unless, if it was moved to NAME, you move {self._wal} to NAME-wal"
         return loss + remedy if self._is_its_log(self._wal) else loss
 
