@@ -21,8 +21,10 @@ MAX_GOALS = 8
 MAX_READ_BYTES = 32 * MIB
 STOP_SECONDS = 0.5
 
-#: The grader may itself have been started by make, and make's database is read in English.
-_MAKE = ["env", "MAKEFLAGS=", "MAKELEVEL=", "LANGUAGE=en", "make"]
+#: The grader may itself have been started by make, whose flags must not reach a build.
+_ENV = ["env", "MAKEFLAGS=", "MAKELEVEL="]
+#: Its database is read in English.
+_MAKE = [*_ENV, "LANGUAGE=en", "make"]
 _TEST_NAME = re.compile(r"test|(?<![a-z])(check|run|demo|valgrind|memcheck)(?![a-z])", re.I)
 _ERROR = re.compile("error:|undefined reference")
 _COMPILES = re.compile(r"\$[({](CC|CXX|LD|LINK\.\w+)[)}]|\b(cc|gcc|clang)\b|\+\+\s")
@@ -69,7 +71,7 @@ class Builder:
     def run(self, command: str) -> None:
         """Build with the teacher's shell command."""
         self._say(f"Built with: {command}")
-        if failure := self._run(["sh", "-c", command]):
+        if failure := self._run([*_ENV, "sh", "-c", command]):
             raise failure
 
     def make(self) -> None:
