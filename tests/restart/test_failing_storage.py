@@ -136,7 +136,7 @@ class Machine:
         return found
 
     def logged_as_lost(self):
-        lines = self.world.log.lines("could not be stored and are lost")
+        lines = self.world.log.lines("could not be stored and ")
         return sum(int(re.match(r"\d+", line)[0]) for line in lines)
 
 
