@@ -103,8 +103,8 @@ export function standingsTable(rows, { state }) {
     forfeit_losses > 0 && `${forfeit_losses} lost by forfeit`,
     timeout_losses > 0 && `${timeout_losses} lost on time`,
   ].filter(Boolean).join(" · ");
-  // If no game was played, everyone shares the first rank and nobody has won.
-  const hasWon = ({ rank, wins, draws, losses }) => state === "finished" && rank === 1 && wins + draws + losses > 0;
+  // If nobody has played, everyone shares the first rank and nobody has won.
+  const hasWon = ({ rank, accuracy }) => state === "finished" && rank === 1 && accuracy !== null;
   const noted = rows.map((row) => ({ ...row, note: note(row), champion: hasWon(row) }));
   return ranking(noted, [column("Points"), column("Games", "minor"), column("Accuracy")], (row) =>
     [h("td.key", points(row.points)), h("td.minor", row.games), h("td", percent(row.accuracy))]);

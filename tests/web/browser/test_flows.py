@@ -414,6 +414,7 @@ def test_an_entrant_is_seated_after_a_reload_and_after_a_stop(visit, daemon, sta
     page.reload()
     ben = daemon.connect().open("Ben")
     expect(button(page, "Resign")).to_be_visible()
+    move_best(page)  # Someone who has played nothing cannot win.
     daemon.process.terminate()
     shows(page, "The server is stopping.", "#dock")
     assert page.evaluate(COVERED) == []
