@@ -319,6 +319,13 @@ def test_a_bad_archive_is_refused_with_its_reason(kind, monkeypatch):
         unpacked(REFUSED[kind][0])
 
 
+def test_the_limit_on_a_header_is_no_limit_on_files():
+    files = {"P4/Makefile": "", "P4/big.txt": "x" * 5_000_000}
+    files |= {f"P4/{number}.txt": "" for number in range(4200)}
+    unpacked(tar(files, "gz"))
+    assert next(Path().rglob("big.txt")).stat().st_size == 5_000_000
+
+
 def test_damage_in_a_download_costs_only_that_student():
     damaged = zipped(CANVAS).replace(b"ada1", b"oops")
     ada, ben, _ = find({"x.zip": damaged}, "x.zip").submissions

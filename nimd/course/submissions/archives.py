@@ -159,11 +159,20 @@ def _in_zip(path: Path) -> Iterator[Entry]:
 
 
 class _BoundedReader(io.BufferedReader):
-    """Refuses huge reads, since tarfile reads a header of any declared size into memory."""
+    """Limits what is read for one header or one chunk of a file.
+
+    tarfile reads a header of any declared size into memory, and newer versions do so in pieces.
+    """
+
+    LIMIT = _left = 2 * MIB
+
+    def reset_limit(self) -> None:
+        self._left = self.LIMIT
 
     def read(self, size: int | None = -1) -> bytes:
-        if size is None or not 0 <= size <= 2 * MIB:
+        if size is None or not 0 <= size <= self._left:
             raise tarfile.ReadError
+        self._left -= size
         return super().read(size)
 
 
@@ -175,7 +184,10 @@ def _in_tar(path: Path, head: bytes) -> Iterator[Entry]:
             yield os.fsencode("../" * (len(_parts(member.name)) - 1) + member.linkname)
         else:
             with _reading(path.name), cast(IO[bytes], archive.extractfile(member)) as file:
-                yield from iter(partial(file.read, MIB), b"")
+                stream.reset_limit()
+                while chunk := file.read(MIB):
+                    stream.reset_limit()
+                    yield chunk
 
     opener = next((how for magic, how in _DECOMPRESSORS.items() if head.startswith(magic)), open)
     with _BoundedReader(opener(path, "rb")) as stream:
@@ -190,9 +202,11 @@ def _in_tar(path: Path, head: bytes) -> Iterator[Entry]:
             kind = stat.S_IFLNK if member.issym() or member.islnk() else kind
             mode = kind | member.mode & 0o777
             yield Entry(_parts(member.name), mode, member.mtime, partial(chunks, member))
+            stream.reset_limit()
         # tarfile takes a damaged header for the end. Reading on also verifies a checksum.
         stream.seek(archive.offset)
-        if not stream.read(2 * MIB).startswith(bytes(tarfile.BLOCKSIZE)):
+        stream.reset_limit()
+        if not stream.read(stream.LIMIT).startswith(bytes(tarfile.BLOCKSIZE)):
             raise tarfile.ReadError
 
 
