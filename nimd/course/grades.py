@@ -77,14 +77,18 @@ class Run:
             tell(f"Grading {plural(len(waiting), 'submission')}:")
         progress = Progress(len(waiting), jobs)
         pool = ThreadPoolExecutor(jobs)
+        # Ctrl-C strikes only the main thread, so it cannot come between a report and its row.
+        saver = ThreadPoolExecutor(1)
         try:
             work = (pool.submit(self._grade, one, digest) for one, digest in waiting.items())
             for done in as_completed(work):
                 graded = done.result()
-                progress.advance(self._save(graded), is_typical=not graded.result.error)
+                line = saver.submit(self._save, graded).result()
+                progress.advance(line, is_typical=not graded.result.error)
             self._finish()
         finally:
             self._grader.stop()
+            saver.shutdown()
             pool.shutdown(cancel_futures=True)
             self._sheet.close()
 

@@ -3,6 +3,8 @@
 import csv
 import io
 import os
+import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,7 +15,7 @@ from attrs import evolve, frozen
 from nimd.console import files
 from nimd.console.arguments import Failed, WrongUsage
 from nimd.console.progress import Progress
-from nimd.course import roster
+from nimd.course import grades, roster
 from nimd.course.grades import FIELDS, Run
 from nimd.course.grading import Result
 from nimd.course.marks import Marks, summary
@@ -480,3 +482,20 @@ def test_progress_says_how_long_the_rest_will_take(capsys):
     progress.advance("broken", is_typical=False)
     progress.advance("ada")
     assert capsys.readouterr().err == f" 1/12{'':15}broken\n 2/12   5 min left  ada\n"
+
+
+def test_an_interruption_just_after_a_report_still_saves_its_row(monkeypatch):
+    write_report = grades._write_report
+
+    def write_and_interrupt(*arguments):
+        write_report(*arguments)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    monkeypatch.setattr(grades, "_write_report", write_and_interrupt)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            run(Work("a", 70.0))
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert column("points") == ["70.0"]
